@@ -1,0 +1,19 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod file;
+mod flat;
+mod mapping;
+mod memory;
+mod offset;
+mod prefetch;
+mod space;
+mod sparse;
+
+pub use error::{Error, ErrorKind, Result};
+pub use file::{Access, LockedFile};
+pub use flat::{FlatFile, ReadOnlyFile};
+pub use offset::Offset;
+pub use prefetch::prefetch;
+pub use space::{PAGE_BYTES, Space, SpaceRef, move_by_pages};
+pub use sparse::SparseSpace;
