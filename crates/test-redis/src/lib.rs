@@ -1,0 +1,9 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+
+mod payload;
+mod server;
+
+pub use payload::{blob_payload, seal_payload};
+pub use redis;
+pub use server::Server;
