@@ -1,0 +1,162 @@
+//! The account of every page.
+
+use fmt_space::{Error, ErrorKind, Result};
+
+use crate::SpaceId;
+use crate::epoch::{CHUNK_PAGES, Epoch, bit_of, live_tables};
+use crate::log::Layout;
+use crate::page::{PAGE_LEN, PageNumber};
+use crate::store::Store;
+use crate::table::{Descend, Table};
+
+/// Past this many, damage is no longer listed.
+const MAX_LISTED: usize = 1000;
+
+/// What the pages of a file are used for, as of its last checkpoint.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PageAccount {
+    /// Pages that hold the bytes of spaces.
+    pub data_pages: u64,
+    /// Pages that hold tables, the directory, the free map and the superblock.
+    pub table_pages: u64,
+    /// Pages of the log.
+    pub log_pages: u64,
+    /// All other pages. Open snapshots may still be reading some.
+    pub free_pages: u64,
+    /// What is wrong, up to a thousand findings. Empty for a sound file.
+    pub damage: Vec<Damage>,
+}
+
+/// One finding of a check.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Damage {
+    /// The space that it lies in, if in one.
+    pub space: Option<SpaceId>,
+    /// Where it is and what was expected.
+    pub error: Error,
+}
+
+struct Auditor<'a> {
+    store: &'a Store,
+    /// The free map as it should be.
+    reached: Vec<u8>,
+    end: PageNumber,
+    account: PageAccount,
+}
+
+pub(crate) fn account(epoch: &Epoch, log: &Layout) -> Result<PageAccount> {
+    let (store, roots) = (&*epoch.store, &epoch.roots);
+    let file_pages =
+        store.file_pages().max(log.extents.iter().map(|run| run.end().0).max().unwrap_or(0));
+    let reached = vec![0; file_pages.next_multiple_of(CHUNK_PAGES) as usize / 8];
+    let mut auditor = Auditor { store, reached, end: roots.end, account: PageAccount::default() };
+
+    let mut spaces = Vec::new();
+    auditor.audit(None, &roots.directory, |index, page| spaces.extend(live_tables(index, page)))?;
+    for (id, table) in spaces {
+        auditor.audit(Some(id), table, |_, _| ())?;
+    }
+    // Unreadable tables hide their pages, which would all be reported as lost.
+    if auditor.account.damage.is_empty() {
+        let compared = auditor.compare_free_map(epoch);
+        auditor.note(None, compared)?;
+    }
+    auditor.audit(None, &roots.free_map, |_, _| ())?;
+    auditor.end = PageNumber(file_pages);
+    for page in log.extents.iter().flat_map(|extent| extent.numbers()) {
+        let reached = auditor.reach(page);
+        auditor.note(None, reached)?;
+        auditor.account.log_pages += 1;
+    }
+
+    let mut account = auditor.account;
+    account.table_pages += file_pages.min(PageNumber::FIRST_DATA.0);
+    account.free_pages =
+        file_pages.saturating_sub(account.data_pages + account.table_pages + account.log_pages);
+    Ok(account)
+}
+
+impl<'a> Auditor<'a> {
+    fn audit(
+        &mut self,
+        space: Option<SpaceId>,
+        table: &Table,
+        mut data: impl FnMut(u64, &'a crate::page::Page),
+    ) -> Result<()> {
+        let store = self.store;
+        let walked = table.walk(store, |visit| {
+            let verified = self.reach(visit.pointer.page()).and_then(|()| {
+                if visit.first >= table.len().div_ceil(PAGE_LEN) {
+                    let offset = visit.pointer.page().offset();
+                    return Err(store.corrupt(offset, "no page past the end of its space"));
+                }
+                store.verify(visit.pointer)
+            });
+            match (visit.level, space) {
+                (0, Some(_)) => self.account.data_pages += 1,
+                _ => self.account.table_pages += 1,
+            }
+            let Some(page) = self.note(space, verified)? else { return Ok(Descend::No) };
+            if visit.level == 0 {
+                data(visit.first, page);
+            }
+            Ok(Descend::Yes)
+        });
+        self.note(space, walked).map(drop)
+    }
+
+    fn reach(&mut self, page: PageNumber) -> Result<()> {
+        let (_, _, bit) = bit_of(page);
+        match self.reached.get_mut((page.0 / 8) as usize).filter(|_| page < self.end) {
+            None => Err(self.store.corrupt(page.offset(), "a page before the checkpoint's end")),
+            Some(byte) if *byte & bit != 0 => {
+                Err(self.store.corrupt(page.offset(), "a page with one use"))
+            }
+            Some(byte) => {
+                *byte |= bit;
+                Ok(())
+            }
+        }
+    }
+
+    fn compare_free_map(&self, epoch: &Epoch) -> Result<()> {
+        let mut used_pages = 0;
+        for (chunk, reached) in (0..).zip(self.reached.chunks(PAGE_LEN as usize)) {
+            let stored = epoch.roots.free_map.page(self.store, chunk)?;
+            if let Some(byte) =
+                stored.iter().zip(reached).position(|(stored, reached)| stored != reached)
+            {
+                let bit = (stored[byte] ^ reached[byte]).trailing_zeros();
+                let page = PageNumber(chunk * CHUNK_PAGES + byte as u64 * 8 + u64::from(bit));
+                let expected = if reached[byte] >> bit & 1 == 1 {
+                    "a page in use to be marked as used"
+                } else {
+                    "a page that nothing reaches to be marked as free"
+                };
+                return Err(self.store.corrupt(page.offset(), expected));
+            }
+            used_pages += reached.iter().map(|byte| u64::from(byte.count_ones())).sum::<u64>();
+        }
+        if used_pages == epoch.roots.used_pages {
+            return Ok(());
+        }
+        let expected = format_args!("a superblock that counts {used_pages} used pages");
+        Err(self.store.corrupt(PageNumber(0).offset(), expected))
+    }
+
+    /// Lists damage and goes on; any other failure ends the check.
+    fn note<T>(&mut self, space: Option<SpaceId>, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome {
+            Ok(value) => Ok(Some(value)),
+            Err(error) if error.kind() == ErrorKind::Corrupt => {
+                if self.account.damage.len() < MAX_LISTED {
+                    self.account.damage.push(Damage { space, error });
+                }
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+}

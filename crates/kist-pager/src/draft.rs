@@ -1,0 +1,119 @@
+//! A version being edited, with its redo record and its share of memory.
+
+use fmt_space::{Error, ErrorKind, Result};
+use triomphe::Arc;
+
+use crate::overlay::{Change, Spilled, Tally};
+use crate::page::PAGE_LEN;
+use crate::page_writer::{Pace, PageWriter, Placement};
+use crate::redo::Redo;
+use crate::space::SpaceMut;
+use crate::stats::Event;
+use crate::trie::Slot;
+use crate::version::{SpaceId, Version};
+
+/// Keeping track of this many spilled pages takes about the memory of one page.
+const SPILLED_PER_PAGE: u64 = 40;
+
+/// What happens when a draft holds too many pages.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Overflow {
+    Spill,
+    Fail,
+}
+
+#[derive(Debug)]
+pub(crate) struct Draft {
+    pub(crate) version: Version,
+    pub(crate) redo: Redo,
+    pub(crate) tally: Tally,
+    pub(crate) limit_pages: u64,
+    pub(crate) overflow: Overflow,
+    /// An edit was left half done, so the draft must not commit.
+    pub(crate) failure: Option<Error>,
+}
+
+impl Draft {
+    /// A draft that keeps no redo record.
+    pub(crate) fn unlogged(version: Version, limit_pages: u64) -> Self {
+        let next = crate::overlay::Stamp::of(version.commit.next());
+        Self {
+            version,
+            redo: Redo::default(),
+            tally: Tally { current: next, ..Tally::default() },
+            limit_pages,
+            overflow: Overflow::Fail,
+            failure: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn ensure_sound(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.clone()))
+    }
+
+    pub(crate) fn create_space(&mut self) -> Result<SpaceId> {
+        let id = self.version.next_space;
+        if id >= SpaceId::LIMIT {
+            let message = "the file has used all of its 2^41 space ids";
+            return Err(self.version.store().error(ErrorKind::TooLarge, message));
+        }
+        self.version.next_space = SpaceId::new(id.get() + 1);
+        self.redo.note_new_space();
+        Ok(id)
+    }
+
+    #[inline]
+    pub(crate) fn space_mut(&mut self, id: SpaceId) -> Result<SpaceMut<'_>> {
+        self.ensure_sound()?;
+        self.version.load(id, &mut self.tally)?;
+        Ok(SpaceMut::new(self, id))
+    }
+
+    #[inline]
+    pub(crate) fn stay_within_limit(&mut self) -> Result<()> {
+        if self.tally.own_pages <= self.limit_pages { Ok(()) } else { self.overflow() }
+    }
+
+    #[cold]
+    fn overflow(&mut self) -> Result<()> {
+        match self.overflow {
+            Overflow::Spill => self.spill(),
+            Overflow::Fail => {
+                let limit = self.limit_pages.saturating_mul(PAGE_LEN);
+                let message = format_args!("a fork passed its memory limit of {limit} bytes");
+                Err(self.version.store().error(ErrorKind::TooLarge, message))
+            }
+        }
+    }
+
+    /// Writes every dirty page to a free place. The transaction now commits as a checkpoint, which
+    /// adopts those pages, so the log would only write them twice.
+    fn spill(&mut self) -> Result<()> {
+        self.redo.take();
+        let mut writer = PageWriter::new(&self.version.epoch, Placement::Runs, Pace::Alone);
+        let (mut placed, mut spilled_pages) = (Vec::new(), 0);
+        for (id, overlay) in self.version.changed.leaves() {
+            spilled_pages += 2;
+            for (index, change) in overlay.changes.leaves() {
+                spilled_pages += 1;
+                if let Change::Dirty { frame, .. } = change {
+                    placed.push((SpaceId::new(id), index, writer.put(&frame.0)?));
+                }
+            }
+        }
+        let mut leases = writer
+            .finish()?
+            .into_iter()
+            .flat_map(|mut lease| (0..lease.run().pages).map(move |_| lease.split_front(1)));
+        for (id, index, pointer) in placed {
+            let lease = if pointer.is_hole() { None } else { leases.next() };
+            let spilled = lease.map(|lease| Arc::new(Spilled { pointer, _lease: lease }));
+            *self.version.overlay_mut(id).0.changes.slot_mut(index) =
+                spilled.map_or(Slot::Cleared, |page| Slot::Leaf(Change::Spilled(page)));
+        }
+        self.tally.own_pages = (spilled_pages / SPILLED_PER_PAGE).min(self.limit_pages / 2);
+        self.version.store().counters.count(Event::Spill);
+        Ok(())
+    }
+}

@@ -1,0 +1,46 @@
+#![doc = include_str!("../README.md")]
+// The path of an edit: `space` changes a `version` in memory and notes it in `redo`; `writer`
+// appends that to the `log`; `commits` syncs and publishes it; `checkpoint` later stores the
+// version as `table`s of pages, and `anchor` makes the `superblock` name them.
+
+mod allocator;
+mod anchor;
+mod check;
+mod checkpoint;
+mod commits;
+mod disk;
+mod draft;
+mod epoch;
+mod log;
+mod mapping;
+mod options;
+mod overlay;
+mod page;
+mod page_writer;
+mod pager;
+mod recovery;
+mod redo;
+#[cfg(feature = "simulate")]
+pub mod simulate;
+mod snapshot;
+mod space;
+mod stats;
+mod store;
+mod superblock;
+mod table;
+mod table_builder;
+mod transaction;
+mod trie;
+mod version;
+mod writer;
+
+pub use check::{Damage, PageAccount};
+pub use commits::PendingCommit;
+pub use fmt_space::{Access, Error, ErrorKind, Result};
+pub use options::{Durability, Options};
+pub use pager::Pager;
+pub use snapshot::Snapshot;
+pub use space::{MAX_SPACE_BYTES, SpaceMut, SpaceView};
+pub use stats::Stats;
+pub use transaction::{Savepoint, Transaction};
+pub use version::{CommitNumber, SpaceId};

@@ -1,0 +1,103 @@
+//! Reading the records back, and telling a torn tail from damage.
+
+use fmt_space::{Offset, Result};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+use zerocopy::FromBytes;
+
+use super::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout, Position};
+use crate::store::Store;
+use crate::version::CommitNumber;
+
+const WINDOW_BYTES: u64 = 256 << 10;
+
+pub(crate) struct Reader<'a> {
+    store: &'a Store,
+    layout: &'a Layout,
+    end: Position,
+    cursor: Cursor,
+    /// The last commit read.
+    commit: CommitNumber,
+    window: Vec<u8>,
+    window_start: Position,
+}
+
+impl<'a> Reader<'a> {
+    pub(crate) fn new(
+        store: &'a Store,
+        layout: &'a Layout,
+        start: Cursor,
+        after: CommitNumber,
+    ) -> Self {
+        let (end, window_start) = (layout.end(), start.position);
+        Self { store, layout, end, cursor: start, commit: after, window: Vec::new(), window_start }
+    }
+
+    /// The offset in the file of the next record.
+    pub(crate) fn offset(&self) -> Offset {
+        self.layout.locate(self.cursor.position).map_or(Offset::ZERO, |(offset, _)| offset)
+    }
+
+    /// The edits of the next commit, or `None` at the end of the log.
+    ///
+    /// # Errors
+    /// If the next record is unreadable and a later one says that it was synced.
+    pub(crate) fn next(&mut self) -> Result<Option<&[u8]>> {
+        let Cursor { position, chain } = self.cursor;
+        let start = Position(position.0 + HEADER_BYTES as u64);
+        let commit = self.commit.next();
+        if let Some(header) = self.header_at(position)?
+            && header.commit.get() == commit.get()
+            && let Some(edits) = self.read(start, header.len.get())?
+            && xxh3_64_with_seed(edits, chain) == header.chain.get()
+        {
+            let position = Position(start.0 + header.len.get().next_multiple_of(ALIGNMENT as u64));
+            (self.cursor, self.commit) = (Cursor { position, chain: header.chain.get() }, commit);
+            return self.read(start, header.len.get());
+        }
+        for later in (position.0..self.end.0).step_by(ALIGNMENT).map(Position) {
+            if self.header_at(later)?.is_some_and(|header| header.synced.get() >= commit.get()) {
+                let expected =
+                    format_args!("the log record of commit {}, which was synced", commit.get());
+                return Err(self.store.corrupt(self.offset(), expected));
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    fn header_at(&mut self, position: Position) -> Result<Option<Header>> {
+        let salt = self.layout.salt;
+        let bytes = self.read(position, HEADER_BYTES as u64)?;
+        Ok(bytes.and_then(|bytes| Header::read_from_bytes(bytes).ok()).filter(|header| {
+            header.position.get() == position.0
+                && header.checksum.get() == header.compute_checksum(salt)
+        }))
+    }
+
+    /// `None` if the range runs past the end of the log.
+    #[inline]
+    fn read(&mut self, start: Position, len: u64) -> Result<Option<&[u8]>> {
+        if start.0.saturating_add(len) > self.end.0 {
+            return Ok(None);
+        }
+        let window_end = self.window_start.0 + self.window.len() as u64;
+        if start < self.window_start || start.0 + len > window_end {
+            self.fill(start, len.max(WINDOW_BYTES).min(self.end.0 - start.0))?;
+        }
+        Ok(Some(&self.window[(start.0 - self.window_start.0) as usize..][..len as usize]))
+    }
+
+    fn fill(&mut self, start: Position, len: u64) -> Result<()> {
+        self.window.resize(len as usize, 0);
+        self.window_start = start;
+        let mut done = 0;
+        while done < len
+            && let Some((offset, room)) = self.layout.locate(Position(start.0 + done))
+        {
+            let step = room.min(len - done);
+            self.store.read_at(offset, &mut self.window[done as usize..][..step as usize])?;
+            done += step;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! Appending a record.
+
+use fmt_space::Result;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+use zerocopy::IntoBytes;
+
+use super::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout};
+use crate::store::Store;
+use crate::version::CommitNumber;
+
+/// Fills in the header at the front of `record`, writes it at `cursor`, and returns the cursor
+/// after it. The layout must have room.
+pub(crate) fn append(
+    store: &Store,
+    layout: &Layout,
+    cursor: Cursor,
+    record: &mut Vec<u8>,
+    commit: CommitNumber,
+    synced: CommitNumber,
+) -> Result<Cursor> {
+    let edits = &record[HEADER_BYTES..];
+    let chain = xxh3_64_with_seed(edits, cursor.chain);
+    let mut header = Header {
+        position: cursor.position.0.into(),
+        commit: commit.get().into(),
+        synced: synced.get().into(),
+        len: (edits.len() as u64).into(),
+        chain: chain.into(),
+        checksum: 0.into(),
+    };
+    header.checksum = header.compute_checksum(layout.salt).into();
+    record[..HEADER_BYTES].copy_from_slice(header.as_bytes());
+    record.resize(record.len().next_multiple_of(ALIGNMENT), 0);
+
+    let (mut position, mut rest) = (cursor.position, &record[..]);
+    while !rest.is_empty() {
+        let (offset, room) = layout.locate(position).expect("the log has room for the record");
+        let piece;
+        (piece, rest) = rest.split_at(room.min(rest.len() as u64) as usize);
+        store.write_at(offset, piece)?;
+        position.0 += piece.len() as u64;
+    }
+    Ok(Cursor { position, chain })
+}

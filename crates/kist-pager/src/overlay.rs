@@ -1,0 +1,213 @@
+//! A space as it stands in memory: a stored table, and the pages changed since.
+//!
+//! Every byte past the length is zero, so growing is only a new length.
+
+use fmt_space::{Offset, PAGE_BYTES, Result};
+use triomphe::Arc;
+
+use crate::allocator::Lease;
+use crate::page::{PAGE_LEN, Page, Pointer, ZEROS};
+use crate::store::Store;
+use crate::table::Table;
+use crate::trie::{Cover, Slot, Trie};
+use crate::version::CommitNumber;
+
+/// A page in memory, aligned so that a 16-byte field never straddles two cache lines.
+#[derive(Clone, Debug)]
+#[repr(align(16))]
+pub(crate) struct Frame(pub(crate) Page);
+
+/// A page written out by a transaction that has not committed; dropping it frees the place.
+#[derive(Debug)]
+pub(crate) struct Spilled {
+    pub(crate) pointer: Pointer,
+    pub(crate) _lease: Lease,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Change {
+    Dirty { frame: Arc<Frame>, written: Stamp },
+    Spilled(Arc<Spilled>),
+}
+
+const _: () = assert!(size_of::<Slot<Change>>() <= 16);
+
+/// The low bits of a commit's number. Checkpoints clear frames long before these wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Stamp(u32);
+
+impl Stamp {
+    pub(crate) fn of(commit: CommitNumber) -> Self {
+        Self(commit.get() as u32)
+    }
+
+    fn is_after(self, other: Self) -> bool {
+        self.0.wrapping_sub(other.0).cast_signed() > 0
+    }
+}
+
+/// Counts the pages that a transaction dirties. Pages that it frees are not subtracted.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tally {
+    /// The commit being made.
+    pub(crate) current: Stamp,
+    /// The commit that the latest checkpoint took.
+    pub(crate) checkpointed: Stamp,
+    /// Pages that this transaction holds.
+    pub(crate) own_pages: u64,
+    /// Those of them that were not yet waiting for the next checkpoint.
+    pub(crate) fresh_pages: u64,
+}
+
+impl Tally {
+    pub(crate) fn add_page(&mut self) {
+        self.own_pages += 1;
+        self.fresh_pages += 1;
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Overlay {
+    pub(crate) len: u64,
+    pub(crate) changes: Trie<Change>,
+    pub(crate) base: Table,
+}
+
+#[inline]
+pub(crate) fn read_page<'a>(
+    store: &'a Store,
+    base: &Table,
+    changes: &'a Trie<Change>,
+    index: u64,
+) -> Result<&'a Page> {
+    match changes.get(index) {
+        Cover::Unchanged => base.page(store, index),
+        Cover::Leaf(Change::Dirty { frame, .. }) => Ok(&frame.0),
+        Cover::Leaf(Change::Spilled(spilled)) => store.page(spilled.pointer),
+        Cover::Cleared | Cover::Mixed => Ok(&ZEROS),
+    }
+}
+
+impl Overlay {
+    pub(crate) fn new(base: Table) -> Self {
+        Self { len: base.len(), changes: Trie::default(), base }
+    }
+
+    pub(crate) fn page<'a>(&'a self, store: &'a Store, index: u64) -> Result<&'a Page> {
+        read_page(store, &self.base, &self.changes, index)
+    }
+
+    /// The page, copied first if it is stored or shared.
+    #[inline]
+    pub(crate) fn page_mut(
+        &mut self,
+        store: &Store,
+        index: u64,
+        tally: &mut Tally,
+    ) -> Result<&mut Page> {
+        let slot = self.changes.slot_mut(index);
+        if !matches!(slot, Slot::Leaf(Change::Dirty { .. })) {
+            let content = match &*slot {
+                Slot::Unchanged => self.base.page(store, index)?,
+                Slot::Leaf(Change::Spilled(spilled)) => store.page(spilled.pointer)?,
+                _ => &ZEROS,
+            };
+            *slot = dirty(content, tally);
+        }
+        let Slot::Leaf(Change::Dirty { frame, written }) = slot else {
+            unreachable!("the page was just made dirty")
+        };
+        if *written != tally.current {
+            tally.own_pages += 1;
+            tally.fresh_pages += u64::from(!written.is_after(tally.checkpointed));
+            *written = tally.current;
+        }
+        if !frame.is_unique() {
+            *frame = copy(&frame.0);
+        }
+        Ok(&mut Arc::get_mut(frame).expect("the frame was just copied").0)
+    }
+
+    /// Overwrites bytes within one page. A whole page is replaced without being read.
+    #[inline]
+    pub(crate) fn write(
+        &mut self,
+        store: &Store,
+        offset: Offset,
+        bytes: &[u8],
+        tally: &mut Tally,
+    ) -> Result<()> {
+        if let Ok(page) = <&Page>::try_from(bytes)
+            && !matches!(self.changes.get(offset.page()), Cover::Leaf(Change::Dirty { .. }))
+        {
+            *self.changes.slot_mut(offset.page()) = dirty(page, tally);
+            return Ok(());
+        }
+        let page = self.page_mut(store, offset.page(), tally)?;
+        page[offset.in_page()..][..bytes.len()].copy_from_slice(bytes);
+        Ok(())
+    }
+
+    pub(crate) fn zero(
+        &mut self,
+        store: &Store,
+        start: Offset,
+        end: Offset,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        // The rest of the last page is zeros already, so that page can go whole.
+        let end = if end.get() < self.len { end } else { page_end(end) };
+        let head_end = page_end(start).min(end);
+        let tail_start = Offset::new(end.page() * PAGE_LEN).max(head_end);
+        self.changes.clear(head_end.page()..tail_start.page());
+        for (from, to) in [(start, head_end), (tail_start, end)] {
+            let part = from.in_page()..from.in_page() + (to - from) as usize;
+            if !part.is_empty()
+                && self.page(store, from.page())?[part.clone()] != ZEROS[part.clone()]
+            {
+                self.page_mut(store, from.page(), tally)?[part].fill(0);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn resize(&mut self, store: &Store, len: u64, tally: &mut Tally) -> Result<()> {
+        if len < self.len {
+            self.zero(store, Offset::new(len), Offset::new(self.len), tally)?;
+        }
+        self.len = len;
+        Ok(())
+    }
+
+    /// This space over `base`, which is what a checkpoint made of `stored`, an earlier state of it.
+    pub(crate) fn rebased(&self, stored: Option<&Self>, base: Table) -> Self {
+        let same = |new: &Change, old: &Change| match (new, old) {
+            (Change::Dirty { frame: new, .. }, Change::Dirty { frame: old, .. }) => {
+                Arc::ptr_eq(new, old)
+            }
+            (Change::Spilled(new), Change::Spilled(old)) => Arc::ptr_eq(new, old),
+            _ => false,
+        };
+        let changes = match stored {
+            Some(stored) => self.changes.since(&stored.changes, same),
+            None => self.changes.clone(),
+        };
+        Self { len: self.len, changes, base }
+    }
+}
+
+fn dirty(content: &Page, tally: &mut Tally) -> Slot<Change> {
+    tally.add_page();
+    Slot::Leaf(Change::Dirty { frame: copy(content), written: tally.current })
+}
+
+// Out of line, so that callers do not reserve a page of stack.
+#[inline(never)]
+fn copy(content: &Page) -> Arc<Frame> {
+    Arc::new(Frame(*content))
+}
+
+/// `offset` rounded up to a page boundary.
+fn page_end(offset: Offset) -> Offset {
+    Offset::new(offset.get().next_multiple_of(PAGE_BYTES as u64))
+}

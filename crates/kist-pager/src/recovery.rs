@@ -1,0 +1,78 @@
+//! Opening: picks a copy of the superblock and replays the log in memory. It writes nothing, and
+//! reads nothing but those and the pages that the log edits.
+
+use std::sync::Arc;
+
+use fmt_space::{ErrorKind, Offset, PAGE_BYTES, Result};
+
+use crate::anchor::{Anchor, Twin};
+use crate::draft::Draft;
+use crate::log::Reader;
+use crate::page::{PAGE_LEN, Page, PageNumber, ZEROS};
+use crate::store::Store;
+use crate::superblock::{Rejection, Superblock};
+use crate::trie::Trie;
+use crate::version::Version;
+
+/// The superblock and its doubtful copy, or `None` for a file that is new: empty, or no more than
+/// a page of zeros, as a crash during creation can leave it.
+pub(crate) fn read_superblock(
+    store: &Store,
+    file_bytes: u64,
+) -> Result<Option<(Superblock, Twin)>> {
+    let read = |twin: Twin| -> Result<Page> {
+        let (mut page, offset) = (ZEROS, twin.page().offset());
+        let len = (Offset::new(file_bytes) - offset).min(PAGE_LEN) as usize;
+        store.read_at(offset, &mut page[..len]).map(|()| page)
+    };
+    let (first, second) = (read(Twin::First)?, read(Twin::Second)?);
+    if first == ZEROS && file_bytes <= PAGE_BYTES as u64 {
+        return Ok(None);
+    }
+    let first = Superblock::decode(&first, Twin::First.page().offset());
+    let second = Superblock::decode(&second, Twin::Second.page().offset());
+    // An update writes the first copy, then the second. So the doubtful one is the one that is
+    // invalid, or else the one written last, whose sync may have failed or never come.
+    let (superblock, doubtful) = match (first, second) {
+        (Err(Rejection::Newer(error)), _) | (_, Err(Rejection::Newer(error))) => Err(error),
+        (Ok(first), Ok(second)) if first.generation > second.generation => Ok((first, Twin::First)),
+        (Ok(_), Ok(second)) => Ok((second, Twin::Second)),
+        (Ok(first), Err(_)) => Ok((first, Twin::Second)),
+        (Err(_), Ok(second)) => Ok((second, Twin::First)),
+        (Err(Rejection::Damaged(error)), _) | (_, Err(Rejection::Damaged(error))) => Err(error),
+        (Err(Rejection::Foreign), Err(Rejection::Foreign)) => {
+            Err(store.error(ErrorKind::WrongFormat, "not a kistdb database"))
+        }
+    }
+    .map_err(|error| error.in_file(store.path()))?;
+
+    let least_bytes = PageNumber(superblock.least_pages()).offset().get();
+    // A torn creation can end after the first sector, which holds all that a new file has.
+    if file_bytes < least_bytes && superblock.generation > 0 || superblock.log.bytes() > file_bytes
+    {
+        let expected = format_args!("a file of at least {least_bytes} bytes, but it was cut short");
+        return Err(store.corrupt(Offset::new(file_bytes), expected));
+    }
+    Ok(Some((superblock, doubtful)))
+}
+
+/// The anchor's checkpoint with every commit of the log applied.
+pub(crate) fn replay(anchor: &Anchor) -> Result<Arc<Version>> {
+    let Superblock { commit, next_space, ref log, log_start, .. } = *anchor.superblock();
+    let (epoch, store) = (anchor.epoch().clone(), &anchor.epoch().store);
+    let version = Version { epoch, changed: Trie::default(), next_space, commit };
+    // The writer kept these pages within its own budget.
+    let mut draft = Draft::unlogged(version, u64::MAX);
+    let mut reader = Reader::new(store, log, log_start, commit);
+    loop {
+        let offset = reader.offset();
+        let Some(edits) = reader.next()? else { return Ok(Arc::new(draft.version)) };
+        crate::redo::replay(edits, &mut draft).map_err(|error| match error.path() {
+            Some(_) => error,
+            None => {
+                store.corrupt(offset, format_args!("a log record that applies, but found {error}"))
+            }
+        })?;
+        draft.version.commit = draft.version.commit.next();
+    }
+}

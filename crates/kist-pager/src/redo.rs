@@ -1,0 +1,169 @@
+//! A transaction's edits as bytes: the payload of a log record.
+//!
+//! Each edit is a tag, then its numbers in LEB128, then for a write the bytes. An edit applies to
+//! the space that was last selected.
+
+use fmt_space::{Error, ErrorKind, Offset, Result, Space};
+
+use crate::draft::Draft;
+use crate::log::HEADER_BYTES;
+use crate::version::SpaceId;
+
+/// A longer move makes its transaction a large one, which bounds the work of replaying an edit.
+const MAX_MOVE_BYTES: u64 = 64 << 20;
+
+const SELECT: u8 = 1;
+const WRITE: u8 = 2;
+const MOVE: u8 = 3;
+const RESIZE: u8 = 4;
+const DISCARD: u8 = 5;
+const CREATE: u8 = 6;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Edit<'a> {
+    Write { offset: Offset, bytes: &'a [u8] },
+    Move { from: Offset, to: Offset, len: u64 },
+    Resize { len: u64 },
+    Discard { offset: Offset, len: u64 },
+}
+
+/// How far a [`Redo`] had come.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Mark {
+    len: usize,
+    selected: Option<SpaceId>,
+    changed: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Redo {
+    /// Room for the record's header, then the edits. `None` once the transaction skips the log.
+    record: Option<Vec<u8>>,
+    limit_bytes: usize,
+    selected: Option<SpaceId>,
+    changed: bool,
+}
+
+impl Redo {
+    pub(crate) fn new(mut buffer: Vec<u8>, limit_bytes: usize) -> Self {
+        buffer.clear();
+        buffer.resize(HEADER_BYTES, 0);
+        Self { record: Some(buffer), limit_bytes, ..Self::default() }
+    }
+
+    pub(crate) fn has_changes(&self) -> bool {
+        self.changed
+    }
+
+    /// The record, if every edit is in it. Later edits are not noted.
+    pub(crate) fn take(&mut self) -> Option<Vec<u8>> {
+        self.record.take()
+    }
+
+    #[inline]
+    pub(crate) fn note(&mut self, space: SpaceId, edit: Edit<'_>) {
+        self.changed = true;
+        let Some(record) = &mut self.record else { return };
+        let fits = match edit {
+            Edit::Write { bytes, .. } => record.len() + bytes.len() <= self.limit_bytes,
+            Edit::Move { len, .. } if len > MAX_MOVE_BYTES => false,
+            _ => record.len() <= self.limit_bytes,
+        };
+        if !fits {
+            self.record = None;
+            return;
+        }
+        if self.selected.replace(space) != Some(space) {
+            put(record, SELECT, [space.get()]);
+        }
+        match edit {
+            Edit::Write { offset, bytes } => {
+                put(record, WRITE, [offset.get(), bytes.len() as u64]);
+                record.extend_from_slice(bytes);
+            }
+            Edit::Move { from, to, len } => put(record, MOVE, [from.get(), to.get(), len]),
+            Edit::Resize { len } => put(record, RESIZE, [len]),
+            Edit::Discard { offset, len } => put(record, DISCARD, [offset.get(), len]),
+        }
+    }
+
+    pub(crate) fn note_new_space(&mut self) {
+        self.changed = true;
+        self.record.take_if(|record| record.len() > self.limit_bytes);
+        if let Some(record) = &mut self.record {
+            put(record, CREATE, []);
+        }
+    }
+
+    pub(crate) fn mark(&self) -> Mark {
+        let len = self.record.as_ref().map_or(0, Vec::len);
+        Mark { len, selected: self.selected, changed: self.changed }
+    }
+
+    pub(crate) fn rewind(&mut self, mark: Mark) {
+        if let Some(record) = &mut self.record {
+            record.truncate(mark.len);
+        }
+        (self.selected, self.changed) = (mark.selected, mark.changed);
+    }
+}
+
+#[inline]
+fn put<const N: usize>(record: &mut Vec<u8>, tag: u8, numbers: [u64; N]) {
+    record.push(tag);
+    for mut number in numbers {
+        while number >= 0x80 {
+            record.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        record.push(number as u8);
+    }
+}
+
+/// Applies the edits of one record.
+pub(crate) fn replay(mut edits: &[u8], draft: &mut Draft) -> Result<()> {
+    let edits = &mut edits;
+    let mut selected = SpaceId::FIRST;
+    while let Some(&tag) = edits.split_off_first() {
+        match tag {
+            SELECT => selected = SpaceId::new(number(edits)?),
+            CREATE => drop(draft.create_space()?),
+            WRITE => {
+                let (offset, len) = (offset(edits)?, number(edits)?);
+                let bytes = usize::try_from(len).ok().and_then(|len| edits.split_off(..len));
+                draft.space_mut(selected)?.write(offset, bytes.ok_or_else(malformed)?)?;
+            }
+            MOVE => {
+                let (from, to, len) = (offset(edits)?, offset(edits)?, number(edits)?);
+                if len > MAX_MOVE_BYTES {
+                    return Err(malformed());
+                }
+                draft.space_mut(selected)?.move_bytes(from, to, len)?;
+            }
+            RESIZE => draft.space_mut(selected)?.resize(number(edits)?)?,
+            DISCARD => draft.space_mut(selected)?.discard(offset(edits)?, number(edits)?)?,
+            _ => return Err(malformed()),
+        }
+    }
+    Ok(())
+}
+
+fn number(edits: &mut &[u8]) -> Result<u64> {
+    let mut number = 0;
+    for shift in (0..64).step_by(7) {
+        let &byte = edits.split_off_first().ok_or_else(malformed)?;
+        number |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            return Ok(number);
+        }
+    }
+    Err(malformed())
+}
+
+fn offset(edits: &mut &[u8]) -> Result<Offset> {
+    number(edits).map(Offset::new)
+}
+
+fn malformed() -> Error {
+    Error::new(ErrorKind::Corrupt, "a malformed edit")
+}

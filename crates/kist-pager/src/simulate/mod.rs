@@ -1,0 +1,209 @@
+//! A disk that records every write, fails on request, and shows what a power cut could leave.
+//!
+//! A pager opened on it uses no threads, so the same calls always give the same writes.
+//!
+//! ```
+//! use kist_pager::simulate::SimulatedDisk;
+//! use kist_pager::{Options, SpaceId};
+//! use fmt_space::{Space, SpaceRef};
+//!
+//! let disk = SimulatedDisk::new(Vec::new())?;
+//! let pager = disk.open(&Options::new())?;
+//! let mut tx = pager.begin()?;
+//! tx.space_mut(SpaceId::FIRST)?.resize(7)?;
+//! tx.commit()?;
+//!
+//! let left = disk.power_cuts().image_after(disk.events(), 42);
+//! let reopened = SimulatedDisk::new(left)?.open(&Options::new())?;
+//! assert_eq!(reopened.snapshot().space(SpaceId::FIRST)?.len(), 7);
+//! # Ok::<(), kist_pager::Error>(())
+//! ```
+
+mod power_cuts;
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use fmt_space::{Error, Offset, Result};
+use parking_lot::Mutex;
+pub use power_cuts::PowerCuts;
+use power_cuts::{Event, SECTOR_BYTES};
+
+use crate::disk::Disk;
+use crate::{Options, Pager};
+
+/// A way for the disk to misbehave. Calls and syncs are counted from 0, from the disk's creation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// This call fails. A write is left half done; a sync loses some writes for good, although
+    /// reads still show them.
+    FailCall(u64),
+    /// This call and all later ones fail.
+    FailFromCall(u64),
+    /// The file cannot grow past this many bytes.
+    Full(u64),
+    /// This sync reports success and does nothing.
+    SkipSync(u64),
+}
+
+/// A file whose cache is real and whose disk is simulated. Clones share it.
+#[derive(Clone, Debug)]
+pub struct SimulatedDisk(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    cache: File,
+    initial: Vec<u8>,
+    state: Mutex<State>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    history: Vec<Event>,
+    fault: Option<Fault>,
+    calls: u64,
+    syncs: u64,
+    bytes_read: u64,
+}
+
+impl SimulatedDisk {
+    /// A disk that holds `image`, durably.
+    pub fn new(image: Vec<u8>) -> Result<Self> {
+        let cache =
+            tempfile::tempfile().and_then(|file| file.write_all_at(&image, 0).map(|()| file));
+        let cache = cache.map_err(|cause| Error::io("make a temporary file", cause))?;
+        Ok(Self(Arc::new(Inner { cache, initial: image, state: Mutex::default() })))
+    }
+
+    /// Opens a pager on the disk. Nothing locks it: drop one pager before opening the next.
+    pub fn open(&self, options: &Options) -> Result<Pager> {
+        Pager::open_disk(Box::new(self.clone()), &Options { threads: false, ..options.clone() })
+    }
+
+    /// Sets the fault, in place of any earlier one.
+    pub fn set_fault(&self, fault: Option<Fault>) {
+        self.0.state.lock().fault = fault;
+    }
+
+    /// How many calls of any kind the disk has had.
+    pub fn calls(&self) -> u64 {
+        self.0.state.lock().calls
+    }
+
+    /// How many syncs it has had.
+    pub fn syncs(&self) -> u64 {
+        self.0.state.lock().syncs
+    }
+
+    /// How many bytes were read, other than through the mapping.
+    pub fn bytes_read(&self) -> u64 {
+        self.0.state.lock().bytes_read
+    }
+
+    /// How many writes, truncations and syncs it has recorded.
+    pub fn events(&self) -> usize {
+        self.0.state.lock().history.len()
+    }
+
+    /// The history so far, to cut the power in.
+    pub fn power_cuts(&self) -> PowerCuts {
+        PowerCuts::new(self.0.initial.clone(), self.0.state.lock().history.clone())
+    }
+
+    /// The file as reads see it, which is what a killed process leaves.
+    pub fn image(&self) -> Result<Vec<u8>> {
+        let read = |len: u64| {
+            let mut image = vec![0; len as usize];
+            self.0.cache.read_exact_at(&mut image, 0).map(|()| image)
+        };
+        let image = self.0.cache.metadata().and_then(|found| read(found.len()));
+        image.map_err(|cause| Error::io("read a temporary file", cause))
+    }
+}
+
+impl State {
+    fn call(&mut self) -> io::Result<()> {
+        let call = self.calls;
+        self.calls += 1;
+        match self.fault {
+            Some(Fault::FailCall(failing)) if call == failing => {}
+            Some(Fault::FailFromCall(first)) if call >= first => {}
+            _ => return Ok(()),
+        }
+        Err(io::Error::other("simulated failure"))
+    }
+}
+
+impl Disk for SimulatedDisk {
+    fn len(&self) -> io::Result<u64> {
+        self.0.state.lock().call()?;
+        Ok(self.0.cache.metadata()?.len())
+    }
+
+    fn read_at(&self, offset: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        let mut state = self.0.state.lock();
+        state.call()?;
+        state.bytes_read += buffer.len() as u64;
+        self.0.cache.read_exact_at(buffer, offset.get())
+    }
+
+    fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()> {
+        let mut state = self.0.state.lock();
+        let (start, end) = (offset.get(), offset.get() + bytes.len() as u64);
+        let (outcome, reached) = match (state.call(), state.fault) {
+            (Err(failure), _) => (Err(failure), start.midpoint(end) / SECTOR_BYTES * SECTOR_BYTES),
+            (Ok(()), Some(Fault::Full(limit)))
+                if end > limit.max(self.0.cache.metadata()?.len()) =>
+            {
+                (Err(io::ErrorKind::StorageFull.into()), limit / SECTOR_BYTES * SECTOR_BYTES)
+            }
+            (Ok(()), _) => (Ok(()), end),
+        };
+        let written = &bytes[..reached.saturating_sub(start) as usize];
+        if !written.is_empty() {
+            self.0.cache.write_all_at(written, start)?;
+            state.history.push(Event::Write { offset, bytes: written.into() });
+        }
+        outcome
+    }
+
+    fn truncate(&self, len: u64) -> io::Result<()> {
+        let mut state = self.0.state.lock();
+        state.call()?;
+        state.history.push(Event::Truncate { len });
+        self.0.cache.set_len(len)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        let mut state = self.0.state.lock();
+        let skipped = state.fault == Some(Fault::SkipSync(state.syncs));
+        state.syncs += 1;
+        let outcome = state.call();
+        let event = match outcome {
+            Err(_) => Event::FailedSync { seed: state.calls },
+            Ok(()) if skipped => Event::SkippedSync,
+            Ok(()) => Event::Sync,
+        };
+        state.history.push(event);
+        outcome
+    }
+
+    fn sync_name(&self) -> io::Result<()> {
+        let mut state = self.0.state.lock();
+        state.call()?;
+        state.history.push(Event::SyncName);
+        Ok(())
+    }
+
+    fn file(&self) -> &File {
+        &self.0.cache
+    }
+
+    fn path(&self) -> &Path {
+        Path::new("(simulated disk)")
+    }
+}

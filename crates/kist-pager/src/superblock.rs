@@ -1,0 +1,202 @@
+//! The superblock: the page that names the last checkpoint and the log.
+//!
+//! Pages 0 and 1 each hold a copy. Everything that a new file needs lies in the first sector, so
+//! creating one is atomic.
+
+use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use zerocopy::little_endian::{U32, U64};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned, transmute};
+
+use crate::epoch::Roots;
+use crate::log::{Cursor, Layout, Position, Salt};
+use crate::page::{Page, PageNumber, Run};
+use crate::table::Table;
+use crate::version::{CommitNumber, SpaceId};
+
+/// The line ending shows a transfer in text mode.
+const MAGIC: [u8; 8] = *b"kistdb\r\n";
+const FORMAT_VERSION: u32 = 1;
+pub(crate) const MAX_LOG_EXTENTS: usize = 224;
+/// Counters stay below this, so that no sum of them overflows.
+const MAX_COUNT: u64 = 1 << 62;
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct Stored {
+    magic: [u8; 8],
+    format_version: U32,
+    page_bytes: U32,
+    /// XXH3-64 of the bytes after this field, seeded with that of the bytes before it.
+    checksum: U64,
+    /// Flags that a program must know to read the file.
+    read_features: U64,
+    /// Flags that a program must know to write the file.
+    write_features: U64,
+    generation: U64,
+    commit: U64,
+    next_space: U64,
+    least_pages: U64,
+    checkpoint_end: U64,
+    used_pages: U64,
+    log_salt: U64,
+    log_base: U64,
+    log_start: U64,
+    log_chain: U64,
+    log_extent_count: U64,
+    directory: Table,
+    free_map: Table,
+    reserved: [u8; 128],
+    /// The first page and the number of pages of each.
+    log_extents: [[U64; 2]; MAX_LOG_EXTENTS],
+}
+
+const _: () = assert!(size_of::<Stored>() == PAGE_BYTES);
+
+impl Stored {
+    fn compute_checksum(&self) -> u64 {
+        let (before, rest) = self.as_bytes().split_at(std::mem::offset_of!(Self, checksum));
+        xxh3_64_with_seed(&rest[size_of::<U64>()..], xxh3_64(before))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Superblock {
+    /// Counts updates, so that the newer copy can be told.
+    pub(crate) generation: u64,
+    pub(crate) commit: CommitNumber,
+    pub(crate) next_space: SpaceId,
+    pub(crate) roots: Roots,
+    pub(crate) log: Layout,
+    /// Where the record of the commit after `commit` goes.
+    pub(crate) log_start: Cursor,
+    /// The file has features that this version may read but not write.
+    pub(crate) read_only: bool,
+}
+
+impl Superblock {
+    pub(crate) fn empty() -> Self {
+        let (directory, free_map) = (Table::EMPTY, Table::EMPTY);
+        Self {
+            generation: 0,
+            commit: CommitNumber::default(),
+            next_space: SpaceId::new(SpaceId::FIRST.get() + 1),
+            roots: Roots { directory, free_map, used_pages: 0, end: PageNumber(1) },
+            log: Layout::default(),
+            log_start: Cursor::default(),
+            read_only: false,
+        }
+    }
+
+    /// The least length of a whole file.
+    pub(crate) fn least_pages(&self) -> u64 {
+        self.log.extents.iter().map(|extent| extent.end()).fold(self.roots.end, Ord::max).0
+    }
+
+    pub(crate) fn encode(&self) -> Page {
+        let mut stored = Stored {
+            magic: MAGIC,
+            format_version: FORMAT_VERSION.into(),
+            page_bytes: (PAGE_BYTES as u32).into(),
+            generation: self.generation.into(),
+            commit: self.commit.get().into(),
+            next_space: self.next_space.get().into(),
+            least_pages: self.least_pages().into(),
+            checkpoint_end: self.roots.end.0.into(),
+            used_pages: self.roots.used_pages.into(),
+            log_salt: self.log.salt.0.into(),
+            log_base: self.log.base.0.into(),
+            log_start: self.log_start.position.0.into(),
+            log_chain: self.log_start.chain.into(),
+            log_extent_count: (self.log.extents.len() as u64).into(),
+            directory: self.roots.directory,
+            free_map: self.roots.free_map,
+            ..Stored::new_zeroed()
+        };
+        for (slot, extent) in stored.log_extents.iter_mut().zip(&self.log.extents) {
+            *slot = [extent.first.0.into(), extent.pages.into()];
+        }
+        stored.checksum = stored.compute_checksum().into();
+        transmute!(stored)
+    }
+
+    /// Decodes the copy that was read from `offset`.
+    pub(crate) fn decode(page: &Page, offset: Offset) -> Result<Self, Rejection> {
+        let stored: Stored = transmute!(*page);
+        if stored.magic != MAGIC {
+            return Err(Rejection::Foreign);
+        }
+        let intact = stored.checksum.get() == stored.compute_checksum();
+        let version = stored.format_version.get();
+        if version > FORMAT_VERSION || (intact && stored.read_features.get() != 0) {
+            let error = newer_format(version, stored.read_features.get());
+            return Err(if intact { Rejection::Newer(error) } else { Rejection::Damaged(error) });
+        }
+        let damaged = |expected| Rejection::Damaged(Error::corrupt(offset, expected));
+        if !intact {
+            return Err(damaged("a superblock that matches its checksum"));
+        }
+        Self::from_stored(&stored).ok_or_else(|| damaged("a superblock whose fields agree"))
+    }
+
+    fn from_stored(stored: &Stored) -> Option<Self> {
+        let count = |field: U64| Some(field.get()).filter(|&count| count < MAX_COUNT);
+        let extents =
+            stored.log_extents.get(..usize::try_from(stored.log_extent_count.get()).ok()?)?;
+        let extents = extents.iter().map(|&[first, pages]| {
+            let run = Run { first: PageNumber(first.get()), pages: pages.get() };
+            (run.first >= PageNumber::FIRST_DATA && run.pages < 1 << 32).then_some(run)
+        });
+        let superblock = Self {
+            generation: count(stored.generation)?,
+            commit: CommitNumber(count(stored.commit)?),
+            next_space: SpaceId::new(stored.next_space.get()),
+            roots: Roots {
+                directory: stored.directory,
+                free_map: stored.free_map,
+                used_pages: count(stored.used_pages)?,
+                end: PageNumber(stored.checkpoint_end.get()),
+            },
+            log: Layout {
+                salt: Salt(stored.log_salt.get()),
+                base: Position(count(stored.log_base)?),
+                extents: extents.collect::<Option<_>>()?,
+            },
+            log_start: Cursor {
+                position: Position(stored.log_start.get()),
+                chain: stored.log_chain.get(),
+            },
+            read_only: stored.write_features.get() != 0,
+        };
+        let log = &superblock.log;
+        let agree = stored.format_version.get() == FORMAT_VERSION
+            && stored.page_bytes.get() as usize == PAGE_BYTES
+            && stored.least_pages.get() == superblock.least_pages()
+            && superblock.next_space <= SpaceId::LIMIT
+            && (log.base..=log.end()).contains(&superblock.log_start.position);
+        agree.then_some(superblock)
+    }
+}
+
+/// Why a page is not a usable superblock.
+#[derive(Debug)]
+pub(crate) enum Rejection {
+    /// It does not begin as one.
+    Foreign,
+    /// The other copy may serve in its place.
+    Damaged(Error),
+    /// A later version wrote it, so the other copy is stale at best.
+    Newer(Error),
+}
+
+fn newer_format(version: u32, features: u64) -> Error {
+    let found = if version > FORMAT_VERSION {
+        format!("format version {version}")
+    } else {
+        format!("features {features:#x}")
+    };
+    let message = format_args!(
+        "written by a newer kistdb, with {found}; this one reads format version {FORMAT_VERSION}"
+    );
+    Error::new(ErrorKind::NewerFormat, message)
+}

@@ -1,0 +1,179 @@
+//! Transactions and their savepoints.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fmt_space::{Error, ErrorKind, Result, Space};
+
+use crate::draft::Draft;
+use crate::overlay::Tally;
+use crate::pager::WriteLock;
+use crate::redo::Mark;
+use crate::version::Version;
+use crate::{CommitNumber, Durability, PendingCommit, Snapshot, SpaceId, SpaceMut, SpaceView};
+
+/// Edits that commit together or not at all. Dropping it rolls them back.
+///
+/// It stays on the thread that began it.
+pub struct Transaction {
+    draft: Draft,
+    /// The savepoints that can still be returned to, oldest first.
+    savepoints: Vec<SavedState>,
+    /// `None` in a fork.
+    lock: Option<WriteLock>,
+}
+
+/// A state of a transaction to return to, or to release. It costs O(1).
+#[derive(Debug)]
+#[must_use = "pages that it shares are copied on every edit until it is released"]
+pub struct Savepoint {
+    depth: usize,
+    serial: u64,
+}
+
+struct SavedState {
+    serial: u64,
+    version: Version,
+    redo: Mark,
+    tally: Tally,
+    failure: Option<Error>,
+}
+
+impl Transaction {
+    pub(crate) fn new(draft: Draft, lock: Option<WriteLock>) -> Self {
+        Self { draft, savepoints: Vec::new(), lock }
+    }
+
+    /// A space, for reading, with this transaction's edits.
+    #[inline]
+    pub fn space(&self, id: SpaceId) -> Result<SpaceView<'_>> {
+        self.draft.ensure_sound()?;
+        self.draft.version.space(id)
+    }
+
+    /// A space, for editing.
+    #[inline]
+    pub fn space_mut(&mut self, id: SpaceId) -> Result<SpaceMut<'_>> {
+        self.draft.space_mut(id)
+    }
+
+    /// Makes an empty space.
+    pub fn create_space(&mut self) -> Result<SpaceId> {
+        self.draft.create_space()
+    }
+
+    /// Empties a space, after which it takes no room. A checkpoint frees the pages later, so the
+    /// cost does not grow with what is stored.
+    pub fn drop_space(&mut self, id: SpaceId) -> Result<()> {
+        self.space_mut(id)?.resize(0)
+    }
+
+    /// The state so far, uncommitted edits included, in O(1).
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        self.draft.ensure_sound()?;
+        Ok(Snapshot(Arc::new(self.draft.version.clone())))
+    }
+
+    /// The last commit that this transaction builds on.
+    pub fn base_commit(&self) -> CommitNumber {
+        self.draft.version.commit
+    }
+
+    /// Marks the state so far.
+    pub fn savepoint(&mut self) -> Savepoint {
+        static SERIALS: AtomicU64 = AtomicU64::new(0);
+        let serial = SERIALS.fetch_add(1, Ordering::Relaxed);
+        let Draft { version, redo, tally, failure, .. } = &self.draft;
+        let (version, failure) = (version.clone(), failure.clone());
+        self.savepoints.push(SavedState {
+            serial,
+            version,
+            redo: redo.mark(),
+            tally: *tally,
+            failure,
+        });
+        Savepoint { depth: self.savepoints.len() - 1, serial }
+    }
+
+    /// Keeps the edits since `savepoint`, and ends it and all later ones.
+    ///
+    /// # Panics
+    /// If the savepoint has ended, or is of another transaction.
+    pub fn release(&mut self, savepoint: Savepoint) {
+        self.end(savepoint);
+    }
+
+    /// Undoes the edits since `savepoint`, and ends it and all later ones. A failure since then is
+    /// undone too, and pages spilled since then are free again.
+    ///
+    /// # Panics
+    /// If the savepoint has ended, or is of another transaction.
+    pub fn rollback_to(&mut self, savepoint: Savepoint) {
+        let saved = self.end(savepoint);
+        self.draft.redo.rewind(saved.redo);
+        self.draft.version = saved.version;
+        self.draft.tally = saved.tally;
+        self.draft.failure = saved.failure;
+    }
+
+    #[expect(clippy::needless_pass_by_value, reason = "a savepoint ends once")]
+    fn end(&mut self, savepoint: Savepoint) -> SavedState {
+        let Savepoint { depth, serial } = savepoint;
+        let open = self.savepoints.get(depth).is_some_and(|saved| saved.serial == serial);
+        assert!(open, "the savepoint has ended, or is of another transaction");
+        self.savepoints.truncate(depth + 1);
+        self.savepoints.swap_remove(depth)
+    }
+
+    /// Fails the transaction, for a caller whose own sequence of edits was cut short by `cause`.
+    /// It can then only roll back, whole or to an earlier savepoint.
+    pub fn fail(&mut self, cause: Error) {
+        self.draft.failure.get_or_insert(cause);
+    }
+
+    /// Overrides the pager's durability for this commit.
+    pub fn set_durability(&mut self, durability: Durability) {
+        if let Some(lock) = &mut self.lock {
+            lock.durability = durability;
+        }
+    }
+
+    /// Commits, and returns once snapshots see the commit.
+    ///
+    /// # Errors
+    /// After [`Io`](ErrorKind::Io) from a sync or [`Stopped`](ErrorKind::Stopped), the commit may or
+    /// may not be there when the file is next opened. After any other error it is not.
+    pub fn commit(self) -> Result<()> {
+        self.submit(|_| ())?.wait()
+    }
+
+    /// Commits and lets the next writer begin, without waiting for the sync.
+    ///
+    /// If anything changed, `applied` is called with the commit's number before the next writer
+    /// begins, so such calls come in commit order. Snapshots may see the commit already.
+    pub fn submit(self, applied: impl FnOnce(CommitNumber)) -> Result<PendingCommit> {
+        let Self { draft, savepoints, lock } = self;
+        drop(savepoints);
+        let Some(lock) = lock else {
+            return Err(Error::new(ErrorKind::InvalidInput, "a fork cannot commit"));
+        };
+        draft.ensure_sound()?;
+        lock.submit(draft, applied)
+    }
+
+    /// Undoes every edit, and returns once all that the transaction read is published.
+    ///
+    /// # Errors
+    /// If a commit that the transaction built on has failed, so that what it read never held.
+    pub fn rollback(self) -> Result<()> {
+        drop((self.draft, self.savepoints));
+        self.lock.map_or(Ok(()), |lock| lock.release().wait())
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").field("base", &self.base_commit()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,184 @@
+//! A persistent radix trie of changes to something stored.
+//!
+//! A clone is O(1), and an edit copies only the nodes on its path that are still shared. Nodes are
+//! narrow because copying one touches the count of every child, on every small commit.
+
+use std::ops::Range;
+
+use triomphe::Arc;
+
+pub(crate) const NODE_BITS: u32 = 4;
+const NODE_SLOTS: usize = 1 << NODE_BITS;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Slot<T> {
+    /// Everything under this slot is as stored.
+    #[default]
+    Unchanged,
+    /// Everything under this slot is gone.
+    Cleared,
+    Leaf(T),
+    Node(Arc<[Slot<T>; NODE_SLOTS]>),
+}
+
+/// What a trie says of an aligned range of indexes.
+pub(crate) enum Cover<'a, T> {
+    Unchanged,
+    Cleared,
+    Leaf(&'a T),
+    Mixed,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Trie<T> {
+    root: Slot<T>,
+    /// The root covers the indexes below `1 << bits`.
+    bits: u32,
+}
+
+impl<T> Default for Trie<T> {
+    fn default() -> Self {
+        Self { root: Slot::Unchanged, bits: 0 }
+    }
+}
+
+impl<T: Clone> Trie<T> {
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(self.root, Slot::Unchanged)
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, index: u64) -> Cover<'_, T> {
+        self.cover(index, 0)
+    }
+
+    /// Describes the `1 << range_bits` indexes from `first`; `range_bits` counts whole nodes.
+    #[inline]
+    pub(crate) fn cover(&self, first: u64, range_bits: u32) -> Cover<'_, T> {
+        if first >> self.bits != 0 {
+            return Cover::Unchanged;
+        }
+        let (mut slot, mut bits) = (&self.root, self.bits);
+        loop {
+            match slot {
+                Slot::Unchanged => return Cover::Unchanged,
+                Slot::Node(children) if bits > range_bits => {
+                    bits -= NODE_BITS;
+                    slot = &children[(first >> bits) as usize % NODE_SLOTS];
+                }
+                Slot::Cleared if bits >= range_bits => return Cover::Cleared,
+                Slot::Leaf(value) if range_bits == 0 => return Cover::Leaf(value),
+                _ => return Cover::Mixed,
+            }
+        }
+    }
+
+    /// The slot of one index, which is never a node.
+    #[inline]
+    pub(crate) fn slot_mut(&mut self, index: u64) -> &mut Slot<T> {
+        self.reach(index);
+        let (mut slot, mut bits) = (&mut self.root, self.bits);
+        while bits > 0 {
+            bits -= NODE_BITS;
+            slot = &mut slot.children_mut()[(index >> bits) as usize % NODE_SLOTS];
+        }
+        slot
+    }
+
+    pub(crate) fn clear(&mut self, range: Range<u64>) {
+        if !range.is_empty() {
+            self.reach(range.end - 1);
+            self.root.clear(0, self.bits, &range);
+        }
+    }
+
+    /// Every leaf, in order of index.
+    pub(crate) fn leaves(&self) -> Vec<(u64, &T)> {
+        let mut leaves = Vec::new();
+        self.root.collect(0, self.bits, &mut leaves);
+        leaves
+    }
+
+    /// The changes that were made after `ancestor`, from which this trie was derived.
+    pub(crate) fn since(&self, ancestor: &Self, same: impl Fn(&T, &T) -> bool + Copy) -> Self {
+        let mut ancestor = ancestor.clone();
+        ancestor.reach((1 << self.bits) - 1);
+        let mut current = self.clone();
+        current.reach((1 << ancestor.bits) - 1);
+        Self { root: current.root.since(&ancestor.root, same), bits: current.bits }
+    }
+
+    #[inline]
+    fn reach(&mut self, index: u64) {
+        while index >> self.bits != 0 {
+            if !self.is_empty() {
+                let old = std::mem::take(&mut self.root);
+                self.root.children_mut()[0] = old;
+            }
+            self.bits += NODE_BITS;
+        }
+    }
+}
+
+impl<T: Clone> Slot<T> {
+    #[inline]
+    fn children_mut(&mut self) -> &mut [Self; NODE_SLOTS] {
+        if !matches!(self, Self::Node(_)) {
+            self.split();
+        }
+        let Self::Node(children) = self else { unreachable!("the slot was just split") };
+        Arc::make_mut(children)
+    }
+
+    fn split(&mut self) {
+        *self = Self::Node(Arc::new(std::array::from_fn(|_| self.clone())));
+    }
+
+    fn clear(&mut self, first: u64, bits: u32, range: &Range<u64>) {
+        let end = first + (1 << bits);
+        if range.start <= first && end <= range.end {
+            *self = Self::Cleared;
+        } else if range.start < end && first < range.end && !matches!(self, Self::Cleared) {
+            let bits = bits - NODE_BITS;
+            for (place, child) in (0..).zip(self.children_mut()) {
+                child.clear(first + (place << bits), bits, range);
+            }
+        }
+    }
+
+    fn collect<'a>(&'a self, first: u64, bits: u32, leaves: &mut Vec<(u64, &'a T)>) {
+        match self {
+            Self::Unchanged | Self::Cleared => {}
+            Self::Leaf(value) => leaves.push((first, value)),
+            Self::Node(children) => {
+                let bits = bits - NODE_BITS;
+                for (place, child) in (0..).zip(children.iter()) {
+                    child.collect(first + (place << bits), bits, leaves);
+                }
+            }
+        }
+    }
+
+    fn since(&self, ancestor: &Self, same: impl Fn(&T, &T) -> bool + Copy) -> Self {
+        let node = |children: [Self; NODE_SLOTS]| {
+            if children.iter().all(|child| matches!(child, Self::Unchanged)) {
+                Self::Unchanged
+            } else {
+                Self::Node(Arc::new(children))
+            }
+        };
+        match (self, ancestor) {
+            (Self::Cleared, Self::Cleared) => Self::Unchanged,
+            (Self::Leaf(new), Self::Leaf(old)) if same(new, old) => Self::Unchanged,
+            (Self::Node(new), Self::Node(old)) if Arc::ptr_eq(new, old) => Self::Unchanged,
+            (Self::Node(new), Self::Node(old)) => {
+                node(std::array::from_fn(|place| new[place].since(&old[place], same)))
+            }
+            (Self::Node(new), Self::Cleared) => {
+                node(std::array::from_fn(|place| new[place].since(ancestor, same)))
+            }
+            _ => self.clone(),
+        }
+    }
+}
