@@ -104,6 +104,11 @@ impl<S: Space> HashMap<S> {
         let mut gap = Gap::empty_at(Offset::new(self.head.progress.compact_at.get()));
         let (mut slides, allowed) = (Vec::new(), budget.min(ROUND_BYTES));
         let (stop, mut cost) = self.plan(&mut gap, allowed, &mut slides)?;
+        // Damage can make a block cover the array, which must not be overwritten or cut off.
+        let passed = Offset::new(self.head.progress.compact_at.get())..gap.end;
+        if self.head.pieces().any(|piece| passed.contains(&piece.block)) {
+            return Err(Error::corrupt(passed.start, "each array at the start of a block"));
+        }
         self.slide(&slides)?;
         match stop {
             Stop::Budget => {}
@@ -234,10 +239,6 @@ impl<S: Space> HashMap<S> {
 
     /// Cuts about `most` bytes off a gap that has reached the end. The last cut ends the compaction.
     fn cut(&mut self, mut gap: Gap, most: u64) -> Result<()> {
-        // Damage can make a dead block cover the array, which must not be cut off with it.
-        if self.head.pieces().any(|piece| piece.end() > gap.start) {
-            return Err(Error::corrupt(gap.start, "dead blocks that do not cover the array"));
-        }
         let kept = gap.len().saturating_sub(most);
         let end = gap.start + if kept < BLOCK_HEAD_BYTES { 0 } else { kept };
         self.reclaim_dead(gap.end - end);
