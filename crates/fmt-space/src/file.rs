@@ -23,13 +23,16 @@ pub enum Access {
 pub struct LockedFile {
     file: File,
     path: PathBuf,
+    /// Opened with the file, because the path may lead elsewhere by the time of a sync.
+    folder: io::Result<File>,
 }
 
 impl LockedFile {
     /// Opens and locks `path` without waiting, and without changing a byte of it.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         let file = open(path, access).and_then(|file| lock(file, access));
-        Ok(Self { file: file.map_err(|error| error.in_file(path))?, path: path.to_owned() })
+        let file = file.map_err(|error| error.in_file(path))?;
+        Ok(Self { file, path: path.to_owned(), folder: open_folder(path) })
     }
 
     /// The open file.
@@ -44,14 +47,36 @@ impl LockedFile {
 
     /// Makes the file's name durable, by syncing its folder.
     pub fn sync_folder(&self) -> io::Result<()> {
-        let target = self.path.canonicalize()?;
-        target.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+        match &self.folder {
+            Ok(folder) => folder.sync_all(),
+            Err(cause) => Err(io::Error::new(cause.kind(), cause.to_string())),
+        }
     }
 
     /// Grows the file to `len` with its blocks reserved, so that a write through a mapping cannot
     /// meet a full disk.
     pub(crate) fn allocate(&self, len: u64) -> Result<()> {
-        fs2::FileExt::allocate(&self.file, len).map_err(|cause| self.error("grow the file", cause))
+        self.try_allocate(len).map_err(|cause| self.error("grow the file", cause))
+    }
+
+    fn try_allocate(&self, len: u64) -> io::Result<()> {
+        let old_len = self.file.metadata()?.len();
+        if fs2::FileExt::allocate(&self.file, len).is_ok() {
+            return Ok(());
+        }
+        // The error of `fs2` is whatever `errno` last held, as `posix_fallocate` does not set it.
+        let wanted = len.saturating_sub(old_len).max(1);
+        let is_full = fs2::available_space(&self.path).is_ok_and(|free| free < wanted);
+        // A failed attempt can keep all the room that it found.
+        self.file.set_len(old_len)?;
+        Err(if is_full {
+            io::Error::new(
+                io::ErrorKind::StorageFull,
+                format!("the disk has no room for {len} bytes"),
+            )
+        } else {
+            io::Error::other(format!("the file system refused to reserve {len} bytes"))
+        })
     }
 
     pub(crate) fn error(&self, action: &str, cause: io::Error) -> Error {
@@ -85,6 +110,12 @@ fn open(path: &Path, access: Access) -> Result<File> {
         }
         _ => Error::io("open the file", cause),
     })
+}
+
+fn open_folder(path: &Path) -> io::Result<File> {
+    let mut folder = path.canonicalize()?;
+    folder.pop();
+    File::open(folder)
 }
 
 fn lock(file: File, access: Access) -> Result<File> {

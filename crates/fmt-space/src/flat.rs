@@ -12,8 +12,8 @@ const MAX_SPARE_BYTES: u64 = 64 << 20;
 /// A locked, mapped file that is edited in place.
 ///
 /// **It is not atomic under a crash**: any mix of the edits since the last [`sync`](Self::sync)
-/// can be left, with spare zeros at the end. The [crate's page](crate) shows how to put the same
-/// format in a file that is.
+/// can be left, with spare zeros at the end. [`kist-pager`](https://docs.rs/kist-pager) shows how to
+/// put the same format in a file that is.
 ///
 /// Another program that ignores the lock and truncates the file ends this process with a signal.
 #[derive(Debug)]

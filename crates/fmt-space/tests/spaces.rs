@@ -108,3 +108,28 @@ fn a_second_opener_is_told_how_the_file_is_locked() {
     let _readers = [ReadOnlyFile::open(&path).unwrap(), ReadOnlyFile::open(&path).unwrap()];
     assert!(FlatFile::open(&path).unwrap_err().to_string().contains("locked for reading"));
 }
+
+#[test]
+fn a_flat_file_that_cannot_grow_says_why_and_is_unchanged() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut file = FlatFile::open(folder.path().join("flat")).unwrap();
+    file.resize(4).unwrap();
+    file.write(Offset::ZERO, b"kept").unwrap();
+    let error = file.resize(u64::MAX).unwrap_err();
+    assert_eq!(error.io_kind(), Some(std::io::ErrorKind::StorageFull), "{error}");
+    file.sync().unwrap();
+    assert_eq!(std::fs::read(folder.path().join("flat")).unwrap(), b"kept");
+}
+
+/// A relative path after a change of the working directory is the same case.
+#[test]
+fn an_open_file_syncs_after_its_path_has_stopped_leading_to_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let (old, new) = (folder.path().join("old"), folder.path().join("new"));
+    std::fs::create_dir(&old).unwrap();
+    let mut file = FlatFile::open(old.join("flat")).unwrap();
+    std::fs::rename(old, &new).unwrap();
+    file.resize(4).unwrap();
+    file.sync().unwrap();
+    assert_eq!(std::fs::read(new.join("flat")).unwrap(), [0; 4]);
+}
