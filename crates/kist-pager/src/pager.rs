@@ -9,12 +9,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use fmt_space::{Access, Error, ErrorKind, Result};
 use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
 
-use crate::anchor::{Anchor, LogAfter, Twin};
+use crate::anchor::{Anchor, LogAfter};
 use crate::commits::Commits;
 use crate::disk::Disk;
 use crate::draft::Draft;
 use crate::page::{PAGE_LEN, PageNumber};
 use crate::page_writer::Placement;
+use crate::recovery::{Copies, Found};
 use crate::store::Store;
 use crate::superblock::Superblock;
 use crate::table_builder::Relocation;
@@ -53,22 +54,20 @@ impl Pager {
             disk.len().map_err(|cause| Error::io("read the file", cause).in_file(disk.path()))?;
         let store = Arc::new(Store::new(disk, file_bytes));
         let may_write = options.access != Access::Read;
-        let found = recovery::read_superblock(&store, file_bytes)?;
-        let is_new = found.is_none();
-        let (superblock, doubtful) = found.unwrap_or((Superblock::empty(), Twin::Second));
+        let Found { superblock, doubtful, copies } = recovery::read_superblock(&store, file_bytes)?;
         if may_write && superblock.read_only {
             let message = "a newer kistdb gave the file features that this one can only read";
             return Err(store.error(ErrorKind::NewerFormat, message));
         }
         let anchor = Anchor::new(&store, superblock, doubtful);
-        if may_write && is_new {
+        if may_write && copies == Copies::Missing {
             anchor.create()?;
         }
         let commits = Arc::new(Commits::new(recovery::replay(&anchor)?));
         let anchor = Arc::new(Mutex::new(anchor));
         let writer = may_write.then(|| {
             let mut writer = Writer::new(options, anchor.clone(), commits.clone());
-            if writer.has_touched_file() {
+            if writer.has_touched_file() || copies == Copies::Differ {
                 // On a full disk the file still opens. The first write tries again, and reports.
                 let _ = writer.prepare();
             }

@@ -14,12 +14,25 @@ use crate::superblock::{Rejection, Superblock};
 use crate::trie::Trie;
 use crate::version::Version;
 
-/// The superblock and its doubtful copy, or `None` for a file that is new: empty, or no more than
-/// a page of zeros, as a crash during creation can leave it.
-pub(crate) fn read_superblock(
-    store: &Store,
-    file_bytes: u64,
-) -> Result<Option<(Superblock, Twin)>> {
+/// What the first two pages of a file hold.
+pub(crate) struct Found {
+    pub(crate) superblock: Superblock,
+    pub(crate) doubtful: Twin,
+    pub(crate) copies: Copies,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Copies {
+    /// The file is new: empty, or no more than a page of zeros, as a crash during creation can
+    /// leave it.
+    Missing,
+    /// They are equal, or the file has never held anything.
+    Agree,
+    /// One is older or invalid, so damage to the other would lose commits.
+    Differ,
+}
+
+pub(crate) fn read_superblock(store: &Store, file_bytes: u64) -> Result<Found> {
     let read = |twin: Twin| -> Result<Page> {
         let (mut page, offset) = (ZEROS, twin.page().offset());
         let len = (Offset::new(file_bytes) - offset).min(PAGE_LEN) as usize;
@@ -27,8 +40,10 @@ pub(crate) fn read_superblock(
     };
     let (first, second) = (read(Twin::First)?, read(Twin::Second)?);
     if first == ZEROS && file_bytes <= PAGE_BYTES as u64 {
-        return Ok(None);
+        let (superblock, doubtful) = (Superblock::empty(), Twin::Second);
+        return Ok(Found { superblock, doubtful, copies: Copies::Missing });
     }
+    let are_equal = first == second;
     let first = Superblock::decode(&first, Twin::First.page().offset());
     let second = Superblock::decode(&second, Twin::Second.page().offset());
     // An update writes the first copy, then the second. So the doubtful one is the one that is
@@ -53,7 +68,9 @@ pub(crate) fn read_superblock(
         let expected = format_args!("a file of at least {least_bytes} bytes, but it was cut short");
         return Err(store.corrupt(Offset::new(file_bytes), expected));
     }
-    Ok(Some((superblock, doubtful)))
+    let copies =
+        if are_equal || superblock.generation == 0 { Copies::Agree } else { Copies::Differ };
+    Ok(Found { superblock, doubtful, copies })
 }
 
 /// The anchor's checkpoint with every commit of the log applied.

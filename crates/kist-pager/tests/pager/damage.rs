@@ -3,7 +3,7 @@
 use kist_pager::simulate::SimulatedDisk;
 use kist_pager::{Access, Durability, ErrorKind, Options, Result, SpaceId};
 
-use crate::{KIB, noise, put, read_all};
+use crate::{KIB, noise, put, read_all, tiny};
 
 fn closed_file(data: &[u8]) -> Vec<u8> {
     let disk = SimulatedDisk::new(Vec::new()).unwrap();
@@ -113,5 +113,37 @@ fn a_file_cut_after_any_page_opens_to_an_error_or_to_all_its_commits() {
                 Err(error) => assert!(error.to_string().contains("cut short"), "{error}"),
             }
         }
+    }
+}
+
+#[test]
+fn a_flipped_byte_never_undoes_a_commit_whose_second_superblock_a_crash_lost() {
+    let before = closed_file(b"old");
+    let disk = SimulatedDisk::new(before.clone()).unwrap();
+    let pager = disk.open(&tiny()).unwrap();
+    let data = noise(40 * KIB, 1);
+    put(&pager, 0, &data).unwrap();
+    assert_eq!(pager.stats().log_bytes, 0);
+    let mut crashed = disk.image().unwrap();
+    crashed[4096..8192].copy_from_slice(&before[4096..8192]);
+
+    let disk = SimulatedDisk::new(crashed).unwrap();
+    let pager = disk.open(&tiny()).unwrap();
+    assert!(read_all(&pager.snapshot()).unwrap() == data);
+    pager.close().unwrap();
+    let mut closed = disk.image().unwrap();
+    closed[100] ^= 1;
+    assert!(read_image(closed).unwrap() == data);
+}
+
+#[test]
+fn opening_for_writing_repairs_a_damaged_superblock() {
+    let file = closed_file(b"data");
+    for byte in [100, 4096 + 100] {
+        let mut damaged = file.clone();
+        damaged[byte] ^= 1;
+        let disk = SimulatedDisk::new(damaged).unwrap();
+        disk.open(&Options::new()).unwrap().close().unwrap();
+        assert!(disk.image().unwrap() == file);
     }
 }
