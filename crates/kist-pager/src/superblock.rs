@@ -168,12 +168,15 @@ impl Superblock {
             },
             read_only: stored.write_features.get() != 0,
         };
-        let log = &superblock.log;
+        let Self { log, log_start, .. } = &superblock;
         let agree = stored.format_version.get() == FORMAT_VERSION
             && stored.page_bytes.get() as usize == PAGE_BYTES
             && stored.least_pages.get() == superblock.least_pages()
             && superblock.next_space <= SpaceId::LIMIT
-            && (log.base..=log.end()).contains(&superblock.log_start.position);
+            && (superblock.generation > 0 || superblock.least_pages() == 1)
+            && (log.base..=log.end()).contains(&log_start.position)
+            // A writer starts a new log from the default cursor.
+            && (!log.extents.is_empty() || *log_start == Cursor::default());
         agree.then_some(superblock)
     }
 }

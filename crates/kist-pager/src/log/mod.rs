@@ -31,7 +31,7 @@ pub(crate) struct Position(pub(crate) u64);
 pub(crate) struct Salt(pub(crate) u64);
 
 /// The place of a record, and the checksum that it continues.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Cursor {
     pub(crate) position: Position,
     pub(crate) chain: u64,

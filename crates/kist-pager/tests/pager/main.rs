@@ -2,6 +2,7 @@
 
 mod crashes;
 mod damage;
+mod forgery;
 mod opening;
 mod space_use;
 mod transactions;

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use kist_pager::simulate::SimulatedDisk;
 use kist_pager::{Access, ErrorKind, Options, Pager};
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use crate::forgery::seal_superblock;
 use crate::{MIB, noise, put, read_all};
 
 #[track_caller]
@@ -22,11 +22,8 @@ fn assert_refused(path: &Path, kind: ErrorKind, cause: &str) {
 /// Sets one byte in both copies of the superblock, with their checksums repaired.
 fn edit_superblock(path: &Path, offset: usize, value: u8) {
     let mut file = fs::read(path).unwrap();
-    for copy in file.chunks_mut(4096).take(2) {
-        copy[offset] = value;
-        let checksum = xxh3_64_with_seed(&copy[24..], xxh3_64(&copy[..16]));
-        copy[16..24].copy_from_slice(&checksum.to_le_bytes());
-    }
+    file[offset] = value;
+    seal_superblock(&mut file);
     fs::write(path, file).unwrap();
 }
 
