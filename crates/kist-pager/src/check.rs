@@ -88,7 +88,7 @@ impl<'a> Auditor<'a> {
         let store = self.store;
         let walked = table.walk(store, |visit| {
             let verified = self.reach(visit.pointer.page()).and_then(|()| {
-                if visit.first >= table.len().div_ceil(PAGE_LEN) {
+                if visit.first >= table.pages() {
                     let offset = visit.pointer.page().offset();
                     return Err(store.corrupt(offset, "no page past the end of its space"));
                 }

@@ -1,6 +1,12 @@
 //! A space as it stands in memory: a stored table, and the pages changed since.
 //!
 //! Every byte past the length is zero, so growing is only a new length.
+//!
+//! A checkpoint has to read each table page that the changes cover in part. So an edit verifies
+//! those even where it needs nothing from them: a commit that no checkpoint can store would end all
+//! writing to the file.
+
+use std::ops::Range;
 
 use fmt_space::{Offset, PAGE_BYTES, Result};
 use triomphe::Arc;
@@ -140,6 +146,7 @@ impl Overlay {
         if let Ok(page) = <&Page>::try_from(bytes)
             && !matches!(self.changes.get(offset.page()), Cover::Leaf(Change::Dirty { .. }))
         {
+            self.verify_tables(store, offset.page())?;
             *self.changes.slot_mut(offset.page()) = dirty(page, tally);
             return Ok(());
         }
@@ -159,7 +166,7 @@ impl Overlay {
         let end = if end.get() < self.len { end } else { page_end(end) };
         let head_end = page_end(start).min(end);
         let tail_start = Offset::new(end.page() * PAGE_LEN).max(head_end);
-        self.changes.clear(head_end.page()..tail_start.page());
+        self.clear(store, head_end.page()..tail_start.page())?;
         for (from, to) in [(start, head_end), (tail_start, end)] {
             let part = from.in_page()..from.in_page() + (to - from) as usize;
             if !part.is_empty()
@@ -169,6 +176,30 @@ impl Overlay {
             }
         }
         Ok(())
+    }
+
+    fn clear(&mut self, store: &Store, pages: Range<u64>) -> Result<()> {
+        if pages.is_empty() {
+            return Ok(());
+        }
+        let neighbours = [pages.start.saturating_sub(1), pages.end];
+        self.changes.clear(pages);
+        neighbours.into_iter().try_for_each(|index| self.verify_tables(store, index))
+    }
+
+    /// Verifies the table pages above the stored page nearest to `index`. If that one has changed,
+    /// they were verified then, or nothing under them is left.
+    fn verify_tables(&self, store: &Store, index: u64) -> Result<()> {
+        let index = index.min(self.base.pages().saturating_sub(1));
+        if self.base.height() > 0 && matches!(self.changes.get(index), Cover::Unchanged) {
+            self.base.pointer(store, index)?;
+        }
+        Ok(())
+    }
+
+    /// Whether none of `pages` is still as stored.
+    pub(crate) fn replaces(&self, pages: Range<u64>) -> bool {
+        self.changes.changes_all(&(pages.start..pages.end.min(self.base.pages())))
     }
 
     pub(crate) fn resize(&mut self, store: &Store, len: u64, tally: &mut Tally) -> Result<()> {

@@ -69,6 +69,11 @@ impl Table {
         self.len.get().min(crate::MAX_SPACE_BYTES)
     }
 
+    /// The length in pages.
+    pub(crate) fn pages(&self) -> u64 {
+        self.len().div_ceil(PAGE_LEN)
+    }
+
     #[inline]
     pub(crate) fn height(&self) -> u32 {
         u32::from(self.height).min(MAX_HEIGHT)

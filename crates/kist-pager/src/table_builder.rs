@@ -9,11 +9,11 @@ use zerocopy::transmute_ref;
 use crate::allocator::Lease;
 use crate::epoch::{CHUNK_PAGES, Epoch, Roots, bit_of, pages_of};
 use crate::overlay::{Change, Overlay, Tally};
-use crate::page::{PAGE_LEN, PageNumber, Pointer};
+use crate::page::{PAGE_LEN, PageNumber, Pointer, ZEROS};
 use crate::page_writer::PageWriter;
 use crate::store::Store;
 use crate::table::{FANOUT, LEVEL_BITS, ROOTS, Table, TablePage, entries, span};
-use crate::trie::{Cover, Trie};
+use crate::trie::Cover;
 
 /// Moves stored pages from the end of the file to free places before them.
 #[derive(Clone, Copy, Debug)]
@@ -52,8 +52,8 @@ impl<'a> TableBuilder<'a> {
             return Ok(Table::EMPTY);
         }
         let height = Table::height_for(space.len);
-        let mut roots = self.with_height(&space.base, height)?;
-        self.merge_all(&mut roots, height, 0, &space.changes)?;
+        let mut roots = self.with_height(space, height)?;
+        self.merge_all(&mut roots, height, 0, space)?;
         Ok(Table::new(space.len, roots))
     }
 
@@ -83,9 +83,10 @@ impl<'a> TableBuilder<'a> {
         Ok(PageNumber::FIRST_DATA)
     }
 
-    /// The roots of `table` with levels added or removed on top. What a lower table cannot reach
+    /// The roots of the space's table with levels added or removed on top. What a lower table cannot reach
     /// lies past the space's new end.
-    fn with_height(&mut self, table: &Table, height: u32) -> Result<[Pointer; ROOTS]> {
+    fn with_height(&mut self, space: &Overlay, height: u32) -> Result<[Pointer; ROOTS]> {
+        let table = &space.base;
         let mut roots = table.roots;
         for _ in table.height()..height {
             let mut page = [Pointer::HOLE; FANOUT];
@@ -97,7 +98,7 @@ impl<'a> TableBuilder<'a> {
             }
         }
         for level in (height + 1..=table.height()).rev() {
-            let (kept, cut) = entries(self.store.page(roots[0])?).split_at(ROOTS);
+            let (kept, cut) = self.entries(roots[0], level, 0, space)?.split_at(ROOTS);
             self.release(&roots[1..], level)?;
             self.release(cut, level - 1)?;
             self.mark(roots[0], false)?;
@@ -106,28 +107,42 @@ impl<'a> TableBuilder<'a> {
         Ok(roots)
     }
 
+    /// The entries of a stored table page. A damaged one that `space` no longer needs has none, and
+    /// the pages below it stay marked as used.
+    fn entries(
+        &self,
+        table: Pointer,
+        level: u32,
+        first: u64,
+        space: &Overlay,
+    ) -> Result<&'a TablePage> {
+        match self.store.page(table) {
+            Err(error)
+                if error.kind() == ErrorKind::Corrupt
+                    && space.replaces(first..first + span(level)) =>
+            {
+                Ok(entries(&ZEROS))
+            }
+            page => page.map(entries),
+        }
+    }
+
     fn merge_all(
         &mut self,
         pointers: &mut [Pointer],
         level: u32,
         first: u64,
-        changes: &Trie<Change>,
+        space: &Overlay,
     ) -> Result<()> {
         for (place, pointer) in (0..).zip(pointers) {
-            *pointer = self.merge(*pointer, level, first + place * span(level), changes)?;
+            *pointer = self.merge(*pointer, level, first + place * span(level), space)?;
         }
         Ok(())
     }
 
     /// What takes the place of `old`, which covers the space's pages from `first`.
-    fn merge(
-        &mut self,
-        old: Pointer,
-        level: u32,
-        first: u64,
-        changes: &Trie<Change>,
-    ) -> Result<Pointer> {
-        let new = match changes.cover(first, level * LEVEL_BITS) {
+    fn merge(&mut self, old: Pointer, level: u32, first: u64, space: &Overlay) -> Result<Pointer> {
+        let new = match space.changes.cover(first, level * LEVEL_BITS) {
             Cover::Unchanged if old.is_hole() || !self.relocates() => return Ok(old),
             Cover::Cleared => return self.release(&[old], level).map(|()| Pointer::HOLE),
             Cover::Leaf(Change::Dirty { frame, .. }) => self.put(&frame.0)?,
@@ -136,10 +151,13 @@ impl<'a> TableBuilder<'a> {
                 spilled.pointer
             }
             Cover::Unchanged | Cover::Mixed if level > 0 => {
-                let stored = entries(self.store.page(old)?);
+                let stored = self.entries(old, level, first, space)?;
                 let mut merged = *stored;
-                self.merge_all(&mut merged, level - 1, first, changes)?;
-                if merged == *stored && !self.should_move(old)? {
+                self.merge_all(&mut merged, level - 1, first, space)?;
+                if merged == *stored
+                    && merged != [Pointer::HOLE; FANOUT]
+                    && !self.should_move(old)?
+                {
                     return Ok(old);
                 }
                 self.put_table(&merged)?

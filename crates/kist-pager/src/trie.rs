@@ -93,6 +93,12 @@ impl<T: Clone> Trie<T> {
         }
     }
 
+    /// Whether nothing in `range` is as stored.
+    pub(crate) fn changes_all(&self, range: &Range<u64>) -> bool {
+        range.is_empty()
+            || range.end <= 1 << self.bits && self.root.changes_all(0, self.bits, range)
+    }
+
     /// Every leaf, in order of index.
     pub(crate) fn leaves(&self) -> Vec<(u64, &T)> {
         let mut leaves = Vec::new();
@@ -144,6 +150,18 @@ impl<T: Clone> Slot<T> {
             for (place, child) in (0..).zip(self.children_mut()) {
                 child.clear(first + (place << bits), bits, range);
             }
+        }
+    }
+
+    fn changes_all(&self, first: u64, bits: u32, range: &Range<u64>) -> bool {
+        match self {
+            _ if range.end <= first || first + (1 << bits) <= range.start => true,
+            Self::Unchanged => false,
+            Self::Cleared | Self::Leaf(_) => true,
+            Self::Node(children) => (0..).zip(children.iter()).all(|(place, child)| {
+                let bits = bits - NODE_BITS;
+                child.changes_all(first + (place << bits), bits, range)
+            }),
         }
     }
 

@@ -1,7 +1,8 @@
 //! Damaged and cut files give errors, never wrong bytes.
 
+use fmt_space::{Offset, Space};
 use kist_pager::simulate::SimulatedDisk;
-use kist_pager::{Access, Durability, ErrorKind, Options, Result, SpaceId};
+use kist_pager::{Access, Durability, ErrorKind, Options, Result, SpaceId, SpaceMut};
 
 use crate::{KIB, noise, put, read_all, tiny};
 
@@ -145,5 +146,62 @@ fn opening_for_writing_repairs_a_damaged_superblock() {
         let disk = SimulatedDisk::new(damaged).unwrap();
         disk.open(&Options::new()).unwrap().close().unwrap();
         assert!(disk.image().unwrap() == file);
+    }
+}
+
+/// A closed file whose first space has one table page, which is damaged, beside a sound space.
+fn file_with_a_damaged_table(data: &[u8]) -> (SimulatedDisk, SpaceId) {
+    let disk = SimulatedDisk::new(closed_file(data)).unwrap();
+    let pager = disk.open(&Options::new()).unwrap();
+    let mut tx = pager.begin().unwrap();
+    let sound = tx.create_space().unwrap();
+    tx.commit().unwrap();
+    pager.close().unwrap();
+    let mut file = disk.image().unwrap();
+    let checksum = xxhash_rust::xxh3::xxh3_64(&data[..4096]).to_le_bytes();
+    let table = file.chunks(4096).rposition(|page| page[8..16] == checksum).unwrap();
+    file[table * 4096] ^= 1;
+    (SimulatedDisk::new(file).unwrap(), sound)
+}
+
+/// An edit that committed, and that no checkpoint could store, would end all writing for good.
+#[test]
+fn an_edit_under_a_damaged_table_is_refused_unless_it_replaces_all_of_it() {
+    const PAGE: u64 = 4096;
+    type Edit = fn(&mut SpaceMut<'_>) -> Result<()>;
+    let refused: [Edit; 6] = [
+        |space| space.write(Offset::new(PAGE), &[1; 4096]),
+        |space| space.discard(Offset::new(PAGE), PAGE),
+        |space| space.discard(Offset::ZERO, PAGE),
+        |space| space.resize(2 * PAGE),
+        |space| space.resize(99 * PAGE).and_then(|()| space.discard(Offset::new(50 * PAGE), PAGE)),
+        |space| space.resize(99 * PAGE).and_then(|()| space.resize(10 * PAGE)),
+    ];
+    let replacing: [Edit; 3] = [
+        |space| space.resize(0).and_then(|()| space.resize(PAGE)),
+        |space| space.resize(0).and_then(|()| space.resize(10 * PAGE)),
+        |space| space.discard(Offset::ZERO, 10 * PAGE),
+    ];
+    for (case, edit) in refused.iter().chain(&replacing).enumerate() {
+        let (disk, sound) = file_with_a_damaged_table(&noise(10 * PAGE, 1));
+        let pager = disk.open(&Options::new()).unwrap();
+        let outcome = pager.begin().and_then(|mut tx| {
+            edit(&mut tx.space_mut(SpaceId::FIRST)?)?;
+            tx.commit()
+        });
+        let expected = if case < refused.len() { Err(ErrorKind::Corrupt) } else { Ok(()) };
+        assert_eq!(outcome.clone().map_err(|error| error.kind()), expected, "case {case}");
+        if outcome.is_ok() {
+            put(&pager, 0, b"new").unwrap();
+        }
+
+        let mut tx = pager.begin().unwrap();
+        tx.space_mut(sound).unwrap().resize(1).unwrap();
+        tx.commit().unwrap();
+        pager.checkpoint().unwrap();
+        match read_all(&pager.snapshot()) {
+            Ok(found) => assert!(found.starts_with(b"new") && found[3..].iter().all(|&b| b == 0)),
+            Err(error) => assert_eq!(Err(error.kind()), expected, "case {case}"),
+        }
     }
 }
