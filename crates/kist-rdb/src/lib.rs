@@ -1,0 +1,17 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+
+mod checksum;
+mod error;
+mod format;
+mod header;
+mod model;
+mod read;
+mod write;
+
+pub use error::{Error, ErrorKind, Result};
+pub use format::MAX_STRING_BYTES;
+pub use header::{HEADER_BYTES, is_dump};
+pub use model::{DatabaseId, Element, Kind, UnixMillis};
+pub use read::{Entry, Item, PayloadReader, Reader, Reason, Unsupported, ValueReader};
+pub use write::{PayloadWriter, ValueWriter, Writer};
