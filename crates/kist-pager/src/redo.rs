@@ -3,14 +3,15 @@
 //! Each edit is a tag, then its numbers in LEB128, then for a write the bytes. An edit applies to
 //! the space that was last selected.
 
-use fmt_space::{Error, ErrorKind, Offset, Result, Space};
+use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space};
 
 use crate::draft::Draft;
 use crate::log::HEADER_BYTES;
 use crate::version::SpaceId;
 
-/// A longer move makes its transaction a large one, which bounds the work of replaying an edit.
-const MAX_MOVE_BYTES: u64 = 64 << 20;
+/// The most that the long moves of all records since a checkpoint add up to. A move takes a few
+/// bytes to log and may dirty no new page, so nothing else bounds the work of replaying them.
+pub(crate) const MAX_MOVED_BYTES: u64 = 1 << 30;
 
 const SELECT: u8 = 1;
 const WRITE: u8 = 2;
@@ -31,6 +32,7 @@ pub(crate) enum Edit<'a> {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Mark {
     len: usize,
+    moved_bytes: u64,
     selected: Option<SpaceId>,
     changed: bool,
 }
@@ -40,19 +42,25 @@ pub(crate) struct Redo {
     /// Room for the record's header, then the edits. `None` once the transaction skips the log.
     record: Option<Vec<u8>>,
     limit_bytes: usize,
+    /// Towards [`MAX_MOVED_BYTES`], with those of the records before.
+    moved_bytes: u64,
     selected: Option<SpaceId>,
     changed: bool,
 }
 
 impl Redo {
-    pub(crate) fn new(mut buffer: Vec<u8>, limit_bytes: usize) -> Self {
+    pub(crate) fn new(mut buffer: Vec<u8>, limit_bytes: usize, moved_bytes: u64) -> Self {
         buffer.clear();
         buffer.resize(HEADER_BYTES, 0);
-        Self { record: Some(buffer), limit_bytes, ..Self::default() }
+        Self { record: Some(buffer), limit_bytes, moved_bytes, ..Self::default() }
     }
 
     pub(crate) fn has_changes(&self) -> bool {
         self.changed
+    }
+
+    pub(crate) fn moved_bytes(&self) -> u64 {
+        self.moved_bytes
     }
 
     /// The record, if every edit is in it. Later edits are not noted.
@@ -66,7 +74,7 @@ impl Redo {
         let Some(record) = &mut self.record else { return };
         let fits = match edit {
             Edit::Write { bytes, .. } => record.len() + bytes.len() <= self.limit_bytes,
-            Edit::Move { len, .. } if len > MAX_MOVE_BYTES => false,
+            Edit::Move { len, .. } if !count_move(&mut self.moved_bytes, len) => false,
             _ => record.len() <= self.limit_bytes,
         };
         if !fits {
@@ -97,7 +105,7 @@ impl Redo {
 
     pub(crate) fn mark(&self) -> Mark {
         let len = self.record.as_ref().map_or(0, Vec::len);
-        Mark { len, selected: self.selected, changed: self.changed }
+        Mark { len, moved_bytes: self.moved_bytes, selected: self.selected, changed: self.changed }
     }
 
     pub(crate) fn rewind(&mut self, mark: Mark) {
@@ -105,7 +113,17 @@ impl Redo {
             record.truncate(mark.len);
         }
         (self.selected, self.changed) = (mark.selected, mark.changed);
+        self.moved_bytes = mark.moved_bytes;
     }
+}
+
+/// Adds a move to `moved_bytes` if it is long, and says whether the log may hold it.
+#[inline]
+fn count_move(moved_bytes: &mut u64, len: u64) -> bool {
+    if len > PAGE_BYTES as u64 {
+        *moved_bytes = moved_bytes.saturating_add(len);
+    }
+    *moved_bytes <= MAX_MOVED_BYTES
 }
 
 #[inline]
@@ -135,7 +153,7 @@ pub(crate) fn replay(mut edits: &[u8], draft: &mut Draft) -> Result<()> {
             }
             MOVE => {
                 let (from, to, len) = (offset(edits)?, offset(edits)?, number(edits)?);
-                if len > MAX_MOVE_BYTES {
+                if !count_move(&mut draft.redo.moved_bytes, len) {
                     return Err(malformed());
                 }
                 draft.space_mut(selected)?.move_bytes(from, to, len)?;

@@ -19,7 +19,7 @@ use crate::epoch::Epoch;
 use crate::log::{self, Cursor, Layout, Position};
 use crate::overlay::Stamp;
 use crate::page_writer::{Pace, Placement};
-use crate::redo::Redo;
+use crate::redo::{MAX_MOVED_BYTES, Redo};
 use crate::table_builder::Relocation;
 use crate::version::{CommitNumber, Version};
 use crate::{Durability, Options};
@@ -44,6 +44,8 @@ pub(crate) struct Writer {
     /// The commit that the latest checkpoint took, and the pages dirtied since.
     checkpointed: CommitNumber,
     fresh_pages: u64,
+    /// The bytes of the long moves in the records from `log_start` on.
+    moved_bytes: u64,
     running: Option<Running>,
     buffer: Vec<u8>,
     flusher: Option<JoinHandle<()>>,
@@ -62,6 +64,7 @@ enum Stage {
 struct Running {
     version: Arc<Version>,
     pages: u64,
+    moved_bytes: u64,
     log_position: Position,
     progress: Progress,
 }
@@ -99,6 +102,7 @@ impl Writer {
             checkpointed: applied.commit,
             applied,
             fresh_pages: 0,
+            moved_bytes: 0,
             running: None,
             buffer: Vec::new(),
             flusher: None,
@@ -140,7 +144,8 @@ impl Writer {
         }
         let limit_pages = limits.transaction_pages(self.dirty_pages());
         let mut draft = Draft::unlogged(Version::clone(&self.applied), limit_pages);
-        draft.redo = Redo::new(std::mem::take(&mut self.buffer), limits.record_bytes());
+        draft.redo =
+            Redo::new(std::mem::take(&mut self.buffer), limits.record_bytes(), self.moved_bytes);
         draft.tally.checkpointed = Stamp::of(self.checkpointed);
         draft.overflow = Overflow::Spill;
         Ok(draft)
@@ -169,8 +174,10 @@ impl Writer {
         self.applied = Arc::new(version);
         self.commits.apply(self.applied.clone(), durability);
         self.fresh_pages += draft.tally.fresh_pages;
+        self.moved_bytes = draft.redo.moved_bytes();
         if self.running.is_none()
-            && self.options.limits.wants_checkpoint(self.fresh_pages, self.log_bytes())
+            && (self.options.limits.wants_checkpoint(self.fresh_pages, self.log_bytes())
+                || self.moved_bytes >= MAX_MOVED_BYTES / 2)
         {
             self.start_in_background();
         }
@@ -241,7 +248,7 @@ impl Writer {
         if let LogAfter::Ends = log {
             (self.log, self.cursor) = Default::default();
         }
-        (self.checkpointed, self.fresh_pages) = (version.commit, 0);
+        (self.checkpointed, self.fresh_pages, self.moved_bytes) = (version.commit, 0, 0);
         self.applied = version.clone();
         self.fold_in(version, epoch, self.cursor.position)
     }
@@ -275,8 +282,8 @@ impl Writer {
     fn mark_running(&mut self, progress: Progress) {
         let (version, pages) = (self.applied.clone(), std::mem::take(&mut self.fresh_pages));
         self.checkpointed = version.commit;
-        self.running =
-            Some(Running { version, pages, log_position: self.cursor.position, progress });
+        let (moved_bytes, log_position) = (self.moved_bytes, self.cursor.position);
+        self.running = Some(Running { version, pages, moved_bytes, log_position, progress });
     }
 
     /// Folds in the running checkpoint once it has ended. One that failed without stopping the
@@ -284,7 +291,10 @@ impl Writer {
     fn settle(&mut self, patience: Patience) -> Result<()> {
         while let Some(mut running) = self.running.take() {
             match running.advance(patience) {
-                Some(Ok(epoch)) => self.fold_in(&running.version, epoch, running.log_position)?,
+                Some(Ok(epoch)) => {
+                    self.moved_bytes -= running.moved_bytes;
+                    self.fold_in(&running.version, epoch, running.log_position)?;
+                }
                 Some(Err(_)) => self.fresh_pages += running.pages,
                 None => self.running = Some(running),
             }

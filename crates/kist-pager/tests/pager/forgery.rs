@@ -198,3 +198,11 @@ fn a_superblock_that_contradicts_itself_is_refused() {
         assert_corrupt(image);
     }
 }
+
+#[test]
+fn a_short_record_of_more_moves_than_a_writer_logs_is_refused() {
+    let [_, mut image] = samples();
+    // In space 2, 1,025 times: move 1 MiB from offset 0 to offset 1.
+    forge_record(&mut image, &[&[1, 2][..], &[3, 0, 1, 0x80, 0x80, 0x40].repeat(1025)].concat());
+    assert_corrupt(image);
+}

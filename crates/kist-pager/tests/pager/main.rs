@@ -1,5 +1,6 @@
 //! The pager through its public API.
 
+mod bounds;
 mod crashes;
 mod damage;
 mod forgery;
