@@ -21,7 +21,7 @@ const PACED_SYNC_PAGES: u64 = 2048;
 /// Where pages go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Placement {
-    /// In long runs, as long as that wastes no more than a third of the file.
+    /// In long runs, as long as that wastes no more than a third of the file, and it can grow.
     Runs,
     /// In the lowest free pages.
     Lowest,
@@ -51,7 +51,10 @@ impl PageWriter {
     pub(crate) fn new(epoch: &Epoch, placement: Placement, pace: Pace) -> Self {
         let file_pages = epoch.store.file_pages();
         let roomy = epoch.roots.used_pages < file_pages - file_pages / 3;
-        let fill_gaps = placement == Placement::Lowest || roomy || file_pages < 16 * LONG_RUN_PAGES;
+        let fill_gaps = placement == Placement::Lowest
+            || roomy
+            || file_pages < 16 * LONG_RUN_PAGES
+            || epoch.store.cannot_grow();
         Self {
             store: epoch.store.clone(),
             least_run: if fill_gaps { 1 } else { LONG_RUN_PAGES },

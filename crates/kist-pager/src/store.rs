@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use fmt_space::{Error, ErrorKind, Offset, Result};
 use parking_lot::Mutex;
@@ -20,6 +20,8 @@ pub(crate) struct Store {
     disk: Box<dyn Disk>,
     /// The number of whole pages that the file is known to have.
     file_pages: AtomicU64,
+    /// The last attempt to make the file longer failed.
+    cannot_grow: AtomicBool,
     /// Syncs run one at a time, because the kernel reports a lost write to only one of them.
     syncing: Mutex<()>,
     stopped_by: OnceLock<Error>,
@@ -33,6 +35,7 @@ impl Store {
             mapping: Mapping::default(),
             disk,
             file_pages: AtomicU64::new(file_bytes / PAGE_LEN),
+            cannot_grow: AtomicBool::new(false),
             syncing: Mutex::new(()),
             stopped_by: OnceLock::new(),
             allocator: Mutex::default(),
@@ -46,6 +49,10 @@ impl Store {
 
     pub(crate) fn file_pages(&self) -> u64 {
         self.file_pages.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn cannot_grow(&self) -> bool {
+        self.cannot_grow.load(Ordering::Relaxed)
     }
 
     /// The page behind `pointer`, verified the first time that it is used.
@@ -89,12 +96,15 @@ impl Store {
     /// Writes bytes that are never read through the mapping: the log and the superblock.
     pub(crate) fn write_at(&self, offset: Offset, bytes: &[u8]) -> Result<()> {
         self.ensure_running()?;
-        self.disk.write_at(offset, bytes).map_err(self.io("write the file"))?;
+        let written = self.disk.write_at(offset, bytes);
         let end = offset + bytes.len() as u64;
         if end.page() > self.file_pages() {
-            self.file_pages.fetch_max(end.page(), Ordering::AcqRel);
+            self.cannot_grow.store(written.is_err(), Ordering::Relaxed);
+            if written.is_ok() {
+                self.file_pages.fetch_max(end.page(), Ordering::AcqRel);
+            }
         }
-        Ok(())
+        written.map_err(self.io("write the file"))
     }
 
     /// Writes whole pages to a leased place. They count as verified: the checksums came from them.
@@ -127,7 +137,9 @@ impl Store {
     /// Cuts off the free pages at the end of the file.
     pub(crate) fn trim(&self) -> Result<()> {
         let mut allocator = self.allocator.lock();
-        let (end, old_end) = (allocator.end(), self.file_pages());
+        // A write that failed halfway has left the file longer than it is known to be.
+        let file_bytes = self.disk.len().map_err(self.io("read the file"))?;
+        let (end, old_end) = (allocator.end(), file_bytes.div_ceil(PAGE_LEN));
         if end.0 >= old_end {
             return Ok(());
         }

@@ -1,8 +1,9 @@
 //! Power cuts, failed calls and full disks, on the simulated disk.
 
 use fastrand::Rng;
+use fmt_space::{Offset, Space};
 use kist_pager::simulate::{Fault, SimulatedDisk};
-use kist_pager::{Access, ErrorKind, Options, Stats};
+use kist_pager::{Access, ErrorKind, Options, SpaceId, Stats};
 
 use crate::workload::{History, Model};
 use crate::{KIB, MIB, assert_sound, noise, put, read_all, tiny};
@@ -209,4 +210,65 @@ fn a_full_disk_is_an_error_and_writing_resumes_when_there_is_room() {
         assert!(read_all(&pager.snapshot()).unwrap() == data);
         assert_sound(&pager);
     }
+}
+
+#[test]
+fn on_a_full_disk_scattered_free_pages_are_used() {
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    let pager = disk.open(&tiny()).unwrap();
+    let mut data = noise(4 * MIB, 1);
+    put(&pager, 0, &data).unwrap();
+    let mut tx = pager.begin().unwrap();
+    for start in (0..4 * MIB).step_by(16 << 10) {
+        tx.space_mut(SpaceId::FIRST).unwrap().discard(Offset::new(start), 4096).unwrap();
+        data[start as usize..][..4096].fill(0);
+    }
+    tx.commit().unwrap();
+    pager.checkpoint().unwrap();
+
+    // A quarter of the file is free, in single pages. One write may fail in finding the disk full.
+    disk.set_fault(Some(Fault::Full(0)));
+    let mut failures = 0;
+    for (round, len) in (0..).zip([5000, 200_000].repeat(10)) {
+        let (start, bytes) = (round * 10_000, noise(len, round));
+        match put(&pager, start, &bytes) {
+            Ok(()) => data[start as usize..][..bytes.len()].copy_from_slice(&bytes),
+            Err(_) => failures += 1,
+        }
+    }
+    assert!(failures <= 1, "{failures}");
+    assert!(read_all(&pager.snapshot()).unwrap() == data);
+    assert_sound(&pager);
+}
+
+#[test]
+fn closing_gives_back_what_a_write_took_of_a_full_disk() {
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    let pager = disk.open(&Options::new().memory_budget(4 * MIB)).unwrap();
+    disk.set_fault(Some(Fault::Full(200 * KIB)));
+    put(&pager, 0, &noise(MIB, 1)).unwrap_err();
+    pager.close().unwrap();
+    assert_eq!(disk.image().unwrap().len(), 8192);
+}
+
+#[test]
+fn a_commit_that_fails_and_does_not_stop_the_pager_is_not_in_the_file() {
+    let mut refused = 0;
+    for len in [100, 200 * KIB] {
+        for call in 0.. {
+            let disk = SimulatedDisk::new(Vec::new()).unwrap();
+            let pager = disk.open(&tiny()).unwrap();
+            disk.set_fault(Some(Fault::FailCall(disk.calls() + call)));
+            let (before, outcome) = (disk.calls(), put(&pager, 0, &noise(len, 1)));
+            if disk.calls() <= before + call {
+                break;
+            }
+            if outcome.is_err() && pager.begin().is_ok() {
+                let killed = SimulatedDisk::new(disk.image().unwrap()).unwrap();
+                assert_eq!(read_all(&killed.open(&tiny()).unwrap().snapshot()).unwrap(), []);
+                refused += 1;
+            }
+        }
+    }
+    assert!(refused > 2, "{refused}");
 }
