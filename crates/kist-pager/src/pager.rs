@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt;
+use std::marker::PhantomData;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -98,7 +99,8 @@ impl Pager {
         let draft = writer.begin()?;
         self.0.writing_thread.store(this_thread(), Ordering::Relaxed);
         let (shared, durability) = (self.0.clone(), self.0.durability);
-        Ok(Transaction::new(draft, Some(WriteLock { writer: Some(writer), shared, durability })))
+        let lock = WriteLock { writer: Some(writer), shared, durability, _not_send: PhantomData };
+        Ok(Transaction::new(draft, Some(lock)))
     }
 
     /// Makes every commit so far durable.
@@ -231,6 +233,9 @@ pub(crate) struct WriteLock {
     writer: Option<ArcMutexGuard<RawMutex, Writer>>,
     shared: Arc<Shared>,
     pub(crate) durability: Durability,
+    /// `writing_thread` names one thread. The guard alone does not keep to it: any crate in a build
+    /// can make guards `Send`, by a feature of `parking_lot`.
+    _not_send: PhantomData<*const ()>,
 }
 
 impl WriteLock {

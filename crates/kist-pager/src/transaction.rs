@@ -15,7 +15,13 @@ use crate::{CommitNumber, Durability, PendingCommit, Snapshot, SpaceId, SpaceMut
 
 /// Edits that commit together or not at all. Dropping it rolls them back.
 ///
-/// It stays on the thread that began it.
+/// It stays on the thread that began it:
+///
+/// ```compile_fail,E0277
+/// fn hand_over(tx: kist_pager::Transaction) {
+///     std::thread::spawn(move || tx.commit());
+/// }
+/// ```
 pub struct Transaction {
     draft: Draft,
     /// The savepoints that can still be returned to, oldest first.
@@ -142,8 +148,9 @@ impl Transaction {
     /// Commits, and returns once snapshots see the commit.
     ///
     /// # Errors
-    /// After [`Io`](ErrorKind::Io) from a sync or [`Stopped`](ErrorKind::Stopped), the commit may or
-    /// may not be there when the file is next opened. After any other error it is not.
+    /// A failed sync, or a failed write to the log or the superblock, stops the pager: the next
+    /// transaction is refused with [`Stopped`](ErrorKind::Stopped), and this commit may or may not
+    /// be there when the file is next opened. After an error that does not stop it, it is not.
     pub fn commit(self) -> Result<()> {
         self.submit(|_| ())?.wait()
     }
