@@ -6,7 +6,8 @@
 //! Borrowing a page is sound on three conditions, which the rest of the crate keeps:
 //! - it lies within the file, which [`Store`](crate::store::Store) checks before first use;
 //! - it is not written or cut off while borrowed: a borrow hangs on an epoch or a lease, and the
-//!   allocator hands out and truncates only pages that none of those reach;
+//!   allocator hands out and truncates only pages that none of those reach. It learns what an
+//!   epoch reaches from its free map, which only a forged file can get wrong, and a check verifies;
 //! - no other program edits the file, as far as its lock can ensure.
 #![allow(unsafe_code)]
 

@@ -4,13 +4,16 @@ mod bounds;
 mod crashes;
 mod damage;
 mod forgery;
+mod formats;
+mod hashmap;
 mod opening;
 mod space_use;
+mod threads;
 mod transactions;
 mod workload;
 
 use fmt_space::{Offset, Space, SpaceRef};
-use kist_pager::{Options, Pager, Snapshot, SpaceId};
+use kist_pager::{Durability, Options, Pager, Snapshot, SpaceId};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
@@ -18,6 +21,14 @@ const MIB: u64 = 1 << 20;
 /// So little memory that a few pages reach every limit.
 fn tiny() -> Options {
     Options::new().memory_budget(128 * KIB)
+}
+
+/// A real file whose commits are not synced one by one.
+fn open(budget: u64) -> (tempfile::TempDir, Pager) {
+    let folder = tempfile::tempdir().unwrap();
+    let options = Options::new().memory_budget(budget).durability(Durability::EverySecond);
+    let pager = options.open(folder.path().join("db")).unwrap();
+    (folder, pager)
 }
 
 /// Commits `bytes` at `offset` of the first space, growing it as needed.

@@ -1,16 +1,9 @@
 //! How the file's size follows what it holds.
 
 use fmt_space::{Offset, Space, SpaceRef};
-use kist_pager::{Durability, Options, Pager, SpaceId};
+use kist_pager::SpaceId;
 
-use crate::{KIB, MIB, assert_sound, noise, put, read_all};
-
-fn open(budget: u64) -> (tempfile::TempDir, Pager) {
-    let folder = tempfile::tempdir().unwrap();
-    let options = Options::new().memory_budget(budget).durability(Durability::EverySecond);
-    let pager = options.open(folder.path().join("db")).unwrap();
-    (folder, pager)
-}
+use crate::{KIB, MIB, assert_sound, noise, open, put, read_all};
 
 #[test]
 fn an_old_snapshot_holds_its_own_pages_and_no_later_ones() {
