@@ -2,9 +2,15 @@
 #![forbid(unsafe_code)]
 
 mod bytes;
+mod direct16;
+mod direct8;
+mod fixed;
+mod hashed;
+mod index;
+mod mark;
 mod paged;
-mod tag;
 
 pub use bytes::{BytesCursor, BytesIter, BytesTree, BytesTreeRef, Entry};
 pub use fmt_space::{Error, ErrorKind, Result};
+pub use index::{Index, IndexCursor, IndexIter, IndexRef, Key, OrderedKey};
 pub use paged::MAX_BYTES;

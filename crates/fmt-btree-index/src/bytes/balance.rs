@@ -8,9 +8,10 @@ use fmt_space::{Result, Space, SpaceRef};
 
 use super::edit::NodeId;
 use super::image::{Image, size, write_node};
+use super::layout::{CAPACITY, InnerSlot};
 use super::node::{Inner, Item, Node};
 use super::path::Path;
-use super::slot::{CAPACITY, Child, InnerSlot, Slot, shared_len};
+use super::slot::{Child, Slot, shared_len};
 use crate::paged::{Field, KEY_FIELD_BYTES, NewField, PageId, Pages, ensure};
 
 /// A node that uses less is merged with a neighbour, or borrows from it.

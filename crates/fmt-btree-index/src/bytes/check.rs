@@ -6,8 +6,9 @@ use std::cmp::Reverse;
 use fmt_space::{Offset, Result, SpaceRef};
 
 use super::edit::ensure_tiled;
+use super::layout::{InnerSlot, LeafSlot, MAX_CELL_BYTES, MAX_PREFIX_BYTES};
 use super::node::Node;
-use super::slot::{InnerSlot, LeafSlot, MAX_CELL_BYTES, MAX_PREFIX_BYTES, Slot, head};
+use super::slot::{Slot, head};
 use crate::paged::{Census, Header, PageId, ensure};
 
 /// An in-order walk, which meets keys and separators as one ascending sequence.
@@ -26,6 +27,7 @@ pub(super) fn check<'a>(view: impl SpaceRef<'a>, header: Header) -> Result<()> {
         let counted = walk.subtree(header.root, level)? == header.len.get();
         ensure(counted, Offset::ZERO, "a length that counts every entry")?;
     }
+    header.ensure_plain(view)?;
     walk.census.finish(view)
 }
 

@@ -9,8 +9,9 @@ use fmt_space::{PAGE_BYTES, Result, Space};
 use zerocopy::IntoBytes;
 
 use super::image::Image;
+use super::layout::{InnerSlot, NodeHeader, Usage};
 use super::node::{Inner, Item, Node};
-use super::slot::{Child, InnerSlot, NodeHeader, Slot, Usage, head};
+use super::slot::{Child, Slot, head};
 use crate::paged::{PageId, ensure};
 
 /// A node to edit.

@@ -3,11 +3,9 @@
 use fmt_space::{PAGE_BYTES, Result, Space};
 use zerocopy::IntoBytes;
 
+use super::layout::{CAPACITY, HEADER_BYTES, MAX_PREFIX_BYTES, NODE_MARK, NodeHeader, Usage};
 use super::node::{Item, Node};
-use super::slot::{
-    CAPACITY, Child, HEADER_BYTES, MAX_PREFIX_BYTES, NODE_MARK, NodeHeader, Slot, Usage, head,
-    shared_len,
-};
+use super::slot::{Child, Slot, head, shared_len};
 use crate::paged::{PageId, ensure};
 
 pub(super) struct Image {

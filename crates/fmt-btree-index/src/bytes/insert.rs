@@ -1,6 +1,7 @@
 //! Adding an entry, or replacing its value.
 //!
-//! Every page that an insert can need is reserved before its first write.
+//! Every page that an insert can need is reserved before its first write. So are those that a
+//! removal can need, as removing is how a full disk gets room again.
 
 use fmt_space::{Result, Space};
 
@@ -8,9 +9,11 @@ use super::BytesTreeRef;
 use super::balance::{self, Edge};
 use super::edit::NodeId;
 use super::image::write_node;
+use super::layout::{CAPACITY, LeafSlot, MAX_CELL_BYTES};
 use super::node::{Item, Leaf};
 use super::path::Path;
-use super::slot::{CAPACITY, Child, LeafSlot, MAX_CELL_BYTES};
+use super::remove::spare_pages;
+use super::slot::Child;
 use crate::paged::{Field, NewField, Pages, ensure};
 
 /// Room for the largest cell.
@@ -46,7 +49,9 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
     let (node, index) = (NodeId { page: leaf.id, level: 0 }, place.index);
     let size = size_of::<LeafSlot>() + new_key.size() + new_value.size();
     let fits = leaf.used()? + size <= CAPACITY;
-    let for_splits = if fits { 0 } else { split_pages(&leaf, height, new_key)? };
+    let spare = spare_pages(height);
+    let for_splits =
+        if fits { spare } else { split_pages(&leaf, height, new_key)? + spare_pages(height + 1) };
     if !place.found {
         let edge = match index {
             0 if path.is_first => Edge::First,
@@ -69,7 +74,7 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
     let old_chain = old.value.chain;
     let in_place = kept_key.size() + new_value.size() <= extent.len();
     let for_value = new_value.pages().saturating_sub(old_chain.pages());
-    pages.reserve(for_value + if in_place { 0 } else { for_splits })?;
+    pages.reserve(for_value + if in_place { spare } else { for_splits })?;
     old_chain.free(pages)?;
     let item = buffer.encode(kept_key, new_value.store(pages)?);
     if in_place {

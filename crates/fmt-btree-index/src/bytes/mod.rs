@@ -12,6 +12,7 @@ mod edit;
 mod entry;
 mod image;
 mod insert;
+mod layout;
 mod node;
 mod path;
 mod position;

@@ -9,9 +9,8 @@ use std::ops::Range;
 use fmt_space::{Error, Offset, PAGE_BYTES, Result, SpaceRef};
 use zerocopy::FromBytes;
 
-use super::slot::{
-    CAPACITY, Child, HEADER_BYTES, InnerSlot, LeafSlot, NODE_MARK, NodeHeader, Slot, head,
-};
+use super::layout::{CAPACITY, HEADER_BYTES, InnerSlot, LeafSlot, NODE_MARK, NodeHeader};
+use super::slot::{Child, Slot, head};
 use crate::paged::{Field, PageId, prefetch_all};
 
 /// How much of a cell is asked for before its size is known.

@@ -11,10 +11,18 @@ use fmt_space::{Result, Space};
 use super::BytesTreeRef;
 use super::balance::settle;
 use super::edit::NodeId;
+use super::layout::{InnerSlot, LeafSlot};
 use super::node::Inner;
 use super::path::Path;
-use super::slot::{InnerSlot, LeafSlot, Slot, total};
+use super::slot::{Slot, total};
 use crate::paged::{Pages, ensure};
+
+/// The most pages that one step takes: borrowing can lengthen a separator, and so split the nodes
+/// above.
+#[inline]
+pub(super) fn spare_pages(height: usize) -> usize {
+    height - 1
+}
 
 /// Returns whether the key was there.
 #[inline]
@@ -88,8 +96,7 @@ fn cut<T: Slot>(
     let read = node.read::<T, _>(&pages.space)?;
     let (count, len) = (total(&read.slots[slots.clone()]), read.len());
     ensure(count > 0 && slots.len() < len, node.page.start(), "the entries counted above")?;
-    // Borrowing can lengthen a separator, and so split the nodes above.
-    pages.reserve(pages.header.height() - 1)?;
+    pages.reserve(spare_pages(pages.header.height()))?;
     path.recount(pages, node.level, -(count as i64))?;
     free_children::<T>(pages, node, slots.clone())?;
 

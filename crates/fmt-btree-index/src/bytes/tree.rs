@@ -6,8 +6,8 @@ use std::ops::RangeBounds;
 use fmt_space::{Result, Space, SpaceRef};
 
 use super::{BytesTreeRef, insert, remove};
+use crate::mark::Tag;
 use crate::paged::Pages;
-use crate::tag::Tag;
 
 /// An ordered map from bytes to bytes in a space, with O(log n) access by key and by rank.
 ///

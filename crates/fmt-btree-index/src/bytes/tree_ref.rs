@@ -11,8 +11,8 @@ use super::node::{Inner, Leaf, Place};
 use super::position::Gap;
 use super::slot::{Child, Slot, total};
 use super::{BytesCursor, BytesIter, Entry};
+use crate::mark::Tag;
 use crate::paged::{Header, PageId, prefetch_all};
-use crate::tag::Tag;
 
 /// A view of a [`BytesTree`](super::BytesTree). What it returns borrows from the space, not from
 /// the view.

@@ -2,7 +2,7 @@
 
 use fmt_space::{Error, Offset, Result, SpaceRef};
 
-use super::pages::Trunk;
+use super::layout::Trunk;
 use super::{Header, PageId, ensure};
 
 pub(crate) struct Census {

@@ -1,7 +1,4 @@
 //! A string of any length inside a page: its first bytes are local, and the rest overflows.
-//!
-//! A field is two bytes with the local length, then a [`Chain`] if their top bit is set, then the
-//! local bytes.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -10,18 +7,9 @@ use std::ops::ControlFlow;
 use fmt_space::{Error, ErrorKind, Result, Space, SpaceRef};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::Pages;
-use super::overflow::{Chain, PIECE_BYTES};
+use super::layout::{Chain, LENGTH_BYTES, OVERFLOWS, PIECE_BYTES, SHORT_KEY_BYTES};
+use super::{LONG_KEY_LOCAL_BYTES, MAX_BYTES, Pages};
 
-/// The most bytes in one key or one value: 1 GiB.
-pub const MAX_BYTES: usize = 1 << 30;
-
-const LENGTH_BYTES: usize = 2;
-const OVERFLOWS: u16 = 1 << 15;
-/// The longest key that is wholly local. Five of them fit an inner node.
-const SHORT_KEY_BYTES: usize = 768;
-/// What stays local of a longer key: enough to settle most comparisons.
-pub(crate) const LONG_KEY_LOCAL_BYTES: usize = 256;
 /// The most that a key's field takes.
 pub(crate) const KEY_FIELD_BYTES: usize = LENGTH_BYTES + SHORT_KEY_BYTES;
 
@@ -65,6 +53,11 @@ impl<'a> Field<'a> {
     /// Whether it is divided as [`NewField::key`] divides a key.
     pub(crate) fn is_key(self) -> bool {
         self.local.len() == key_local_bytes(self.len())
+    }
+
+    /// Whether it is divided as a value with `room` is.
+    pub(crate) fn is_packed(self, room: usize) -> bool {
+        self.local.len() == packed_local_bytes(self.len(), room)
     }
 
     /// Stores the field at the start of `buffer`, and returns its size.
@@ -151,16 +144,16 @@ impl<'b> NewField<'b> {
         Self::divide("key", key, key_local_bytes(key.len()))
     }
 
-    /// A value whose field may take `room` bytes. If it overflows, what would not fill a page stays
-    /// local where it can.
+    /// A value whose field may take `room` bytes.
     #[inline]
     pub(crate) fn value(value: &'b [u8], room: usize) -> Result<Self> {
-        let local = if size(value.len(), false) <= room {
-            value.len()
-        } else {
-            Some(value.len() % PIECE_BYTES).filter(|&odd| size(odd, true) <= room).unwrap_or(0)
-        };
-        Self::divide("value", value, local)
+        Self::divide("value", value, packed_local_bytes(value.len(), room))
+    }
+
+    /// A key that is only ever compared for equality, and so is divided as a value is.
+    #[inline]
+    pub(crate) fn unordered_key(key: &'b [u8], room: usize) -> Result<Self> {
+        Self::divide("key", key, packed_local_bytes(key.len(), room))
     }
 
     #[inline]
@@ -200,6 +193,15 @@ impl<'b> NewField<'b> {
 #[inline]
 fn size(local_bytes: usize, overflows: bool) -> usize {
     LENGTH_BYTES + if overflows { size_of::<Chain>() } else { 0 } + local_bytes
+}
+
+/// All of a string that fits `room`. Of a longer one, what would not fill a page, if that fits.
+#[inline]
+fn packed_local_bytes(len: usize, room: usize) -> usize {
+    if size(len, false) <= room {
+        return len;
+    }
+    Some(len % PIECE_BYTES).filter(|&odd| size(odd, true) <= room).unwrap_or(0)
 }
 
 #[inline]

@@ -3,25 +3,12 @@
 //! A header that [`Header::read`] returns has its pages inside the space, a height that fits a
 //! path, and a length that those pages could hold. That bounds every loop over the tree.
 
-use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, SpaceRef};
-use zerocopy::little_endian::{U32, U64};
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
+use fmt_space::{Offset, PAGE_BYTES, Result, SpaceRef};
+use zerocopy::FromZeros;
+use zerocopy::little_endian::U32;
 
-use super::ensure;
-use crate::tag::Tag;
-
-const MAGIC: [u8; 6] = *b"kbtree";
-const VERSION: u8 = 1;
-
-/// Inner nodes have two children or more, so 2³² pages cannot make a higher tree.
-pub(crate) const MAX_HEIGHT: usize = 32;
-
-/// The number of a page. Page 0 is the header's, so 0 also means "none".
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
-)]
-#[repr(transparent)]
-pub(crate) struct PageId(U32);
+use super::{Header, MAX_HEIGHT, PageId, ensure, ensure_zeros};
+use crate::mark::{Mark, Tag};
 
 impl PageId {
     pub(crate) const NONE: Self = Self::new(0);
@@ -54,50 +41,19 @@ impl PageId {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub(crate) struct Header {
-    magic: [u8; 6],
-    version: u8,
-    tag: u8,
-    /// The number of entries.
-    pub(crate) len: U64,
-    /// None exactly when the height is 0.
-    pub(crate) root: PageId,
-    /// The number of levels, leaves included.
-    pub(crate) height: U32,
-    /// The pages in use or free, this one included. The space may be longer.
-    pub(crate) pages: U32,
-    /// The first page of the free list.
-    pub(crate) trunk: PageId,
-    /// The free pages, trunks included.
-    pub(crate) free: U32,
-    /// The seed of the hash in the hashed layout, and 0 elsewhere.
-    pub(crate) seed: U64,
-}
-
-const _: () = assert!(size_of::<Header>() == 44);
-
 impl Header {
     pub(crate) fn new(tag: Tag, seed: u64) -> Self {
-        let (tag, seed, pages) = (tag as u8, seed.into(), 1.into());
-        Self { magic: MAGIC, version: VERSION, tag, pages, seed, ..Self::new_zeroed() }
+        Self { mark: Mark::new(tag), seed: seed.into(), ..Self::new_zeroed() }.emptied()
     }
 
     /// The header of the same index with nothing in it.
     pub(crate) fn emptied(&self) -> Self {
-        Self { tag: self.tag, ..Self::new(Tag::OrderedBytes, self.seed.get()) }
+        Self { mark: self.mark, seed: self.seed, pages: 1.into(), ..Self::new_zeroed() }
     }
 
     #[inline]
     pub(crate) fn read<'a>(view: impl SpaceRef<'a>, tag: Tag) -> Result<Self> {
-        if view.len() < size_of::<Self>() as u64 {
-            return Err(Self::new_zeroed().mismatch(tag));
-        }
-        let header: Self = view.read_as(Offset::ZERO)?;
-        if (header.magic, header.version, header.tag) != (MAGIC, VERSION, tag as u8) {
-            return Err(header.mismatch(tag));
-        }
+        let header: Self = Mark::new(tag).read_header(view, Offset::ZERO)?;
         let end = header.end().get();
         let sound = end <= view.len()
             && header.free.get() < header.pages.get()
@@ -126,18 +82,18 @@ impl Header {
         ensure(owned, page.start(), "a link to one of the index's pages")
     }
 
-    #[cold]
-    fn mismatch(&self, wanted: Tag) -> Error {
-        if self.magic != MAGIC || self.version == 0 {
-            Error::new(ErrorKind::WrongFormat, "not a B+tree index: its mark is missing")
-        } else if self.version > VERSION {
-            let found = self.version;
-            let message = format!("an index of version {found}; this build reads up to {VERSION}");
-            Error::new(ErrorKind::NewerFormat, message)
-        } else {
-            let (found, wanted) = (Tag::describe(self.tag), Tag::describe(wanted as u8));
-            let message = format!("an index of {found} keys was opened as one of {wanted} keys");
-            Error::new(ErrorKind::WrongFormat, message)
-        }
+    /// Fails unless page 0 is that of a tree without hashes: no seed, and nothing after the header.
+    pub(crate) fn ensure_plain<'a>(&self, view: impl SpaceRef<'a>) -> Result<()> {
+        ensure(self.seed == 0, Offset::ZERO, "no seed where nothing is hashed")?;
+        ensure_zeros(view, PageId::NONE.at(size_of::<Self>()), PageId::NONE.at(PAGE_BYTES))
+    }
+
+    /// The page that starts at the offset `link`, which was read from `source`.
+    #[inline]
+    pub(crate) fn page_at(&self, link: u64, source: PageId) -> Result<PageId> {
+        let link = Offset::new(link);
+        let owned = link.in_page() == 0 && (1..self.pages.get().into()).contains(&link.page());
+        ensure(owned, source.start(), "a link to one of the index's pages")?;
+        Ok(PageId::new(link.page() as u32))
     }
 }

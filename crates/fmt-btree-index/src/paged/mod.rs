@@ -3,13 +3,14 @@
 mod census;
 mod field;
 mod header;
+mod layout;
 mod overflow;
 mod pages;
 
 pub(crate) use census::Census;
-pub use field::MAX_BYTES;
-pub(crate) use field::{Field, KEY_FIELD_BYTES, LONG_KEY_LOCAL_BYTES, NewField};
-pub(crate) use header::{Header, MAX_HEIGHT, PageId};
+pub(crate) use field::{Field, KEY_FIELD_BYTES, NewField};
+pub use layout::MAX_BYTES;
+pub(crate) use layout::{Header, LONG_KEY_LOCAL_BYTES, MAX_HEIGHT, PageId};
 pub(crate) use pages::Pages;
 
 use fmt_space::{Error, ErrorKind, Offset, Result, Space, SpaceRef};
@@ -18,6 +19,12 @@ use fmt_space::{Error, ErrorKind, Offset, Result, Space, SpaceRef};
 #[inline]
 pub(crate) fn ensure(holds: bool, offset: Offset, expected: &'static str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::corrupt(offset, expected)) }
+}
+
+/// Fails unless the bytes from `start` up to `end` are zeros.
+pub(crate) fn ensure_zeros<'a>(view: impl SpaceRef<'a>, start: Offset, end: Offset) -> Result<()> {
+    let zeros = view.read(start, (end - start) as usize)?.iter().all(|&byte| byte == 0);
+    ensure(zeros, start, "zeros where nothing is stored")
 }
 
 /// Refuses to lay a new index over bytes that may be somebody's data.

@@ -5,24 +5,11 @@
 
 use std::ops::ControlFlow;
 
-use fmt_space::{PAGE_BYTES, Result, Space, SpaceRef};
+use fmt_space::{Result, Space, SpaceRef};
 use zerocopy::little_endian::U32;
-use zerocopy::{FromBytes, Immutable, IntoBytes};
 
+use super::layout::{Chain, LINK_BYTES, PIECE_BYTES};
 use super::{Census, PageId, Pages, ensure};
-
-const LINK_BYTES: usize = size_of::<PageId>();
-pub(super) const PIECE_BYTES: usize = PAGE_BYTES - LINK_BYTES;
-
-/// The part of a string that lies in overflow pages.
-#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub(crate) struct Chain {
-    len: U32,
-    first: PageId,
-}
-
-const _: () = assert!(size_of::<Chain>() == 8);
 
 impl Chain {
     pub(super) const NONE: Self = Self { len: U32::ZERO, first: PageId::NONE };

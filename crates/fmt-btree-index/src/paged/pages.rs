@@ -7,25 +7,10 @@
 use std::mem::offset_of;
 
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space, SpaceRef};
-use zerocopy::little_endian::U16;
-use zerocopy::{FromBytes, Immutable, IntoBytes};
 
+use super::layout::{TRUNK_CAPACITY, TRUNK_MARK, Trunk};
 use super::{Header, PageId, ensure, ensure_unused, grow_to};
-use crate::tag::Tag;
-
-const TRUNK_MARK: [u8; 2] = *b"FR";
-const TRUNK_CAPACITY: usize = (PAGE_BYTES - size_of::<Trunk>()) / size_of::<PageId>();
-
-/// The start of a trunk. The numbers of `count` free pages follow it.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub(super) struct Trunk {
-    mark: [u8; 2],
-    count: U16,
-    pub(super) next: PageId,
-}
-
-const _: () = assert!(size_of::<Trunk>() == 8);
+use crate::mark::Tag;
 
 impl Trunk {
     pub(super) fn read<'a>(view: impl SpaceRef<'a>, page: PageId) -> Result<Self> {
@@ -88,6 +73,17 @@ impl<S: Space> Pages<S> {
         outcome
     }
 
+    /// [`Self::edit`] for a caller that keeps the space and its header apart.
+    #[inline]
+    pub(crate) fn edit_with<T>(
+        space: S,
+        header: &mut Header,
+        operation: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let mut pages = Self { space, header: *header };
+        pages.edit(operation).inspect(|_| *header = pages.header)
+    }
+
     /// Forgets every page, and all of the header page but the header.
     pub(crate) fn clear(&mut self) -> Result<()> {
         self.header = self.header.emptied();
@@ -142,6 +138,11 @@ impl<S: Space> Pages<S> {
         self.header.ensure_owns(page)?;
         self.header.free -= 1;
         Ok(page)
+    }
+
+    pub(crate) fn allocate_zeroed(&mut self) -> Result<PageId> {
+        let page = self.allocate()?;
+        self.space.discard(page.start(), PAGE_BYTES as u64).map(|()| page)
     }
 
     pub(crate) fn free(&mut self, page: PageId) -> Result<()> {
