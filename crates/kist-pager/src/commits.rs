@@ -122,8 +122,13 @@ impl Commits {
             self.sync_ended.notify_all();
             outcome?;
             state.synced = state.synced.max(target.commit);
-            let latest =
-                if state.owed_sync <= state.synced { state.applied.clone() } else { target };
+            let latest = if state.owed_sync <= state.synced {
+                // After a checkpoint, this may be all that holds its pages.
+                retired.push(target);
+                state.applied.clone()
+            } else {
+                target
+            };
             if latest.commit >= state.published.commit {
                 retired.push(std::mem::replace(&mut state.published, latest));
             }
