@@ -3,7 +3,7 @@
 //! Every page that an insert can need is reserved before its first write. So are those that a
 //! removal can need, as removing is how a full disk gets room again.
 
-use fmt_space::{Result, Space};
+use fmt_space::{Result, Space, SpaceRef};
 
 use super::BytesTreeRef;
 use super::balance::{self, Edge};
@@ -50,8 +50,11 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
     let size = size_of::<LeafSlot>() + new_key.size() + new_value.size();
     let fits = leaf.used()? + size <= CAPACITY;
     let spare = spare_pages(height);
-    let for_splits =
-        if fits { spare } else { split_pages(&leaf, height, new_key)? + spare_pages(height + 1) };
+    let for_splits = if fits {
+        spare
+    } else {
+        split_pages(view, &leaf, height, new_key)? + spare_pages(height + 1)
+    };
     if !place.found {
         let edge = match index {
             0 if path.is_first => Edge::First,
@@ -95,10 +98,17 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
 /// The most pages that splitting `leaf` can take: a node on each level, a root, and a separator,
 /// which is no longer than a key.
 #[inline(never)]
-fn split_pages(leaf: &Leaf<'_>, height: usize, new_key: NewField<'_>) -> Result<usize> {
+fn split_pages<'a>(
+    view: impl SpaceRef<'a>,
+    leaf: &Leaf<'a>,
+    height: usize,
+    new_key: NewField<'_>,
+) -> Result<usize> {
     let mut separator = new_key.pages();
     for index in 0..leaf.len() {
-        separator = separator.max(leaf.key(index)?.chain.pages());
+        let chain = leaf.key(index)?.chain;
+        chain.ensure_fits(view)?;
+        separator = separator.max(chain.pages());
     }
     Ok(height + 1 + separator)
 }

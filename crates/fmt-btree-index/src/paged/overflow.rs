@@ -31,7 +31,8 @@ impl Chain {
         Ok(Self { len: (bytes.len() as u32).into(), first })
     }
 
-    pub(super) fn ensure_fits<'a>(self, view: impl SpaceRef<'a>) -> Result<()> {
+    /// Whatever allocates by the chain's length calls this first.
+    pub(crate) fn ensure_fits<'a>(self, view: impl SpaceRef<'a>) -> Result<()> {
         let fits = self.len() <= super::MAX_BYTES && (self.len() as u64) < view.len();
         ensure(fits, self.first.start(), "a string no longer than its space")
     }

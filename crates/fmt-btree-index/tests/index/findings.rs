@@ -235,6 +235,20 @@ fn check_names_damage_to_an_ordered_tree() {
 }
 
 #[test]
+fn a_split_does_not_reserve_pages_for_a_damaged_length() {
+    let mut tree = BytesTree::create(Vec::new()).unwrap();
+    tree.insert(&[b'a'; 800], &[0; 1700]).unwrap();
+    tree.insert(b"b", &[0; 1700]).unwrap();
+    let whole = tree.into_space();
+    let chain_len = PAGE + number(&whole, PAGE + 36, 2) + 2;
+    assert_eq!(number(&whole, chain_len, 4), 800 - 256);
+
+    let mut tree = BytesTree::open(with(&whole, chain_len, 4, 800 << 20)).unwrap();
+    assert_damage(tree.insert(b"c", &[0; 1700]), "no longer than its space");
+    assert_eq!(tree.into_space().len(), whole.len());
+}
+
+#[test]
 fn a_ring_of_free_pages_is_reported() {
     let mut index = index_of::<u64>(0..511);
     (0..300).for_each(|key| assert!(index.remove(&key).unwrap().is_some()));

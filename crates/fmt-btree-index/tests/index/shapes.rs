@@ -56,7 +56,7 @@ fn a_64_bit_tree_grows_to_three_levels_and_shrinks_to_nothing() {
 }
 
 #[test]
-#[ignore = "takes half a minute and 300 MB"]
+#[ignore = "fills 140 MB with nine million keys"]
 fn a_tree_grows_to_four_levels_and_shrinks_to_nothing() {
     const COUNT: u64 = 9_000_000;
     let space = index_of::<u64>(0..COUNT).into_space();
