@@ -1,25 +1,44 @@
 //! The project's own tasks: `cargo xtask --help`.
+//!
+//! Tasks start other programs and never link the engine, so this builds in seconds.
 
-use std::process::Command;
+#![allow(clippy::print_stdout, clippy::print_stderr)]
 
-use anyhow::{Result, ensure};
+mod ci;
+mod layers;
+mod no_std;
+mod process;
+mod scratch;
+mod workspace;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
 use clap::Parser;
 
+use crate::workspace::Workspace;
+
+/// The project's own tasks.
 #[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
 enum Task {
     /// Runs every check that a change must pass.
-    Ci,
+    Ci(ci::Options),
 }
 
-fn main() -> Result<()> {
-    let Task::Ci = Task::parse();
-    for step in [
-        "fmt --all --check",
-        "check --workspace",
-        "clippy --workspace --all-targets -- -D warnings",
-        "test --workspace",
-    ] {
-        ensure!(Command::new("cargo").args(step.split(' ')).status()?.success(), "cargo {step}");
+fn run(task: Task) -> Result<()> {
+    let workspace = Workspace::load()?;
+    match task {
+        Task::Ci(options) => ci::run(&workspace, &options),
     }
-    Ok(())
+}
+
+fn main() -> ExitCode {
+    match run(Task::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
 }

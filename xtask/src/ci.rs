@@ -1,0 +1,104 @@
+//! `cargo xtask ci`: every check that a change must pass, the quickest first.
+//!
+//! All steps use one profile, one target folder and the same compiler flags, so that none builds
+//! again what an earlier one has built.
+
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use clap::{Args, ValueEnum};
+
+use crate::process::Run;
+use crate::workspace::Workspace;
+use crate::{layers, no_std};
+
+#[derive(Args)]
+pub(crate) struct Options {
+    /// The steps to run [default: all].
+    steps: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Step {
+    /// The code is as rustfmt lays it out.
+    Fmt,
+    /// Each crate depends only on the layers below its own.
+    Layers,
+    /// The crates compile without the features that their tests turn on.
+    Check,
+    /// The in-memory crates compile without `std`.
+    NoStd,
+    /// Rustdoc has no warning.
+    Doc,
+    /// Clippy has no warning on any target.
+    Clippy,
+    /// `cargo test --workspace` passes, and so do the tests that it ignores for needing Redis.
+    Test,
+}
+
+pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
+    let steps = if options.steps.is_empty() { Step::value_variants() } else { &options.steps };
+    let mut times = Vec::new();
+    for step in steps {
+        println!("== {step:?}");
+        let start = Instant::now();
+        step.run(workspace)?;
+        times.push(format!("{step:?} in {} s", start.elapsed().as_secs()));
+    }
+    println!("== Passed: {}", times.join(", "));
+    Ok(())
+}
+
+impl Step {
+    fn run(self, workspace: &Workspace) -> Result<()> {
+        match self {
+            Self::Fmt => workspace.cargo("fmt --all --check").run(),
+            Self::Layers => layers::check(&workspace.packages),
+            Self::Check => workspace.cargo("check --workspace").run(),
+            Self::NoStd => no_std::check(workspace),
+            Self::Doc => workspace
+                .cargo("doc --workspace --no-deps --keep-going")
+                .env("RUSTDOCFLAGS", "-D warnings")
+                .run(),
+            Self::Clippy => workspace
+                .cargo("clippy --workspace --all-targets --keep-going -- -D warnings")
+                .run(),
+            Self::Test => test(workspace),
+        }
+    }
+}
+
+/// The test harness cannot select by the reason for ignoring, but it prints the reason. So the
+/// first run names the tests of the second, and those that are ignored for being long stay out.
+fn test(workspace: &Workspace) -> Result<()> {
+    let mut redis_tests = Vec::new();
+    workspace.cargo("test --workspace --no-fail-fast").read_lines(|line| {
+        println!("{line}");
+        redis_tests.extend(ignored_for_redis(line).map(String::from));
+    })?;
+    ensure!(!redis_tests.is_empty(), "no test was reported as ignored for needing Redis");
+
+    println!("== The {} tests that need Redis", redis_tests.len());
+    let arguments = "test --workspace --no-fail-fast --tests -- --ignored --exact";
+    workspace.cargo(arguments).args(&redis_tests).run()
+}
+
+/// The name of the test, if `line` says that it was ignored for needing a part of Redis.
+fn ignored_for_redis(line: &str) -> Option<&str> {
+    let (name, needs) = line.strip_prefix("test ")?.split_once(" ... ignored, needs ")?;
+    needs.to_lowercase().contains("redis").then_some(name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ignored_for_redis;
+
+    #[test]
+    fn only_tests_that_need_redis_are_picked() {
+        assert_eq!(ignored_for_redis("test a::b ... ignored, needs redis-server"), Some("a::b"));
+        assert_eq!(ignored_for_redis("test c ... ignored, needs python3-redis"), Some("c"));
+        assert_eq!(ignored_for_redis("test redis::d ... ignored, fills 140 MB"), None);
+        assert_eq!(ignored_for_redis("test redis::e ... ignored, needs 8 GiB"), None);
+        assert_eq!(ignored_for_redis("test redis::f ... ok"), None);
+    }
+}

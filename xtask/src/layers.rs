@@ -1,0 +1,133 @@
+//! The crate layers of the architecture: a crate depends only on layers below its own.
+
+use anyhow::{Result, ensure};
+
+use crate::workspace::Package;
+
+/// From the bottom up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Layer {
+    InMemory,
+    Ground,
+    FileFormats,
+    Storage,
+    Interchange,
+    Facade,
+    Commands,
+    Server,
+    Program,
+}
+
+impl Layer {
+    pub(crate) fn of(package: &str) -> Option<Self> {
+        Some(match package {
+            "kist-cli" => Self::Program,
+            "kist-server" => Self::Server,
+            "kist-commands" => Self::Commands,
+            "kistdb" => Self::Facade,
+            "kist-rdb" => Self::Interchange,
+            "kist-pager" => Self::Storage,
+            "fmt-list" | "fmt-hashmap" | "fmt-btree-index" => Self::FileFormats,
+            "fmt-space" => Self::Ground,
+            "intset" | "ziplist" | "rehash-dict" | "snapshot-idset" | "dindex-heap" => {
+                Self::InMemory
+            }
+            _ => return None,
+        })
+    }
+
+    /// The layers below that this one must not know of all the same.
+    fn hidden(self) -> &'static [Self] {
+        match self {
+            Self::Program | Self::Server | Self::Commands => {
+                &[Self::Storage, Self::FileFormats, Self::Ground]
+            }
+            Self::Facade => &[Self::Interchange],
+            Self::Interchange => &[Self::Storage],
+            Self::Storage => &[Self::FileFormats],
+            Self::FileFormats | Self::Ground | Self::InMemory => &[],
+        }
+    }
+}
+
+pub(crate) fn check(packages: &[Package]) -> Result<()> {
+    let breaches = breaches(packages);
+    ensure!(breaches.is_empty(), "the crate layers are broken:\n  {}", breaches.join("\n  "));
+    Ok(())
+}
+
+/// Tests may use any crate, and so may the packages that are never published.
+fn breaches(packages: &[Package]) -> Vec<String> {
+    let mut found = Vec::new();
+    for Package { name, dependencies, is_published, .. } in packages {
+        let Some(layer) = Layer::of(name) else {
+            found.extend(is_published.then(|| format!("{name} is published but has no layer")));
+            continue;
+        };
+        for dependency in dependencies {
+            let fault = match (Layer::of(&dependency.name), dependency.is_local) {
+                (None, false) => continue,
+                (None, true) => "has no layer",
+                (Some(_), false) => "comes from a registry and not from this workspace",
+                (Some(other), true) if other >= layer => "is not in a lower layer",
+                (Some(other), true) if layer.hidden().contains(&other) => "it must not know of",
+                (Some(_), true) => continue,
+            };
+            found.push(format!("{name} depends on {}, which {fault}", dependency.name));
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::workspace::{Dependency, Workspace};
+
+    /// What the check says of the real workspace with one dependency added.
+    fn with_dependency(from: &str, to: &str, is_local: bool) -> String {
+        let mut packages = Workspace::load().unwrap().packages;
+        let package = packages.iter_mut().find(|package| package.name == from).unwrap();
+        package.dependencies.push(Dependency { name: to.into(), is_local });
+        check(&packages).map_or_else(|error| error.to_string(), |()| String::new())
+    }
+
+    #[test]
+    fn a_dependency_on_a_lower_layer_or_an_outside_crate_passes() {
+        assert_eq!(with_dependency("fmt-list", "ziplist", true), "");
+        assert_eq!(with_dependency("intset", "itoa", false), "");
+        assert_eq!(with_dependency("test-redis", "kist-cli", true), "");
+    }
+
+    #[test]
+    fn each_kind_of_breach_is_named() {
+        for (from, to, is_local, fault) in [
+            ("fmt-list", "kist-pager", true, "is not in a lower layer"),
+            ("fmt-list", "fmt-hashmap", true, "is not in a lower layer"),
+            ("kist-pager", "fmt-hashmap", true, "it must not know of"),
+            ("kist-cli", "kist-pager", true, "it must not know of"),
+            ("kist-rdb", "test-redis", true, "has no layer"),
+            ("kist-rdb", "intset", false, "comes from a registry and not from this workspace"),
+        ] {
+            let expected =
+                format!("the crate layers are broken:\n  {from} depends on {to}, which {fault}");
+            assert_eq!(with_dependency(from, to, is_local), expected);
+        }
+    }
+
+    #[test]
+    fn a_new_published_crate_must_be_given_a_layer() {
+        let mut packages = Workspace::load().unwrap().packages;
+        packages.iter_mut().find(|package| package.name == "xtask").unwrap().is_published = true;
+        assert_eq!(breaches(&packages), ["xtask is published but has no layer"]);
+    }
+
+    #[test]
+    fn the_dependencies_of_the_build_are_read_and_those_of_tests_are_not() {
+        let packages = Workspace::load().unwrap().packages;
+        let pager = packages.iter().find(|package| package.name == "kist-pager").unwrap();
+        let local = pager.dependencies.iter().filter(|dependency| dependency.is_local);
+        let local: Vec<_> = local.map(|dependency| dependency.name.as_str()).collect();
+        assert!(local.contains(&"fmt-space") && !local.contains(&"fmt-hashmap"), "{local:?}");
+    }
+}
