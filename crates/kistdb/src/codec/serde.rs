@@ -1,0 +1,105 @@
+//! Codecs for serde types.
+
+use std::borrow::Cow;
+use std::marker::PhantomData;
+
+use serde::de::value::Error as Stop;
+use serde::de::{DeserializeOwned, Error as _, Visitor};
+use serde::{Deserializer, Serialize, forward_to_deserialize_any};
+
+use crate::{Codec, Error, Result};
+
+/// Stores a serde type in the compact [postcard](https://docs.rs/postcard) format.
+///
+/// Postcard does not store field names, so the fields of `T` must stay as they are; [`Json`] lets
+/// them change. The serde name of a struct or an enum is stored, which keeps one type from being
+/// read as another. A renamed type stays readable with `#[serde(rename = "OldName")]`.
+#[derive(Debug)]
+pub struct Postcard<T>(PhantomData<fn() -> T>);
+
+impl<T: Serialize + DeserializeOwned + 'static> Codec for Postcard<T> {
+    type In<'a> = T;
+    type Out<'a> = T;
+
+    fn type_name() -> Cow<'static, str> {
+        let mut name = None;
+        // It always fails, having told its name if it has one.
+        let _ = T::deserialize(AskName(&mut name));
+        name.map_or("postcard".into(), |name| ["postcard<", name, ">"].concat().into())
+    }
+
+    fn encode(value: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
+        postcard::to_allocvec(value).map_err(|cause| failed::<Self>("encode", cause))
+    }
+
+    fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>> {
+        match postcard::take_from_bytes(&bytes) {
+            Ok((value, [])) => Ok(value),
+            Ok(_) => Err(failed::<Self>("decode", "bytes are left over")),
+            Err(cause) => Err(failed::<Self>("decode", cause)),
+        }
+    }
+}
+
+/// Stores a serde type as JSON, which lets fields be added later.
+#[derive(Debug)]
+pub struct Json<T>(PhantomData<fn() -> T>);
+
+impl<T: Serialize + DeserializeOwned + 'static> Codec for Json<T> {
+    type In<'a> = T;
+    type Out<'a> = T;
+
+    fn type_name() -> Cow<'static, str> {
+        "json".into()
+    }
+
+    fn encode(value: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
+        serde_json::to_vec(value).map_err(|cause| failed::<Self>("encode", cause))
+    }
+
+    fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>> {
+        serde_json::from_slice(&bytes).map_err(|cause| failed::<Self>("decode", cause))
+    }
+}
+
+fn failed<C: Codec>(action: &str, cause: impl std::fmt::Display) -> Error {
+    Error::codec(format_args!("cannot {action} {}: {cause}", C::type_name()))
+}
+
+/// A deserializer that notes the name of what it is asked for, and gives nothing.
+struct AskName<'a>(&'a mut Option<&'static str>);
+
+macro_rules! note_name {
+    ($($method:ident($($ignored:ty),*);)*) => {$(
+        fn $method<V: Visitor<'de>>(
+            self,
+            name: &'static str,
+            $(_: $ignored,)*
+            visitor: V,
+        ) -> Result<V::Value, Stop> {
+            *self.0 = Some(name);
+            self.deserialize_any(visitor)
+        }
+    )*};
+}
+
+impl<'de> Deserializer<'de> for AskName<'_> {
+    type Error = Stop;
+
+    fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Stop> {
+        Err(Stop::custom(""))
+    }
+
+    note_name! {
+        deserialize_unit_struct();
+        deserialize_newtype_struct();
+        deserialize_tuple_struct(usize);
+        deserialize_struct(&'static [&'static str]);
+        deserialize_enum(&'static [&'static str]);
+    }
+
+    forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf option
+        unit seq tuple map identifier ignored_any
+    }
+}

@@ -1,0 +1,221 @@
+//! The handle to an open database.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use kist_pager::Pager;
+use parking_lot::Mutex;
+
+use crate::engine::Engine;
+use crate::sweeper::Sweeper;
+use crate::{
+    Access, Error, ErrorKind, Options, Result, Snapshot, Subscription, Topic, Transaction,
+};
+
+/// After this many conflicts in a row, a closure runs alone, and so cannot starve.
+const OPTIMISTIC_ATTEMPTS: u32 = 8;
+
+/// An open database. Clones share it between threads, and dropping the last one closes it.
+#[derive(Clone)]
+pub struct Database(Arc<Shared>);
+
+struct Shared {
+    engine: Arc<Engine>,
+    /// Started when there first is something to sweep.
+    sweeper: Mutex<Option<Sweeper>>,
+}
+
+impl Database {
+    /// Opens or creates the file with the default [`Options`].
+    ///
+    /// # Errors
+    /// Those of [`Options::open`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    pub(crate) fn new(pager: Pager, options: Options) -> Result<Self> {
+        let (ledger, snapshots) = Default::default();
+        let engine = Arc::new(Engine { pager, ledger, snapshots, options });
+        let database = Self(Arc::new(Shared { engine, sweeper: Mutex::new(None) }));
+        let snapshot = database.snapshot();
+        // A damaged catalog is left for reads and the check to report.
+        match snapshot.view().header() {
+            Err(error) if error.kind() != ErrorKind::Corrupt => Err(error.in_file(database.path())),
+            _ => Ok(()),
+        }?;
+        if snapshot.view().needs_sweeper().unwrap_or(false) {
+            database.start_sweeper();
+        }
+        Ok(database)
+    }
+
+    /// The file's path.
+    pub fn path(&self) -> &Path {
+        self.engine().pager.path()
+    }
+
+    /// The latest committed state, in O(1). It never waits for a writer.
+    #[inline]
+    pub fn snapshot(&self) -> Snapshot {
+        self.engine().snapshot()
+    }
+
+    /// Runs `work` in a transaction, and commits if it returns `Ok`. An error or a panic rolls
+    /// back. One such transaction runs at a time, so it never conflicts, and it can be of any size.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::Value;
+    ///
+    /// const VISITS: Value<u64> = Value::new("visits");
+    /// assert_eq!(db.write(|tx| tx.open(VISITS)?.add(1))?, 1);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of `work`, of [`begin`](Self::begin) and of [`Transaction::commit`].
+    pub fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
+        self.try_write(work)
+    }
+
+    /// Like [`write`](Self::write), for a closure that fails with an error type of its own.
+    pub fn try_write<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let transaction = self.begin()?;
+        let outcome = work(&transaction);
+        if outcome.is_ok() { transaction.commit() } else { transaction.rollback() }?;
+        outcome
+    }
+
+    /// Begins a transaction as [`write`](Self::write) does, waiting for the one before it.
+    ///
+    /// # Errors
+    /// [`Deadlock`](ErrorKind::Deadlock) if that one is this thread's own,
+    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading, and
+    /// [`Stopped`](ErrorKind::Stopped) after a failed sync.
+    pub fn begin(&self) -> Result<Transaction> {
+        self.engine().edit().map(|editor| Transaction::exclusive(self.clone(), editor))
+    }
+
+    /// Runs `work` in an optimistic transaction, and again after each conflict. After eight, it
+    /// runs as in [`write`](Self::write), so it never ends in a conflict.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::Map;
+    ///
+    /// const STOCK: Map<str, u32> = Map::new("stock");
+    /// std::thread::scope(|threads| {
+    ///     for _ in 0..4 {
+    ///         threads.spawn(|| db.write_optimistic(|tx| tx.open(STOCK)?.add("bolts", 5)));
+    ///     }
+    /// });
+    /// assert_eq!(db.snapshot().open(STOCK)?.get("bolts")?, Some(20));
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    pub fn write_optimistic<T>(&self, work: impl FnMut(&Transaction) -> Result<T>) -> Result<T> {
+        self.try_write_optimistic(work)
+    }
+
+    /// Like [`write_optimistic`](Self::write_optimistic), for a closure that fails with an error
+    /// type of its own.
+    pub fn try_write_optimistic<T, E: From<Error>>(
+        &self,
+        mut work: impl FnMut(&Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        for _ in 0..OPTIMISTIC_ATTEMPTS {
+            let transaction = self.begin_optimistic()?;
+            let value = work(&transaction)?;
+            match transaction.commit() {
+                Err(error) if error.kind() == ErrorKind::Conflict => {}
+                outcome => return Ok(outcome.map(|()| value)?),
+            }
+        }
+        self.try_write(work)
+    }
+
+    /// Begins an optimistic transaction, in O(1). Any number run at once, each on a private fork,
+    /// and hold no lock until they commit. That fails with [`Conflict`](ErrorKind::Conflict) if
+    /// something that the transaction read has changed meanwhile.
+    ///
+    /// # Errors
+    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading.
+    pub fn begin_optimistic(&self) -> Result<Transaction> {
+        if self.engine().options.access == Access::Read {
+            let error = Error::new(ErrorKind::ReadOnly, "the file is open for reading only");
+            return Err(error.in_file(self.path()));
+        }
+        Ok(Transaction::optimistic(self.clone()))
+    }
+
+    /// Starts to collect what later commits change within `topic`.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::{Notice, Set, Topic};
+    ///
+    /// let rooms = db.subscribe(Topic::prefix("room:"));
+    /// db.write(|tx| tx.open(Set::<str>::new("room:7"))?.insert("guest"))?;
+    ///
+    /// let Some(Notice::Changed(changes)) = rooms.recv() else { unreachable!() };
+    /// assert_eq!(changes[0].name.as_deref(), Some(&b"room:7"[..]));
+    /// assert_eq!(changes[0].keys, Some(vec![b"guest".to_vec()]));
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    pub fn subscribe(&self, topic: Topic) -> Subscription {
+        self.engine().ledger.subscribers.add(topic)
+    }
+
+    /// Makes every commit so far durable, whatever its [`Durability`](crate::Durability).
+    pub fn sync(&self) -> Result<()> {
+        Ok(self.engine().pager.sync()?)
+    }
+
+    /// Frees all expired names and cleared keyspaces now, in short transactions.
+    pub fn sweep(&self) -> Result<()> {
+        while self.engine().sweep_step()? {}
+        Ok(())
+    }
+
+    /// Closes the file as dropping does, but reports a failure. While clones or a transaction
+    /// remain, it only syncs.
+    pub fn close(self) -> Result<()> {
+        let pager = self.engine().pager.clone();
+        drop(self);
+        Ok(pager.close()?)
+    }
+
+    #[inline]
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.0.engine
+    }
+
+    pub(crate) fn start_sweeper(&self) {
+        let Shared { engine, sweeper } = &*self.0;
+        if engine.options.sweeper && engine.options.access != Access::Read {
+            let mut sweeper = sweeper.lock();
+            *sweeper = sweeper.take().or_else(|| Sweeper::start(engine.clone()));
+        }
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if let Some(sweeper) = self.sweeper.get_mut().take() {
+            sweeper.stop();
+        }
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").field("path", &self.path()).finish_non_exhaustive()
+    }
+}

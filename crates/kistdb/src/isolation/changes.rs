@@ -1,0 +1,141 @@
+//! What a transaction has changed: by key while that is little, and coarser as it grows.
+
+use std::collections::BTreeSet;
+
+use rehash_dict::Dict;
+use smallvec::SmallVec;
+
+use crate::KeyspaceId;
+use crate::name::Name;
+
+/// Past this many keys of one collection, all of it counts.
+pub(crate) const MAX_KEYS: usize = 10_000;
+/// Past this much memory, a further key stands for its collection and a name for its keyspace.
+pub(super) const MAX_SET_BYTES: usize = 8 << 20;
+/// What a table spends on a key and on a name, beside their bytes.
+pub(super) const KEY_BYTES: usize = 72;
+pub(super) const NAME_BYTES: usize = 256;
+
+pub(super) type KeySet = Dict<SmallVec<[u8; 32]>, ()>;
+
+bitflags::bitflags! {
+    /// Changes to a collection that no key describes.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct Marks: u8 {
+        /// Anything about it.
+        const WHOLE = 1;
+        /// Whether it is present, or its deadline.
+        const RECORD = 1 << 1;
+        const LENGTH = 1 << 2;
+        /// A value's bytes, or a list's elements in any other way than by a push.
+        const CONTENTS = 1 << 3;
+        const PUSH_FRONT = 1 << 4;
+        const PUSH_BACK = 1 << 5;
+    }
+}
+
+impl Marks {
+    #[inline]
+    pub(crate) fn length_if(changed: bool) -> Self {
+        if changed { Self::LENGTH } else { Self::empty() }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct NameChanges {
+    pub(crate) marks: Marks,
+    pub(crate) keys: KeySet,
+    /// Positions in a second order: a sorted set's by score, or a table's by an index.
+    pub(super) places: KeySet,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Journal {
+    pub(crate) names: Dict<Name, NameChanges>,
+    /// Keyspaces in which anything may have changed.
+    pub(crate) keyspaces: BTreeSet<KeyspaceId>,
+    /// An upper bound of the memory that all this takes.
+    pub(crate) bytes: usize,
+}
+
+impl Journal {
+    #[inline]
+    pub(crate) fn note(&mut self, name: &Name, marks: Marks) {
+        self.with_name(name, marks, |_| 0);
+    }
+
+    #[inline]
+    pub(crate) fn note_key(&mut self, name: &Name, marks: Marks, key: &[u8]) {
+        self.add_to(name, marks, key, |changes| &mut changes.keys);
+    }
+
+    #[inline]
+    pub(crate) fn note_place(&mut self, name: &Name, place: &[u8]) {
+        self.add_to(name, Marks::empty(), place, |changes| &mut changes.places);
+    }
+
+    pub(crate) fn note_keyspace(&mut self, keyspace: KeyspaceId) {
+        self.keyspaces.insert(keyspace);
+    }
+
+    /// Adds the changes of a child transaction.
+    pub(crate) fn absorb(&mut self, child: Self) {
+        if self.names.is_empty() && self.keyspaces.is_empty() {
+            *self = child;
+            return;
+        }
+        self.keyspaces.extend(child.keyspaces);
+        for (name, changes) in child.names {
+            self.note(&name, changes.marks);
+            changes.keys.keys().for_each(|key| self.note_key(&name, Marks::empty(), key));
+            changes.places.keys().for_each(|place| self.note_place(&name, place));
+        }
+    }
+
+    #[inline]
+    fn add_to(
+        &mut self,
+        name: &Name,
+        marks: Marks,
+        key: &[u8],
+        pick: impl FnOnce(&mut NameChanges) -> &mut KeySet,
+    ) {
+        let has_room = self.bytes + key.len() <= MAX_SET_BYTES;
+        self.with_name(name, marks, |changes| {
+            let set = pick(changes);
+            if has_room && set.len() < MAX_KEYS {
+                let added = set.insert(SmallVec::from_slice(key), ()).is_none();
+                return usize::from(added) * (KEY_BYTES + key.len());
+            }
+            *changes = NameChanges { marks: Marks::WHOLE, ..NameChanges::default() };
+            0
+        });
+    }
+
+    /// Marks `name`. Unless it has changed whole, `refine` adds to it, and says how many bytes.
+    #[inline]
+    fn with_name(
+        &mut self,
+        name: &Name,
+        marks: Marks,
+        refine: impl FnOnce(&mut NameChanges) -> usize,
+    ) {
+        if self.keyspaces.contains(&name.keyspace) {
+            return;
+        }
+        let changes = match self.names.get_mut(name) {
+            Some(changes) => changes,
+            None if self.bytes + name.bytes.len() > MAX_SET_BYTES => {
+                return self.note_keyspace(name.keyspace);
+            }
+            None => {
+                self.bytes += NAME_BYTES + name.bytes.len();
+                self.names.entry(name.clone()).or_default()
+            }
+        };
+        changes.marks |= marks;
+        if !changes.marks.contains(Marks::WHOLE) {
+            self.bytes += refine(changes);
+        }
+    }
+}

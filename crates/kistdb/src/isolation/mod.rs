@@ -1,0 +1,15 @@
+//! What transactions read and change, and which of them ran side by side.
+//!
+//! Every writer notes its `changes`. An optimistic one also notes its `reads`, and commits only if
+//! no commit that it could not see changed any of them. The `ledger` knows those commits. It is
+//! then as if the transaction had run at the moment of its commit, which makes it serializable.
+
+mod changes;
+mod ledger;
+mod reads;
+mod validate;
+
+pub(crate) use changes::{Journal, MAX_KEYS, Marks};
+pub(crate) use ledger::{Ledger, Ticket};
+pub(crate) use reads::{KeyspaceRead, Read, SharedReads};
+pub(crate) use validate::{Validation, conflict};

@@ -1,0 +1,154 @@
+//! What an optimistic transaction has read. Like its changes, this gets coarser as it grows.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rehash_dict::Dict;
+use smallvec::SmallVec;
+
+use super::changes::{KEY_BYTES, KeySet, MAX_KEYS, MAX_SET_BYTES, Marks, NAME_BYTES};
+use crate::KeyspaceId;
+use crate::codec::{Span, SpanBuf};
+use crate::name::{Name, Target, Type};
+use crate::store::walk::End;
+
+/// Each changed key is compared with each range, so a collection has few before all of it counts.
+const MAX_SPANS: usize = 256;
+
+/// The part of a collection that a result depends on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Read<'a> {
+    /// Only that the name holds no other type.
+    Type,
+    /// Whether it is present, its kind and its deadline.
+    Record,
+    Length,
+    /// A value's bytes.
+    Value,
+    /// The element at one end of a list that is not empty.
+    End(End),
+    Key(&'a [u8]),
+    Keys(Span<'a>),
+    Places(Span<'a>),
+    Whole,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum KeyspaceRead {
+    /// Which names are present, and their deadlines.
+    Names,
+    Whole,
+}
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(super) struct Parts: u8 {
+        const WHOLE = 1;
+        const RECORD = 1 << 1;
+        const LENGTH = 1 << 2;
+        const VALUE = 1 << 3;
+        const FRONT = 1 << 4;
+        const BACK = 1 << 5;
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct NameReads {
+    pub(super) parts: Parts,
+    pub(super) keys: KeySet,
+    pub(super) key_spans: Vec<SpanBuf>,
+    pub(super) place_spans: Vec<SpanBuf>,
+    pub(super) opened_as: SmallVec<[Type<'static>; 1]>,
+    /// What the transaction itself did to it, in children that rolled back too. What it reads
+    /// after that depends on more than it seems to.
+    pub(super) own_edits: Marks,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Reads {
+    pub(super) names: Dict<Name, NameReads>,
+    pub(super) keyspaces: BTreeMap<KeyspaceId, KeyspaceRead>,
+    bytes: usize,
+}
+
+/// The reads of a transaction, and of the snapshots that it takes of itself.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SharedReads(pub(super) Arc<Mutex<Reads>>);
+
+impl SharedReads {
+    pub(crate) fn note(&self, target: &Target, read: Read<'_>) {
+        self.0.lock().with_name(&target.name, |reads, room| {
+            if !reads.opened_as.contains(&target.opened_as) {
+                reads.opened_as.push(target.opened_as.clone());
+            }
+            reads.add(read, room)
+        });
+    }
+
+    /// Notes a read that takes any type.
+    pub(crate) fn note_name(&self, name: &Name, read: Read<'_>) {
+        self.0.lock().with_name(name, |reads, room| reads.add(read, room));
+    }
+
+    pub(crate) fn note_edit(&self, name: &Name, marks: Marks) {
+        self.0.lock().with_name(name, |reads, _| {
+            reads.own_edits |= marks;
+            0
+        });
+    }
+
+    pub(crate) fn note_keyspace(&self, keyspace: KeyspaceId, read: KeyspaceRead) {
+        let mut reads = self.0.lock();
+        let noted = reads.keyspaces.entry(keyspace).or_insert(read);
+        *noted = read.max(*noted);
+    }
+}
+
+impl Reads {
+    /// `add` is told how many bytes there is room for, and says how many it took.
+    fn with_name(&mut self, name: &Name, add: impl FnOnce(&mut NameReads, usize) -> usize) {
+        let room = MAX_SET_BYTES.saturating_sub(self.bytes);
+        if let Some(reads) = self.names.get_mut(name) {
+            self.bytes += add(reads, room);
+        } else if name.bytes.len() < room {
+            let reads = self.names.entry(name.clone()).or_default();
+            self.bytes += NAME_BYTES + name.bytes.len() + add(reads, room);
+        } else {
+            self.keyspaces.insert(name.keyspace, KeyspaceRead::Whole);
+        }
+    }
+}
+
+impl NameReads {
+    fn add(&mut self, read: Read<'_>, room: usize) -> usize {
+        let bytes = KEY_BYTES
+            + match read {
+                Read::Key(key) => key.len(),
+                Read::Keys(span) | Read::Places(span) => SpanBuf::bytes(span),
+                _ => 0,
+            };
+        let fits = bytes <= room && !self.parts.contains(Parts::WHOLE);
+        self.parts |= match read {
+            Read::Type => Parts::empty(),
+            Read::Record => Parts::RECORD,
+            Read::Length => Parts::LENGTH,
+            Read::Value => Parts::VALUE,
+            Read::End(End::Front) => Parts::FRONT,
+            Read::End(End::Back) => Parts::BACK,
+            Read::Key(key) if fits && self.keys.len() < MAX_KEYS => {
+                return bytes * usize::from(self.keys.insert(key.into(), ()).is_none());
+            }
+            Read::Keys(span) if fits && self.key_spans.len() < MAX_SPANS => {
+                self.key_spans.push(SpanBuf::new(span));
+                return bytes;
+            }
+            Read::Places(span) if fits && self.place_spans.len() < MAX_SPANS => {
+                self.place_spans.push(SpanBuf::new(span));
+                return bytes;
+            }
+            Read::Key(_) | Read::Keys(_) | Read::Places(_) | Read::Whole => Parts::WHOLE,
+        };
+        0
+    }
+}

@@ -1,0 +1,164 @@
+//! Whether what an optimistic transaction read still holds.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::changes::{Journal, Marks, NameChanges};
+use super::reads::{KeyspaceRead, NameReads, Parts, Reads, SharedReads};
+use crate::error::Quoted;
+use crate::name::{Name, Type};
+use crate::store::View;
+use crate::store::record::Record;
+use crate::{Error, ErrorKind, Result};
+
+pub(crate) struct Validation<'a> {
+    /// The state that the transaction began on.
+    pub(crate) base: View<'a>,
+    /// The state that it would be applied to.
+    pub(crate) newest: View<'a>,
+    /// Whether a merge function settles a value, or with a key an entry of a map.
+    pub(crate) is_merged: &'a dyn Fn(&Name, Option<&[u8]>) -> bool,
+}
+
+pub(crate) fn conflict(name: &Name, key: Option<&[u8]>, what: impl fmt::Display) -> Error {
+    let key = key.map(|key| format!("key {} of ", Quoted(key))).unwrap_or_default();
+    Error::new(ErrorKind::Conflict, format_args!("conflict: {key}{name} {what}"))
+}
+
+const CHANGED: &str = "was changed by another transaction";
+
+impl Validation<'_> {
+    /// Checks `reads` against the commits that the transaction could not see, and against the clock.
+    pub(crate) fn check(&self, reads: &SharedReads, unseen: &[Arc<Journal>]) -> Result<()> {
+        let reads = &*reads.0.lock();
+        for commit in unseen {
+            self.check_commit(reads, commit)?;
+        }
+        for (name, read) in &reads.names {
+            self.check_record(name, read)?;
+        }
+        for &keyspace in reads.keyspaces.keys() {
+            let due = |view: View<'_>| self.newest.count_due(keyspace, view.now);
+            if due(self.base)? != due(self.newest)? {
+                let message = format_args!("conflict: a name of keyspace {keyspace} has expired");
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_commit(&self, reads: &Reads, commit: &Journal) -> Result<()> {
+        for &keyspace in &commit.keyspaces {
+            if reads.keyspaces.contains_key(&keyspace) {
+                let message = format_args!("conflict: keyspace {keyspace} {CHANGED}");
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+            let mut inside = reads.names.iter().filter(|(name, _)| name.keyspace == keyspace);
+            inside.try_for_each(|(name, read)| self.check_unchanged(name, read))?;
+        }
+        for (name, changes) in &commit.names {
+            let listed = reads.keyspaces.get(&name.keyspace);
+            let comes_or_goes = changes.marks.intersects(Marks::WHOLE | Marks::RECORD);
+            if listed.is_some_and(|&read| comes_or_goes || read == KeyspaceRead::Whole) {
+                return Err(conflict(name, None, CHANGED));
+            }
+            if let Some(read) = reads.names.get(name) {
+                self.check_name(name, read, listed.is_some(), changes)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if anything at all was read of a collection that may have changed in any way.
+    fn check_unchanged(&self, name: &Name, read: &NameReads) -> Result<()> {
+        let key = read.keys.keys().find(|key| !(self.is_merged)(name, Some(key)));
+        let spans = read.key_spans.len() + read.place_spans.len();
+        if key.is_some() || spans > 0 || !self.parts(name, read).is_empty() {
+            return Err(conflict(name, key.map(|key| &key[..]), CHANGED));
+        }
+        Ok(())
+    }
+
+    fn parts(&self, name: &Name, read: &NameReads) -> Parts {
+        if (self.is_merged)(name, None) { read.parts - Parts::VALUE } else { read.parts }
+    }
+
+    fn check_name(
+        &self,
+        name: &Name,
+        read: &NameReads,
+        listed: bool,
+        changes: &NameChanges,
+    ) -> Result<()> {
+        if changes.marks.contains(Marks::WHOLE) {
+            return self.check_unchanged(name, read);
+        }
+        let parts = self.parts(name, read);
+        let key = changes.keys.keys().find(|&key| {
+            parts.contains(Parts::WHOLE)
+                || (read.keys.contains_key(key) && !(self.is_merged)(name, Some(key)))
+                || read.key_spans.iter().any(|span| span.contains(key))
+        });
+        let in_places = |place: &[u8]| read.place_spans.iter().any(|span| span.contains(place));
+        let present = parts | if listed { Parts::RECORD } else { Parts::empty() };
+        if key.is_some()
+            || changes.marks.intersects(disturbing(present, read.own_edits))
+            || changes.places.keys().any(|place| in_places(place))
+        {
+            return Err(conflict(name, key.map(|key| &key[..]), CHANGED));
+        }
+        Ok(())
+    }
+
+    /// Time and a change of type can each undo a read without a change to any key.
+    fn check_record(&self, name: &Name, read: &NameReads) -> Result<()> {
+        let (before, after) = (State::of(self.base, name)?, State::of(self.newest, name)?);
+        match (&before, &after) {
+            (State::Live(_), State::Expired) | (State::Expired, State::Live(_)) => self
+                .check_unchanged(name, read)
+                .map_err(|_| conflict(name, None, "reached its deadline meanwhile")),
+            _ => Ok(()),
+        }?;
+        match &after {
+            State::Live(holds) if before != after && read.opened_as.iter().any(|t| t != holds) => {
+                Err(conflict(name, None, format_args!("now holds {holds}")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The changes of others that can alter `parts`, in a collection that had `own_edits`.
+fn disturbing(parts: Parts, own_edits: Marks) -> Marks {
+    let own = |marks| own_edits & marks;
+    let of_part = |part| match part {
+        // Whether its own removals emptied the collection depends on the length.
+        Parts::RECORD => Marks::RECORD | own(Marks::LENGTH),
+        Parts::LENGTH => Marks::LENGTH,
+        Parts::VALUE => Marks::CONTENTS,
+        // Its own push to the far end may be what it found at this one.
+        Parts::FRONT => Marks::CONTENTS | Marks::PUSH_FRONT | own(Marks::PUSH_BACK),
+        Parts::BACK => Marks::CONTENTS | Marks::PUSH_BACK | own(Marks::PUSH_FRONT),
+        _ => Marks::all(),
+    };
+    parts.iter().map(of_part).collect()
+}
+
+#[derive(PartialEq)]
+enum State {
+    Absent,
+    Expired,
+    Live(Type<'static>),
+}
+
+impl State {
+    fn of(view: View<'_>, name: &Name) -> Result<Self> {
+        let Some(bytes) = view.stored(name)? else { return Ok(Self::Absent) };
+        let record = Record::parse(&bytes)?;
+        Ok(if record.is_live(view.now) {
+            Self::Live(record.holds.into_owned())
+        } else {
+            Self::Expired
+        })
+    }
+}

@@ -1,0 +1,107 @@
+//! How a database is opened.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use crate::store::Seeds;
+use crate::time::Clock;
+use crate::{Access, Database, Durability, Result};
+
+/// Settings for opening a [`Database`]. None of them is stored in the file.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("cache.kist");
+/// use kistdb::{Durability, Options};
+///
+/// let db = Options::new().durability(Durability::EverySecond).memory_budget(32 << 20).open(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Options {
+    pager: kist_pager::Options,
+    pub(crate) clock: Clock,
+    pub(crate) sweeper: bool,
+    pub(crate) access: Access,
+    pub(crate) optimistic_limit: u64,
+    pub(crate) seeds: Seeds,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            pager: kist_pager::Options::new(),
+            clock: Clock::default(),
+            sweeper: true,
+            access: Access::Create,
+            optimistic_limit: 64 << 20,
+            seeds: Seeds::Random,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults: create the file if it is missing, sync every commit, use up to 256 MiB.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to read or write, and whether a missing file is created. One handle writes, or any
+    /// number read. Reading never changes the file, not even one that a crash left.
+    #[must_use]
+    pub fn access(self, access: Access) -> Self {
+        Self { pager: self.pager.access(access), access, ..self }
+    }
+
+    /// When commits reach the disk, unless a transaction says otherwise.
+    #[must_use]
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { pager: self.pager.durability(durability), ..self }
+    }
+
+    /// The bytes of memory for changed pages, at least 64 KiB. A transaction may be larger. Unchanged
+    /// pages are cached by the operating system.
+    #[must_use]
+    pub fn memory_budget(self, bytes: u64) -> Self {
+        Self { pager: self.pager.memory_budget(bytes), ..self }
+    }
+
+    /// How many bytes one optimistic transaction may change, 64 MiB by default. Its pages and its
+    /// list of edits are each held to this.
+    #[must_use]
+    pub fn optimistic_limit(self, bytes: u64) -> Self {
+        Self { optimistic_limit: bytes, ..self }
+    }
+
+    /// The clock by which deadlines are judged, in place of the system's.
+    #[must_use]
+    pub fn clock(self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        Self { clock: Clock(Some(Arc::new(clock))), ..self }
+    }
+
+    /// Whether a thread frees the space of expired names and cleared keyspaces, as it does by
+    /// default. They are absent either way, and [`Database::sweep`] frees them too.
+    #[must_use]
+    pub fn sweeper(self, sweeper: bool) -> Self {
+        Self { sweeper, ..self }
+    }
+
+    /// Opens the file. An empty one becomes a new database.
+    ///
+    /// # Errors
+    /// [`WrongFormat`](crate::ErrorKind::WrongFormat), [`NewerFormat`](crate::ErrorKind::NewerFormat),
+    /// [`Locked`](crate::ErrorKind::Locked), [`Corrupt`](crate::ErrorKind::Corrupt) or
+    /// [`Io`](crate::ErrorKind::Io), which name the path and leave the file untouched.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        Database::new(self.pager.open(path)?, self.clone())
+    }
+
+    /// Opens a database on a simulated disk, with no thread and no random seed, so that a run can
+    /// be repeated exactly.
+    #[cfg(feature = "simulate")]
+    pub fn open_simulated(&self, disk: &kist_pager::simulate::SimulatedDisk) -> Result<Database> {
+        let options = Self { sweeper: false, seeds: Seeds::Repeatable, ..self.clone() };
+        Database::new(disk.open(&self.pager)?, options)
+    }
+}

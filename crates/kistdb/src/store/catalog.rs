@@ -1,0 +1,144 @@
+//! The first space: a header, then one entry for each keyspace, at the place of its number.
+//!
+//! It is empty in a database that was never written, and ends after the last keyspace ever used.
+
+use fmt_space::{Offset, Space, SpaceRef};
+use kist_pager::SpaceId;
+use zerocopy::little_endian::U64;
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use super::{Editor, View};
+use crate::{Error, ErrorKind, KeyspaceId, Result};
+
+pub(crate) const MARK: [u8; 7] = *b"kistcat";
+pub(crate) const VERSION: u8 = 1;
+
+/// The id of a space as it is stored. 0 is the catalog's own id, and so stands for none.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
+)]
+#[repr(transparent)]
+pub(crate) struct SpaceLink(U64);
+
+impl SpaceLink {
+    #[inline]
+    pub(crate) fn get(self) -> Option<SpaceId> {
+        (self.0 != 0).then_some(SpaceId::new(self.0.get()))
+    }
+}
+
+impl From<SpaceId> for SpaceLink {
+    fn from(id: SpaceId) -> Self {
+        Self(id.get().into())
+    }
+}
+
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Header {
+    pub(crate) mark: [u8; 7],
+    pub(crate) version: u8,
+    /// A stack of [`Garbage`].
+    pub(crate) garbage: SpaceLink,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct KeyspaceEntry {
+    /// A hash map from name to record.
+    pub(crate) names: SpaceLink,
+    /// An ordered tree, or an empty space. A key is a big-endian deadline and then a name.
+    pub(crate) deadlines: SpaceLink,
+}
+
+/// The names of a cleared keyspace, whose collections have yet to be freed.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Garbage {
+    pub(crate) names: SpaceLink,
+    /// The scan cursor up to which they are freed.
+    pub(crate) cursor: U64,
+}
+
+const _: () = assert!(size_of::<Header>() == 16);
+const _: () = assert!(size_of::<KeyspaceEntry>() == 16 && size_of::<Garbage>() == 16);
+
+#[inline]
+fn entry_at(keyspace: KeyspaceId) -> Offset {
+    let before = size_of::<Header>() + usize::from(keyspace.get()) * size_of::<KeyspaceEntry>();
+    Offset::new(before as u64)
+}
+
+impl View<'_> {
+    /// Refuses a pager's file that some other program, or a later kistdb, has filled.
+    pub(crate) fn header(self) -> Result<Option<Header>> {
+        let catalog = self.space(SpaceId::FIRST)?;
+        if catalog.is_empty() {
+            return Ok(None);
+        }
+        let fits = catalog.len() >= size_of::<Header>() as u64;
+        match fits.then(|| catalog.read_as(Offset::ZERO)).transpose()? {
+            Some(header @ Header { mark: MARK, version: VERSION, .. }) => Ok(Some(header)),
+            Some(Header { mark: MARK, version, .. }) => {
+                let message =
+                    format_args!("the keyspace has format {version}; this kistdb reads 1");
+                Err(Error::new(ErrorKind::NewerFormat, message))
+            }
+            _ => Err(Error::new(ErrorKind::WrongFormat, "a pager's file, but not a database")),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn keyspace(self, keyspace: KeyspaceId) -> Result<KeyspaceEntry> {
+        let (catalog, at) = (self.space(SpaceId::FIRST)?, entry_at(keyspace));
+        Ok(if at.get() < catalog.len() { catalog.read_as(at)? } else { FromZeros::new_zeroed() })
+    }
+
+    /// Every keyspace that has spaces, in order.
+    pub(crate) fn keyspaces(self) -> Result<Vec<(KeyspaceId, KeyspaceEntry)>> {
+        let len = self.space(SpaceId::FIRST)?.len();
+        let mut used = Vec::new();
+        for id in (0..=u16::MAX).map(KeyspaceId::new).take_while(|&id| entry_at(id).get() < len) {
+            let entry = self.keyspace(id)?;
+            if entry != FromZeros::new_zeroed() {
+                used.push((id, entry));
+            }
+        }
+        Ok(used)
+    }
+}
+
+impl Editor {
+    pub(crate) fn set_header(&mut self, garbage: SpaceLink) -> Result<()> {
+        self.set_in_catalog(Offset::ZERO, &Header { mark: MARK, version: VERSION, garbage })
+    }
+
+    pub(crate) fn set_keyspace(&mut self, id: KeyspaceId, entry: KeyspaceEntry) -> Result<()> {
+        if self.view().header()?.is_none() {
+            self.set_header(FromZeros::new_zeroed())?;
+        }
+        self.set_in_catalog(entry_at(id), &entry)
+    }
+
+    /// One of a keyspace's spaces, which is made on first use.
+    #[inline]
+    pub(crate) fn keyspace_space(
+        &mut self,
+        keyspace: KeyspaceId,
+        pick: impl Fn(&mut KeyspaceEntry) -> &mut SpaceLink,
+    ) -> Result<SpaceId> {
+        let mut entry = self.view().keyspace(keyspace)?;
+        if let Some(id) = pick(&mut entry).get() {
+            return Ok(id);
+        }
+        let id = self.pages.create_space()?;
+        *pick(&mut entry) = id.into();
+        self.set_keyspace(keyspace, entry).map(|()| id)
+    }
+
+    fn set_in_catalog<T: IntoBytes + Immutable>(&mut self, at: Offset, value: &T) -> Result<()> {
+        let mut catalog = self.pages.space_mut(SpaceId::FIRST)?;
+        catalog.resize(catalog.view().len().max(at.get() + size_of::<T>() as u64))?;
+        Ok(catalog.write_as(at, value)?)
+    }
+}

@@ -1,0 +1,181 @@
+//! Writing records, and keeping the deadline trees and the journal in step with them.
+
+use fmt_btree_index::BytesTree;
+use fmt_hashmap::HashMap;
+use fmt_space::{Space, SpaceRef};
+use kist_pager::{SpaceId, SpaceMut};
+
+use super::catalog::SpaceLink;
+use super::record::{Body, BodyBuf, Record};
+use super::{Pages, View};
+use crate::Result;
+use crate::isolation::{Journal, Marks};
+use crate::name::{Name, Target};
+use crate::time::Moment;
+
+/// Where the seeds of hash maps come from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Seeds {
+    Random,
+    /// From the space's id, so that a simulated run can be repeated exactly.
+    #[cfg(feature = "simulate")]
+    Repeatable,
+}
+
+/// A transaction's pages, with what it has changed in them.
+#[derive(Debug)]
+pub(crate) struct Editor {
+    pub(crate) pages: kist_pager::Transaction,
+    pub(crate) journal: Journal,
+    pub(crate) now: Moment,
+    /// A deadline was set or a keyspace was cleared.
+    pub(crate) left_work_to_sweep: bool,
+    seeds: Seeds,
+    /// Saves an allocation for each record that is written.
+    scratch: Vec<u8>,
+}
+
+/// A collection that is being edited, as it was found.
+pub(crate) struct Slot<'t> {
+    pub(crate) target: &'t Target,
+    pub(crate) deadline: Option<Moment>,
+    found: BodyBuf,
+}
+
+impl Slot<'_> {
+    #[inline]
+    pub(crate) fn body(&self) -> Body<'_> {
+        self.found.body()
+    }
+}
+
+impl Editor {
+    pub(crate) fn new(pages: kist_pager::Transaction, now: Moment, seeds: Seeds) -> Self {
+        let (journal, scratch) = Default::default();
+        Self { pages, journal, now, left_work_to_sweep: false, seeds, scratch }
+    }
+
+    #[inline]
+    pub(crate) fn view(&self) -> View<'_> {
+        View { pages: Pages::Transaction(&self.pages), now: self.now }
+    }
+
+    /// The hash map in a space, which is laid out if the space is empty.
+    #[inline]
+    pub(crate) fn hashed(&mut self, id: SpaceId) -> Result<HashMap<SpaceMut<'_>>> {
+        let space = self.pages.space_mut(id)?;
+        Ok(match self.seeds {
+            _ if !space.view().is_empty() => HashMap::open(space),
+            Seeds::Random => HashMap::create(space),
+            #[cfg(feature = "simulate")]
+            Seeds::Repeatable => HashMap::create_with_seed(space, id.get()),
+        }?)
+    }
+
+    #[inline]
+    pub(crate) fn tree(&mut self, id: SpaceId) -> Result<BytesTree<SpaceMut<'_>>> {
+        Ok(BytesTree::open_or_create(self.pages.space_mut(id)?)?)
+    }
+
+    /// Finds the collection of `target`. One whose deadline has come is freed first.
+    #[inline]
+    pub(crate) fn load<'t>(&mut self, target: &'t Target) -> Result<Slot<'t>> {
+        let absent = Slot { target, deadline: None, found: BodyBuf::Absent };
+        let Some(bytes) = self.view().stored(&target.name)? else { return Ok(absent) };
+        let record = Record::parse(&bytes)?;
+        if !record.is_live(self.now) {
+            return self.delete(&target.name, Marks::WHOLE).map(|()| absent);
+        }
+        target.check(&record.holds)?;
+        Ok(Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) })
+    }
+
+    /// Gives a collection a new body.
+    pub(crate) fn save(&mut self, slot: &Slot<'_>, body: Body<'_>) -> Result<()> {
+        let Target { name, opened_as } = slot.target;
+        self.put(name, &Record { holds: opened_as.clone(), deadline: slot.deadline, body })?;
+        if matches!(slot.found, BodyBuf::Absent) {
+            self.journal.note(name, Marks::RECORD);
+        }
+        Ok(())
+    }
+
+    /// Gives a collection `N` empty spaces as its body.
+    pub(crate) fn save_spaces<const N: usize>(&mut self, slot: &Slot<'_>) -> Result<[SpaceId; N]> {
+        let mut ids = [SpaceId::FIRST; N];
+        for id in &mut ids {
+            *id = self.pages.create_space()?;
+        }
+        self.save(slot, Body::Spaces(&ids.map(SpaceLink::from))).map(|()| ids)
+    }
+
+    /// Deletes a collection that has lost its last element.
+    pub(crate) fn vanish(&mut self, slot: &Slot<'_>) -> Result<()> {
+        self.delete(&slot.target.name, Marks::RECORD)
+    }
+
+    /// Writes a record, and nothing else.
+    pub(crate) fn put(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
+        let mut bytes = std::mem::take(&mut self.scratch);
+        record.encode(&mut bytes);
+        let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
+        self.hashed(names)?.insert(&name.bytes, &bytes)?;
+        self.scratch = bytes;
+        Ok(())
+    }
+
+    /// Removes a name, present or expired, with all that it holds. It costs O(1).
+    pub(crate) fn delete(&mut self, name: &Name, marks: Marks) -> Result<()> {
+        if self.release(name)? {
+            self.remove_record(name)?;
+            self.journal.note(name, marks);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn remove_record(&mut self, name: &Name) -> Result<()> {
+        let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
+        self.hashed(names)?.remove(&name.bytes)?;
+        Ok(())
+    }
+
+    /// Frees the spaces and the deadline of a record that is about to be replaced or removed, and
+    /// says whether there is one.
+    pub(crate) fn release(&mut self, name: &Name) -> Result<bool> {
+        let Some(bytes) = self.view().stored(name)? else { return Ok(false) };
+        let Record { deadline, body, .. } = Record::parse(&bytes)?;
+        for id in body.all_spaces() {
+            self.pages.drop_space(id)?;
+        }
+        self.move_deadline(name, deadline, None).map(|()| true)
+    }
+
+    /// Changes the entry of `name` in its keyspace's deadline tree.
+    pub(crate) fn move_deadline(
+        &mut self,
+        name: &Name,
+        from: Option<Moment>,
+        to: Option<Moment>,
+    ) -> Result<()> {
+        if from == to {
+            return Ok(());
+        }
+        self.left_work_to_sweep |= to.is_some();
+        let id = self.keyspace_space(name.keyspace, |entry| &mut entry.deadlines)?;
+        let mut tree = self.tree(id)?;
+        if let Some(deadline) = to {
+            tree.insert(&deadline_key(deadline, &name.bytes), &[])?;
+        }
+        if let Some(deadline) = from {
+            tree.remove(&deadline_key(deadline, &name.bytes))?;
+        }
+        if tree.is_empty() {
+            self.pages.drop_space(id)?;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn deadline_key(deadline: Moment, name: &[u8]) -> Vec<u8> {
+    [&deadline.0.to_be_bytes(), name].concat()
+}

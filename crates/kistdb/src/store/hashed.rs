@@ -1,0 +1,125 @@
+//! What the hash maps of large maps, sets and sorted sets share.
+
+use std::marker::PhantomData;
+
+use fmt_hashmap::{Cursor, Entry, ScanCursor};
+use kist_pager::{SpaceId, SpaceView};
+
+use super::editor::Slot;
+use super::sorted_set::Score;
+use super::view::Hashed;
+use super::walk::{End, Run, Walk};
+use super::{Editor, View};
+use crate::Result;
+use crate::lent::{Bytes, Lent, Pair, Plain, Scored};
+
+/// A step of a scan gives up after this many buckets for each item that was asked for.
+const BUCKETS_PER_ITEM: usize = 10;
+
+pub(crate) type HashedEntry<'a> = Entry<'a, SpaceView<'a>>;
+
+/// The part of an entry that a collection yields.
+pub(crate) trait FromEntry: Lent {
+    fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>>;
+}
+
+impl FromEntry for Bytes {
+    #[inline]
+    fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>> {
+        Ok(entry.key()?)
+    }
+}
+
+impl FromEntry for Pair {
+    #[inline]
+    fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>> {
+        Ok((entry.key()?, entry.value()?))
+    }
+}
+
+impl FromEntry for Scored {
+    fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>> {
+        Ok((entry.key()?, Score::parse(&entry.value()?)?.get()))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct HashedWalk<L> {
+    space: SpaceId,
+    cursor: Cursor,
+    item: PhantomData<fn() -> L>,
+}
+
+impl<L: FromEntry> HashedWalk<L> {
+    pub(crate) fn over<'a>(space: SpaceId) -> Run<'a, Self> {
+        Run::Many(Self { space, cursor: Cursor::new(), item: PhantomData })
+    }
+}
+
+impl<L: FromEntry> Walk for HashedWalk<L> {
+    type Item = L;
+
+    #[inline]
+    fn step<'a>(&mut self, view: View<'a>, _: End) -> Result<Option<L::At<'a>>> {
+        self.cursor.next(&view.hashed(self.space)?)?.as_ref().map(L::from_entry).transpose()
+    }
+}
+
+/// Some items, and the cursor from which a scan goes on.
+pub(crate) type Batch<L> = (Vec<L>, Plain<ScanCursor>);
+
+/// Visits about `count` entries from `cursor` on, and returns the next cursor.
+pub(crate) fn scan_with<'a>(
+    map: &Hashed<'a>,
+    mut cursor: ScanCursor,
+    count: usize,
+    mut visit: impl FnMut(&HashedEntry<'a>) -> Result<()>,
+) -> Result<ScanCursor> {
+    let mut seen = 0;
+    for _ in 0..count.max(1).saturating_mul(BUCKETS_PER_ITEM) {
+        let bucket = map.scan(cursor)?;
+        cursor = bucket.next_cursor();
+        for entry in bucket {
+            visit(&entry?)?;
+            seen += 1;
+        }
+        if cursor == ScanCursor::START || seen >= count {
+            break;
+        }
+    }
+    Ok(cursor)
+}
+
+pub(super) fn scan<'a, L: FromEntry>(
+    map: &Hashed<'a>,
+    cursor: ScanCursor,
+    count: usize,
+) -> Result<(Vec<L::At<'a>>, ScanCursor)> {
+    let mut items = Vec::new();
+    let next = scan_with(map, cursor, count, |entry| L::from_entry(entry).map(|i| items.push(i)))?;
+    Ok((items, next))
+}
+
+pub(super) fn random<'a, L: FromEntry>(map: &Hashed<'a>) -> Result<Option<L::At<'a>>> {
+    map.random_entry(|| fastrand::u64(..))?.as_ref().map(L::from_entry).transpose()
+}
+
+/// A position below `len`, or 0.
+pub(crate) fn random_position(len: usize) -> usize {
+    fastrand::usize(..len.max(1))
+}
+
+/// Removes a key of a large map or set, which vanishes with its last one.
+pub(super) fn remove(
+    editor: &mut Editor,
+    slot: &Slot<'_>,
+    id: SpaceId,
+    key: &[u8],
+) -> Result<bool> {
+    let mut map = editor.hashed(id)?;
+    let removed = map.remove(key)?;
+    if map.is_empty() {
+        editor.vanish(slot)?;
+    }
+    Ok(removed)
+}

@@ -1,0 +1,215 @@
+//! Operations on names and keyspaces, whatever they hold.
+
+use std::borrow::Cow;
+
+use fmt_hashmap::{Cursor, ScanCursor};
+use fmt_space::{Offset, PAGE_BYTES, Space, SpaceRef};
+use kist_pager::SpaceId;
+use smallvec::SmallVec;
+use zerocopy::FromZeros;
+
+use super::catalog::SpaceLink;
+use super::hashed::{HashedEntry, scan_with};
+use super::record::{Body, Record};
+use super::view::Tree;
+use super::walk::{End, Run, Walk};
+use super::{Editor, Pages, View};
+use crate::isolation::Marks;
+use crate::lent::Bytes;
+use crate::name::Name;
+use crate::time::Moment;
+use crate::{KeyspaceId, Result};
+
+/// After this many random names that have all expired, the first live one is taken.
+const RANDOM_TRIES: usize = 100;
+
+impl<'a> View<'a> {
+    pub(crate) fn deadlines(self, keyspace: KeyspaceId) -> Result<Option<Tree<'a>>> {
+        self.tree_if_any(self.keyspace(keyspace)?.deadlines.get())
+    }
+
+    /// How many stored names have a deadline of `moment` or earlier.
+    pub(crate) fn count_due(self, keyspace: KeyspaceId, moment: Moment) -> Result<u64> {
+        let Some(tree) = self.deadlines(keyspace)? else { return Ok(0) };
+        let later = moment.0.checked_add(1).map(u64::to_be_bytes);
+        later.map_or(Ok(tree.len()), |later| Ok(tree.count(..&later[..])?))
+    }
+
+    pub(crate) fn count_names(self, keyspace: KeyspaceId) -> Result<u64> {
+        let stored = self.names(keyspace)?.map_or(0, |names| names.len());
+        Ok(stored.saturating_sub(self.count_due(keyspace, self.now)?))
+    }
+
+    pub(crate) fn count_deadlines(self, keyspace: KeyspaceId) -> Result<u64> {
+        let stored = self.deadlines(keyspace)?.map_or(0, |tree| tree.len());
+        Ok(stored.saturating_sub(self.count_due(keyspace, self.now)?))
+    }
+
+    fn live_name(self, entry: &HashedEntry<'a>) -> Result<Option<Cow<'a, [u8]>>> {
+        let live = Record::parse(&entry.value()?)?.is_live(self.now);
+        Ok(live.then(|| entry.key()).transpose()?)
+    }
+
+    pub(crate) fn walk_names(self, keyspace: KeyspaceId) -> Result<Run<'a, NameWalk>> {
+        let names = self.keyspace(keyspace)?.names.get();
+        Ok(names
+            .map_or_else(Run::empty, |space| Run::Many(NameWalk { space, cursor: Cursor::new() })))
+    }
+
+    pub(crate) fn scan_names(
+        self,
+        keyspace: KeyspaceId,
+        from: ScanCursor,
+        count: usize,
+    ) -> Result<(Vec<Cow<'a, [u8]>>, ScanCursor)> {
+        let mut live = Vec::new();
+        let Some(names) = self.names(keyspace)? else { return Ok((live, ScanCursor::START)) };
+        let next = scan_with(&names, from, count, |e| self.live_name(e).map(|n| live.extend(n)))?;
+        Ok((live, next))
+    }
+
+    pub(crate) fn random_name(self, keyspace: KeyspaceId) -> Result<Option<Cow<'a, [u8]>>> {
+        let Some(names) = self.names(keyspace)? else { return Ok(None) };
+        if self.count_names(keyspace)? == 0 {
+            return Ok(None);
+        }
+        for _ in 0..RANDOM_TRIES {
+            if let Some(entry) = names.random_entry(|| fastrand::u64(..))?
+                && let Some(name) = self.live_name(&entry)?
+            {
+                return Ok(Some(name));
+            }
+        }
+        self.walk_names(keyspace)?.step(self, End::Front)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct NameWalk {
+    space: SpaceId,
+    cursor: Cursor,
+}
+
+impl Walk for NameWalk {
+    type Item = Bytes;
+
+    fn step<'a>(&mut self, view: View<'a>, _: End) -> Result<Option<Cow<'a, [u8]>>> {
+        let names = view.hashed(self.space)?;
+        while let Some(entry) = self.cursor.next(&names)? {
+            if let Some(name) = view.live_name(&entry)? {
+                return Ok(Some(name));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Editor {
+    /// Runs `change` on a copy of the record of `name`, and says whether there is one.
+    fn with_present(
+        &mut self,
+        name: &Name,
+        change: impl FnOnce(&mut Self, Record<'_>) -> Result<()>,
+    ) -> Result<bool> {
+        let Some(bytes) = self.view().stored(name)?.map(Cow::into_owned) else { return Ok(false) };
+        let record = Record::parse(&bytes)?;
+        if record.is_live(self.now) { change(self, record).map(|()| true) } else { Ok(false) }
+    }
+
+    pub(super) fn remove(&mut self, name: &Name) -> Result<bool> {
+        let present = self.view().with_record(name, |_| Ok(()))?.is_some();
+        self.delete(name, Marks::WHOLE).map(|()| present)
+    }
+
+    pub(super) fn set_deadline(&mut self, name: &Name, deadline: Option<Moment>) -> Result<bool> {
+        self.with_present(name, |editor, record| {
+            if deadline.is_some_and(|deadline| deadline <= editor.now) {
+                return editor.delete(name, Marks::WHOLE);
+            }
+            if deadline != record.deadline {
+                editor.move_deadline(name, record.deadline, deadline)?;
+                editor.put(name, &Record { deadline, ..record })?;
+                editor.journal.note(name, Marks::RECORD);
+            }
+            Ok(())
+        })
+    }
+
+    pub(super) fn rename(&mut self, from: &Name, to: &Name) -> Result<bool> {
+        self.with_present(from, |editor, record| {
+            if from == to {
+                return Ok(());
+            }
+            editor.move_deadline(from, record.deadline, None)?;
+            editor.remove_record(from)?;
+            editor.journal.note(from, Marks::WHOLE);
+            editor.overwrite(to, &record)
+        })
+    }
+
+    pub(super) fn copy(&mut self, from: &Name, to: &Name) -> Result<bool> {
+        self.with_present(from, |editor, record| {
+            if from == to {
+                return Ok(());
+            }
+            // Reading a fork lets the copy be written page by page.
+            let source = editor.pages.snapshot()?;
+            editor.import(View { pages: Pages::Snapshot(&source), now: editor.now }, to, &record)
+        })
+    }
+
+    /// Gives `name` a copy of a record of `source`, and of its spaces.
+    pub(crate) fn import(
+        &mut self,
+        source: View<'_>,
+        name: &Name,
+        record: &Record<'_>,
+    ) -> Result<()> {
+        let Body::Spaces(_) = record.body else { return self.overwrite(name, record) };
+        let mut links = SmallVec::<[SpaceLink; 3]>::new();
+        for id in record.body.all_spaces() {
+            let (from, copy) = (source.space(id)?, self.pages.create_space()?);
+            let mut to = self.pages.space_mut(copy)?;
+            to.resize(from.len())?;
+            for at in (0..from.len()).step_by(PAGE_BYTES).map(Offset::new) {
+                let page = from.chunk(at)?;
+                if page.iter().any(|&byte| byte != 0) {
+                    to.write(at, page)?;
+                }
+            }
+            links.push(copy.into());
+        }
+        self.overwrite(name, &Record { body: Body::Spaces(&links), ..record.clone() })
+    }
+
+    /// Puts `record` in the place of whatever `name` holds.
+    pub(super) fn overwrite(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
+        self.release(name)?;
+        self.move_deadline(name, None, record.deadline)?;
+        self.put(name, record)?;
+        self.journal.note(name, Marks::WHOLE);
+        Ok(())
+    }
+
+    /// Empties a keyspace in O(1), leaving its collections for the sweeper to free.
+    pub(super) fn clear(&mut self, keyspace: KeyspaceId) -> Result<()> {
+        let entry = self.view().keyspace(keyspace)?;
+        let Some(names) = entry.names.get() else { return Ok(()) };
+        entry.deadlines.get().map(|id| self.pages.drop_space(id)).transpose()?;
+        self.set_keyspace(keyspace, FromZeros::new_zeroed())?;
+        self.discard_names(names)?;
+        self.journal.note_keyspace(keyspace);
+        Ok(())
+    }
+
+    pub(super) fn swap(&mut self, one: KeyspaceId, other: KeyspaceId) -> Result<()> {
+        let entries = (self.view().keyspace(one)?, self.view().keyspace(other)?);
+        if entries.0 != entries.1 {
+            for (keyspace, entry) in [(one, entries.1), (other, entries.0)] {
+                self.set_keyspace(keyspace, entry)?;
+                self.journal.note_keyspace(keyspace);
+            }
+        }
+        Ok(())
+    }
+}

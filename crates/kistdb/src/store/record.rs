@@ -1,0 +1,178 @@
+//! What a keyspace stores for a name.
+//!
+//! A [`RecordHead`]; the deadline (8 bytes) if it has one; unless both are empty, the names of the
+//! key and value types, each after its length (1 byte); and the body, which fills the rest.
+
+use std::borrow::Cow;
+
+use kist_pager::SpaceId;
+use smallvec::SmallVec;
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::catalog::SpaceLink;
+use crate::name::Type;
+use crate::time::Moment;
+use crate::{Error, ErrorKind, Kind, Result};
+
+/// A body longer than this moves to spaces of its own, and stays there.
+pub(crate) const INLINE_BYTES: usize = 3072;
+
+pub(crate) const HAS_DEADLINE: u8 = 1;
+pub(crate) const HAS_TYPES: u8 = 2;
+
+/// Kinds by their stored number, which starts at 1.
+pub(crate) const KINDS: [Kind; 6] =
+    [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet];
+
+pub(crate) const INLINE: u8 = 0;
+pub(crate) const INTSET: u8 = 1;
+pub(crate) const SPACES: u8 = 2;
+
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct RecordHead {
+    pub(crate) kind: u8,
+    /// [`INLINE`], [`INTSET`] or [`SPACES`].
+    pub(crate) body: u8,
+    /// [`HAS_DEADLINE`] and [`HAS_TYPES`].
+    pub(crate) flags: u8,
+}
+
+const _: () = assert!(size_of::<RecordHead>() == 3);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Body<'a> {
+    /// There is no record.
+    Absent,
+    /// A value's bytes, or a collection's ziplist.
+    Inline(&'a [u8]),
+    IntSet(&'a [u8]),
+    /// No space holds the id of another, so a copy of these is a copy of the collection.
+    Spaces(&'a [SpaceLink]),
+}
+
+impl Body<'_> {
+    /// The spaces of a kind that has `N`, or `None` if the body is not of spaces.
+    #[inline]
+    pub(crate) fn spaces<const N: usize>(self) -> Result<Option<[SpaceId; N]>> {
+        let Self::Spaces(links) = self else { return Ok(None) };
+        let mut ids = [SpaceId::FIRST; N];
+        let filled =
+            ids.iter_mut().zip(links).all(|(id, link)| link.get().map(|l| *id = l).is_some());
+        if filled && links.len() == N { Ok(Some(ids)) } else { Err(wrong_spaces(N)) }
+    }
+
+    pub(crate) fn all_spaces(self) -> SmallVec<[SpaceId; 3]> {
+        let Self::Spaces(links) = self else { return SmallVec::new() };
+        links.iter().filter_map(|link| link.get()).collect()
+    }
+}
+
+#[cold]
+fn wrong_spaces(count: usize) -> Error {
+    Error::corrupt(format_args!("a record that names {count} spaces"))
+}
+
+/// An owned [`Body`].
+#[derive(Clone, Debug)]
+pub(crate) enum BodyBuf {
+    Absent,
+    Inline(Vec<u8>),
+    IntSet(Vec<u8>),
+    Spaces(SmallVec<[SpaceLink; 3]>),
+}
+
+impl BodyBuf {
+    #[inline]
+    pub(crate) fn new(body: Body<'_>) -> Self {
+        match body {
+            Body::Absent => Self::Absent,
+            Body::Inline(bytes) => Self::Inline(bytes.to_vec()),
+            Body::IntSet(bytes) => Self::IntSet(bytes.to_vec()),
+            Body::Spaces(links) => Self::Spaces(SmallVec::from_slice(links)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn body(&self) -> Body<'_> {
+        match self {
+            Self::Absent => Body::Absent,
+            Self::Inline(bytes) => Body::Inline(bytes),
+            Self::IntSet(bytes) => Body::IntSet(bytes),
+            Self::Spaces(links) => Body::Spaces(links),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Record<'a> {
+    pub(crate) holds: Type<'a>,
+    pub(crate) deadline: Option<Moment>,
+    pub(crate) body: Body<'a>,
+}
+
+impl<'a> Record<'a> {
+    #[inline]
+    pub(crate) fn parse(bytes: &'a [u8]) -> Result<Self> {
+        Self::try_parse(bytes).ok_or_else(|| Error::corrupt("a keyspace record"))
+    }
+
+    #[inline]
+    fn try_parse(bytes: &'a [u8]) -> Option<Self> {
+        let (head, mut rest) = RecordHead::read_from_prefix(bytes).ok()?;
+        let kind = *KINDS.get(usize::from(head.kind.checked_sub(1)?))?;
+        let mut deadline = None;
+        if head.flags & HAS_DEADLINE != 0 {
+            deadline = Some(Moment(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)));
+        }
+        let mut type_name = || {
+            let len = if head.flags & HAS_TYPES == 0 { 0 } else { *rest.split_off_first()? };
+            str::from_utf8(rest.split_off(..usize::from(len))?).ok().map(Cow::Borrowed)
+        };
+        let holds = Type { kind, key: type_name()?, value: type_name()? };
+        let body = match head.body {
+            INLINE => Body::Inline(rest),
+            INTSET if kind == Kind::Set => Body::IntSet(rest),
+            SPACES => Body::Spaces(FromBytes::ref_from_bytes(rest).ok()?),
+            _ => return None,
+        };
+        (head.flags <= HAS_DEADLINE | HAS_TYPES).then_some(Self { holds, deadline, body })
+    }
+
+    /// Replaces the contents of `bytes` with the record.
+    pub(crate) fn encode(&self, bytes: &mut Vec<u8>) {
+        let (tag, body) = match self.body {
+            Body::Absent => unreachable!("an absent collection is deleted, not stored"),
+            Body::Inline(body) => (INLINE, body),
+            Body::IntSet(body) => (INTSET, body),
+            Body::Spaces(links) => (SPACES, links.as_bytes()),
+        };
+        let kind = KINDS.iter().take_while(|&&kind| kind != self.holds.kind).count() as u8 + 1;
+        let flags = self.deadline.map_or(0, |_| HAS_DEADLINE)
+            | if self.holds.is_plain() { 0 } else { HAS_TYPES };
+        bytes.clear();
+        bytes.extend_from_slice(RecordHead { kind, body: tag, flags }.as_bytes());
+        bytes.extend(self.deadline.iter().flat_map(|deadline| deadline.0.to_le_bytes()));
+        if !self.holds.is_plain() {
+            for name in [&self.holds.key, &self.holds.value] {
+                bytes.push(name.len() as u8);
+                bytes.extend_from_slice(name.as_bytes());
+            }
+        }
+        bytes.extend_from_slice(body);
+    }
+
+    #[inline]
+    pub(crate) fn is_live(&self, now: Moment) -> bool {
+        self.deadline.is_none_or(|deadline| now < deadline)
+    }
+}
+
+/// Refuses type names that a record cannot hold.
+#[inline]
+pub(crate) fn check_type_names(holds: &Type<'_>) -> Result<()> {
+    if holds.key.len().max(holds.value.len()) <= u8::MAX.into() {
+        return Ok(());
+    }
+    Err(Error::new(ErrorKind::TooLarge, format_args!("{holds}: a type name is over 255 bytes")))
+}

@@ -1,0 +1,82 @@
+//! What the ziplists of all small collections share.
+
+use std::borrow::Cow;
+
+use ziplist::{Entry, Ziplist, ZiplistRef};
+
+use super::Editor;
+use super::editor::Slot;
+use super::record::{Body, INLINE_BYTES};
+use crate::{Error, Result};
+
+/// The ziplist of a small collection, whose entries come `stride` at a time. An absent collection
+/// has an empty one.
+#[inline]
+pub(super) fn open(body: Body<'_>, stride: usize) -> Result<ZiplistRef<'_>> {
+    let list = match body {
+        Body::Absent => return Ok(ZiplistRef::default()),
+        Body::Inline(bytes) => ZiplistRef::new(bytes).map_err(damaged)?,
+        Body::IntSet(_) | Body::Spaces(_) => return Err(Error::corrupt("a ziplist")),
+    };
+    if list.is_empty() || list.len() % stride != 0 {
+        return Err(Error::corrupt(format_args!("a ziplist with entries in groups of {stride}")));
+    }
+    Ok(list)
+}
+
+#[cold]
+pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::corrupt(format_args!("a sound inline collection, but: {cause}"))
+}
+
+#[inline]
+pub(super) fn bytes(entry: Entry<'_>) -> Cow<'_, [u8]> {
+    match entry {
+        Entry::Bytes(bytes) => Cow::Borrowed(bytes),
+        Entry::Int(_) => Cow::Owned(entry.to_vec()),
+    }
+}
+
+pub(super) fn pairs(list: ZiplistRef<'_>) -> impl Iterator<Item = (Entry<'_>, Entry<'_>)> {
+    let mut entries = list.iter();
+    std::iter::from_fn(move || entries.next().zip(entries.next()))
+}
+
+impl Editor {
+    /// Stores `list` as `change` leaves it, having added about `added_bytes`. If that is too large
+    /// to be inline, it changes nothing and returns `false`.
+    pub(super) fn save_small(
+        &mut self,
+        slot: &Slot<'_>,
+        list: ZiplistRef<'_>,
+        added_bytes: usize,
+        change: impl FnOnce(&mut Ziplist) -> ziplist::Result<()>,
+    ) -> Result<bool> {
+        if added_bytes > INLINE_BYTES {
+            return Ok(false);
+        }
+        let mut list = Ziplist::from(list);
+        change(&mut list).map_err(damaged)?;
+        let fits = list.as_bytes().len() <= INLINE_BYTES;
+        if fits {
+            self.save(slot, Body::Inline(list.as_bytes()))?;
+        }
+        Ok(fits)
+    }
+
+    /// Stores `list` without the entries at `range`. A cascade can make it a little longer, and it
+    /// stays inline all the same.
+    pub(super) fn remove_small(
+        &mut self,
+        slot: &Slot<'_>,
+        list: ZiplistRef<'_>,
+        range: std::ops::Range<usize>,
+    ) -> Result<()> {
+        if range.len() == list.len() {
+            return self.vanish(slot);
+        }
+        let mut list = Ziplist::from(list);
+        list.remove_range(range).map_err(damaged)?;
+        self.save(slot, Body::Inline(list.as_bytes()))
+    }
+}

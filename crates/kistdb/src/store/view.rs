@@ -1,0 +1,121 @@
+//! Reading spaces and finding names, in a snapshot or a transaction alike.
+
+use std::borrow::Cow;
+
+use fmt_btree_index::BytesTreeRef;
+use fmt_hashmap::HashMapRef;
+use fmt_space::SpaceRef;
+use kist_pager::{SpaceId, SpaceView};
+
+use super::record::{Body, Record};
+use crate::lent::Lent;
+use crate::name::{Name, Target, Type};
+use crate::time::Moment;
+use crate::{Error, ErrorKind, KeyspaceId, Result};
+
+pub(crate) type Hashed<'a> = HashMapRef<'a, SpaceView<'a>>;
+pub(crate) type Tree<'a> = BytesTreeRef<'a, SpaceView<'a>>;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Pages<'a> {
+    Snapshot(&'a kist_pager::Snapshot),
+    Transaction(&'a kist_pager::Transaction),
+}
+
+/// One state of the database, and the moment by which its deadlines are judged.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct View<'a> {
+    pub(crate) pages: Pages<'a>,
+    pub(crate) now: Moment,
+}
+
+/// One collection in a view.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Contents<'a> {
+    pub(crate) view: View<'a>,
+    pub(crate) body: Body<'a>,
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub(crate) fn space(self, id: SpaceId) -> Result<SpaceView<'a>> {
+        Ok(match self.pages {
+            Pages::Snapshot(snapshot) => snapshot.space(id),
+            Pages::Transaction(transaction) => transaction.space(id),
+        }?)
+    }
+
+    #[inline]
+    pub(crate) fn hashed(self, id: SpaceId) -> Result<Hashed<'a>> {
+        Ok(HashMapRef::open(self.space(id)?)?)
+    }
+
+    #[inline]
+    pub(crate) fn tree(self, id: SpaceId) -> Result<Tree<'a>> {
+        Ok(BytesTreeRef::open(self.space(id)?)?)
+    }
+
+    /// The tree in a space that is emptied when its last entry goes.
+    pub(crate) fn tree_if_any(self, id: Option<SpaceId>) -> Result<Option<Tree<'a>>> {
+        let space = id.map(|id| self.space(id)).transpose()?.filter(|space| !space.is_empty());
+        Ok(space.map(BytesTreeRef::open).transpose()?)
+    }
+
+    #[inline]
+    pub(crate) fn names(self, keyspace: KeyspaceId) -> Result<Option<Hashed<'a>>> {
+        self.keyspace(keyspace)?.names.get().map(|id| self.hashed(id)).transpose()
+    }
+
+    /// The bytes of a name's record, even if its deadline has come.
+    #[inline]
+    pub(crate) fn stored(self, name: &Name) -> Result<Option<Cow<'a, [u8]>>> {
+        self.names(name.keyspace)?.map_or(Ok(None), |names| Ok(names.get(&name.bytes)?))
+    }
+
+    /// Reads from the record of `name`, if it is present.
+    #[inline]
+    pub(crate) fn with_record<T>(
+        self,
+        name: &Name,
+        read: impl FnOnce(Record<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let Some(bytes) = self.stored(name)? else { return Ok(None) };
+        let record = Record::parse(&bytes)?;
+        record.is_live(self.now).then(|| read(record)).transpose()
+    }
+
+    /// Reads from the collection of `target`, which may be absent but not of another type.
+    #[inline]
+    pub(crate) fn lend<L: Lent>(
+        self,
+        target: &Target,
+        read: impl for<'v> FnOnce(Contents<'v>) -> Result<L::At<'v>>,
+    ) -> Result<L::At<'a>> {
+        match self.stored(&target.name)? {
+            None => read(Contents { view: self, body: Body::Absent }),
+            Some(Cow::Borrowed(bytes)) => read(self.contents(target, bytes)?),
+            Some(Cow::Owned(bytes)) => read(self.contents(target, &bytes)?).map(L::own),
+        }
+    }
+
+    #[inline]
+    fn contents(self, target: &Target, record: &'a [u8]) -> Result<Contents<'a>> {
+        let record = Record::parse(record)?;
+        if !record.is_live(self.now) {
+            return Ok(Contents { view: self, body: Body::Absent });
+        }
+        target.check(&record.holds).map(|()| Contents { view: self, body: record.body })
+    }
+}
+
+impl Target {
+    /// Refuses a name that holds another type than it is opened as.
+    #[inline]
+    pub(crate) fn check(&self, holds: &Type<'_>) -> Result<()> {
+        let Self { name, opened_as } = self;
+        if holds == opened_as {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::WrongType, format_args!("{name} holds {holds}, not {opened_as}")))
+    }
+}

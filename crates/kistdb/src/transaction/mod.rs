@@ -1,0 +1,242 @@
+//! Transactions. An exclusive one edits the newest state under the write lock. An `optimistic` one
+//! edits a fork and keeps a list of its edits, which its commit applies to the newest state.
+
+mod merge;
+mod nested;
+mod optimistic;
+
+use std::cell::RefCell;
+use std::fmt;
+use std::path::Path;
+use std::time::SystemTime;
+
+pub use self::merge::Merged;
+pub(crate) use self::merge::{Merger, sums};
+pub use self::nested::Nested;
+use self::nested::Parent;
+use self::optimistic::{Effect, Optimism};
+use crate::error::check_size;
+use crate::isolation::{Marks, SharedReads};
+use crate::name::{Name, Target};
+use crate::store::edit::{Edit, NameEdit};
+use crate::store::walk::End;
+use crate::store::{Editor, View};
+use crate::time::Moment;
+use crate::{Change, Collection, Database, Durability, Error, Keyspace, KeyspaceId};
+use crate::{PendingCommit, Result, Snapshot};
+
+/// Changes that commit together or not at all. Dropping it rolls them back.
+///
+/// It reads its own changes, and any number of its collections can be open at once. An operation
+/// that fails changes nothing. After an I/O error or damage in the middle of a write, the transaction
+/// can only roll back, and its every call returns that error.
+///
+/// It stays on the thread that began it:
+///
+/// ```compile_fail,E0277
+/// fn hand_over(tx: kistdb::Transaction) {
+///     std::thread::spawn(move || tx.commit());
+/// }
+/// ```
+pub struct Transaction {
+    state: RefCell<State>,
+    reads: Option<SharedReads>,
+    now: Moment,
+    /// Last, so that the write lock is free when closing waits for the sweeper.
+    database: Database,
+}
+
+struct State {
+    editor: Editor,
+    /// What cut an edit short.
+    failure: Option<Error>,
+    /// The transactions around the innermost open child, outermost first.
+    parents: Vec<Parent>,
+    durability: Option<Durability>,
+    optimism: Option<Box<Optimism>>,
+}
+
+impl Transaction {
+    pub(crate) fn exclusive(database: Database, editor: Editor) -> Self {
+        let now = editor.now;
+        let state =
+            State { editor, failure: None, parents: Vec::new(), durability: None, optimism: None };
+        Self { state: RefCell::new(state), reads: None, now, database }
+    }
+
+    pub(crate) fn optimistic(database: Database) -> Self {
+        let (optimism, editor) = Optimism::begin(database.engine());
+        let mut transaction = Self::exclusive(database, editor);
+        transaction.state.get_mut().optimism = Some(Box::new(optimism));
+        transaction.reads = Some(SharedReads::default());
+        transaction
+    }
+
+    /// Opens a collection for reading and writing. One that is absent is empty, comes to be with
+    /// its first element, and goes with its last.
+    ///
+    /// # Errors
+    /// [`WrongType`](crate::ErrorKind::WrongType) if the name holds another kind or other types.
+    #[inline]
+    pub fn open<C: Collection>(&self, collection: C) -> Result<C::Handle<&Self>> {
+        collection.open_in(self)
+    }
+
+    /// The names of a keyspace.
+    pub fn keyspace(&self, id: KeyspaceId) -> Keyspace<&Self> {
+        Keyspace::new(self, id)
+    }
+
+    /// When it began, to the millisecond. Its deadlines are judged by this.
+    pub fn now(&self) -> SystemTime {
+        self.now.into()
+    }
+
+    /// The state so far, uncommitted changes included, in O(1). Later changes do not show in it.
+    /// What is read from it before the commit counts as read by the transaction.
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let state = self.state.borrow();
+        state.ensure_sound()?;
+        Ok(Snapshot::of_fork(state.editor.pages.snapshot()?, self.now, self.reads.clone()))
+    }
+
+    /// What has been changed so far. While a child is open, what that child has changed.
+    pub fn changes(&self) -> Vec<Change> {
+        Change::list(&self.state.borrow().editor.journal, None)
+    }
+
+    /// Overrides the database's durability for this commit.
+    pub fn set_durability(&self, durability: Durability) {
+        self.state.borrow_mut().durability = Some(durability);
+    }
+
+    /// Commits, and returns once snapshots see the commit. Threads that commit at once share syncs.
+    ///
+    /// # Errors
+    /// [`Conflict`](crate::ErrorKind::Conflict), for an optimistic transaction. A failed sync, or a
+    /// failed write to the log, stops all writing until the file is opened again, and this commit
+    /// may or may not be there then. After any other error it is not.
+    pub fn commit(self) -> Result<()> {
+        self.submit()?.wait()
+    }
+
+    /// Commits and lets the next writer begin, without waiting for the sync.
+    pub fn submit(self) -> Result<PendingCommit> {
+        let Self { database, reads, state, .. } = self;
+        let mut state = state.into_inner();
+        // A child that was leaked has not applied.
+        state.end_children(0, false);
+        state.ensure_sound()?;
+        let (mut editor, mut ticket) = match state.optimism.zip(reads) {
+            None => (state.editor, None),
+            Some((optimism, _)) if optimism.changes_nothing() => return Ok(PendingCommit::DONE),
+            Some((optimism, reads)) => {
+                let (editor, ticket) = optimism.apply(database.engine(), &state.editor, &reads)?;
+                (editor, Some(ticket))
+            }
+        };
+        if let Some(durability) = state.durability {
+            editor.pages.set_durability(durability);
+        }
+        if editor.left_work_to_sweep {
+            database.start_sweeper();
+        }
+        database.engine().submit(editor, ticket.as_mut())
+    }
+
+    /// Undoes every change, and returns once all that the transaction read is as durable as its
+    /// writers asked.
+    ///
+    /// # Errors
+    /// If a commit that the transaction built on has failed, so that what it read never held.
+    pub fn rollback(self) -> Result<()> {
+        let state = self.state.into_inner();
+        if state.optimism.is_some() {
+            Ok(())
+        } else {
+            self.database.engine().roll_back(state.editor)
+        }
+    }
+
+    #[inline]
+    pub(crate) fn read<T>(&self, read: impl FnOnce(View<'_>) -> Result<T>) -> Result<T> {
+        let state = self.state.borrow();
+        state.ensure_sound()?;
+        read(state.editor.view())
+    }
+
+    /// Makes `edit`, and returns how many entries it added or removed.
+    #[inline]
+    pub(crate) fn edit(&self, target: &Target, edit: &Edit<&[u8]>) -> Result<u64> {
+        check_size("a name", target.name.bytes.len() as u64)?;
+        edit.check_sizes()?;
+        if let Some(reads) = &self.reads {
+            let pushed = match edit {
+                Edit::ListPush(End::Front, _) => Marks::PUSH_FRONT,
+                Edit::ListPush(End::Back, _) => Marks::PUSH_BACK,
+                _ => Marks::empty(),
+            };
+            reads.note_edit(&target.name, pushed | Marks::LENGTH);
+        }
+        let effect = || Effect::Edit(target.clone(), edit.map(|bytes| bytes.to_vec()));
+        self.change(Some(&target.name), effect, |editor| editor.edit(target, edit))
+    }
+
+    /// Makes `edit`, and says whether the name that it starts from is present.
+    pub(crate) fn edit_names(&self, edit: &NameEdit) -> Result<bool> {
+        self.change(edit.name(), || Effect::Names(edit.clone()), |editor| editor.edit_names(edit))
+    }
+
+    #[inline]
+    fn change<T>(
+        &self,
+        name: Option<&Name>,
+        effect: impl FnOnce() -> Effect,
+        make: impl FnOnce(&mut Editor) -> Result<T>,
+    ) -> Result<T> {
+        let state = &mut *self.state.borrow_mut();
+        state.ensure_sound()?;
+        let mut outcome = make(&mut state.editor);
+        if let Some(optimism) = &mut state.optimism {
+            outcome = optimism.record(outcome, effect);
+        }
+        outcome.map_err(|error| {
+            let error = error.located(self.path(), name);
+            if error.interrupts() {
+                state.failure = Some(error.clone());
+            }
+            error
+        })
+    }
+
+    /// Has an optimistic transaction settle a conflict by `merger`.
+    pub(crate) fn merge(&self, merger: Merger) {
+        if let Some(optimism) = &mut self.state.borrow_mut().optimism {
+            optimism.mergers.push(merger);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn reads(&self) -> Option<&SharedReads> {
+        self.reads.as_ref()
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        self.database.path()
+    }
+}
+
+impl State {
+    #[inline]
+    fn ensure_sound(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.clone()))
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction")
+            .field("optimistic", &self.reads.is_some())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,162 @@
+//! The list of an optimistic transaction's edits, and its commit.
+
+use super::merge::{Merger, Mergers};
+use crate::engine::Engine;
+use crate::isolation::{SharedReads, Ticket, Validation, conflict};
+use crate::name::{Name, Target};
+use crate::store::Editor;
+use crate::store::edit::{Edit, NameEdit};
+use crate::time::Moment;
+use crate::{Error, ErrorKind, Result, Snapshot};
+
+pub(super) enum Effect {
+    Edit(Target, Edit<Vec<u8>>),
+    Names(NameEdit),
+}
+
+pub(super) struct Optimism {
+    base: Snapshot,
+    ticket: Ticket,
+    effects: Vec<Effect>,
+    effect_bytes: u64,
+    limit_bytes: u64,
+    pub(super) mergers: Vec<Merger>,
+}
+
+/// How far the lists had come, for a child to return to.
+#[derive(Clone, Copy)]
+pub(super) struct Progress {
+    effects: usize,
+    effect_bytes: u64,
+    mergers: usize,
+}
+
+impl Optimism {
+    /// Also returns the fork to edit.
+    pub(super) fn begin(engine: &Engine) -> (Self, Editor) {
+        let ticket = engine.ledger.begin();
+        let (base, limit_bytes) = (engine.snapshot(), engine.options.optimistic_limit);
+        let fork =
+            Editor::new(base.pages().fork(limit_bytes), base.view().now, engine.options.seeds);
+        let (effects, mergers) = Default::default();
+        (Self { base, ticket, effects, effect_bytes: 0, limit_bytes, mergers }, fork)
+    }
+
+    /// Keeps the effect of an edit that succeeded.
+    pub(super) fn record<T>(
+        &mut self,
+        outcome: Result<T>,
+        effect: impl FnOnce() -> Effect,
+    ) -> Result<T> {
+        match &outcome {
+            Ok(_) => {
+                let effect = effect();
+                self.effect_bytes += effect.bytes() as u64;
+                self.effects.push(effect);
+                if self.effect_bytes <= self.limit_bytes {
+                    return outcome;
+                }
+            }
+            // Sizes are checked before an edit, so this is the fork's limit.
+            Err(error) if error.kind() == ErrorKind::TooLarge => {}
+            Err(_) => return outcome,
+        }
+        let message = format_args!(
+            "an optimistic transaction passed its memory limit of {} bytes; \
+             `Database::write` takes transactions of any size",
+            self.limit_bytes
+        );
+        Err(Error::new(ErrorKind::TooLarge, message))
+    }
+
+    pub(super) fn progress(&self) -> Progress {
+        let (effects, mergers) = (self.effects.len(), self.mergers.len());
+        Progress { effects, effect_bytes: self.effect_bytes, mergers }
+    }
+
+    pub(super) fn return_to(&mut self, progress: Progress) {
+        self.effects.truncate(progress.effects);
+        self.mergers.truncate(progress.mergers);
+        self.effect_bytes = progress.effect_bytes;
+    }
+
+    /// Such a transaction needs no check: it is as if it ran when its snapshot was taken.
+    pub(super) fn changes_nothing(&self) -> bool {
+        self.effects.is_empty()
+    }
+
+    /// Takes the write lock, checks `reads`, and makes the edits again on the newest state.
+    pub(super) fn apply(
+        mut self,
+        engine: &Engine,
+        fork: &Editor,
+        reads: &SharedReads,
+    ) -> Result<(Editor, Ticket)> {
+        let mergers = Mergers::new(std::mem::take(&mut self.mergers));
+        let mut editor = engine.edit()?;
+        editor.now = editor.now.max(fork.now);
+        match self.replay(&mut editor, fork, reads, mergers) {
+            Ok(()) => Ok((editor, self.ticket)),
+            // Rolling back waits for the commit that won, so that the next attempt sees it.
+            Err(error) => {
+                engine.roll_back(editor).and(Err(error.located(engine.pager.path(), None)))
+            }
+        }
+    }
+
+    fn replay(
+        &self,
+        editor: &mut Editor,
+        fork: &Editor,
+        reads: &SharedReads,
+        mergers: Mergers,
+    ) -> Result<()> {
+        let unseen = self.ticket.unseen(self.base.pages().commit_number())?;
+        let (base, newest) = (self.base.view(), editor.view());
+        let is_merged = &|name: &Name, key: Option<&[u8]>| mergers.cover(name, key);
+        Validation { base, newest, is_merged }.check(reads, &unseen)?;
+        let merged = mergers.resolve(base, newest, fork.view())?;
+        for effect in self.effects.iter().chain(&merged) {
+            effect.apply(editor, fork.now)?;
+        }
+        Ok(())
+    }
+}
+
+impl Effect {
+    fn bytes(&self) -> usize {
+        let mut bytes = size_of::<Self>();
+        match self {
+            Self::Edit(target, edit) => {
+                edit.map(|part| bytes += part.len());
+                bytes + target.name.bytes.len()
+            }
+            Self::Names(NameEdit::Rename { from, to } | NameEdit::Copy { from, to }) => {
+                bytes + from.bytes.len() + to.bytes.len()
+            }
+            Self::Names(edit) => bytes + edit.name().map_or(0, |name| name.bytes.len()),
+        }
+    }
+
+    /// Makes the edit again, which was first made at `first_made`.
+    fn apply(&self, editor: &mut Editor, first_made: Moment) -> Result<()> {
+        // What followed in the transaction took the name to be present.
+        if let Self::Edit(Target { name, .. }, Edit::ValueReplace(_, Some(deadline)))
+        | Self::Names(NameEdit::SetDeadline(name, Some(deadline))) = self
+            && first_made < *deadline
+            && *deadline <= editor.now
+        {
+            return Err(conflict(name, None, "reached its deadline meanwhile"));
+        }
+        match self {
+            Self::Names(edit) => editor.edit_names(edit).map(drop),
+            Self::Edit(target, edit) => match editor.edit(target, &edit.map(Vec::as_slice)) {
+                // It was taken on the fork, so it is another commit that makes it be refused.
+                Err(error) if !error.interrupts() => {
+                    Err(conflict(&target.name, None, format_args!("has changed: {error}")))
+                }
+                outcome => outcome.map(drop),
+            },
+        }
+    }
+}
