@@ -8,9 +8,9 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use clap::{Args, ValueEnum};
 
-use crate::process::Run;
+use crate::process::{Run, cargo};
 use crate::workspace::Workspace;
-use crate::{layers, no_std};
+use crate::{fuzz, layers, no_std};
 
 #[derive(Args)]
 pub(crate) struct Options {
@@ -52,7 +52,10 @@ pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
 impl Step {
     fn run(self, workspace: &Workspace) -> Result<()> {
         match self {
-            Self::Fmt => workspace.cargo("fmt --all --check").run(),
+            Self::Fmt => {
+                workspace.cargo("fmt --all --check").run()?;
+                cargo(&workspace.root.join(fuzz::WRAPPER), "fmt --check").run()
+            }
             Self::Layers => layers::check(&workspace.packages),
             Self::Check => workspace.cargo("check --workspace").run(),
             Self::NoStd => no_std::check(workspace),

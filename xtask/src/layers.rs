@@ -59,12 +59,12 @@ pub(crate) fn check(packages: &[Package]) -> Result<()> {
 /// Tests may use any crate, and so may the packages that are never published.
 fn breaches(packages: &[Package]) -> Vec<String> {
     let mut found = Vec::new();
-    for Package { name, dependencies, is_published, .. } in packages {
+    for package @ Package { name, is_published, .. } in packages {
         let Some(layer) = Layer::of(name) else {
             found.extend(is_published.then(|| format!("{name} is published but has no layer")));
             continue;
         };
-        for dependency in dependencies {
+        for dependency in package.needs() {
             let fault = match (Layer::of(&dependency.name), dependency.is_local) {
                 (None, false) => continue,
                 (None, true) => "has no layer",
@@ -88,7 +88,11 @@ mod tests {
     fn with_dependency(from: &str, to: &str, is_local: bool) -> String {
         let mut packages = Workspace::load().unwrap().packages;
         let package = packages.iter_mut().find(|package| package.name == from).unwrap();
-        package.dependencies.push(Dependency { name: to.into(), is_local });
+        package.dependencies.push(Dependency {
+            name: to.into(),
+            is_local,
+            ..Dependency::default()
+        });
         check(&packages).map_or_else(|error| error.to_string(), |()| String::new())
     }
 
@@ -126,7 +130,7 @@ mod tests {
     fn the_dependencies_of_the_build_are_read_and_those_of_tests_are_not() {
         let packages = Workspace::load().unwrap().packages;
         let pager = packages.iter().find(|package| package.name == "kist-pager").unwrap();
-        let local = pager.dependencies.iter().filter(|dependency| dependency.is_local);
+        let local = pager.needs().filter(|dependency| dependency.is_local);
         let local: Vec<_> = local.map(|dependency| dependency.name.as_str()).collect();
         assert!(local.contains(&"fmt-space") && !local.contains(&"fmt-hashmap"), "{local:?}");
     }

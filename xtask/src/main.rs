@@ -5,8 +5,10 @@
 #![allow(clippy::print_stdout, clippy::print_stderr)]
 
 mod ci;
+mod fuzz;
 mod layers;
 mod no_std;
+mod package;
 mod process;
 mod scratch;
 mod workspace;
@@ -24,12 +26,18 @@ use crate::workspace::Workspace;
 enum Task {
     /// Runs every check that a change must pass.
     Ci(ci::Options),
+    /// Fuzzes the parsers, guided by coverage. Needs cargo-fuzz and a C++ compiler.
+    Fuzz(fuzz::Options),
+    /// Packages every crate, then installs and uses them from outside the checkout.
+    Package,
 }
 
 fn run(task: Task) -> Result<()> {
     let workspace = Workspace::load()?;
     match task {
         Task::Ci(options) => ci::run(&workspace, &options),
+        Task::Package => package::run(&workspace),
+        Task::Fuzz(options) => fuzz::run(&workspace, &options),
     }
 }
 

@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use crate::layers::Layer;
 use crate::process::{Run, cargo};
 use crate::scratch::{quoted, write_project};
-use crate::workspace::Workspace;
+use crate::workspace::{Workspace, crate_name};
 
 const PROBE: &str = "#![no_std]
 
@@ -28,7 +28,7 @@ pub(crate) fn check(workspace: &Workspace) -> Result<()> {
         if Layer::of(&package.name) == Some(Layer::InMemory) {
             let (name, path) = (&package.name, quoted(&package.folder));
             writeln!(tables, "{name} = {{ path = {path}, default-features = false }}")?;
-            writeln!(source, "extern crate {};", package.crate_name())?;
+            writeln!(source, "extern crate {};", crate_name(name))?;
         }
     }
     let folder = workspace.target.join("no-std-probe");

@@ -20,3 +20,12 @@ pub(crate) fn write_project(folder: &Path, tables: &str, file: &str, source: &st
 pub(crate) fn quoted(path: &Path) -> String {
     serde_json::Value::from(path.to_string_lossy()).to_string()
 }
+
+/// Removes `folder` with all that is in it, if it exists.
+pub(crate) fn remove(folder: &Path) -> Result<()> {
+    if folder.exists() {
+        fs::remove_dir_all(folder)
+            .with_context(|| format!("cannot remove {}", folder.display()))?;
+    }
+    Ok(())
+}

@@ -8,6 +8,10 @@ use serde_json::Value;
 
 use crate::process::{Run, cargo};
 
+/// What the manifest of a published crate must state.
+const RELEASE_FIELDS: [&str; 6] =
+    ["description", "license", "rust_version", "readme", "keywords", "categories"];
+
 pub(crate) struct Workspace {
     pub(crate) root: PathBuf,
     /// Where cargo puts what it builds.
@@ -17,16 +21,23 @@ pub(crate) struct Workspace {
 
 pub(crate) struct Package {
     pub(crate) name: String,
+    pub(crate) version: String,
     pub(crate) folder: PathBuf,
     pub(crate) is_published: bool,
-    /// What it needs to be built, optional or not. Dependencies of its tests are left out.
+    pub(crate) is_library: bool,
+    /// The fields of [`RELEASE_FIELDS`] that its manifest leaves out.
+    pub(crate) missing_fields: Vec<&'static str>,
     pub(crate) dependencies: Vec<Dependency>,
 }
 
+#[derive(Default)]
 pub(crate) struct Dependency {
     pub(crate) name: String,
+    pub(crate) requirement: String,
+    pub(crate) features: Vec<String>,
     /// Whether it is named by path, and not left to a registry.
     pub(crate) is_local: bool,
+    pub(crate) is_for_tests: bool,
 }
 
 impl Workspace {
@@ -53,22 +64,43 @@ impl Workspace {
 
 impl Package {
     fn parse(package: &Value) -> Option<Self> {
-        let dependencies = package["dependencies"].as_array()?.iter();
-        let dependencies = dependencies.filter(|found| found["kind"] != "dev").map(|found| {
-            let name = found["name"].as_str()?.into();
-            Some(Dependency { name, is_local: found["path"].is_string() })
-        });
+        let dependencies = package["dependencies"].as_array()?.iter().map(Dependency::parse);
+        let is_empty = |value: &Value| value.as_array().is_some_and(Vec::is_empty);
+        let is_missing = |field: &&str| package[field].is_null() || is_empty(&package[field]);
         Some(Self {
             name: package["name"].as_str()?.into(),
+            version: package["version"].as_str()?.into(),
             folder: Path::new(package["manifest_path"].as_str()?).parent()?.into(),
             // `publish = false` appears as an empty list of registries.
-            is_published: !package["publish"].as_array().is_some_and(Vec::is_empty),
+            is_published: !is_empty(&package["publish"]),
+            is_library: package["targets"]
+                .as_array()?
+                .iter()
+                .any(|found| found["kind"][0] == "lib"),
+            missing_fields: RELEASE_FIELDS.into_iter().filter(is_missing).collect(),
             dependencies: dependencies.collect::<Option<_>>()?,
         })
     }
 
-    /// The name that Rust code knows its library by.
-    pub(crate) fn crate_name(&self) -> String {
-        self.name.replace('-', "_")
+    /// What it needs to be built, optional or not.
+    pub(crate) fn needs(&self) -> impl Iterator<Item = &Dependency> {
+        self.dependencies.iter().filter(|dependency| !dependency.is_for_tests)
     }
+}
+
+impl Dependency {
+    fn parse(dependency: &Value) -> Option<Self> {
+        Some(Self {
+            name: dependency["name"].as_str()?.into(),
+            requirement: dependency["req"].as_str()?.into(),
+            features: serde_json::from_value(dependency["features"].clone()).ok()?,
+            is_local: dependency["path"].is_string(),
+            is_for_tests: dependency["kind"] == "dev",
+        })
+    }
+}
+
+/// The name that Rust code knows the library of `package` by.
+pub(crate) fn crate_name(package: &str) -> String {
+    package.replace('-', "_")
 }

@@ -1,0 +1,199 @@
+//! A whole database through the facade, with the file's checksums made right.
+//!
+//! Errors are allowed anywhere: what is looked for is a panic, a hang or a large allocation.
+
+use std::time::{Duration, SystemTime};
+
+use kistdb::simulate::SimulatedDisk;
+use kistdb::{
+    Database, KeyspaceId, Kind, List, Map, Options, Result, ScanCursor, Set, Snapshot, SortedMap,
+    SortedSet, Transaction, Value,
+};
+
+use crate::Verdict;
+use crate::script::Script;
+use crate::seal::{normalize, seal};
+
+type Bytes = [u8];
+
+/// A long value can be sparse, so its length says nothing of the file's.
+const MOST_VALUE_BYTES: u64 = 64 << 10;
+
+/// A name in its keyspace, and what it holds.
+struct Name {
+    keyspace: KeyspaceId,
+    bytes: Vec<u8>,
+    kind: Kind,
+}
+
+/// Opens the collection of a [`Name`] in a snapshot or a transaction.
+macro_rules! open {
+    ($source:expr, $collection:ty, $name:expr) => {
+        $source.open(<$collection>::from_bytes(&$name.bytes).in_keyspace($name.keyspace))?
+    };
+}
+
+fn at_second(second: u64) -> SystemTime {
+    SystemTime::UNIX_EPOCH + Duration::from_secs(second)
+}
+
+/// Opens `disk` at a fixed time, so that an input does the same on every run.
+pub(super) fn open_at(disk: &SimulatedDisk, second: u64) -> Result<Database> {
+    Options::new().memory_budget(512 << 10).clock(move || at_second(second)).open_simulated(disk)
+}
+
+/// A closed file with a collection of each of `kinds`, of `count` members of `len` bytes or more.
+fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
+    let disk = SimulatedDisk::new(Vec::new())?;
+    let database = open_at(&disk, 0)?;
+    for (number, &kind) in (0..).zip(kinds) {
+        let name = Name { keyspace: KeyspaceId::new(number / 4), bytes: vec![number as u8], kind };
+        database.write(|tx| {
+            for member in 0..count {
+                add(tx, &name, format!("{member:0len$}").as_bytes(), member)?;
+            }
+            let deadline = (number % 3 == 1).then(|| at_second(u64::from(number) * 50));
+            tx.keyspace(name.keyspace).set_deadline(&name.bytes, deadline)
+        })?;
+    }
+    database.close()?;
+    let mut image = disk.image()?;
+    normalize(&mut image);
+    Ok(image)
+}
+
+pub(super) fn samples() -> Vec<Vec<u8>> {
+    let kinds = [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet];
+    // Inline, with the set once as an intset and once as a ziplist, and then each in its spaces.
+    let small = [1, 3].map(|len| sample(&kinds, 4, len));
+    let large = kinds.map(|kind| sample(&[kind], 24, 400));
+    small.into_iter().chain(large).map(Result::unwrap).collect()
+}
+
+pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
+    let mut image = bytes.to_vec();
+    seal(&mut image);
+    let disk = SimulatedDisk::new(image).unwrap();
+    let Ok(database) = open_at(&disk, script.byte().into()) else { return Verdict::Refused };
+    let mut names = Vec::new();
+    let mut is_sound = list(&database.snapshot(), &mut names).is_ok();
+    let read_all = |database: &Database| {
+        names.iter().fold(true, |all, name| read(&database.snapshot(), name).is_ok() & all)
+    };
+    is_sound &= read_all(&database);
+    while let Some(operation) = script.operation(12) {
+        let Some(name) = names.get(usize::from(script.byte()) % names.len().max(1)) else { break };
+        is_sound &= match operation {
+            0 => database.sweep(),
+            1 => database.write_optimistic(|tx| edit(tx, name, script.byte() % 12, script)),
+            _ => database.write(|tx| edit(tx, name, operation, script)),
+        }
+        .is_ok();
+    }
+    is_sound &= read_all(&database) & database.close().is_ok();
+    if is_sound { Verdict::Sound } else { Verdict::Damaged }
+}
+
+fn list(snapshot: &Snapshot, names: &mut Vec<Name>) -> Result<()> {
+    for id in snapshot.keyspaces()? {
+        let keyspace = snapshot.keyspace(id);
+        keyspace.len()?;
+        keyspace.count_deadlines()?;
+        keyspace.scan(ScanCursor::START, 10)?;
+        for name in keyspace.names()?.take(32) {
+            let bytes = name?.to_vec();
+            let kind = keyspace.describe(&bytes)?.map(|description| description.kind);
+            names.extend(kind.map(|kind| Name { keyspace: id, bytes, kind }));
+        }
+    }
+    Ok(())
+}
+
+/// Walks a collection, and looks up all that it finds.
+fn read(snapshot: &Snapshot, name: &Name) -> Result<()> {
+    match name.kind {
+        Kind::Value => open!(snapshot, Value<Bytes>, name).get_range(..MOST_VALUE_BYTES).map(drop),
+        Kind::Map => {
+            let map = open!(snapshot, Map<Bytes, Bytes>, name);
+            map.scan(ScanCursor::START, 10)?;
+            map.iter()?.try_for_each(|entry| map.get(&entry?.0).map(drop))
+        }
+        Kind::Set => {
+            let set = open!(snapshot, Set<Bytes>, name);
+            set.scan(ScanCursor::START, 10)?;
+            set.iter()?.try_for_each(|member| set.contains(&member?).map(drop))
+        }
+        Kind::List => {
+            let list = open!(snapshot, List<Bytes>, name);
+            list.rfind(b"absent", ..)?;
+            (0..)
+                .zip(list.iter()?)
+                .try_for_each(|(at, element)| element.and(list.get(at)).map(drop))
+        }
+        Kind::SortedMap => {
+            let map = open!(snapshot, SortedMap<Bytes, Bytes>, name);
+            map.iter()?.rev().try_for_each(|entry| map.get(&entry?.0).map(drop))
+        }
+        Kind::SortedSet => {
+            let set = open!(snapshot, SortedSet<Bytes>, name);
+            set.count(1.0..9.0)?;
+            set.iter()?.try_for_each(|member| set.rank(&member?.0).map(drop))
+        }
+        _ => snapshot.keyspace(name.keyspace).describe(&name.bytes).map(drop),
+    }
+}
+
+fn add(tx: &Transaction, name: &Name, member: &[u8], number: u8) -> Result<()> {
+    match name.kind {
+        Kind::Value => open!(tx, Value<Bytes>, name).append(member).map(drop),
+        Kind::Map => open!(tx, Map<Bytes, Bytes>, name).insert(member, &[number]).map(drop),
+        Kind::Set => open!(tx, Set<Bytes>, name).insert(member).map(drop),
+        Kind::List => {
+            let list = open!(tx, List<Bytes>, name);
+            list.insert(list.len()?.min(number.into()), member)
+        }
+        Kind::SortedMap => {
+            open!(tx, SortedMap<Bytes, Bytes>, name).insert(member, &[number]).map(drop)
+        }
+        Kind::SortedSet => open!(tx, SortedSet<Bytes>, name).add(member, number.into()).map(drop),
+        _ => Ok(()),
+    }
+}
+
+/// Takes out a part of the collection that `number` picks.
+fn take(tx: &Transaction, name: &Name, number: u8) -> Result<()> {
+    let ranks = u64::from(number % 8)..u64::from(number / 8);
+    let keep = |member: &[u8]| member.last() < Some(&(b'0' + number % 11));
+    match name.kind {
+        Kind::Value => open!(tx, Value<Bytes>, name).set_range(ranks.end * 300, b"patch"),
+        Kind::Map => open!(tx, Map<Bytes, Bytes>, name).retain(|key, _| keep(&key)).map(drop),
+        Kind::Set => open!(tx, Set<Bytes>, name).retain(|member| keep(&member)).map(drop),
+        Kind::List => {
+            let list = open!(tx, List<Bytes>, name);
+            list.remove_range(ranks).and(list.pop_front()).and(list.pop_back()).map(drop)
+        }
+        Kind::SortedMap => {
+            let map = open!(tx, SortedMap<Bytes, Bytes>, name);
+            map.pop_first().and(map.remove_range(&[number][..]..)).map(drop)
+        }
+        Kind::SortedSet => {
+            let set = open!(tx, SortedSet<Bytes>, name);
+            set.remove_range_by_rank(ranks).and(set.pop_last()).map(drop)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn edit(tx: &Transaction, name: &Name, operation: u8, script: &mut Script<'_>) -> Result<()> {
+    let (keyspace, number) = (tx.keyspace(name.keyspace), script.byte());
+    let other = KeyspaceId::new(u16::from(number % 3));
+    match (operation, number % 8) {
+        (..6, _) => add(tx, name, &script.bytes(), number),
+        (6..10, _) => take(tx, name, number),
+        (_, 0 | 1) => keyspace.copy_into(&name.bytes, other, "copy").map(drop),
+        (_, 2) => keyspace.rename_into(&name.bytes, other, "moved").map(drop),
+        (_, 3) => keyspace.remove(&name.bytes).map(drop),
+        (_, 4) => keyspace.clear(),
+        _ => keyspace.set_deadline(&name.bytes, Some(at_second(number.into()))).map(drop),
+    }
+}
