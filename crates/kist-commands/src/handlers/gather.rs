@@ -1,0 +1,54 @@
+//! Replies made of many elements, within the budget.
+
+use std::borrow::Cow;
+
+use kistdb::Result;
+
+use crate::Reply;
+use crate::limits::Budget;
+use crate::parse::Words;
+use crate::stop::Outcome;
+
+pub(super) fn bulks(
+    items: impl Iterator<Item = Result<impl Into<Vec<u8>>>>,
+) -> Outcome<Vec<Reply>> {
+    let mut budget = Budget::default();
+    items.map(|item| Ok(Reply::Bulk(budget.keep(item?)?))).collect()
+}
+
+pub(super) fn bulks_or_nulls(
+    items: impl Iterator<Item = Result<Option<impl Into<Vec<u8>>>>>,
+) -> Outcome<Vec<Reply>> {
+    let mut budget = Budget::default();
+    let kept = items.map(|item| item?.map(|bytes| budget.keep(bytes)).transpose());
+    kept.map(|item| item.map(Reply::bulk_or_null)).collect()
+}
+
+pub(super) fn scored<'a>(
+    members: impl Iterator<Item = Result<(Cow<'a, [u8]>, f64)>>,
+) -> Outcome<Vec<(Reply, Reply)>> {
+    let mut budget = Budget::default();
+    let pair = |entry: Result<(Cow<'_, [u8]>, f64)>| {
+        let (member, score) = entry?;
+        budget.spend(0)?;
+        Ok((Reply::Bulk(budget.keep(member)?), Reply::Double(score)))
+    };
+    members.map(pair).collect()
+}
+
+/// The members, as pairs with their scores or alone.
+pub(super) fn members<'a>(
+    members: impl Iterator<Item = Result<(Cow<'a, [u8]>, f64)>>,
+    with_scores: bool,
+) -> Outcome {
+    if with_scores {
+        return scored(members).map(Reply::Pairs);
+    }
+    bulks(members.map(|entry| entry.map(|(member, _)| member))).map(Reply::Array)
+}
+
+/// Runs `step` on each word, and counts those for which it holds.
+pub(super) fn count_each(words: Words<'_>, mut step: impl FnMut(&[u8]) -> Result<bool>) -> Outcome {
+    let count: Result<u64> = words.iter().map(|word| step(word).map(u64::from)).sum();
+    Ok(Reply::count(count?))
+}

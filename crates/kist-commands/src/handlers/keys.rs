@@ -1,0 +1,92 @@
+//! Keys, whatever they hold.
+
+use std::borrow::Cow;
+
+use kistdb::{Keyspace, Source};
+
+use super::gather;
+use crate::bridge::redis_kind;
+use crate::call::{Call, WriteCall};
+use crate::parse::{self, Options};
+use crate::stop::{NO_SUCH_KEY, Outcome, SYNTAX, Stop, refused};
+use crate::{Reply, glob_matches};
+
+const SAME_OBJECT: Stop = refused("ERR source and destination objects are the same");
+
+pub(crate) fn exists<S: Source>(call: &Call<'_, S>) -> Outcome {
+    let names = call.names();
+    gather::count_each(&call.words[1..], |key| names.contains(key))
+}
+
+pub(crate) fn del(call: &WriteCall<'_>) -> Outcome {
+    let names = call.names();
+    gather::count_each(&call.words[1..], |key| names.remove(key))
+}
+
+pub(crate) fn type_of<S: Source>(call: &Call<'_, S>) -> Outcome {
+    type_name(&call.names(), call.key()).map(Reply::Status)
+}
+
+/// What commands cannot open has a name of its own, as a module's type has in Redis, so that no
+/// tool takes it for a hash.
+pub(super) fn type_name<S: Source>(names: &Keyspace<S>, key: &[u8]) -> Outcome<Cow<'static, str>> {
+    let Some(description) = names.describe(key)? else { return Ok("none".into()) };
+    Ok(match redis_kind(&description) {
+        Some(kist_rdb::Kind::String) => "string".into(),
+        Some(kist_rdb::Kind::List) => "list".into(),
+        Some(kist_rdb::Kind::Set) => "set".into(),
+        Some(kist_rdb::Kind::SortedSet) => "zset".into(),
+        Some(kist_rdb::Kind::Hash) => "hash".into(),
+        None => format!("kist-{}", description.kind).replace(' ', "-").into(),
+    })
+}
+
+pub(crate) fn keys<S: Source>(call: &Call<'_, S>) -> Outcome {
+    let (names, pattern) = (call.names(), call.words[1]);
+    let matching =
+        names.names()?.filter(|key| key.as_ref().map_or(true, |key| glob_matches(pattern, key)));
+    gather::bulks(matching).map(Reply::Array)
+}
+
+pub(crate) fn randomkey<S: Source>(call: &Call<'_, S>) -> Outcome {
+    Ok(Reply::bulk_or_null(call.names().random()?))
+}
+
+pub(crate) fn rename(call: &WriteCall<'_>) -> Outcome {
+    if call.names().rename(call.key(), call.words[2])? { Ok(Reply::OK) } else { Err(NO_SUCH_KEY) }
+}
+
+pub(crate) fn renamenx(call: &WriteCall<'_>) -> Outcome {
+    let (names, from, to) = (call.names(), call.key(), call.words[2]);
+    if !names.contains(from)? {
+        return Err(NO_SUCH_KEY);
+    }
+    Ok(Reply::count(!names.contains(to)? && names.rename(from, to)?))
+}
+
+pub(crate) fn move_key(call: &WriteCall<'_>) -> Outcome {
+    let (key, target) = (call.key(), parse::keyspace(call.words[2])?);
+    if target == call.keyspace {
+        return Err(SAME_OBJECT);
+    }
+    let is_free = !call.source.keyspace(target).contains(key)?;
+    Ok(Reply::count(is_free && call.names().rename_into(key, target, key)?))
+}
+
+pub(crate) fn copy(call: &WriteCall<'_>) -> Outcome {
+    let (mut target, mut replaces) = (call.keyspace, false);
+    let mut options = Options(&call.words[3..]);
+    while options.remain() {
+        if options.flag("replace") {
+            replaces = true;
+        } else {
+            target = parse::keyspace(options.value("db").ok_or(SYNTAX)?)?;
+        }
+    }
+    let (from, to) = (call.key(), call.words[2]);
+    if (target, to) == (call.keyspace, from) {
+        return Err(SAME_OBJECT);
+    }
+    let is_free = replaces || !call.source.keyspace(target).contains(to)?;
+    Ok(Reply::count(is_free && call.names().copy_into(from, target, to)?))
+}

@@ -1,0 +1,42 @@
+#![doc = include_str!("../README.md")]
+//!
+//! # The parts
+//!
+//! | To | Use |
+//! |---|---|
+//! | Look a command up and check its arity | [`Request::new`] |
+//! | Route it | [`Request::command`], [`Command::has`], [`Command::support`], [`Request::keys`] |
+//! | Run it alone | [`Request::run`] |
+//! | Run a read on a snapshot | [`Request::read`] |
+//! | Run any command in a transaction, beside others | [`Request::write`] |
+//! | Run a blocking command that may wait | [`Request::attempt`], then [`Request::resume`] |
+//! | Send or show the reply | [`Reply::encode`], [`Reply::into_resp2`] |
+//! | Move values from and to dump files | [`import`], [`Export`] |
+//!
+//! # Two kinds of failure
+//!
+//! `Ok(Reply::Error(..))` is Redis's error reply. The command has changed nothing, and its
+//! transaction goes on. `Err(..)` is a failure of the storage, such as damage or a full disk. The
+//! command may be half done, so its transaction must be dropped.
+#![forbid(unsafe_code)]
+
+mod bridge;
+mod call;
+mod glob;
+mod handlers;
+mod limits;
+mod number;
+mod parse;
+mod reply;
+mod request;
+mod session;
+mod stop;
+mod table;
+
+pub use bridge::{Export, ImportError, import};
+pub use glob::glob_matches;
+pub use number::parse_integer;
+pub use reply::{Protocol, Reply};
+pub use request::{Attempt, Blocked, Request};
+pub use session::{KEYSPACES, Session};
+pub use table::{Command, Flag, Support};

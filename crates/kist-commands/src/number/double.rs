@@ -1,0 +1,57 @@
+//! Scores and weights.
+
+use rustc_apfloat::Float;
+use rustc_apfloat::ieee::Double;
+
+use super::literal::{Form, Literal};
+
+/// A score. NaN is refused, and so is a number too large or too small for a double.
+pub(crate) fn parse_double(word: &[u8]) -> Option<f64> {
+    let literal = Literal::new(word)?;
+    nearest(literal).filter(|number| literal.fits(number.is_infinite(), *number == 0.0))
+}
+
+/// A bound of a range, or a weight of `SORT`, which Redis hands to `strtod` unchecked: it ends at a
+/// zero byte, spaces may lead, an empty one is 0, and one out of range is rounded.
+pub(crate) fn parse_double_loosely(word: &[u8]) -> Option<f64> {
+    let word = word.split(|&byte| byte == 0).next()?;
+    if word.is_empty() {
+        return Some(0.0);
+    }
+    let start = word.iter().position(|byte| !matches!(byte, b' ' | b'\t'..=b'\r'))?;
+    nearest(Literal::new(&word[start..])?)
+}
+
+fn nearest(literal: Literal<'_>) -> Option<f64> {
+    match literal.form {
+        Form::Decimal => literal.text.parse().ok(),
+        _ => literal.to_float().map(|number: Double| f64::from_bits(number.to_bits() as u64)),
+    }
+}
+
+/// What `%.17g` prints.
+pub(crate) fn format_double(number: f64) -> String {
+    if number.is_nan() {
+        return "nan".to_owned();
+    }
+    if number.is_infinite() || number == 0.0 {
+        return number.to_string();
+    }
+    if number.fract() == 0.0 && number.abs() < 1e17 {
+        return itoa::Buffer::new().format(number as i64).to_owned();
+    }
+    let scientific = format!("{number:.16e}");
+    let (digits, exponent) = scientific.split_once('e').expect("the format has an exponent");
+    let exponent: i32 = exponent.parse().expect("the exponent is an integer");
+    if (-4..17).contains(&exponent) {
+        let decimals = (16 - exponent) as usize;
+        without_trailing_zeros(&format!("{number:.decimals$}")).to_owned()
+    } else {
+        format!("{}e{exponent:+03}", without_trailing_zeros(digits))
+    }
+}
+
+/// `text` has a decimal point.
+pub(super) fn without_trailing_zeros(text: &str) -> &str {
+    text.trim_end_matches('0').trim_end_matches('.')
+}

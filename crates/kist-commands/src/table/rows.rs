@@ -1,0 +1,231 @@
+//! Every command: its name, arity, flags, keys, handler and summary.
+//!
+//! A `write` handler gives the flag `Write`, a `read` handler `ReadOnly`, and keys that are not at
+//! fixed positions `MovableKeys`. `docs/commands.md` is generated from this table.
+
+use super::keys::{Keys, Movable};
+use super::{Command, Flag, Handler};
+use crate::handlers::{command, connection, expiry, hashes, keys, keyspaces, object, strings};
+
+const NONE: Keys = Keys::NONE;
+const ONE: Keys = Keys::run(1, 1, 1);
+const TWO: Keys = Keys::run(1, 2, 1);
+const ALL: Keys = Keys::run(1, -1, 1);
+const PAIRS: Keys = Keys::run(1, -1, 2);
+const BUT_LAST: Keys = Keys::run(1, -2, 1);
+const BUT_FIRST: Keys = Keys::run(2, -1, 1);
+const SECOND: Keys = Keys::run(2, 2, 1);
+const COUNTED: Keys = NONE.and(Movable::CountedAt(1));
+const COUNTED_2: Keys = NONE.and(Movable::CountedAt(2));
+const ONE_COUNTED: Keys = ONE.and(Movable::CountedAt(2));
+const SORT: Keys = ONE.and(Movable::SortStore);
+const SORT_RO: Keys = ONE.and(Movable::SortPatterns);
+
+macro_rules! rows {
+    ($group:literal: $(
+        $name:literal $arity:literal [$($flag:ident)*] $keys:ident $how:ident $(($run:path))?
+        $summary:literal;
+    )*) => {
+        &[$(Command {
+            name: $name,
+            arity: $arity,
+            flags: rows!(@flags $how) $(| Flag::$flag.bit())*,
+            keys: $keys,
+            handler: rows!(@handler $how $($run)?),
+            group: $group,
+            summary: $summary,
+        }),*]
+    };
+    (@flags read) => { Flag::ReadOnly.bit() };
+    (@flags $how:ident) => { 0 };
+    (@handler read $run:path) => { Handler::Read($run, |call| $run(call)) };
+    (@handler write $run:path) => { Handler::Write($run) };
+    (@handler plain $run:path) => { Handler::Plain($run) };
+    (@handler container $rows:path) => { Handler::Container($rows) };
+    (@handler server) => { Handler::Server };
+    (@handler unsupported) => { Handler::Unsupported };
+}
+
+macro_rules! unsupported {
+    ($group:literal: $($name:literal)*) => { rows! { $group: $($name -1 [] NONE unsupported "";)* } };
+}
+
+pub(super) static GROUPS: &[&[Command]] = &[
+    STRING,
+    BITMAP,
+    HASH,
+    LIST,
+    SET,
+    SORTED_SET,
+    GENERIC,
+    CONNECTION,
+    SERVER,
+    TRANSACTIONS,
+    PUBSUB,
+    unsupported! { "scripting":
+        "eval" "eval_ro" "evalsha" "evalsha_ro" "fcall" "fcall_ro" "function" "script"
+    },
+    unsupported! { "stream":
+        "xack" "xadd" "xautoclaim" "xclaim" "xdel" "xgroup" "xinfo" "xlen" "xpending" "xrange"
+        "xread" "xreadgroup" "xrevrange" "xsetid" "xtrim"
+    },
+    unsupported! { "geo":
+        "geoadd" "geodist" "geohash" "geopos" "georadius" "georadius_ro" "georadiusbymember"
+        "georadiusbymember_ro" "geosearch" "geosearchstore"
+    },
+    unsupported! { "HyperLogLog": "pfadd" "pfcount" "pfdebug" "pfmerge" "pfselftest" },
+    unsupported! { "replication":
+        "failover" "psync" "replconf" "replicaof" "role" "slaveof" "sync" "wait"
+    },
+    unsupported! { "cluster":
+        "asking" "cluster" "migrate" "readonly" "readwrite" "restore-asking" "spublish"
+        "ssubscribe" "sunsubscribe"
+    },
+    unsupported! { "ACL": "acl" },
+    unsupported! { "module": "module" },
+    unsupported! { "append-only file": "bgrewriteaof" },
+    unsupported! { "debugging": "debug" "latency" "lolwut" "monitor" "slowlog" },
+];
+
+const STRING: &[Command] = rows! { "string":
+    "append"       3 [Fast] ONE   write(strings::append)      "Adds bytes to the end of a string";
+    "decr"         2 [Fast] ONE   write(strings::decr)        "Subtracts 1 from an integer";
+    "decrby"       3 [Fast] ONE   write(strings::decrby)      "Subtracts from an integer";
+    "get"          2 [Fast] ONE   read(strings::get)          "Gives a string";
+    "getdel"       2 [Fast] ONE   write(strings::getdel)      "Gives a string and removes it";
+    "getex"       -2 [Fast] ONE   write(strings::getex)       "Gives a string, sets its deadline";
+    "getrange"     4 []     ONE   read(strings::getrange)     "Gives a part of a string";
+    "getset"       3 [Fast] ONE   write(strings::getset)      "Sets a string, gives the old one";
+    "incr"         2 [Fast] ONE   write(strings::incr)        "Adds 1 to an integer";
+    "incrby"       3 [Fast] ONE   write(strings::incrby)      "Adds to an integer";
+    "incrbyfloat"  3 [Fast] ONE   write(strings::incrbyfloat) "Adds to a decimal number";
+    "mget"        -2 [Fast] ALL   read(strings::mget)         "Gives several strings";
+    "mset"        -3 []     PAIRS write(strings::mset)        "Sets several strings";
+    "msetnx"      -3 []     PAIRS write(strings::msetnx)      "Sets several strings if all are new";
+    "psetex"       4 []     ONE   write(strings::psetex)      "Sets a string for some milliseconds";
+    "set"         -3 []     ONE   write(strings::set)         "Sets a string";
+    "setex"        4 []     ONE   write(strings::setex)       "Sets a string for some seconds";
+    "setnx"        3 [Fast] ONE   write(strings::msetnx)      "Sets a string if the key is new";
+    "setrange"     4 []     ONE   write(strings::setrange)    "Overwrites a part of a string";
+    "strlen"       2 [Fast] ONE   read(strings::strlen)       "Gives the length of a string";
+    "substr"       4 []     ONE   read(strings::getrange)     "Does what GETRANGE does";
+};
+
+const BITMAP: &[Command] = rows! { "bitmap":
+};
+
+const HASH: &[Command] = rows! { "hash":
+    "hdel"         -3 [Fast] ONE write(hashes::hdel)         "Removes fields";
+    "hexists"       3 [Fast] ONE read(hashes::hexists)       "Says whether a field is present";
+    "hget"          3 [Fast] ONE read(hashes::hget)          "Gives the value of a field";
+    "hgetall"       2 []     ONE read(hashes::hgetall)       "Gives all fields with their values";
+    "hincrby"       4 [Fast] ONE write(hashes::hincrby)      "Adds to the integer in a field";
+    "hincrbyfloat"  4 [Fast] ONE write(hashes::hincrbyfloat) "Adds to the decimal in a field";
+    "hkeys"         2 []     ONE read(hashes::hkeys)         "Gives all fields";
+    "hlen"          2 [Fast] ONE read(hashes::hlen)          "Counts the fields";
+    "hmget"        -3 [Fast] ONE read(hashes::hmget)         "Gives the values of several fields";
+    "hmset"        -4 [Fast] ONE write(hashes::hmset)        "Sets fields";
+    "hset"         -4 [Fast] ONE write(hashes::hset)         "Sets fields, counts the new ones";
+    "hsetnx"        4 [Fast] ONE write(hashes::hsetnx)       "Sets a field if it is new";
+    "hstrlen"       3 [Fast] ONE read(hashes::hstrlen)       "Gives the length of a field's value";
+    "hvals"         2 []     ONE read(hashes::hvals)         "Gives all values";
+};
+
+const LIST: &[Command] = rows! { "list":
+};
+
+const SET: &[Command] = rows! { "set":
+};
+
+const SORTED_SET: &[Command] = rows! { "sorted-set":
+};
+
+const GENERIC: &[Command] = rows! { "generic":
+    "copy"        -3 []     TWO     write(keys::copy)          "Copies a key";
+    "del"         -2 []     ALL     write(keys::del)           "Removes keys";
+    "exists"      -2 [Fast] ALL     read(keys::exists)         "Counts the keys that are present";
+    "expire"      -3 [Fast] ONE     write(expiry::expire)      "Sets a deadline, seconds from now";
+    "expireat"    -3 [Fast] ONE     write(expiry::expireat)    "Sets a deadline as a Unix time";
+    "expiretime"   2 [Fast] ONE     read(expiry::expiretime)   "Gives a deadline as a Unix time";
+    "keys"         2 []     NONE    read(keys::keys)           "Gives all keys that match a glob";
+    "move"         3 [Fast] ONE     write(keys::move_key)      "Moves a key to another keyspace";
+    "object"      -2 []     NONE    container(OBJECT)          "Tells how a value is stored";
+    "persist"      2 [Fast] ONE     write(expiry::persist)     "Removes a deadline";
+    "pexpire"     -3 [Fast] ONE     write(expiry::pexpire)     "EXPIRE in milliseconds";
+    "pexpireat"   -3 [Fast] ONE     write(expiry::pexpireat)   "EXPIREAT in milliseconds";
+    "pexpiretime"  2 [Fast] ONE     read(expiry::pexpiretime)  "EXPIRETIME in milliseconds";
+    "pttl"         2 [Fast] ONE     read(expiry::pttl)         "TTL in milliseconds";
+    "randomkey"    1 []     NONE    read(keys::randomkey)      "Picks a key at random";
+    "rename"       3 []     TWO     write(keys::rename)        "Renames a key";
+    "renamenx"     3 [Fast] TWO     write(keys::renamenx)      "Renames a key if the name is free";
+    "touch"       -2 [Fast] ALL     read(keys::exists)         "Does what EXISTS does";
+    "ttl"          2 [Fast] ONE     read(expiry::ttl)          "Gives the seconds to a deadline";
+    "type"         2 [Fast] ONE     read(keys::type_of)        "Gives the type of a value";
+    "unlink"      -2 [Fast] ALL     write(keys::del)           "Does what DEL does";
+};
+
+const OBJECT: &[Command] = rows! { "generic":
+    "object|encoding" 3 [] SECOND read(object::encoding)  "Gives the form of a value on disk";
+    "object|freq"     3 [] SECOND read(object::untracked) "Fails, since accesses are not counted";
+    "object|help"     2 [] NONE   plain(command::help)    "Lists the subcommands";
+    "object|idletime" 3 [] SECOND read(object::untracked) "Fails, since accesses are not timed";
+    "object|refcount" 3 [] SECOND read(object::refcount)  "Gives 1, since values are not shared";
+};
+
+const CONNECTION: &[Command] = rows! { "connection":
+    "auth"   -2 [Fast NoAuth] NONE server                    "Gives the password";
+    "client" -2 []            NONE server                    "Shows and manages connections";
+    "echo"    2 [Fast]        NONE plain(connection::echo)   "Gives its argument";
+    "hello"  -1 [Fast NoAuth] NONE server                    "Chooses the protocol's version";
+    "ping"   -1 [Fast]        NONE plain(connection::ping)   "Gives PONG, or its argument";
+    "quit"   -1 [Fast NoAuth] NONE server                    "Closes the connection";
+    "reset"   1 [Fast NoAuth] NONE server                    "Makes the connection as good as new";
+    "select"  2 [Fast]        NONE plain(connection::select) "Chooses a keyspace, from 0 to 15";
+};
+
+const SERVER: &[Command] = rows! { "server":
+    "bgsave"   -1 [Admin]         NONE server                     "Starts a backup";
+    "command"  -1 []              NONE container(COMMAND)         "Describes commands";
+    "config"   -2 []              NONE server                     "Shows the server's settings";
+    "dbsize"    1 [Fast]          NONE read(keyspaces::dbsize)    "Counts the keys of a keyspace";
+    "flushall" -1 []              NONE write(keyspaces::flushall) "Empties keyspaces 0 to 15";
+    "flushdb"  -1 []              NONE write(keyspaces::flushdb)  "Empties a keyspace";
+    "info"     -1 []              NONE server                     "Gives the server's figures";
+    "lastsave"  1 [Fast]          NONE server                     "Tells when a backup last ended";
+    "memory"   -2 []              NONE container(MEMORY)          "Tells what room a key takes";
+    "save"      1 [Admin NoMulti] NONE server                     "Writes a backup";
+    "shutdown" -1 [Admin NoMulti] NONE server                     "Stops the server";
+    "swapdb"    3 [Fast]          NONE write(keyspaces::swapdb)   "Exchanges two keyspaces";
+    "time"      1 [Fast]          NONE plain(connection::time)    "Gives the system's time";
+};
+
+const COMMAND: &[Command] = rows! { "server":
+    "command|count"    2 [] NONE plain(command::count)   "Counts the supported commands";
+    "command|docs"    -2 [] NONE plain(command::docs)    "Gives summaries and groups";
+    "command|getkeys" -4 [] NONE plain(command::getkeys) "Gives the keys of a command line";
+    "command|help"     2 [] NONE plain(command::help)    "Lists the subcommands";
+    "command|info"    -2 [] NONE plain(command::info)    "Gives arities, flags and key positions";
+    "command|list"    -2 [] NONE plain(command::list)    "Gives the names of commands";
+};
+
+const MEMORY: &[Command] = rows! { "server":
+    "memory|help"   2 [] NONE   plain(command::help) "Lists the subcommands";
+    "memory|usage" -3 [] SECOND read(object::usage)  "Gives the bytes of a key and value on disk";
+};
+
+const TRANSACTIONS: &[Command] = rows! { "transactions":
+    "discard"  1 [Fast] NONE server "Drops the queued commands";
+    "exec"     1 []     NONE server "Runs the queued commands as one";
+    "multi"    1 [Fast] NONE server "Starts to queue commands";
+    "unwatch"  1 [Fast] NONE server "Forgets the watched keys";
+    "watch"   -2 [Fast] ALL  server "Makes EXEC depend on keys staying as they are";
+};
+
+const PUBSUB: &[Command] = rows! { "pubsub":
+    "psubscribe"   -2 [PubSub]      NONE server "Listens to the channels that match globs";
+    "publish"       3 [PubSub Fast] NONE server "Sends a message to a channel";
+    "pubsub"       -2 []            NONE server "Shows channels and counts their listeners";
+    "punsubscribe" -1 [PubSub]      NONE server "Stops listening to globs";
+    "subscribe"    -2 [PubSub]      NONE server "Listens to channels";
+    "unsubscribe"  -1 [PubSub]      NONE server "Stops listening to channels";
+};
