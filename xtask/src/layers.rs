@@ -66,12 +66,11 @@ fn breaches(packages: &[Package]) -> Vec<String> {
         };
         for dependency in package.needs() {
             let fault = match (Layer::of(&dependency.name), dependency.is_local) {
-                (None, false) => continue,
                 (None, true) => "has no layer",
                 (Some(_), false) => "comes from a registry and not from this workspace",
                 (Some(other), true) if other >= layer => "is not in a lower layer",
                 (Some(other), true) if layer.hidden().contains(&other) => "it must not know of",
-                (Some(_), true) => continue,
+                (Some(_), true) | (None, false) => continue,
             };
             found.push(format!("{name} depends on {}, which {fault}", dependency.name));
         }

@@ -13,7 +13,7 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
         &[-32768, -1, 0, 5, 32767],
         &[-70_000, 1, 2, 3, 1 << 30],
         &[i64::MIN, -1, 1 << 40, i64::MAX],
-        &Vec::from_iter((-40..40).map(|number| number * 7)),
+        &(-40..40).map(|number| number * 7).collect::<Vec<_>>(),
     ];
     sets.map(|values| values.iter().copied().collect::<IntSet>().into_bytes()).into()
 }

@@ -89,8 +89,8 @@ fn step(
             model.truncate(range.end);
         }
         _ => {
-            let last = range.clone().rfind(|&at| model[at] == value);
-            judge.agrees(list.view().rfind(&value, range), &last);
+            let latest = range.clone().rfind(|&at| model[at] == value);
+            judge.agrees(list.view().rfind(&value, range), &latest);
             judge.agrees(list.view().element_len(at), &model.get(at).map(Vec::len));
             judge.succeeds(list.view().usage());
         }

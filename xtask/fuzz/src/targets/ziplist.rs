@@ -16,7 +16,7 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
 pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
     let Ok(view) = ZiplistRef::new(bytes) else { return Verdict::Refused };
     let (mut list, mut model) =
-        (Ziplist::from(view), Vec::from_iter(view.iter().map(Entry::to_vec)));
+        (Ziplist::from(view), view.iter().map(Entry::to_vec).collect::<Vec<_>>());
     assert_same(view, &model);
     while let Some(operation) = script.operation(8) {
         let range = script.range_within(model.len());
