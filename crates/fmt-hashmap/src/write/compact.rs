@@ -81,6 +81,24 @@ impl<S: Space> HashMap<S> {
         })
     }
 
+    /// Does the work of [`compact`](Self::compact) on about `bytes` of the map, and says whether
+    /// more is left. Calls until then leave less than 1 KiB dead.
+    pub fn compact_some(&mut self, bytes: u64) -> Result<bool> {
+        let has_dead =
+            |map: &Self| map.head.is_compacting() || map.head.dead_bytes.get() >= MIN_DEAD_BYTES;
+        self.edit(|map| {
+            map.shrink_for(map.len())?;
+            if map.head.is_resizing() {
+                map.advance_resize(bytes)
+            } else if has_dead(map) {
+                map.advance_compaction(bytes / PACE)
+            } else {
+                Ok(())
+            }
+        })?;
+        Ok(self.head.is_resizing() || has_dead(self))
+    }
+
     #[inline]
     pub(super) fn wants_compaction(&self) -> bool {
         self.head.dead_bytes.get() >= MIN_DEAD_BYTES.max(self.head.end.get() / 3)
