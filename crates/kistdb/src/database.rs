@@ -36,8 +36,8 @@ impl Database {
     }
 
     pub(crate) fn new(pager: Pager, options: Options) -> Result<Self> {
-        let (ledger, snapshots) = Default::default();
-        let engine = Arc::new(Engine { pager, ledger, snapshots, options });
+        let (ledger, snapshots, compaction) = Default::default();
+        let engine = Arc::new(Engine { pager, ledger, snapshots, options, compaction });
         let database = Self(Arc::new(Shared { engine, sweeper: Mutex::new(None) }));
         let snapshot = database.snapshot();
         // A damaged catalog is left for reads and the check to report.

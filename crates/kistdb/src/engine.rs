@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use kist_pager::{CommitNumber, Pager};
+use parking_lot::Mutex;
 
 use crate::isolation::{Ledger, Ticket};
 use crate::snapshot::{OpenSnapshots, Snapshot};
@@ -15,6 +16,8 @@ pub(crate) struct Engine {
     pub(crate) ledger: Arc<Ledger>,
     pub(crate) snapshots: Arc<OpenSnapshots>,
     pub(crate) options: Options,
+    /// Held by the one compaction that runs.
+    pub(crate) compaction: Mutex<()>,
 }
 
 impl Engine {

@@ -39,6 +39,10 @@ pub enum ErrorKind {
     Codec,
     /// An optimistic transaction read something that has changed since. It can be run again.
     Conflict,
+    /// There is no such table or column.
+    NotFound,
+    /// A table's name, a row's key or a unique value is taken already.
+    Duplicate,
 }
 
 /// A failure, with its cause and, where it matters, the file.
@@ -110,7 +114,8 @@ impl Error {
 
     /// Whether it can have cut an edit short. All other errors come before the first change.
     pub(crate) fn interrupts(&self) -> bool {
-        !matches!(self.kind(), ErrorKind::WrongType | ErrorKind::InvalidInput)
+        use ErrorKind::{Duplicate, InvalidInput, NotFound, WrongType};
+        !matches!(self.kind(), WrongType | InvalidInput | NotFound | Duplicate)
     }
 }
 

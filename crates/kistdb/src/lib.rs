@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+mod admin;
 mod codec;
 mod collections;
 mod database;
@@ -17,10 +18,15 @@ mod snapshot;
 mod source;
 mod store;
 mod sweeper;
+pub mod table;
 mod time;
 mod transaction;
 mod waiting;
 
+pub use admin::{
+    BackupOptions, BackupReport, CheckReport, CompactReport, Damage, Group, Inventory,
+    OldestSnapshot, Stats,
+};
 pub use codec::{Codec, Counter, Json, Key, KeyPart, KeyRange, PartValue, Postcard, Prefix};
 pub use collections::{
     Collection, CombinedIter, List, ListHandle, ListIter, Map, MapHandle, MapIter, Set, SetHandle,
@@ -41,4 +47,5 @@ pub use notify::{Change, Notice, Subscription, Topic};
 pub use options::Options;
 pub use snapshot::Snapshot;
 pub use source::Source;
+pub use table::{Table, TableHandle};
 pub use transaction::{Merged, Nested, Transaction};

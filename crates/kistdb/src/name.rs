@@ -9,20 +9,27 @@ use crate::error::Quoted;
 
 /// The number of a keyspace. A file has 65,536 side by side, and an unused one takes no room.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct KeyspaceId(u16);
+pub struct KeyspaceId(i32);
 
 impl KeyspaceId {
     /// Keyspace 0, where a collection is unless it says otherwise.
     pub const DEFAULT: Self = Self(0);
+    /// Where compaction builds its copies.
+    pub(crate) const SCRATCH: Self = Self(-1);
 
     /// The keyspace with this number.
     pub const fn new(number: u16) -> Self {
-        Self(number)
+        Self(number as i32)
     }
 
     /// The number.
     pub const fn get(self) -> u16 {
-        self.0
+        self.0 as u16
+    }
+
+    /// Its place in the catalog.
+    pub(crate) const fn index(self) -> usize {
+        (self.0 + 1) as usize
     }
 }
 
@@ -48,6 +55,8 @@ pub enum Kind {
     SortedMap,
     /// A [`SortedSet`](crate::SortedSet).
     SortedSet,
+    /// A [`Table`](crate::Table).
+    Table,
 }
 
 impl fmt::Display for Kind {
@@ -59,6 +68,7 @@ impl fmt::Display for Kind {
             Self::List => "list",
             Self::SortedMap => "sorted map",
             Self::SortedSet => "sorted set",
+            Self::Table => "table",
         })
     }
 }
@@ -112,6 +122,7 @@ impl fmt::Display for Type<'_> {
         let [key, value] =
             [&self.key, &self.value].map(|name| if name.is_empty() { "bytes" } else { name });
         match self.kind {
+            Kind::Table => f.write_str("a table"),
             Kind::Value | Kind::List => write!(f, "a {} of {value}", self.kind),
             Kind::Set | Kind::SortedSet => write!(f, "a {} of {key}", self.kind),
             Kind::Map | Kind::SortedMap => write!(f, "a {} from {key} to {value}", self.kind),

@@ -73,7 +73,7 @@ pub struct Change {
 impl Change {
     /// What `journal` says of `topic`, or of all names, in order.
     pub(crate) fn list(journal: &Journal, topic: Option<&Topic>) -> Vec<Self> {
-        let keyless = Marks::WHOLE | Marks::CONTENTS | Marks::PUSH_FRONT | Marks::PUSH_BACK;
+        let keyless = Marks::CONTENTS | Marks::PUSH_FRONT | Marks::PUSH_BACK;
         let keyspaces = (journal.keyspaces.iter())
             .filter(|&&keyspace| topic.is_none_or(|topic| topic.start.keyspace == keyspace))
             .map(|&keyspace| Self { keyspace, name: None, keys: None });
@@ -83,7 +83,9 @@ impl Change {
             .map(|(name, changes)| {
                 let mut keys: Vec<_> = changes.keys.keys().map(|key| key.to_vec()).collect();
                 keys.sort_unstable();
-                let keys = (!changes.marks.intersects(keyless)).then_some(keys);
+                let keys = (!changes.marks.contains(Marks::WHOLE)).then_some(keys);
+                let keys =
+                    keys.filter(|keys| !keys.is_empty() || !changes.marks.intersects(keyless));
                 Self { keyspace: name.keyspace, name: Some(name.bytes.to_vec()), keys }
             });
         let mut all: Vec<_> = keyspaces.chain(names).collect();
@@ -157,10 +159,12 @@ impl Subscription {
         Some(Notice::Changed(Change::list(&commit, Some(topic))))
     }
 
-    /// Forgets all that has arrived.
-    pub(crate) fn clear(&self) {
+    /// Takes all commits that have arrived. `None` if some were missed.
+    pub(crate) fn take_all(&self) -> Option<VecDeque<Arc<Journal>>> {
         let mut queue = self.0.queue.lock();
-        *queue = Queue { closed: queue.closed, ..Queue::default() };
+        let empty = Queue { closed: queue.closed, ..Queue::default() };
+        let Queue { missed, commits, .. } = std::mem::replace(&mut *queue, empty);
+        (missed == 0).then_some(commits)
     }
 }
 

@@ -49,7 +49,7 @@ impl Snapshot {
     pub fn keyspaces(&self) -> Result<Vec<KeyspaceId>> {
         let mut ids = Vec::new();
         for (id, _) in self.view().keyspaces().map_err(|error| error.located(self.path(), None))? {
-            if !self.keyspace(id).is_empty()? {
+            if id != KeyspaceId::SCRATCH && !self.keyspace(id).is_empty()? {
                 ids.push(id);
             }
         }

@@ -20,7 +20,7 @@ impl Database {
         loop {
             let transaction = self.begin()?;
             // The transaction sees all that has been announced.
-            changes.clear();
+            changes.take_all();
             let outcome = work(&transaction);
             if let Ok(Some(_)) = outcome {
                 return transaction.commit().and(outcome);

@@ -12,6 +12,7 @@ pub use number::Counter;
 pub(crate) use number::{add, float_from_order, float_order};
 pub use range::KeyRange;
 pub(crate) use range::{Span, SpanBuf, with_span};
+pub(crate) use tuple::escape;
 pub use tuple::{KeyPart, PartValue, Prefix};
 
 use crate::{Error, Result};

@@ -1,6 +1,7 @@
 //! Ranges of keys, typed and encoded.
 
 use std::borrow::Borrow;
+use std::cmp::Ordering;
 use std::ops::{
     Bound, Range, RangeBounds, RangeFrom, RangeFull, RangeInclusive, RangeTo, RangeToInclusive,
 };
@@ -43,6 +44,8 @@ pub(crate) type Span<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
 pub(crate) struct SpanBuf(pub(crate) Bound<Vec<u8>>, pub(crate) Bound<Vec<u8>>);
 
 impl SpanBuf {
+    pub(crate) const ALL: Self = Self(Bound::Unbounded, Bound::Unbounded);
+
     pub(crate) fn new(span: Span<'_>) -> Self {
         Self(span.0.map(<[u8]>::to_vec), span.1.map(<[u8]>::to_vec))
     }
@@ -70,6 +73,27 @@ impl SpanBuf {
         (self.0.as_ref().map(Vec::as_slice), self.1.as_ref().map(Vec::as_slice))
     }
 
+    /// The one string that it holds, if its ends say so.
+    pub(crate) fn point(&self) -> Option<&[u8]> {
+        match self {
+            Self(Bound::Included(start), Bound::Included(end)) if start == end => Some(start),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn intersection(self, other: Self) -> Self {
+        let tighter = |one: Bound<Vec<u8>>, other: Bound<Vec<u8>>, inwards| match (&one, &other) {
+            (Bound::Unbounded, _) => other,
+            (Bound::Included(at), Bound::Excluded(to)) if at == to => other,
+            (
+                Bound::Included(at) | Bound::Excluded(at),
+                Bound::Included(to) | Bound::Excluded(to),
+            ) if to.cmp(at) == inwards => other,
+            _ => one,
+        };
+        Self(tighter(self.0, other.0, Ordering::Greater), tighter(self.1, other.1, Ordering::Less))
+    }
+
     pub(crate) fn contains(&self, bytes: &[u8]) -> bool {
         RangeBounds::<[u8]>::contains(&self.span(), bytes)
     }
@@ -77,8 +101,9 @@ impl SpanBuf {
 
 /// Encodes the ends of `range`, without allocating unless the codec does.
 #[inline]
+#[expect(clippy::needless_pass_by_value, reason = "ranges are passed by value, as in `std`")]
 pub(crate) fn with_span<'k, K: Key + ?Sized, T>(
-    range: &impl KeyRange<K::In<'k>>,
+    range: impl KeyRange<K::In<'k>>,
     then: impl FnOnce(Span<'_>) -> Result<T>,
 ) -> Result<T> {
     let encode = |bound| {

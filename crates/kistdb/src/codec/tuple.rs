@@ -120,7 +120,7 @@ where
     }
 }
 
-fn escape(string: &[u8], bytes: &mut Vec<u8>) {
+pub(crate) fn escape(string: &[u8], bytes: &mut Vec<u8>) {
     for piece in string.split_inclusive(|&byte| byte == 0) {
         bytes.extend_from_slice(piece);
         if piece.ends_with(&[0]) {

@@ -84,7 +84,7 @@ macro_rules! iterator {
 
         impl<$life $(, $param: ?Sized)*> $name<$life $(, $param)*> {
             #[inline]
-            fn new(cursor: $crate::collections::Cursor<$life, $walk>) -> Self {
+            pub(crate) fn new(cursor: $crate::collections::Cursor<$life, $walk>) -> Self {
                 Self(cursor, std::marker::PhantomData)
             }
 

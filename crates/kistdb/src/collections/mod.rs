@@ -36,12 +36,9 @@ mod sealed {
 }
 pub(crate) use sealed::Sealed;
 
-/// Declares a definition and its handle. `$key` and `$value` give the names of its codecs.
-macro_rules! collection {
-    (
-        $(#[$doc:meta])*
-        $name:ident<$($param:ident: $bound:path),*>, $handle:ident, key: $key:expr, value: $value:expr
-    ) => {
+/// Declares a definition: a name with types.
+macro_rules! definition {
+    ($(#[$doc:meta])* $name:ident<$($param:ident),*>) => {
         $(#[$doc])*
         pub struct $name<'n, $($param: ?Sized),*> {
             name: &'n [u8],
@@ -79,6 +76,7 @@ macro_rules! collection {
 
         impl<$($param: ?Sized),*> Copy for $name<'_, $($param),*> {}
 
+        #[allow(clippy::expl_impl_clone_on_copy, reason = "deriving would bound the codecs")]
         impl<$($param: ?Sized),*> Clone for $name<'_, $($param),*> {
             fn clone(&self) -> Self {
                 *self
@@ -93,6 +91,17 @@ macro_rules! collection {
         }
 
         impl<$($param: ?Sized),*> $crate::collections::Sealed for $name<'_, $($param),*> {}
+    };
+}
+pub(crate) use definition;
+
+/// Declares a definition and its handle. `$key` and `$value` give the names of its codecs.
+macro_rules! collection {
+    (
+        $(#[$doc:meta])*
+        $name:ident<$($param:ident: $bound:path),*>, $handle:ident, key: $key:expr, value: $value:expr
+    ) => {
+        $crate::collections::definition!($(#[$doc])* $name<$($param),*>);
 
         impl<$($param: $bound + ?Sized),*> $crate::Collection for $name<'_, $($param),*> {
             type Handle<S: $crate::Source> = $handle<$($param,)* S>;
@@ -130,8 +139,8 @@ use collection;
 
 /// Decodes a key and its value.
 #[inline]
-fn decode_pair<'a, K: crate::Codec + ?Sized, V: crate::Codec + ?Sized>(
-    (key, value): <crate::lent::Pair as crate::lent::Lent>::At<'a>,
-) -> Result<(K::Out<'a>, V::Out<'a>)> {
+fn decode_pair<K: crate::Codec + ?Sized, V: crate::Codec + ?Sized>(
+    (key, value): <crate::lent::Pair as crate::lent::Lent>::At<'_>,
+) -> Result<(K::Out<'_>, V::Out<'_>)> {
     Ok((K::decode(key)?, V::decode(value)?))
 }

@@ -90,7 +90,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> SortedMapHandle<K, V, S> {
     /// The entries whose keys are in `keys`. A range that runs backwards is empty.
     #[inline]
     pub fn range<'k>(&self, keys: impl KeyRange<K::In<'k>>) -> Result<SortedMapIter<'_, K, V>> {
-        with_span::<K, _>(&keys, |span| self.span(span))
+        with_span::<K, _>(keys, |span| self.span(span))
     }
 
     /// The entries whose keys start with `prefix`.
@@ -100,7 +100,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> SortedMapHandle<K, V, S> {
 
     /// How many keys are in `keys`, in O(log n).
     pub fn count<'k>(&self, keys: impl KeyRange<K::In<'k>>) -> Result<u64> {
-        with_span::<K, _>(&keys, |span| {
+        with_span::<K, _>(keys, |span| {
             self.raw.get(Read::Keys(span), |map| SortedMapRef::open(map)?.count(span))
         })
     }
@@ -151,7 +151,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> SortedMapHandle<K, V, &Transaction> {
     /// Removes the entries whose keys are in `keys`, and returns how many. A long run costs its
     /// pages, not its entries.
     pub fn remove_range<'k>(&self, keys: impl KeyRange<K::In<'k>>) -> Result<u64> {
-        with_span::<K, _>(&keys, |span| {
+        with_span::<K, _>(keys, |span| {
             self.raw.edit(Read::Keys(span), &Edit::SortedMapRemoveSpan(span.0, span.1))
         })
     }

@@ -127,7 +127,7 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
     /// The ranks of the members in `members`, in a set whose scores are all equal. In any other
     /// set the result is unspecified.
     pub fn ranks_by_member<'k>(&self, members: impl KeyRange<K::In<'k>>) -> Result<Range<u64>> {
-        with_span::<K, _>(&members, |members| {
+        with_span::<K, _>(members, |members| {
             self.raw.get(Read::Whole, |set| {
                 let set = SortedSetRef::open(set)?;
                 set.ranks(set.places_of_members(members)?.span())

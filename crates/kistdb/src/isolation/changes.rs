@@ -30,6 +30,7 @@ bitflags::bitflags! {
         /// A value's bytes, or a list's elements in any other way than by a push.
         const CONTENTS = 1 << 3;
         const PUSH_FRONT = 1 << 4;
+        /// Also the row number that an insert took.
         const PUSH_BACK = 1 << 5;
     }
 }
@@ -76,6 +77,13 @@ impl Journal {
 
     pub(crate) fn note_keyspace(&mut self, keyspace: KeyspaceId) {
         self.keyspaces.insert(keyspace);
+    }
+
+    /// Whether changes to `name` are still told apart by key.
+    #[inline]
+    pub(crate) fn tells_keys(&self, name: &Name) -> bool {
+        !self.keyspaces.contains(&name.keyspace)
+            && self.names.get(name).is_none_or(|changes| !changes.marks.contains(Marks::WHOLE))
     }
 
     /// Adds the changes of a child transaction.

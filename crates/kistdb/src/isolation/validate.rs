@@ -101,7 +101,11 @@ impl Validation<'_> {
         });
         let in_places = |place: &[u8]| read.place_spans.iter().any(|span| span.contains(place));
         let present = parts | if listed { Parts::RECORD } else { Parts::empty() };
+        // The numbers of its own new rows, which it may have read, depend on the inserts of others.
+        let renumbers = (read.own_edits & changes.marks).contains(Marks::PUSH_BACK)
+            && !(read.keys.is_empty() && read.place_spans.is_empty());
         if key.is_some()
+            || renumbers
             || changes.marks.intersects(disturbing(present, read.own_edits))
             || changes.places.keys().any(|place| in_places(place))
         {

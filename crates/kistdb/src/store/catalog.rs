@@ -1,4 +1,5 @@
-//! The first space: a header, then one entry for each keyspace, at the place of its number.
+//! The first space: a header, an entry for compaction's own keyspace, and then one for each
+//! keyspace by its number.
 //!
 //! It is empty in a database that was never written, and ends after the last keyspace ever used.
 
@@ -65,7 +66,7 @@ const _: () = assert!(size_of::<KeyspaceEntry>() == 16 && size_of::<Garbage>() =
 
 #[inline]
 fn entry_at(keyspace: KeyspaceId) -> Offset {
-    let before = size_of::<Header>() + usize::from(keyspace.get()) * size_of::<KeyspaceEntry>();
+    let before = size_of::<Header>() + keyspace.index() * size_of::<KeyspaceEntry>();
     Offset::new(before as u64)
 }
 
@@ -98,7 +99,8 @@ impl View<'_> {
     pub(crate) fn keyspaces(self) -> Result<Vec<(KeyspaceId, KeyspaceEntry)>> {
         let len = self.space(SpaceId::FIRST)?.len();
         let mut used = Vec::new();
-        for id in (0..=u16::MAX).map(KeyspaceId::new).take_while(|&id| entry_at(id).get() < len) {
+        let all = [KeyspaceId::SCRATCH].into_iter().chain((0..=u16::MAX).map(KeyspaceId::new));
+        for id in all.take_while(|&id| entry_at(id).get() < len) {
             let entry = self.keyspace(id)?;
             if entry != FromZeros::new_zeroed() {
                 used.push((id, entry));

@@ -6,8 +6,9 @@
 use std::ops::{Bound, Range};
 
 use super::sorted_set::Score;
+use super::table::RowId;
 use super::walk::End;
-use super::{Editor, list, map, set, sorted_map, sorted_set, value};
+use super::{Editor, list, map, set, sorted_map, sorted_set, table, value};
 use crate::error::check_size;
 use crate::name::{Name, Target};
 use crate::time::Moment;
@@ -35,6 +36,16 @@ pub(crate) enum Edit<B> {
     SortedSetInsert(B, Score),
     SortedSetRemove(B),
     SortedSetRemovePlaces(Bound<B>, Bound<B>),
+    /// With an encoded schema.
+    TableDefine(B),
+    TableInsert(B),
+    /// With a key and a row.
+    TableReplace(B, B),
+    TableRemove(B),
+    /// Puts a row in a copy, under the id that it has in the original.
+    TableRestore(RowId, B),
+    /// Sets the id of the next row.
+    TableSkipTo(RowId),
 }
 
 impl<B> Edit<B> {
@@ -62,6 +73,12 @@ impl<B> Edit<B> {
             Self::SortedSetRemovePlaces(start, end) => {
                 Edit::SortedSetRemovePlaces(start.as_ref().map(&mut f), end.as_ref().map(f))
             }
+            Self::TableDefine(schema) => Edit::TableDefine(f(schema)),
+            Self::TableInsert(row) => Edit::TableInsert(f(row)),
+            Self::TableReplace(key, row) => Edit::TableReplace(f(key), f(row)),
+            Self::TableRemove(key) => Edit::TableRemove(f(key)),
+            Self::TableRestore(id, row) => Edit::TableRestore(*id, f(row)),
+            Self::TableSkipTo(id) => Edit::TableSkipTo(*id),
         }
     }
 }
@@ -83,6 +100,7 @@ impl Edit<&[u8]> {
             Self::ListPush(_, element)
             | Self::ListInsert(_, element)
             | Self::ListSet(_, element) => check("an element", element),
+            Self::TableInsert(row) | Self::TableReplace(_, row) => check("a row", row),
             _ => Ok(()),
         }
     }
@@ -111,7 +129,7 @@ impl NameEdit {
 }
 
 impl Editor {
-    /// Applies `edit`, and returns how many entries it added or removed.
+    /// Applies `edit`, and returns how many entries it added or removed, or rows it replaced.
     #[inline]
     pub(crate) fn edit(&mut self, target: &Target, edit: &Edit<&[u8]>) -> Result<u64> {
         if let Edit::ValueReplace(value, deadline) = *edit {
@@ -147,6 +165,14 @@ impl Editor {
             Edit::SortedSetRemovePlaces(start, end) => {
                 sorted_set::remove_places(self, slot, (start, end))
             }
+            Edit::TableDefine(schema) => table::define(self, slot, schema).map(none),
+            Edit::TableInsert(row) => table::insert(self, slot, None, row).map(|()| 1),
+            Edit::TableRestore(id, row) => table::insert(self, slot, Some(id), row).map(|()| 1),
+            Edit::TableSkipTo(id) => table::skip_to(self, slot, id).map(none),
+            Edit::TableReplace(key, row) => {
+                table::replace(self, slot, key, Some(row)).map(u64::from)
+            }
+            Edit::TableRemove(key) => table::replace(self, slot, key, None).map(u64::from),
         }
     }
 

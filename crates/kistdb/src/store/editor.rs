@@ -1,12 +1,15 @@
 //! Writing records, and keeping the deadline trees and the journal in step with them.
 
-use fmt_btree_index::BytesTree;
+use std::sync::Arc;
+
+use fmt_btree_index::{BytesTree, Index};
 use fmt_hashmap::HashMap;
 use fmt_space::{Space, SpaceRef};
 use kist_pager::{SpaceId, SpaceMut};
 
 use super::catalog::SpaceLink;
 use super::record::{Body, BodyBuf, Record};
+use super::table::Layout;
 use super::{Pages, View};
 use crate::Result;
 use crate::isolation::{Journal, Marks};
@@ -30,6 +33,8 @@ pub(crate) struct Editor {
     pub(crate) now: Moment,
     /// A deadline was set or a keyspace was cleared.
     pub(crate) left_work_to_sweep: bool,
+    /// Saves parsing a schema for each row that is written.
+    pub(super) last_layout: Option<Arc<Layout>>,
     seeds: Seeds,
     /// Saves an allocation for each record that is written.
     scratch: Vec<u8>,
@@ -52,7 +57,7 @@ impl Slot<'_> {
 impl Editor {
     pub(crate) fn new(pages: kist_pager::Transaction, now: Moment, seeds: Seeds) -> Self {
         let (journal, scratch) = Default::default();
-        Self { pages, journal, now, left_work_to_sweep: false, seeds, scratch }
+        Self { pages, journal, now, left_work_to_sweep: false, last_layout: None, seeds, scratch }
     }
 
     #[inline]
@@ -70,6 +75,20 @@ impl Editor {
             #[cfg(feature = "simulate")]
             Seeds::Repeatable => HashMap::create_with_seed(space, id.get()),
         }?)
+    }
+
+    /// Lays out an index in an empty space.
+    pub(super) fn new_index<K: fmt_btree_index::Key + ?Sized>(
+        &mut self,
+        id: SpaceId,
+    ) -> Result<()> {
+        let space = self.pages.space_mut(id)?;
+        match self.seeds {
+            Seeds::Random => Index::<K, _>::create(space),
+            #[cfg(feature = "simulate")]
+            Seeds::Repeatable => Index::create_with_seed(space, id.get()),
+        }?;
+        Ok(())
     }
 
     #[inline]

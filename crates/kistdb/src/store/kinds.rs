@@ -6,6 +6,7 @@ use super::map::MapRef;
 use super::set::{SetRef, Spelling};
 use super::sorted_map::SortedMapRef;
 use super::sorted_set::SortedSetRef;
+use super::table::TableRef;
 use super::value::ValueRef;
 use crate::name::Type;
 use crate::{Error, Kind, Result};
@@ -19,6 +20,7 @@ pub(crate) fn len(contents: Contents<'_>, holds: &Type<'_>) -> Result<u64> {
         Kind::List => ListRef::open(contents)?.len(),
         Kind::SortedMap => SortedMapRef::open(contents)?.len(),
         Kind::SortedSet => SortedSetRef::open(contents)?.len()?,
+        Kind::Table => TableRef::open(contents, &mut None)?.map_or(Ok(0), |table| table.len())?,
     })
 }
 
@@ -26,6 +28,9 @@ pub(crate) fn len(contents: Contents<'_>, holds: &Type<'_>) -> Result<u64> {
 pub(crate) fn check(contents: Contents<'_>, holds: &Type<'_>) -> Result<()> {
     match holds.kind {
         Kind::Value => return ValueRef::open(contents).map(drop),
+        Kind::Table => {
+            return TableRef::open(contents, &mut None)?.map_or(Ok(()), |table| table.check());
+        }
         Kind::Map => MapRef::open(contents)?.check(),
         Kind::Set => SetRef::open(contents, Spelling::of(holds))?.check(),
         Kind::List => ListRef::open(contents)?.check(),

@@ -4,10 +4,12 @@
 //! a small collection itself, or the ids of a large one's spaces. Each kind's module picks between
 //! its encodings, reads through a [`View`] and writes through an [`Editor`].
 //!
-//! Two rules hold throughout. A collection without elements has no record. A record whose deadline
+//! Two rules hold throughout. A collection without elements has no record, unless it is a table.
+//! A record whose deadline
 //! has come is absent, whether or not it has been swept.
 
 pub(crate) mod catalog;
+pub(crate) mod copy;
 pub(crate) mod edit;
 mod editor;
 pub(crate) mod hashed;
@@ -21,9 +23,10 @@ mod small;
 pub(crate) mod sorted_map;
 pub(crate) mod sorted_set;
 mod sweep;
+pub(crate) mod table;
 pub(crate) mod value;
 mod view;
 pub(crate) mod walk;
 
-pub(crate) use editor::{Editor, Seeds};
+pub(crate) use editor::{Editor, Seeds, deadline_key};
 pub(crate) use view::{Contents, Pages, View};

@@ -68,6 +68,24 @@ impl<'a> View<'a> {
         Ok((live, next))
     }
 
+    /// Like [`scan_names`](Self::scan_names), for the names whose collections have spaces.
+    pub(crate) fn scan_large(
+        self,
+        keyspace: KeyspaceId,
+        from: ScanCursor,
+        count: usize,
+    ) -> Result<(Vec<Name>, ScanCursor)> {
+        let mut large = Vec::new();
+        let Some(names) = self.names(keyspace)? else { return Ok((large, ScanCursor::START)) };
+        let next = scan_with(&names, from, count, |entry| {
+            if let Body::Spaces(_) = Record::parse(&entry.value()?)?.body {
+                large.push(Name::new(keyspace, &entry.key()?));
+            }
+            Ok(())
+        })?;
+        Ok((large, next))
+    }
+
     pub(crate) fn random_name(self, keyspace: KeyspaceId) -> Result<Option<Cow<'a, [u8]>>> {
         let Some(names) = self.names(keyspace)? else { return Ok(None) };
         if self.count_names(keyspace)? == 0 {

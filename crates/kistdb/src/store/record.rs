@@ -21,8 +21,8 @@ pub(crate) const HAS_DEADLINE: u8 = 1;
 pub(crate) const HAS_TYPES: u8 = 2;
 
 /// Kinds by their stored number, which starts at 1.
-pub(crate) const KINDS: [Kind; 6] =
-    [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet];
+pub(crate) const KINDS: [Kind; 7] =
+    [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet, Kind::Table];
 
 pub(crate) const INLINE: u8 = 0;
 pub(crate) const INTSET: u8 = 1;

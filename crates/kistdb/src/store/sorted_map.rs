@@ -49,12 +49,10 @@ impl<L: FromTreeEntry> Walk for TreeWalk<L> {
 
     #[inline]
     fn step<'a>(&mut self, view: View<'a>, end: End) -> Result<Option<L::At<'a>>> {
-        let tree = view.tree(self.space)?;
-        let entry = match end {
-            End::Front => self.cursor.next(&tree),
-            End::Back => self.cursor.next_back(&tree),
-        };
-        entry?.as_ref().map(L::from_tree_entry).transpose()
+        end.step(&mut self.cursor, &view.tree(self.space)?)?
+            .as_ref()
+            .map(L::from_tree_entry)
+            .transpose()
     }
 }
 

@@ -78,12 +78,11 @@ impl Garbage {
 impl Editor {
     /// Hands over the names of a cleared keyspace. A small one is freed at once.
     pub(super) fn discard_names(&mut self, names: SpaceId) -> Result<()> {
-        let id = match self.view().garbage_space()? {
-            Some(id) => id,
-            None => {
-                let id = self.pages.create_space()?;
-                self.set_header(id.into()).map(|()| id)?
-            }
+        let id = if let Some(id) = self.view().garbage_space()? {
+            id
+        } else {
+            let id = self.pages.create_space()?;
+            self.set_header(id.into()).map(|()| id)?
         };
         let mut stack = self.pages.space_mut(id)?;
         let top = stack.view().len();

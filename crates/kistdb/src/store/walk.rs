@@ -4,7 +4,11 @@ use std::collections::VecDeque;
 use std::marker::PhantomData;
 use std::ops::{Bound, Range, RangeBounds};
 
+use fmt_btree_index::BytesCursor;
+
 use super::View;
+use super::sorted_map::TreeEntry;
+use super::view::Tree;
 use crate::Result;
 use crate::codec::Span;
 use crate::lent::Lent;
@@ -23,6 +27,19 @@ impl End {
             Self::Front => items.next(),
             Self::Back => items.next_back(),
         }
+    }
+
+    /// Takes from this end of a range of `tree`.
+    #[inline]
+    pub(crate) fn step<'a>(
+        self,
+        range: &mut BytesCursor,
+        tree: &Tree<'a>,
+    ) -> Result<Option<TreeEntry<'a>>> {
+        Ok(match self {
+            Self::Front => range.next(tree),
+            Self::Back => range.next_back(tree),
+        }?)
     }
 
     /// All keys from this end up to and including `key`.

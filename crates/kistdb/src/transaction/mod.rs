@@ -173,7 +173,7 @@ impl Transaction {
         if let Some(reads) = &self.reads {
             let pushed = match edit {
                 Edit::ListPush(End::Front, _) => Marks::PUSH_FRONT,
-                Edit::ListPush(End::Back, _) => Marks::PUSH_BACK,
+                Edit::ListPush(End::Back, _) | Edit::TableInsert(_) => Marks::PUSH_BACK,
                 _ => Marks::empty(),
             };
             reads.note_edit(&target.name, pushed | Marks::LENGTH);

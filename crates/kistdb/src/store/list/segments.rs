@@ -47,11 +47,11 @@ impl<'e> LargeList<'e> {
     pub(super) fn insert(&mut self, position: u64, element: &[u8]) -> Result<()> {
         let cell = self.new_cell(element)?;
         let list = self.view()?;
-        let Some(last) = list.len().checked_sub(1) else {
+        let Some(highest) = list.len().checked_sub(1) else {
             let link = self.write_segment(&[cell])?;
             return self.write_node(PageIndex::ROOT, 1, &[link]).map(drop);
         };
-        let path = list.locate(position.min(last))?;
+        let path = list.locate(position.min(highest))?;
         let (extent, segment) = (path.extent, list.segment(path.extent)?);
         let index = (position - extent.start) as usize;
         if segment.space_len_after_insert(cell.len())? <= PAGE_LEN {
@@ -59,7 +59,7 @@ impl<'e> LargeList<'e> {
             self.segment(extent, len)?.insert(index, &cell)?;
             return self.recount(&path, extent.count + 1);
         }
-        let at_an_end = position == 0 || position > last;
+        let at_an_end = position == 0 || position > highest;
         if at_an_end && segment.usage()?.dead_bytes < SPARSE_BYTES {
             let old = Link { page: extent.page, count: extent.count.into() };
             let new = self.write_segment(&[cell])?;

@@ -80,7 +80,7 @@ impl Score {
     }
 
     /// The score and the member that a place is made of.
-    pub(super) fn split(place: Cow<'_, [u8]>) -> Result<(Self, Cow<'_, [u8]>)> {
+    pub(crate) fn split(place: Cow<'_, [u8]>) -> Result<(Self, Cow<'_, [u8]>)> {
         let score = Self::parse(place.get(..8).unwrap_or(&[]))?;
         let member = match place {
             Cow::Borrowed(place) => Cow::Borrowed(&place[8..]),

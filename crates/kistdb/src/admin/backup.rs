@@ -1,0 +1,193 @@
+//! Copying a snapshot into a new file.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::Path;
+
+use fmt_space::LockedFile;
+
+use super::Damage;
+use super::check::{Findings, Place};
+use crate::name::{Name, Target};
+use crate::store::copy::{Builder, hashed_entries, parts};
+use crate::store::edit::NameEdit;
+use crate::store::record::{Body, Record};
+use crate::store::{Contents, Editor, View, kinds};
+use crate::{Access, Database, Error, ErrorKind, KeyspaceId, Kind, Result};
+
+/// Settings for [`Database::backup_with`].
+#[derive(Clone, Debug, Default)]
+pub struct BackupOptions {
+    overwrite: bool,
+    salvage: bool,
+}
+
+impl BackupOptions {
+    /// The defaults: an existing file is refused, and damage fails the backup.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether an existing file is replaced, once the copy is whole. An open database never is.
+    #[must_use]
+    pub fn overwrite(self, overwrite: bool) -> Self {
+        Self { overwrite, ..self }
+    }
+
+    /// Whether to go on past damage, copying all that can still be read. A damaged collection
+    /// keeps the entries that can, and a damaged value is left out.
+    #[must_use]
+    pub fn salvage(self, salvage: bool) -> Self {
+        Self { salvage, ..self }
+    }
+}
+
+/// What a backup wrote.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BackupReport {
+    /// How many collections the copy has.
+    pub collections: u64,
+    /// The length of the copy.
+    pub file_bytes: u64,
+    /// In a salvage, what was left out, in whole or in part.
+    pub damage: Vec<Damage>,
+}
+
+impl Database {
+    /// Writes a compact copy of the latest state to a new file, while others read and write.
+    ///
+    /// The copy is built beside `path`, under a name that ends in `.partial`, and is renamed once
+    /// it is whole and durable. A killed process leaves only that.
+    ///
+    /// # Errors
+    /// [`Io`](ErrorKind::Io) if `path` exists, and [`Corrupt`](ErrorKind::Corrupt) at any damage.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<BackupReport> {
+        self.backup_with(path, &BackupOptions::new())
+    }
+
+    /// Like [`backup`](Self::backup), with options.
+    pub fn backup_with(
+        &self,
+        path: impl AsRef<Path>,
+        options: &BackupOptions,
+    ) -> Result<BackupReport> {
+        let path = path.as_ref();
+        let failed =
+            |action| move |cause| Error::from(fmt_space::Error::io(action, cause).in_file(path));
+        // Held to the end, so that nobody opens the file that is about to be replaced.
+        let _replaced = match fs::symlink_metadata(path) {
+            Ok(_) if options.overwrite => Some(LockedFile::open(path, Access::Write)?),
+            Ok(_) => return Err(failed("create the backup")(io::ErrorKind::AlreadyExists.into())),
+            Err(_) => None,
+        };
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let partial =
+            tempfile::Builder::new().prefix("backup-").suffix(".partial").tempfile_in(folder);
+        let partial = partial.map_err(failed("create the backup"))?.into_temp_path();
+
+        let mut report = self.copy_to(&partial, options)?;
+        if let Ok(original) = fs::metadata(self.path()) {
+            fs::set_permissions(&partial, original.permissions())
+                .map_err(failed("set the permissions"))?;
+        }
+        report.file_bytes = fs::metadata(&partial).map_err(failed("read the backup"))?.len();
+        let renamed =
+            if options.overwrite { partial.persist(path) } else { partial.persist_noclobber(path) };
+        renamed.map_err(|refusal| failed("rename the backup")(refusal.error))?;
+        File::open(folder)
+            .and_then(|folder| folder.sync_all())
+            .map_err(failed("sync the folder"))?;
+        Ok(report)
+    }
+
+    fn copy_to(&self, path: &Path, options: &BackupOptions) -> Result<BackupReport> {
+        let copy = self.engine().options.clone().access(Access::Write).sweeper(false).open(path)?;
+        let snapshot = self.snapshot();
+        let (view, mut editor) = (snapshot.view(), copy.engine().edit()?);
+        editor.now = view.now;
+        let findings = Findings { path: self.path(), damage: Vec::new() };
+        let mut copier = Copier { view, editor, findings, salvage: options.salvage };
+        let mut collections = 0;
+        for (id, _) in copier.tolerate(Place::File, view.keyspaces())?.unwrap_or_default() {
+            if id != KeyspaceId::SCRATCH {
+                copier.copy_keyspace(id)?;
+                collections += copier.editor.view().count_names(id)?;
+            }
+        }
+        let Copier { editor, findings: Findings { damage, .. }, .. } = copier;
+        drop(snapshot);
+        copy.engine().submit(editor, None)?.wait()?;
+        copy.engine().pager.shrink()?;
+        copy.close().map(|()| BackupReport { collections, file_bytes: 0, damage })
+    }
+}
+
+struct Copier<'a> {
+    view: View<'a>,
+    editor: Editor,
+    findings: Findings<'a>,
+    salvage: bool,
+}
+
+impl Copier<'_> {
+    /// Takes the outcome of a read of the original.
+    fn tolerate<T>(&mut self, place: Place<'_>, outcome: Result<T>) -> Result<Option<T>> {
+        let value = self.findings.note(place, outcome)?;
+        self.findings
+            .damage
+            .first()
+            .filter(|_| !self.salvage)
+            .map_or(Ok(value), |first| Err(first.error.clone()))
+    }
+
+    fn copy_keyspace(&mut self, id: KeyspaceId) -> Result<()> {
+        let Some(Some(names)) = self.tolerate(Place::Keyspace(id), self.view.names(id))? else {
+            return Ok(());
+        };
+        self.editor.reserve_names(id, names.len())?;
+        for entry in hashed_entries(names) {
+            let name = entry.and_then(|entry| Ok((Name::new(id, &entry.key()?), entry)));
+            let Some((name, entry)) = self.tolerate(Place::Keyspace(id), name)? else { continue };
+            let (place, bytes) = (Place::Collection(&name), entry.value().map_err(Error::from));
+            let record = bytes.as_deref().map_err(Error::clone).and_then(Record::parse);
+            // After damage, a name can come twice.
+            if let Some(record) = self.tolerate(place, record)?
+                && record.is_live(self.view.now)
+                && (self.findings.damage.is_empty() || self.editor.view().stored(&name)?.is_none())
+            {
+                self.copy_collection(&name, &record)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_collection(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
+        let (contents, place) =
+            (Contents { view: self.view, body: record.body }, Place::Collection(name));
+        if !matches!(record.body, Body::Spaces(_)) {
+            let sound = self.tolerate(place, kinds::check(contents, &record.holds))?;
+            return sound.map_or(Ok(()), |()| self.editor.import(self.view, name, record));
+        }
+        let Some(parts) = self.tolerate(place, parts(contents, &record.holds))? else {
+            return Ok(());
+        };
+        let target = Target { name: name.clone(), opened_as: record.holds.clone().into_owned() };
+        let mut builder = Builder::new(target, kinds::len(contents, &record.holds).unwrap_or(0));
+        for part in parts {
+            let added =
+                part.and_then(|part| builder.add(&mut self.editor, &part)).map_err(|error| {
+                    if error.kind() == ErrorKind::Duplicate {
+                        Error::corrupt(format_args!("no {error}"))
+                    } else {
+                        error
+                    }
+                });
+            if self.tolerate(place, added)?.is_none() && record.holds.kind == Kind::Value {
+                return self.editor.edit_names(&NameEdit::Remove(name.clone())).map(drop);
+            }
+        }
+        self.editor.edit_names(&NameEdit::SetDeadline(name.clone(), record.deadline)).map(drop)
+    }
+}

@@ -1,0 +1,162 @@
+//! A table, in three spaces and two more for each index.
+//!
+//! The first holds the id of the next row and the schema (see `layout`). The second is an ordered
+//! tree from a row's big-endian id to the row (see `row`). The third is an ordered tree from the
+//! primary key to that id, and is an empty space until a row has a key. An `index` maps a
+//! value to a row, or to one of its `postings`.
+
+mod check;
+mod define;
+mod edit;
+mod index;
+mod key;
+mod layout;
+mod postings;
+mod reader;
+mod row;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use fmt_space::{Offset, SpaceRef};
+use kist_pager::SpaceId;
+use smallvec::SmallVec;
+use zerocopy::little_endian::U64;
+
+pub(super) use self::define::define;
+pub(super) use self::edit::{insert, replace, skip_to};
+use self::index::{IndexSpaces, TableIndex};
+pub(crate) use self::key::{OrderKey, index_places, key_span};
+pub(crate) use self::layout::{IndexKind, Layout};
+pub(crate) use self::reader::{Access, Reader};
+pub(crate) use self::row::{decode_row, encode_cell, start_row};
+use super::record::Body;
+use super::{Contents, View};
+use crate::name::Name;
+use crate::{Error, ErrorKind, Result};
+
+/// Where the schema starts in the first space.
+const SCHEMA_AT: Offset = Offset::new(size_of::<U64>() as u64);
+
+/// Rows are numbered from 1 as they are inserted, and a number is never used again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct RowId(u64);
+
+impl RowId {
+    #[inline]
+    fn new(number: u64) -> Result<Self> {
+        if (1..i64::MAX as u64).contains(&number) {
+            Ok(Self(number))
+        } else {
+            Err(Error::corrupt("the id of a row"))
+        }
+    }
+
+    #[inline]
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
+        Self::new(bytes.try_into().map_or(0, u64::from_be_bytes))
+    }
+
+    #[inline]
+    pub(crate) fn key(self) -> [u8; 8] {
+        self.0.to_be_bytes()
+    }
+
+    pub(crate) fn number(self) -> i64 {
+        self.0 as i64
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct TableSpaces {
+    header: SpaceId,
+    pub(crate) rows: SpaceId,
+    keys: SpaceId,
+    indexes: SmallVec<[IndexSpaces; 4]>,
+}
+
+impl TableSpaces {
+    #[inline]
+    fn of(body: Body<'_>) -> Result<Option<Self>> {
+        let links = match body {
+            Body::Absent => return Ok(None),
+            Body::Spaces(links) if links.len() >= 3 && links.len() % 2 == 1 => links,
+            _ => return Err(Error::corrupt("the spaces of a table")),
+        };
+        let id = |at: usize| links[at].get().ok_or_else(|| Error::corrupt("the spaces of a table"));
+        let mut indexes = SmallVec::new();
+        for at in (3..links.len()).step_by(2) {
+            indexes.push(IndexSpaces { values: id(at)?, postings: id(at + 1)? });
+        }
+        Ok(Some(Self { header: id(0)?, rows: id(1)?, keys: id(2)?, indexes }))
+    }
+}
+
+pub(crate) struct TableRef<'a> {
+    pub(crate) view: View<'a>,
+    pub(crate) spaces: TableSpaces,
+    pub(crate) layout: Arc<Layout>,
+}
+
+pub(crate) fn absent(name: &Name) -> Error {
+    Error::new(ErrorKind::NotFound, format_args!("no table {name}"))
+}
+
+impl<'a> TableRef<'a> {
+    /// `known` saves parsing the schema if it is that one, and is left as the one found.
+    #[inline]
+    pub(crate) fn open(
+        Contents { view, body }: Contents<'a>,
+        known: &mut Option<Arc<Layout>>,
+    ) -> Result<Option<Self>> {
+        let Some(spaces) = TableSpaces::of(body)? else { return Ok(None) };
+        let header = view.space(spaces.header)?;
+        let len = header.len().saturating_sub(SCHEMA_AT.get()).min(layout::MAX_BYTES) as usize;
+        let layout = match known {
+            Some(layout) if header.compare(SCHEMA_AT, len, &layout.encoded)?.is_eq() => layout,
+            _ => known.insert(Arc::new(Layout::parse(&header.read(SCHEMA_AT, len)?)?)),
+        };
+        if layout.indexes.len() != spaces.indexes.len() {
+            return Err(Error::corrupt("two spaces for each index"));
+        }
+        Ok(Some(Self { view, spaces, layout: layout.clone() }))
+    }
+
+    pub(crate) fn len(&self) -> Result<u64> {
+        Ok(self.view.tree(self.spaces.rows)?.len())
+    }
+
+    pub(crate) fn next_row(&self) -> Result<RowId> {
+        RowId::new(self.view.space(self.spaces.header)?.read_as::<U64>(Offset::ZERO)?.get())
+    }
+
+    /// The row with an encoded key.
+    pub(crate) fn find(&self, key: &[u8]) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
+        if self.layout.key.is_empty() {
+            let row = self.view.tree(self.spaces.rows)?.get(key)?;
+            return row.map(|row| Ok((RowId::parse(key)?, row))).transpose();
+        }
+        self.id_of(key)?
+            .map(|id| Ok((id, stored_row(self.view, self.spaces.rows, id)?)))
+            .transpose()
+    }
+
+    #[inline]
+    fn index(&self, position: usize) -> TableIndex {
+        TableIndex {
+            kind: self.layout.indexes[position].kind,
+            spaces: self.spaces.indexes[position],
+        }
+    }
+
+    fn id_of(&self, key: &[u8]) -> Result<Option<RowId>> {
+        let Some(keys) = self.view.tree_if_any(Some(self.spaces.keys))? else { return Ok(None) };
+        keys.get(key)?.as_deref().map(RowId::parse).transpose()
+    }
+}
+
+/// The row that a key or an index leads to.
+#[inline]
+pub(crate) fn stored_row(view: View<'_>, rows: SpaceId, id: RowId) -> Result<Cow<'_, [u8]>> {
+    view.tree(rows)?.get(&id.key())?.ok_or_else(|| Error::corrupt("the row that an index leads to"))
+}

@@ -1,0 +1,91 @@
+//! A stored row: its number of cells, and each cell, in postcard's encoding.
+//!
+//! So counts, lengths and integers over a byte are varints, and a cell of a nullable column starts
+//! with a byte that says whether a value follows. Columns added since the row was written are null.
+
+use std::borrow::Cow;
+
+use postcard::Deserializer;
+use postcard::de_flavors::Slice;
+use serde::{Deserialize, Serialize};
+
+use super::Layout;
+use crate::table::{Cell, Column, ColumnType, Date, Timestamp};
+use crate::{Error, Result};
+
+#[inline]
+fn put(value: &impl Serialize, bytes: &mut Vec<u8>) {
+    *bytes = postcard::to_extend(value, std::mem::take(bytes)).expect("a vector takes any cell");
+}
+
+pub(crate) fn start_row(cells: usize, bytes: &mut Vec<u8>) {
+    put(&cells, bytes);
+}
+
+/// Adds `cell`, converted to the type of `column`.
+#[inline]
+pub(crate) fn encode_cell(column: &Column, cell: &Cell<'_>, bytes: &mut Vec<u8>) -> Result<()> {
+    let cell = column.fit(cell)?;
+    if column.nullable {
+        bytes.push(u8::from(!cell.is_null()));
+    }
+    if let Some(string) = cell.as_bytes() {
+        crate::error::check_size("a row", (bytes.len() + string.len()) as u64)?;
+        put(&string.len(), bytes);
+        bytes.extend_from_slice(string);
+    } else if !cell.is_null() {
+        put(&cell, bytes);
+    }
+    Ok(())
+}
+
+/// Replaces the contents of `cells` with a cell for each column.
+#[inline]
+pub(crate) fn decode_row<'a>(
+    layout: &Layout,
+    row: Cow<'a, [u8]>,
+    cells: &mut Vec<Cell<'a>>,
+) -> Result<()> {
+    cells.clear();
+    cells.reserve_exact(layout.schema.columns.len());
+    let decoded = match row {
+        Cow::Borrowed(row) => decode(&layout.schema.columns, row, |cell| cells.push(cell)),
+        Cow::Owned(row) => {
+            decode(&layout.schema.columns, &row, |cell| cells.push(cell.into_owned()))
+        }
+    };
+    decoded.ok_or_else(|| Error::corrupt("a row of the table's schema"))
+}
+
+#[inline]
+fn decode<'a>(columns: &[Column], row: &'a [u8], mut take: impl FnMut(Cell<'a>)) -> Option<()> {
+    let mut row = Deserializer::from_bytes(row);
+    let (stored, added) = columns.split_at_checked(next(&mut row)?)?;
+    for column in stored {
+        take(match column.column_type {
+            _ if column.nullable && !next::<bool>(&mut row)? => Cell::Null,
+            ColumnType::Bool => Cell::Bool(next(&mut row)?),
+            ColumnType::Int8 => Cell::Int8(next(&mut row)?),
+            ColumnType::Int16 => Cell::Int16(next(&mut row)?),
+            ColumnType::Int32 => Cell::Int32(next(&mut row)?),
+            ColumnType::Int64 => Cell::Int64(next(&mut row)?),
+            ColumnType::Float32 => {
+                Cell::Float32(next(&mut row).filter(|float: &f32| !float.is_nan())?)
+            }
+            ColumnType::Float64 => {
+                Cell::Float64(next(&mut row).filter(|float: &f64| !float.is_nan())?)
+            }
+            ColumnType::Date => Cell::Date(Date::from_days(next(&mut row)?)),
+            ColumnType::Timestamp => Cell::Timestamp(Timestamp::from_micros(next(&mut row)?)),
+            ColumnType::Text => next::<&str>(&mut row)?.into(),
+            ColumnType::Bytes => next::<&[u8]>(&mut row)?.into(),
+        });
+    }
+    added.iter().try_for_each(|column| column.nullable.then(|| take(Cell::Null)))?;
+    row.finalize().ok()?.is_empty().then_some(())
+}
+
+#[inline]
+fn next<'a, T: Deserialize<'a>>(row: &mut Deserializer<'a, Slice<'a>>) -> Option<T> {
+    T::deserialize(row).ok()
+}

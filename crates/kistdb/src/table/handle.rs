@@ -1,0 +1,206 @@
+//! Opening and reading a table.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::plan::Strategy;
+use super::row::RowOf;
+use super::rows::QueryWalk;
+use super::schema::Listed;
+use super::{Cell, Plan, Query, Row, RowIter, Schema};
+use crate::collections::{Cursor, Handle, definition};
+use crate::isolation::Read;
+use crate::lent::{Lent, Plain};
+use crate::name::{Name, Target, Type};
+use crate::source::Origin;
+use crate::store::table::{Access, Layout, TableRef, absent, decode_row, index_places};
+use crate::store::walk::Run;
+use crate::{Collection, Error, ErrorKind, Kind, Result, Snapshot, Source};
+
+/// The error for an unknown table looks for the others among this many names.
+const NAMES_SEARCHED: usize = 100_000;
+
+definition! {
+    /// A [table](crate::table). Unlike the other collections it has to be
+    /// [created](crate::Transaction::create_table), and it stays when it has no rows. Opening one
+    /// that is absent is [`NotFound`](ErrorKind::NotFound).
+    Table<>
+}
+
+impl Table<'_> {
+    pub(super) fn target(self) -> Target {
+        let opened_as = Type { kind: Kind::Table, key: "".into(), value: "".into() };
+        Target { name: Name::new(self.keyspace, self.name), opened_as }
+    }
+}
+
+impl Collection for Table<'_> {
+    type Handle<S: Source> = TableHandle<S>;
+
+    fn open_in<S: Source>(self, source: S) -> Result<TableHandle<S>> {
+        let raw = Handle::open(source, self.target())?;
+        let layout = raw.get(Read::Value, |table| {
+            Ok(TableRef::open(table, &mut None)?.map(|table| table.layout))
+        })?;
+        match layout {
+            Some(opened) => {
+                Ok(TableHandle { raw, latest: Mutex::new(Some(opened.clone())), opened })
+            }
+            None => Err(not_found(&raw)?),
+        }
+    }
+}
+
+fn not_found(raw: &Handle<impl Source>) -> Result<Error> {
+    let (name, mut tables) = (&raw.target.name, Vec::new());
+    let names = raw.source.keyspace(name.keyspace);
+    for other in names.names()?.take(NAMES_SEARCHED) {
+        let other = other?;
+        if names.kind(&other)? == Some(Kind::Table) {
+            tables.push(String::from_utf8_lossy(&other).into_owned());
+        }
+    }
+    tables.sort_unstable();
+    let others = match tables.len() {
+        0 if names.len()? > NAMES_SEARCHED as u64 => String::new(),
+        0 => "; there are no tables".to_owned(),
+        _ => format!("; the tables are {}", Listed(tables.iter())),
+    };
+    Ok(Error::new(ErrorKind::NotFound, format_args!("no table {name}{others}")))
+}
+
+/// An open [`Table`]. Opened in a snapshot, it owns a clone of that and is `Send + 'static`. Opened
+/// in a transaction, it can also write.
+///
+/// A **key** is given as its cells in order, such as `["ada"]` or `[Cell::from("ada"), 7.into()]`,
+/// or as the one row number. One that does not fit its columns is
+/// [`InvalidInput`](ErrorKind::InvalidInput).
+pub struct TableHandle<S = Snapshot> {
+    pub(super) raw: Handle<S>,
+    opened: Arc<Layout>,
+    /// In a transaction, which can change the schema, the layout as it was last found.
+    latest: Mutex<Option<Arc<Layout>>>,
+}
+
+impl<S: Source> TableHandle<S> {
+    /// The columns, the key and the indexes.
+    pub fn schema(&self) -> Result<Schema> {
+        self.layout().map(|layout| layout.schema.clone())
+    }
+
+    /// The number of rows, in O(1).
+    pub fn len(&self) -> Result<u64> {
+        self.read::<Plain<u64>>(Read::Length, |table| table.len())
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> Result<bool> {
+        Ok(self.len()? == 0)
+    }
+
+    /// The row with `key`, in O(log n).
+    pub fn get<'k>(&self, key: impl IntoIterator<Item: Into<Cell<'k>>>) -> Result<Option<Row<'_>>> {
+        self.row(&self.layout()?.encode_key(key.into_iter().map(Into::into))?)
+    }
+
+    /// Every row, in the order in which they were inserted.
+    pub fn iter(&self) -> Result<RowIter<'_>> {
+        self.query(&Query::new())
+    }
+
+    /// The rows that `query` finds, read as they are asked for, through the index that leaves the
+    /// fewest. An order that no index gives takes a pass over the matches for each 64 MiB of keys.
+    ///
+    /// # Errors
+    /// [`NotFound`](ErrorKind::NotFound) for an unknown column, and
+    /// [`InvalidInput`](ErrorKind::InvalidInput) for a value that its column cannot hold.
+    pub fn query(&self, query: &Query<'_>) -> Result<RowIter<'_>> {
+        let walk = self.read::<Plain<_>>(Read::Type, |table| {
+            QueryWalk::new(table, self.strategy(table, query)?)
+        })?;
+        let name = Some(Cow::Borrowed(&self.raw.target.name));
+        Cursor::new(Run::Many(walk), self.raw.source.origin(), name).map(RowIter::new)
+    }
+
+    /// How many rows [`query`](Self::query) would yield. Where an index answers all conditions, no
+    /// row is read.
+    pub fn count(&self, query: &Query<'_>) -> Result<u64> {
+        self.read::<Plain<u64>>(Read::Type, |table| {
+            query.order.map(|(column, _)| table.layout.schema.position(column)).transpose()?;
+            let unordered = Query { order: None, ..query.clone() };
+            QueryWalk::new(table, self.strategy(table, &unordered)?)?.count(table.view)
+        })
+    }
+
+    /// How [`query`](Self::query) would find the rows.
+    pub fn explain(&self, query: &Query<'_>) -> Result<Plan> {
+        self.read::<Plain<Plan>>(Read::Whole, |table| {
+            Ok(Plan::new(&table.layout, &Strategy::new(table, query)?))
+        })
+    }
+
+    /// Plans `query`, and notes what it will read. A change to a row is noted in every index, so
+    /// the range of the one that is walked covers the other conditions too.
+    fn strategy(&self, table: &TableRef<'_>, query: &Query<'_>) -> Result<Strategy> {
+        let strategy = Strategy::new(table, query)?;
+        match &strategy.access {
+            _ if !self.raw.notes_reads() => {}
+            Access::Scan => self.raw.note(Read::Whole),
+            Access::Key(keys) => self.raw.note(Read::Keys(keys.span())),
+            Access::Index { index, nulls, values } => {
+                for places in index_places(*index, *nulls, values.as_ref()) {
+                    self.raw.note(Read::Places(places.span()));
+                }
+            }
+        }
+        Ok(strategy)
+    }
+
+    pub(super) fn row(&self, key: &[u8]) -> Result<Option<Row<'_>>> {
+        self.read::<Option<RowOf>>(Read::Key(key), |table| {
+            let Some((id, bytes)) = table.find(key)? else { return Ok(None) };
+            let mut cells = Vec::new();
+            decode_row(&table.layout, bytes, &mut cells)?;
+            Ok(Some(Row { layout: table.layout.clone(), id, cells }))
+        })
+    }
+
+    pub(super) fn layout(&self) -> Result<Cow<'_, Arc<Layout>>> {
+        match self.raw.source.origin() {
+            Origin::Snapshot(_) => Ok(Cow::Borrowed(&self.opened)),
+            Origin::Transaction(_) => {
+                self.read::<Plain<_>>(Read::Type, |table| Ok(table.layout.clone())).map(Cow::Owned)
+            }
+        }
+    }
+
+    /// Opening has noted that the schema is read, which every result depends on.
+    pub(super) fn read<L: Lent>(
+        &self,
+        part: Read<'_>,
+        read: impl for<'v> FnOnce(&TableRef<'v>) -> Result<L::At<'v>>,
+    ) -> Result<L::At<'_>> {
+        self.raw.read::<L>(part, |contents| {
+            let table = match self.raw.source.origin() {
+                Origin::Snapshot(_) => TableRef::open(contents, &mut Some(self.opened.clone())),
+                Origin::Transaction(_) => TableRef::open(contents, &mut self.latest.lock()),
+            };
+            read(&table?.ok_or_else(|| absent(&self.raw.target.name))?)
+        })
+    }
+}
+
+impl<S: Clone> Clone for TableHandle<S> {
+    fn clone(&self) -> Self {
+        Self { raw: self.raw.clone(), opened: self.opened.clone(), latest: Mutex::default() }
+    }
+}
+
+impl<S> fmt::Debug for TableHandle<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "TableHandle({})", self.raw.target.name)
+    }
+}
