@@ -8,6 +8,15 @@ const MAX_GATHERED_BYTES: u64 = 1 << 30;
 /// What an element costs beside its bytes.
 const ELEMENT_BYTES: u64 = 32;
 
+/// How many picks a negative count of `SRANDMEMBER`, `HRANDFIELD` or `ZRANDMEMBER` may ask for.
+pub(crate) const MAX_REPEATED_PICKS: u64 = 1_000_000;
+
+/// The size of the table of `LCS`. It is what Redis allows by default.
+pub(crate) const MAX_LCS_CELLS: u64 = 1 << 27;
+
+/// A larger `COUNT` of a scan, which is only a hint, is taken as this.
+pub(crate) const MAX_SCAN_COUNT: i64 = 1_000_000;
+
 /// Counts what a command gathers.
 #[derive(Debug, Default)]
 pub(crate) struct Budget {

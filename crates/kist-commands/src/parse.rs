@@ -45,6 +45,16 @@ pub(crate) fn pop_count(word: &[u8]) -> Outcome<u64> {
     at_least(word, 0, "ERR value is out of range, must be positive")
 }
 
+/// How many keys follow.
+pub(crate) fn key_count(word: &[u8]) -> Outcome<u64> {
+    at_least(word, 1, "ERR numkeys should be greater than 0")
+}
+
+/// A limit for which 0 means none.
+pub(crate) fn zero_as_all(limit: u64) -> u64 {
+    if limit == 0 { u64::MAX } else { limit }
+}
+
 pub(crate) const NOT_A_FLOAT: Stop = refused("ERR value is not a valid float");
 
 pub(crate) fn double(word: &[u8]) -> Outcome<f64> {

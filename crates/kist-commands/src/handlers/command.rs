@@ -8,18 +8,18 @@ use crate::stop::{Outcome, SYNTAX, refused};
 use crate::table::{Keys, Movable};
 use crate::{Command, Flag, Reply, Session, Support, glob_matches};
 
-fn is_supported(command: &&Command) -> bool {
+fn is_supported(command: &Command) -> bool {
     command.support() != Support::Unsupported
 }
 
 fn supported() -> impl Iterator<Item = &'static Command> {
-    Command::all().filter(is_supported)
+    Command::all().filter(|command| is_supported(command))
 }
 
 /// A command, or a subcommand by a name like `object|encoding`.
 fn find(name: &[u8]) -> Option<&'static Command> {
     let mut parts = name.splitn(2, |&byte| byte == b'|');
-    let command = Command::find(parts.next()?).filter(is_supported)?;
+    let command = Command::find(parts.next()?).filter(|command| is_supported(command))?;
     parts.next().map_or(Some(command), |name| command.subcommand(name))
 }
 
@@ -136,9 +136,14 @@ pub(crate) fn list(_: &mut Session, words: Words<'_>) -> Outcome {
 
 pub(crate) fn getkeys(_: &mut Session, words: Words<'_>) -> Outcome {
     let line = &words[2..];
-    let command = Command::find(line[0]).filter(is_supported).and_then(|command| {
-        if command.subcommands().is_empty() { Some(command) } else { command.subcommand(line[1]) }
-    });
+    let command =
+        Command::find(line[0]).filter(|command| is_supported(command)).and_then(|command| {
+            if command.subcommands().is_empty() {
+                Some(command)
+            } else {
+                command.subcommand(line[1])
+            }
+        });
     let command = command.ok_or(refused("ERR Invalid command specified"))?;
     if command.keys == Keys::NONE {
         return Err(refused("ERR The command has no key arguments"));

@@ -16,12 +16,22 @@ pub(super) fn bulks(
     items.map(|item| Ok(Reply::Bulk(budget.keep(item?)?))).collect()
 }
 
+pub(super) fn bytes(
+    items: impl Iterator<Item = Result<impl Into<Vec<u8>>>>,
+) -> Outcome<Vec<Vec<u8>>> {
+    let mut budget = Budget::default();
+    items.map(|item| budget.keep(item?)).collect()
+}
+
 pub(super) fn bulks_or_nulls(
     items: impl Iterator<Item = Result<Option<impl Into<Vec<u8>>>>>,
 ) -> Outcome<Vec<Reply>> {
     let mut budget = Budget::default();
-    let kept = items.map(|item| item?.map(|bytes| budget.keep(bytes)).transpose());
-    kept.map(|item| item.map(Reply::bulk_or_null)).collect()
+    let kept = items.map(|item| match item? {
+        Some(bytes) => budget.keep(bytes).map(Reply::Bulk),
+        None => budget.spend(0).map(|()| Reply::Null),
+    });
+    kept.collect()
 }
 
 pub(super) fn scored<'a>(

@@ -11,15 +11,23 @@ pub(crate) fn parse_double(word: &[u8]) -> Option<f64> {
     nearest(literal).filter(|number| literal.fits(number.is_infinite(), *number == 0.0))
 }
 
-/// A bound of a range, or a weight of `SORT`, which Redis hands to `strtod` unchecked: it ends at a
-/// zero byte, spaces may lead, an empty one is 0, and one out of range is rounded.
+/// A bound of a range. One that is too large or too small for a double is rounded.
 pub(crate) fn parse_double_loosely(word: &[u8]) -> Option<f64> {
-    let word = word.split(|&byte| byte == 0).next()?;
-    if word.is_empty() {
-        return Some(0.0);
+    nearest(Literal::new(as_strtod_sees(word)?)?)
+}
+
+/// A weight of `SORT`.
+pub(crate) fn parse_weight(word: &[u8]) -> Option<f64> {
+    parse_double(as_strtod_sees(word)?).filter(|number| !number.is_subnormal())
+}
+
+/// Where Redis hands a word to `strtod` unchecked, it ends at a zero byte, spaces may lead, and an
+/// empty one is 0.
+fn as_strtod_sees(word: &[u8]) -> Option<&[u8]> {
+    match word.split(|&byte| byte == 0).next()? {
+        [] => Some(b"0"),
+        word => word.get(word.iter().position(|byte| !matches!(byte, b' ' | b'\t'..=b'\r'))?..),
     }
-    let start = word.iter().position(|byte| !matches!(byte, b' ' | b'\t'..=b'\r'))?;
-    nearest(Literal::new(&word[start..])?)
 }
 
 fn nearest(literal: Literal<'_>) -> Option<f64> {

@@ -45,9 +45,11 @@ impl Keys {
     /// The positions of the keys in `words`, which fit the arity. `None` if a count is malformed.
     pub(crate) fn positions(self, words: Words<'_>) -> Option<impl Iterator<Item = usize> + use<>> {
         let fixed = self.fixed.map_or((0..0).step_by(1), |Run { first, last, step }| {
-            let last = usize::try_from(last)
-                .unwrap_or_else(|_| words.len() - usize::from(last.unsigned_abs()));
-            (first.into()..last + 1).step_by(step.into())
+            let end = match usize::try_from(last) {
+                Ok(last) => last + 1,
+                Err(_) => words.len() + 1 - usize::from(last.unsigned_abs()),
+            };
+            (first.into()..end).step_by(step.into())
         });
         let movable = match self.movable {
             None | Some(Movable::SortPatterns) => 0..0,

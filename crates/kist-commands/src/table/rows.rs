@@ -5,7 +5,11 @@
 
 use super::keys::{Keys, Movable};
 use super::{Command, Flag, Handler};
-use crate::handlers::{command, connection, expiry, hashes, keys, keyspaces, object, strings};
+use crate::handlers::{
+    bitfield, bits, command, connection, dump, expiry, hashes, keys, keyspaces, lcs, list_pops,
+    lists, object, random, scan, set_algebra, sets, sort, strings, zset_algebra, zset_pops,
+    zset_ranges, zsets,
+};
 
 const NONE: Keys = Keys::NONE;
 const ONE: Keys = Keys::run(1, 1, 1);
@@ -99,6 +103,7 @@ const STRING: &[Command] = rows! { "string":
     "incr"         2 [Fast] ONE   write(strings::incr)        "Adds 1 to an integer";
     "incrby"       3 [Fast] ONE   write(strings::incrby)      "Adds to an integer";
     "incrbyfloat"  3 [Fast] ONE   write(strings::incrbyfloat) "Adds to a decimal number";
+    "lcs"         -3 []     TWO   read(lcs::lcs)              "Finds a longest common subsequence";
     "mget"        -2 [Fast] ALL   read(strings::mget)         "Gives several strings";
     "mset"        -3 []     PAIRS write(strings::mset)        "Sets several strings";
     "msetnx"      -3 []     PAIRS write(strings::msetnx)      "Sets several strings if all are new";
@@ -112,6 +117,13 @@ const STRING: &[Command] = rows! { "string":
 };
 
 const BITMAP: &[Command] = rows! { "bitmap":
+    "bitcount"    -2 []     ONE       read(bits::bitcount)        "Counts the bits that are set";
+    "bitfield"    -2 []     ONE       write(bitfield::bitfield)   "Edits integers within a string";
+    "bitfield_ro" -2 [Fast] ONE       read(bitfield::bitfield_ro) "Reads integers within a string";
+    "bitop"       -4 []     BUT_FIRST write(bits::bitop)          "Combines strings bit by bit";
+    "bitpos"      -3 []     ONE       read(bits::bitpos)          "Finds the first 0 or 1";
+    "getbit"       3 [Fast] ONE       read(bits::getbit)          "Gives one bit";
+    "setbit"       4 []     ONE       write(bits::setbit)         "Sets one bit";
 };
 
 const HASH: &[Command] = rows! { "hash":
@@ -125,6 +137,8 @@ const HASH: &[Command] = rows! { "hash":
     "hlen"          2 [Fast] ONE read(hashes::hlen)          "Counts the fields";
     "hmget"        -3 [Fast] ONE read(hashes::hmget)         "Gives the values of several fields";
     "hmset"        -4 [Fast] ONE write(hashes::hmset)        "Sets fields";
+    "hrandfield"   -2 []     ONE read(random::hrandfield)    "Picks fields at random";
+    "hscan"        -3 []     ONE read(scan::hscan)           "Gives the next fields of a scan";
     "hset"         -4 [Fast] ONE write(hashes::hset)         "Sets fields, counts the new ones";
     "hsetnx"        4 [Fast] ONE write(hashes::hsetnx)       "Sets a field if it is new";
     "hstrlen"       3 [Fast] ONE read(hashes::hstrlen)       "Gives the length of a field's value";
@@ -132,17 +146,92 @@ const HASH: &[Command] = rows! { "hash":
 };
 
 const LIST: &[Command] = rows! { "list":
+    "blmove"      6 [Blocking] TWO       write(list_pops::blmove)     "LMOVE that can wait";
+    "blmpop"     -5 [Blocking] COUNTED_2 write(list_pops::blmpop)     "LMPOP that can wait";
+    "blpop"      -3 [Blocking] BUT_LAST  write(list_pops::blpop)      "LPOP that can wait";
+    "brpop"      -3 [Blocking] BUT_LAST  write(list_pops::brpop)      "RPOP that can wait";
+    "brpoplpush"  4 [Blocking] TWO       write(list_pops::brpoplpush) "RPOPLPUSH that can wait";
+    "lindex"      3 []     ONE     read(lists::lindex)         "Gives the element at an index";
+    "linsert"     5 []     ONE     write(lists::linsert)       "Adds an element beside another";
+    "llen"        2 [Fast] ONE     read(lists::llen)           "Counts the elements";
+    "lmove"       5 []     TWO     write(list_pops::lmove)     "Moves an element between lists";
+    "lmpop"      -4 []     COUNTED write(list_pops::lmpop)     "Pops from the first list present";
+    "lpop"       -2 [Fast] ONE     write(list_pops::lpop)      "Takes elements from the head";
+    "lpos"       -3 []     ONE     read(lists::lpos)           "Finds the indexes of an element";
+    "lpush"      -3 [Fast] ONE     write(lists::lpush)         "Adds elements at the head";
+    "lpushx"     -3 [Fast] ONE     write(lists::lpushx)        "LPUSH if the list is present";
+    "lrange"      4 []     ONE     read(lists::lrange)         "Gives a range of elements";
+    "lrem"        4 []     ONE     write(lists::lrem)          "Removes elements by value";
+    "lset"        4 []     ONE     write(lists::lset)          "Replaces the element at an index";
+    "ltrim"       4 []     ONE     write(lists::ltrim)         "Keeps only a range of elements";
+    "rpop"       -2 [Fast] ONE     write(list_pops::rpop)      "Takes elements from the tail";
+    "rpoplpush"   3 []     TWO     write(list_pops::rpoplpush) "Moves a tail to a list's head";
+    "rpush"      -3 [Fast] ONE     write(lists::rpush)         "Adds elements at the tail";
+    "rpushx"     -3 [Fast] ONE     write(lists::rpushx)        "RPUSH if the list is present";
 };
 
 const SET: &[Command] = rows! { "set":
+    "sadd"        -3 [Fast] ONE     write(sets::sadd)               "Adds members";
+    "scard"        2 [Fast] ONE     read(sets::scard)               "Counts the members";
+    "sdiff"       -2 []     ALL     read(set_algebra::sdiff)        "Gives a difference";
+    "sdiffstore"  -3 []     ALL     write(set_algebra::sdiffstore)  "Stores a difference";
+    "sinter"      -2 []     ALL     read(set_algebra::sinter)       "Gives an intersection";
+    "sintercard"  -3 []     COUNTED read(set_algebra::sintercard)   "Counts an intersection";
+    "sinterstore" -3 []     ALL     write(set_algebra::sinterstore) "Stores an intersection";
+    "sismember"    3 [Fast] ONE     read(sets::sismember)           "Tests for a member";
+    "smembers"     2 []     ONE     read(sets::smembers)            "Gives all members";
+    "smismember"  -3 [Fast] ONE     read(sets::smismember)          "Tests for several members";
+    "smove"        4 [Fast] TWO     write(sets::smove)              "Moves a member between sets";
+    "spop"        -2 [Fast] ONE     write(random::spop)             "Takes members at random";
+    "srandmember" -2 []     ONE     read(random::srandmember)       "Picks members at random";
+    "srem"        -3 [Fast] ONE     write(sets::srem)               "Removes members";
+    "sscan"       -3 []     ONE     read(scan::sscan)               "Continues a scan of members";
+    "sunion"      -2 []     ALL     read(set_algebra::sunion)       "Gives a union";
+    "sunionstore" -3 []     ALL     write(set_algebra::sunionstore) "Stores a union";
 };
 
 const SORTED_SET: &[Command] = rows! { "sorted-set":
+    "bzmpop"   -5 [Blocking]      COUNTED_2 write(zset_pops::bzmpop)   "ZMPOP that can wait";
+    "bzpopmax" -3 [Blocking Fast] BUT_LAST  write(zset_pops::bzpopmax) "ZPOPMAX that can wait";
+    "bzpopmin" -3 [Blocking Fast] BUT_LAST  write(zset_pops::bzpopmin) "ZPOPMIN that can wait";
+    "zadd"        -4 [Fast] ONE         write(zsets::zadd)               "Sets scores of members";
+    "zcard"        2 [Fast] ONE         read(zsets::zcard)               "Counts the members";
+    "zcount"       4 [Fast] ONE         read(zset_ranges::zcount)        "Counts by score";
+    "zdiff"       -3 []     COUNTED     read(zset_algebra::zdiff)        "Gives a difference";
+    "zdiffstore"  -4 []     ONE_COUNTED write(zset_algebra::zdiffstore)  "Stores a difference";
+    "zincrby"      4 [Fast] ONE         write(zsets::zincrby)            "Adds to a score";
+    "zinter"      -3 []     COUNTED     read(zset_algebra::zinter)       "Gives an intersection";
+    "zintercard"  -3 []     COUNTED     read(zset_algebra::zintercard)   "Counts an intersection";
+    "zinterstore" -4 []     ONE_COUNTED write(zset_algebra::zinterstore) "Stores an intersection";
+    "zlexcount"    4 [Fast] ONE         read(zset_ranges::zlexcount)     "Counts by member";
+    "zmpop"       -4 []     COUNTED     write(zset_pops::zmpop)  "Pops from the first set present";
+    "zmscore"     -3 [Fast] ONE         read(zsets::zmscore)             "Gives several scores";
+    "zpopmax"     -2 [Fast] ONE         write(zset_pops::zpopmax)        "Takes the last members";
+    "zpopmin"     -2 [Fast] ONE         write(zset_pops::zpopmin)        "Takes the first members";
+    "zrandmember" -2 []     ONE         read(random::zrandmember)        "Picks members at random";
+    "zrange"           -4 [] ONE read(zset_ranges::zrange)            "Gives a range of members";
+    "zrangebylex"      -4 [] ONE read(zset_ranges::zrangebylex)       "Gives a range by member";
+    "zrangebyscore"    -4 [] ONE read(zset_ranges::zrangebyscore)     "Gives a range by score";
+    "zrangestore"      -5 [] TWO write(zset_ranges::zrangestore)      "Stores a range of members";
+    "zrank"         3 [Fast] ONE read(zsets::zrank)                   "Gives a member's rank";
+    "zrem"         -3 [Fast] ONE write(zsets::zrem)                   "Removes members";
+    "zremrangebylex"    4 [] ONE write(zset_ranges::zremrangebylex)   "Removes a range by member";
+    "zremrangebyrank"   4 [] ONE write(zset_ranges::zremrangebyrank)  "Removes a range by rank";
+    "zremrangebyscore"  4 [] ONE write(zset_ranges::zremrangebyscore) "Removes a range by score";
+    "zrevrange"        -4 [] ONE read(zset_ranges::zrevrange)         "ZRANGE from the top";
+    "zrevrangebylex"   -4 [] ONE read(zset_ranges::zrevrangebylex)    "ZRANGEBYLEX from the top";
+    "zrevrangebyscore" -4 [] ONE read(zset_ranges::zrevrangebyscore)  "ZRANGEBYSCORE from the top";
+    "zrevrank"     3 [Fast] ONE         read(zsets::zrevrank)            "ZRANK from the top";
+    "zscan"       -3 []     ONE         read(scan::zscan)            "Continues a scan of members";
+    "zscore"       3 [Fast] ONE         read(zsets::zscore)              "Gives a member's score";
+    "zunion"      -3 []     COUNTED     read(zset_algebra::zunion)       "Gives a union";
+    "zunionstore" -4 []     ONE_COUNTED write(zset_algebra::zunionstore) "Stores a union";
 };
 
 const GENERIC: &[Command] = rows! { "generic":
     "copy"        -3 []     TWO     write(keys::copy)          "Copies a key";
     "del"         -2 []     ALL     write(keys::del)           "Removes keys";
+    "dump"         2 []     ONE     read(dump::dump)           "Gives a value in Redis's format";
     "exists"      -2 [Fast] ALL     read(keys::exists)         "Counts the keys that are present";
     "expire"      -3 [Fast] ONE     write(expiry::expire)      "Sets a deadline, seconds from now";
     "expireat"    -3 [Fast] ONE     write(expiry::expireat)    "Sets a deadline as a Unix time";
@@ -158,6 +247,10 @@ const GENERIC: &[Command] = rows! { "generic":
     "randomkey"    1 []     NONE    read(keys::randomkey)      "Picks a key at random";
     "rename"       3 []     TWO     write(keys::rename)        "Renames a key";
     "renamenx"     3 [Fast] TWO     write(keys::renamenx)      "Renames a key if the name is free";
+    "restore"     -4 []     ONE     write(dump::restore)       "Stores what DUMP gave";
+    "scan"        -2 []     NONE    read(scan::scan)           "Continues a scan of keys";
+    "sort"        -2 []     SORT    write(sort::sort)          "Sorts a list, set or sorted set";
+    "sort_ro"     -2 []     SORT_RO read(sort::sort_ro)        "SORT without STORE";
     "touch"       -2 [Fast] ALL     read(keys::exists)         "Does what EXISTS does";
     "ttl"          2 [Fast] ONE     read(expiry::ttl)          "Gives the seconds to a deadline";
     "type"         2 [Fast] ONE     read(keys::type_of)        "Gives the type of a value";
