@@ -1,6 +1,6 @@
 //! What a format's answers must be, which depends on whether its bytes passed their check.
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display};
 
 use fmt_space::Result;
 
@@ -35,7 +35,7 @@ impl Judge {
     }
 
     #[track_caller]
-    pub(crate) fn succeeds<T>(self, outcome: Result<T>) -> Option<T> {
+    pub(crate) fn succeeds<T>(self, outcome: Result<T, impl Display>) -> Option<T> {
         if let Err(error) = &outcome {
             assert!(!self.is_sound, "the check passed, but then: {error}");
         }

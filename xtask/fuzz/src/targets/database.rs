@@ -1,16 +1,19 @@
 //! A whole database through the facade, with the file's checksums made right.
 //!
-//! Errors are allowed anywhere: what is looked for is a panic, a hang or a large allocation.
+//! A file that passes its check can still refuse a call, as a name of other types does, but no call
+//! may find damage in it.
 
 use std::time::{Duration, SystemTime};
 
 use kistdb::simulate::SimulatedDisk;
 use kistdb::{
-    Database, KeyspaceId, Kind, List, Map, Options, Result, ScanCursor, Set, Snapshot, SortedMap,
-    SortedSet, Transaction, Value,
+    Database, Error, ErrorKind, KeyspaceId, Kind, List, Map, Options, Result, ScanCursor, Set,
+    Snapshot, SortedMap, SortedSet, Table, Transaction, Value,
 };
 
+use super::tables;
 use crate::Verdict;
+use crate::judge::Judge;
 use crate::script::Script;
 use crate::seal::{normalize, seal};
 
@@ -49,6 +52,10 @@ fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
     for (number, &kind) in (0..).zip(kinds) {
         let name = Name { keyspace: KeyspaceId::new(number / 4), bytes: vec![number as u8], kind };
         database.write(|tx| {
+            if kind == Kind::Table {
+                let table = Table::from_bytes(&name.bytes).in_keyspace(name.keyspace);
+                tx.create_table(table, &tables::schema(len > 1))?;
+            }
             for member in 0..count {
                 add(tx, &name, format!("{member:0len$}").as_bytes(), member)?;
             }
@@ -67,7 +74,8 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
     // Inline, with the set once as an intset and once as a ziplist, and then each in its spaces.
     let small = [1, 3].map(|len| sample(&kinds, 4, len));
     let large = kinds.map(|kind| sample(&[kind], 24, 400));
-    small.into_iter().chain(large).map(Result::unwrap).collect()
+    let tables = [(6, 1), (40, 100)].map(|(count, len)| sample(&[Kind::Table], count, len));
+    small.into_iter().chain(large).chain(tables).map(Result::unwrap).collect()
 }
 
 pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
@@ -75,23 +83,34 @@ pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
     seal(&mut image);
     let disk = SimulatedDisk::new(image).unwrap();
     let Ok(database) = open_at(&disk, script.byte().into()) else { return Verdict::Refused };
-    let mut names = Vec::new();
-    let mut is_sound = list(&database.snapshot(), &mut names).is_ok();
-    let read_all = |database: &Database| {
-        names.iter().fold(true, |all, name| read(&database.snapshot(), name).is_ok() & all)
+    let judge = Judge::new(check(&database).is_ok());
+    let finds_no_damage = |outcome: Result<()>| {
+        let is_damage = |error: &Error| error.kind() == ErrorKind::Corrupt;
+        judge.succeeds(outcome.err().filter(is_damage).map_or(Ok(()), Err));
     };
-    is_sound &= read_all(&database);
-    while let Some(operation) = script.operation(12) {
+    let mut names = Vec::new();
+    finds_no_damage(list(&database.snapshot(), &mut names));
+    for name in &names {
+        finds_no_damage(read(&database.snapshot(), name));
+    }
+    while let Some(operation) = script.operation(13) {
         let Some(name) = names.get(usize::from(script.byte()) % names.len().max(1)) else { break };
-        is_sound &= match operation {
+        finds_no_damage(match operation {
             0 => database.sweep(),
             1 => database.write_optimistic(|tx| edit(tx, name, script.byte() % 12, script)),
+            12 if script.flag() => database.compact().map(drop),
+            12 => database.snapshot().inventory(3).map(drop),
             _ => database.write(|tx| edit(tx, name, operation, script)),
-        }
-        .is_ok();
+        });
+        finds_no_damage(read(&database.snapshot(), name));
     }
-    is_sound &= read_all(&database) & database.close().is_ok();
-    if is_sound { Verdict::Sound } else { Verdict::Damaged }
+    judge.succeeds(check(&database));
+    finds_no_damage(database.close());
+    judge.verdict()
+}
+
+fn check(database: &Database) -> Result<()> {
+    database.check()?.damage.pop().map_or(Ok(()), |damage| Err(damage.error))
 }
 
 fn list(snapshot: &Snapshot, names: &mut Vec<Name>) -> Result<()> {
@@ -139,7 +158,7 @@ fn read(snapshot: &Snapshot, name: &Name) -> Result<()> {
             set.count(1.0..9.0)?;
             set.iter()?.try_for_each(|member| set.rank(&member?.0).map(drop))
         }
-        _ => snapshot.keyspace(name.keyspace).describe(&name.bytes).map(drop),
+        _ => tables::read(&open!(snapshot, Table, name)),
     }
 }
 
@@ -156,7 +175,7 @@ fn add(tx: &Transaction, name: &Name, member: &[u8], number: u8) -> Result<()> {
             open!(tx, SortedMap<Bytes, Bytes>, name).insert(member, &[number]).map(drop)
         }
         Kind::SortedSet => open!(tx, SortedSet<Bytes>, name).add(member, number.into()).map(drop),
-        _ => Ok(()),
+        _ => tables::add(&open!(tx, Table, name), member, number),
     }
 }
 
@@ -180,7 +199,7 @@ fn take(tx: &Transaction, name: &Name, number: u8) -> Result<()> {
             let set = open!(tx, SortedSet<Bytes>, name);
             set.remove_range_by_rank(ranks).and(set.pop_last()).map(drop)
         }
-        _ => Ok(()),
+        _ => tables::take(&open!(tx, Table, name), number),
     }
 }
 
