@@ -1,12 +1,28 @@
 //! The `kist` command.
 
+#![forbid(unsafe_code)]
+
+mod cells;
+mod commands;
+mod database;
+mod exit;
+mod format;
+mod infer;
+mod names;
+mod output;
+mod progress;
+mod read;
+mod redis_keys;
+mod signals;
+mod source;
+mod staged;
+mod terminal;
+mod write;
+
+use std::process::ExitCode;
+
 use clap::Parser;
 
-/// An embedded database of data structures in one file.
-#[derive(Parser)]
-#[command(name = "kist", version)]
-struct Arguments {}
-
-fn main() {
-    Arguments::parse();
+fn main() -> ExitCode {
+    exit::code(commands::Command::parse().run())
 }

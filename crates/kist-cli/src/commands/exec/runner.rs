@@ -1,0 +1,181 @@
+//! Runs commands in batches. A batch is one transaction, and its replies are held until that is
+//! durable.
+
+use std::io::Write;
+
+use anyhow::Result;
+use kist_commands::{Flag, Reply, Request, Session};
+use kistdb::{Database, Transaction};
+
+use super::render::Style;
+use super::split::split;
+use crate::terminal;
+
+/// What `redis-cli` says of a line whose quotes do not match.
+const BAD_QUOTES: &str = "Invalid argument(s)";
+
+type Words = Vec<Vec<u8>>;
+
+/// What came of one line.
+#[derive(Debug)]
+pub(super) enum Outcome {
+    Done,
+    /// The reply is this error, or has it as a part.
+    Failed(String),
+    Quit,
+}
+
+/// The commands between `MULTI` and `EXEC`.
+#[derive(Debug, Default)]
+struct Queue {
+    commands: Vec<Words>,
+    is_spoiled: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Runner<'a> {
+    pub(super) database: &'a Database,
+    pub(super) session: Session,
+    /// Why the database could be opened only for reading.
+    pub(super) refusal: Option<kistdb::Error>,
+    style: Style,
+    transaction: Option<Transaction>,
+    queue: Option<Queue>,
+    replies: Vec<u8>,
+}
+
+impl<'a> Runner<'a> {
+    pub(super) fn new(
+        database: &'a Database,
+        session: Session,
+        refusal: Option<kistdb::Error>,
+        style: Style,
+    ) -> Self {
+        Self {
+            database,
+            session,
+            refusal,
+            style,
+            transaction: None,
+            queue: None,
+            replies: Vec::new(),
+        }
+    }
+
+    pub(super) fn held_bytes(&self) -> usize {
+        self.replies.len()
+    }
+
+    pub(super) fn is_queueing(&self) -> bool {
+        self.queue.is_some()
+    }
+
+    /// Adds a line to the batch. If the storage fails, the whole batch is undone and unanswered.
+    pub(super) fn line(&mut self, line: &[u8]) -> kistdb::Result<Outcome> {
+        let Ok(words) = split(line) else {
+            self.spoil_queue();
+            self.replies.extend(BAD_QUOTES.bytes().chain([b'\n']));
+            return Ok(Outcome::Failed(format!(
+                "{BAD_QUOTES}: a quote is not closed, or no space follows it"
+            )));
+        };
+        let reply = match &words[..] {
+            [] => return Ok(Outcome::Done),
+            [word] if is(word, "quit") || is(word, "exit") => return Ok(Outcome::Quit),
+            _ => self.command(words).inspect_err(|_| {
+                self.transaction = None;
+                self.replies.clear();
+            })?,
+        };
+        let outcome =
+            first_error(&reply).map_or(Outcome::Done, |text| Outcome::Failed(text.to_owned()));
+        self.style.render(reply, &mut self.replies);
+        Ok(outcome)
+    }
+
+    /// Ends the batch: commits it, and then prints its replies.
+    pub(super) fn settle(&mut self) -> Result<()> {
+        let replies = std::mem::take(&mut self.replies);
+        self.transaction.take().map(Transaction::commit).transpose()?;
+        let mut out = terminal::stdout();
+        Ok(out.write_all(&replies).and_then(|()| out.flush())?)
+    }
+
+    fn command(&mut self, words: Words) -> kistdb::Result<Reply> {
+        let borrowed: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
+        let request = match self.admit(&borrowed) {
+            Ok(request) => request,
+            Err(refusal) => {
+                self.spoil_queue();
+                return Ok(refusal);
+            }
+        };
+        Ok(match (request.command().name(), &mut self.queue) {
+            ("multi", None) => {
+                self.queue = Some(Queue::default());
+                Reply::OK
+            }
+            ("multi", Some(_)) => Reply::error("ERR MULTI calls can not be nested"),
+            ("exec", None) => Reply::error("ERR EXEC without MULTI"),
+            ("discard", None) => Reply::error("ERR DISCARD without MULTI"),
+            ("exec", Some(_)) => self.run_queue()?,
+            ("discard", Some(_)) => {
+                self.queue = None;
+                Reply::OK
+            }
+            (_, Some(queue)) => {
+                queue.commands.push(words);
+                Reply::Status("QUEUED".into())
+            }
+            (_, None) => self.run(request)?,
+        })
+    }
+
+    fn admit<'w>(&self, words: &'w [&'w [u8]]) -> Result<Request<'w>, Reply> {
+        let request = Request::new(words)?;
+        match self.refusal.as_ref().filter(|_| request.command().has(Flag::Write)) {
+            Some(refusal) => Err(Reply::error(format!("READONLY {refusal}"))),
+            None => Ok(request),
+        }
+    }
+
+    fn run(&mut self, request: Request<'_>) -> kistdb::Result<Reply> {
+        if self.transaction.is_none() && request.command().has(Flag::Write) {
+            self.transaction = Some(self.database.begin()?);
+        }
+        match &self.transaction {
+            Some(transaction) => request.write(&mut self.session, transaction),
+            None => request.read(&mut self.session, &self.database.snapshot()),
+        }
+    }
+
+    /// No batch ends within a line, so the queue commits as a whole.
+    fn run_queue(&mut self) -> kistdb::Result<Reply> {
+        let Some(Queue { commands, is_spoiled: false }) = self.queue.take() else {
+            return Ok(Reply::error("EXECABORT Transaction discarded because of previous errors."));
+        };
+        commands
+            .into_iter()
+            .map(|words| self.command(words))
+            .collect::<Result<_, _>>()
+            .map(Reply::Array)
+    }
+
+    fn spoil_queue(&mut self) {
+        if let Some(queue) = &mut self.queue {
+            queue.is_spoiled = true;
+        }
+    }
+}
+
+fn is(word: &[u8], name: &str) -> bool {
+    word.eq_ignore_ascii_case(name.as_bytes())
+}
+
+fn first_error(reply: &Reply) -> Option<&str> {
+    match reply {
+        Reply::Error(text) => Some(text),
+        Reply::Array(items) => items.iter().find_map(first_error),
+        _ => None,
+    }
+}

@@ -1,0 +1,65 @@
+//! Small values, many to a round trip, each in one `RESTORE`.
+
+use anyhow::Result;
+use kist_commands::Export;
+use kist_rdb::PayloadWriter;
+use kistdb::{KeyspaceId, Snapshot};
+use redis::{Cmd, cmd};
+
+use super::Tally;
+use super::target::Target;
+use crate::terminal::key_name;
+
+const MAX_KEYS: usize = 1000;
+const MAX_BYTES: usize = 4 << 20;
+
+#[derive(Debug)]
+pub(super) struct Batch {
+    keyspace: KeyspaceId,
+    replace: bool,
+    restores: Vec<(Vec<u8>, Cmd)>,
+    bytes: usize,
+}
+
+impl Batch {
+    pub(super) fn new(keyspace: KeyspaceId, replace: bool) -> Self {
+        Self { keyspace, replace, restores: Vec::new(), bytes: 0 }
+    }
+
+    pub(super) fn add(&mut self, key: &[u8], value: &Export<'_, Snapshot>) -> Result<()> {
+        let mut payload = PayloadWriter::new(value.kind(), value.count())?;
+        value.for_each(|element| anyhow::Ok(payload.value().push(element)?))?;
+        let payload = payload.finish()?;
+        self.bytes += key.len() + payload.len();
+        let mut restore = cmd("RESTORE");
+        restore.arg(key).arg(value.deadline().map_or(0, |deadline| deadline.0)).arg(payload);
+        restore.arg("ABSTTL").arg(self.replace.then_some("REPLACE"));
+        self.restores.push((key.to_vec(), restore));
+        Ok(())
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.restores.len() >= MAX_KEYS || self.bytes >= MAX_BYTES
+    }
+
+    /// Asking first saves sending what a run before this one has sent. A key that appears between
+    /// the question and its `RESTORE` is safe too: the server refuses, and the run stops.
+    pub(super) fn send(&mut self, target: &mut Target, tally: &mut Tally) -> Result<()> {
+        let present: Vec<bool> = if self.replace {
+            vec![false; self.restores.len()]
+        } else {
+            target.pipeline(self.restores.iter().map(|(key, _)| Cmd::exists(key)).collect())?
+        };
+        let mut missing = Vec::new();
+        for ((key, restore), is_present) in self.restores.drain(..).zip(present) {
+            if is_present {
+                tally.kept.add(|| key_name(self.keyspace, &key));
+            } else {
+                missing.push(restore);
+            }
+        }
+        self.bytes = 0;
+        tally.copied += target.pipeline::<()>(missing)?.len() as u64;
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! `kist migrate`.
+//!
+//! Each key appears on the server whole or not at all, so a run that failed can be run again: it
+//! passes over what has arrived.
+
+mod batch;
+mod pieces;
+mod target;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use kistdb::{KeyspaceId, Snapshot};
+
+use self::batch::Batch;
+use self::target::{Address, Target};
+use crate::terminal::{self, Examples, count, key_name};
+use crate::{database, redis_keys};
+
+/// A value that takes more than this is sent in pieces, so that it never stalls the server.
+const MAX_WHOLE_BYTES: u64 = 512 << 10;
+
+const EXAMPLES: &str = "\
+Examples:
+  kist migrate app.kist redis://127.0.0.1:6379
+  REDISCLI_AUTH=... kist migrate app.kist redis://10.0.0.7:7000    # any node of a cluster
+  kist migrate app.kist redis://127.0.0.1/5 --keyspace 0 --replace";
+
+/// Copy the keyspace into a running Redis, Valkey or Redis Cluster
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Migrate {
+    /// The database
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    #[arg(
+        help = "redis://[[USER]:PASSWORD@]HOST[:PORT][/N] or unix:///PATH; REDISCLI_AUTH can hold the password"
+    )]
+    url: String,
+    /// Overwrite keys that the server has already [default: leave them]
+    #[arg(long, alias = "overwrite")]
+    replace: bool,
+    /// Copy only this keyspace, into the URL's database [default: each into the one with its number]
+    #[arg(long, value_name = "N")]
+    keyspace: Option<u16>,
+}
+
+/// The URL may hold a password.
+impl std::fmt::Debug for Migrate {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Migrate").field("database", &self.database).finish_non_exhaustive()
+    }
+}
+
+#[derive(Debug, Default)]
+struct Tally {
+    copied: u64,
+    /// Keys that the server had already.
+    kept: Examples,
+}
+
+impl Migrate {
+    pub(super) fn run(self) -> Result<()> {
+        // First, so that a URL given in place of DB is never shown as a file's name.
+        let address = Address::parse(&self.url)?;
+        let snapshot = database::read(&self.database)?.snapshot();
+        let mut target =
+            Target::connect(&address).with_context(|| format!("cannot connect to {address}"))?;
+        let routes = self.routes(&snapshot, &address, &mut target)?;
+        let mut tally = Tally::default();
+        for (keyspace, number) in routes {
+            target.select(number)?;
+            self.copy(&snapshot, keyspace, &mut target, &mut tally).with_context(|| {
+                format!(
+                    "the migration to {address} stopped after {}, and can be run again",
+                    count(tally.copied, "key")
+                )
+            })?;
+        }
+        tally.kept.warn("on the server already, and left as it is");
+        let kept = match tally.kept.total() {
+            0 => String::new(),
+            total => {
+                format!("; left {} that it had already (--replace overwrites)", count(total, "key"))
+            }
+        };
+        Ok(terminal::print(format_args!(
+            "Copied {} to {address}{kept}\n",
+            count(tally.copied, "key")
+        ))?)
+    }
+
+    /// Each keyspace with the server's database for it, all checked before anything is copied.
+    fn routes(
+        &self,
+        snapshot: &Snapshot,
+        address: &Address,
+        target: &mut Target,
+    ) -> Result<Vec<(KeyspaceId, i64)>> {
+        if let Some(number) = self.keyspace {
+            return Ok(vec![(KeyspaceId::new(number), address.database())]);
+        }
+        let keyspaces = snapshot.keyspaces()?;
+        let Some(last) = keyspaces.last().map(|last| last.get()).filter(|&last| last > 0) else {
+            return Ok(vec![(KeyspaceId::DEFAULT, address.database())]);
+        };
+        if address.database() != 0 {
+            bail!(
+                "the URL names one database, but there are keys in keyspace {last}; pick one with --keyspace N"
+            );
+        }
+        target.select(last.into()).with_context(|| {
+            format!("keyspace {last} has keys, but {address} has no such database (--keyspace N copies one alone)")
+        })?;
+        Ok(keyspaces.into_iter().map(|keyspace| (keyspace, keyspace.get().into())).collect())
+    }
+
+    fn copy(
+        &self,
+        snapshot: &Snapshot,
+        keyspace: KeyspaceId,
+        target: &mut Target,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        let names = snapshot.keyspace(keyspace);
+        let mut batch = Batch::new(keyspace, self.replace);
+        redis_keys::each(snapshot, &[keyspace], "Copying", |_, key, value| {
+            let about_key = || format!("key {}", key_name(keyspace, key));
+            if names.describe(key)?.is_some_and(|description| description.bytes <= MAX_WHOLE_BYTES)
+            {
+                batch.add(key, value).with_context(about_key)?;
+                return if batch.is_full() { batch.send(target, tally) } else { Ok(()) };
+            }
+            if pieces::copy(target, key, value, self.replace).with_context(about_key)? {
+                tally.copied += 1;
+            } else {
+                tally.kept.add(|| key_name(keyspace, key));
+            }
+            Ok(())
+        })?;
+        batch.send(target, tally)
+    }
+}

@@ -1,0 +1,152 @@
+//! A large value, built up under another name and then renamed.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use anyhow::{Result, bail};
+use kist_commands::Export;
+use kist_rdb::{Element, Kind};
+use kistdb::Snapshot;
+use redis::cluster_routing::Slot;
+use redis::{Cmd, cmd};
+
+use super::target::Target;
+
+const PIECE_BYTES: usize = 256 << 10;
+const PIECE_ELEMENTS: usize = 2000;
+const PIECES_IN_FLIGHT: usize = 16;
+/// How long the server keeps a draft that a failed run has left.
+const DRAFT_SECONDS: i64 = 3600;
+
+/// Says whether the key was copied, as it is unless it exists and is not to be replaced.
+pub(super) fn copy(
+    target: &mut Target,
+    key: &[u8],
+    value: &Export<'_, Snapshot>,
+    replace: bool,
+) -> Result<bool> {
+    let name = draft_name(key);
+    let unlink = Cmd::unlink(&name);
+    target.one::<()>(&unlink)?;
+    if !replace && target.one(&Cmd::exists(key))? {
+        return Ok(false);
+    }
+    let mut draft = Draft::new(target, &name, value.kind());
+    value.for_each(|element| draft.push(element))?;
+    draft.finish()?;
+
+    // The deadline goes with the name, so the key is never there without it. It is set too late
+    // for a rename only if it has come by then, and the key is then rightly absent.
+    let deadline = value.deadline().map(|deadline| deadline.0);
+    target.one::<()>(
+        &deadline.map_or(Cmd::persist(&name), |millis| Cmd::pexpire_at(&name, millis as i64)),
+    )?;
+    let renamed = if replace {
+        target.one::<()>(&Cmd::rename(&name, key)).map(|()| true)
+    } else {
+        target.one(&Cmd::rename_nx(&name, key))
+    };
+    target.one::<()>(&unlink)?;
+    let has_expired = deadline
+        .is_some_and(|millis| UNIX_EPOCH + Duration::from_millis(millis) <= SystemTime::now());
+    renamed.or_else(|error| if has_expired { Ok(true) } else { Err(error) })
+}
+
+/// A name in the same slot of a cluster as `key`, and the same on every run.
+fn draft_name(key: &[u8]) -> Vec<u8> {
+    let slot = Slot::for_key(key);
+    let mut prefixes = (0..u32::MAX).map(|tag| format!("kist-migrate:{{{tag}}}:"));
+    let prefix = prefixes
+        .find(|prefix| Slot::for_key(prefix) == slot)
+        .expect("some number hashes to each slot");
+    [prefix.as_bytes(), key].concat()
+}
+
+struct Draft<'a> {
+    target: &'a mut Target,
+    name: &'a [u8],
+    kind: Kind,
+    pieces: Vec<Cmd>,
+    /// What the last piece holds.
+    piece_bytes: usize,
+    piece_elements: usize,
+    /// The elements so far, or the bytes of a string.
+    length: u64,
+}
+
+impl<'a> Draft<'a> {
+    fn new(target: &'a mut Target, name: &'a [u8], kind: Kind) -> Self {
+        Self {
+            target,
+            name,
+            kind,
+            pieces: Vec::new(),
+            piece_bytes: 0,
+            piece_elements: 0,
+            length: 0,
+        }
+    }
+
+    /// The commands that add to a value of this kind, and that measure it.
+    fn commands(&self) -> (&'static str, &'static str) {
+        match self.kind {
+            Kind::String => ("APPEND", "STRLEN"),
+            Kind::List => ("RPUSH", "LLEN"),
+            Kind::Set => ("SADD", "SCARD"),
+            Kind::SortedSet => ("ZADD", "ZCARD"),
+            Kind::Hash => ("HSET", "HLEN"),
+        }
+    }
+
+    fn push(&mut self, element: Element<'_>) -> Result<()> {
+        match element {
+            Element::Bytes([]) if self.kind == Kind::String => self.add(&[b""], 0),
+            Element::Bytes(string) if self.kind == Kind::String => {
+                string.chunks(PIECE_BYTES).try_for_each(|part| self.add(&[part], part.len()))
+            }
+            Element::Bytes(member) => self.add(&[member], 1),
+            Element::Scored { member, score } => {
+                self.add(&[format!("{score:e}").as_bytes(), member], 1)
+            }
+            Element::Field { name, value } => self.add(&[name, value], 1),
+        }
+    }
+
+    fn add(&mut self, arguments: &[&[u8]], length: usize) -> Result<()> {
+        if self.pieces.is_empty()
+            || self.piece_bytes >= PIECE_BYTES
+            || self.piece_elements >= PIECE_ELEMENTS
+        {
+            if self.pieces.len() >= PIECES_IN_FLIGHT {
+                self.send()?;
+            }
+            let mut piece = cmd(self.commands().0);
+            piece.arg(self.name);
+            self.pieces.push(piece);
+            (self.piece_bytes, self.piece_elements) = (0, 0);
+        }
+        let piece = self.pieces.last_mut().expect("a piece is open");
+        for argument in arguments {
+            piece.arg(argument);
+            self.piece_bytes += argument.len();
+        }
+        self.piece_elements += 1;
+        self.length += length as u64;
+        Ok(())
+    }
+
+    fn send(&mut self) -> Result<()> {
+        let mut commands = std::mem::take(&mut self.pieces);
+        commands.push(Cmd::expire(self.name, DRAFT_SECONDS));
+        self.target.pipeline::<()>(commands).map(drop)
+    }
+
+    /// An eviction, a failover or a second migration could have changed the draft on the way.
+    fn finish(mut self) -> Result<()> {
+        self.send()?;
+        let arrived: u64 = self.target.one(cmd(self.commands().1).arg(self.name))?;
+        if arrived != self.length {
+            bail!("a length of {} was sent, but the server has {arrived}", self.length);
+        }
+        Ok(())
+    }
+}

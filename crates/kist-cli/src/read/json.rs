@@ -1,0 +1,168 @@
+//! JSON Lines as rows: a column for each key, in the order of first appearance.
+//!
+//! Objects may also span lines or stand in one array, since that is how much JSON is saved.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fmt;
+
+use anyhow::{Result, anyhow, bail};
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::record::{Form, Record};
+use super::window::Window;
+use super::{Heading, MAX_COLUMNS};
+use crate::terminal::quote;
+
+#[derive(Debug, Default)]
+pub(super) struct JsonFile {
+    headings: Vec<Heading>,
+    columns: HashMap<String, usize>,
+}
+
+impl JsonFile {
+    /// The columns of the rows that have been read.
+    pub(super) fn headings(&self) -> &[Heading] {
+        &self.headings
+    }
+
+    pub(super) fn each_row(
+        &mut self,
+        mut window: Window<'_>,
+        mut visit: impl FnMut(&Record, &[Heading]) -> Result<()>,
+    ) -> Result<()> {
+        let mut record = Record::default();
+        let mut array_line = None;
+        loop {
+            let rest = window.rest();
+            match rest.as_bytes() {
+                [] | [b'/'] if !window.is_last() => window.extend()?,
+                [] => break,
+                [b' ' | b'\t' | b'\r' | b'\n' | b',', ..] => window.consume(1),
+                [b'/', b'/', ..] => _ = window.skip_line()?,
+                [b'[', ..] if array_line.is_none() => {
+                    array_line = Some(window.line());
+                    window.consume(1);
+                }
+                [b']', ..] if array_line.take().is_some() => window.consume(1),
+                [b'{', ..] => {
+                    self.read_object(&mut window, &mut record)?;
+                    visit(&record, &self.headings)?;
+                }
+                _ => bail!(
+                    "line {}: each row must be a JSON object, but this is {}",
+                    window.line(),
+                    quote(rest.lines().next().unwrap_or(rest))
+                ),
+            }
+        }
+        array_line.map_or(Ok(()), |line| Err(anyhow!("line {line}: the array is never closed")))
+    }
+
+    fn read_object(&mut self, window: &mut Window<'_>, record: &mut Record) -> Result<()> {
+        let line = window.line();
+        loop {
+            let mut objects = serde_json::Deserializer::from_str(window.rest()).into_iter();
+            match objects.next().expect("the text starts with a brace") {
+                Ok(Members(members)) => {
+                    record.reset(line);
+                    for (position, (key, value)) in members.into_iter().enumerate() {
+                        self.store(record, position, key, value.get())
+                            .map_err(|error| anyhow!("line {line}: {error}"))?;
+                    }
+                    window.consume(objects.byte_offset());
+                    return Ok(());
+                }
+                // A number that is cut short is reported as malformed, not as unfinished.
+                Err(error) if !window.is_last() && ends_in(window.rest(), &error) => {
+                    window.extend()?
+                }
+                Err(error) => bail!("line {line}: the row is not valid JSON: {}", cause(&error)),
+            }
+        }
+    }
+
+    fn store(
+        &mut self,
+        record: &mut Record,
+        position: usize,
+        key: &RawValue,
+        value: &str,
+    ) -> Result<()> {
+        let key = unescape(key.get())?;
+        let column = self.column(position, key.trim())?;
+        if record.field(column).form != Form::Absent {
+            bail!("the object has the key {} twice", quote(&key));
+        }
+        match value.as_bytes() {
+            b"null" => record.set(column, "", Form::Absent),
+            [b'"', ..] => record.set(column, &unescape(value)?, Form::String),
+            _ => record.set(column, value, Form::Json),
+        }
+        Ok(())
+    }
+
+    fn column(&mut self, position: usize, key: &str) -> Result<usize> {
+        // Nearly all files keep their keys in one order, which saves hashing them.
+        if self.headings.get(position).is_some_and(|usual| usual.name == key) {
+            return Ok(position);
+        }
+        if let Some(&column) = self.columns.get(key) {
+            return Ok(column);
+        }
+        let column = self.headings.len();
+        if column == MAX_COLUMNS {
+            bail!("the objects have more than {MAX_COLUMNS} different keys");
+        }
+        self.columns.insert(key.to_owned(), column);
+        self.headings.push(Heading::named(column, key));
+        Ok(column)
+    }
+}
+
+/// Whether `error` is at the very end of `text`, where more text may mend it.
+fn ends_in(text: &str, error: &serde_json::Error) -> bool {
+    let mut lines = text.split('\n').skip(error.line().saturating_sub(1));
+    error.is_eof()
+        || lines.next().is_some_and(|line| error.column() >= line.len()) && lines.next().is_none()
+}
+
+/// The parser's message without its position, which counts from the row and not from the file.
+fn cause(error: &serde_json::Error) -> String {
+    let message = error.to_string();
+    message.rsplit_once(" at line ").map_or(message.clone(), |(cause, _)| cause.to_owned())
+}
+
+fn unescape(string: &str) -> Result<Cow<'_, str>> {
+    if !string.contains('\\') {
+        return Ok(Cow::Borrowed(&string[1..string.len() - 1]));
+    }
+    let text = serde_json::from_str(string);
+    text.map(Cow::Owned)
+        .map_err(|error| anyhow!("{} is not valid text: {}", quote(string), cause(&error)))
+}
+
+/// An object's members as they were written: in order, with repeats, and with numbers unrounded.
+struct Members<'a>(Vec<(&'a RawValue, &'a RawValue)>);
+
+impl<'a> Deserialize<'a> for Members<'a> {
+    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::with_capacity(16)))
+    }
+}
+
+impl<'a> Visitor<'a> for Members<'a> {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
+    }
+}

@@ -1,0 +1,121 @@
+//! Aligned columns, for people.
+
+use std::fmt::{self, Display, Write as _};
+use std::io::{self, Write};
+
+use kistdb::table::{Cell, Column, ColumnType};
+use unicode_width::UnicodeWidthStr;
+
+use super::RowWriter;
+use crate::cells::Speller;
+use crate::terminal;
+
+/// A longer cell is shown whole, and pushes only its own row out of line.
+const MAX_WIDTH: usize = 60;
+/// How much text is held back to measure the columns by.
+const MEASURED_BYTES: usize = 256 << 10;
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Track {
+    width: usize,
+    is_numeric: bool,
+}
+
+/// Rows of text under headings.
+#[derive(Debug)]
+pub(crate) struct Grid {
+    headings: Option<Vec<String>>,
+    tracks: Vec<Track>,
+    rows: Vec<Vec<String>>,
+}
+
+impl Grid {
+    pub(crate) fn new(headings: &[&str]) -> Self {
+        let mut grid = Self {
+            headings: None,
+            tracks: vec![Track::default(); headings.len()],
+            rows: Vec::new(),
+        };
+        grid.push(headings);
+        grid.headings = grid.rows.pop();
+        grid
+    }
+
+    /// Aligns these columns to the right.
+    pub(crate) fn numeric(mut self, columns: impl IntoIterator<Item = usize>) -> Self {
+        for column in columns {
+            self.tracks[column].is_numeric = true;
+        }
+        self
+    }
+
+    pub(crate) fn push(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) {
+        let row: Vec<_> =
+            cells.into_iter().map(|cell| terminal::escape(cell.as_ref()).into_owned()).collect();
+        for (track, cell) in self.tracks.iter_mut().zip(&row) {
+            track.width = track.width.max(cell.width().min(MAX_WIDTH));
+        }
+        self.rows.push(row);
+    }
+
+    fn line(&self, out: &mut fmt::Formatter<'_>, cells: &[String]) -> fmt::Result {
+        let mut line = String::new();
+        for (track, cell) in self.tracks.iter().zip(cells) {
+            let padding = track.width.saturating_sub(cell.width());
+            let (before, after) = if track.is_numeric { (padding, 0) } else { (0, padding) };
+            write!(line, "{:before$}{cell}{:after$}  ", "", "")?;
+        }
+        writeln!(out, "{}", line.trim_end())
+    }
+}
+
+impl Display for Grid {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(headings) = &self.headings {
+            self.line(out, headings)?;
+            let rules: Vec<_> = self.tracks.iter().map(|track| "-".repeat(track.width)).collect();
+            self.line(out, &rules)?;
+        }
+        self.rows.iter().try_for_each(|row| self.line(out, row))
+    }
+}
+
+/// Writes a grid of any length in pieces. Columns may widen from one piece to the next.
+#[derive(Debug)]
+pub(crate) struct GridWriter<W> {
+    out: W,
+    grid: Grid,
+    speller: Speller,
+    held_bytes: usize,
+}
+
+impl<W: Write> GridWriter<W> {
+    pub(crate) fn new(out: W, columns: &[&Column]) -> Self {
+        use ColumnType::{Float32, Float64, Int8, Int16, Int32, Int64};
+        let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
+        let is_numeric = |&at: &usize| {
+            matches!(columns[at].column_type, Int8 | Int16 | Int32 | Int64 | Float32 | Float64)
+        };
+        let grid = Grid::new(&names).numeric((0..columns.len()).filter(is_numeric));
+        Self { out, grid, speller: Speller::new(columns), held_bytes: 0 }
+    }
+}
+
+impl<W: Write> RowWriter for GridWriter<W> {
+    fn row(&mut self, cells: &[Cell<'_>]) -> io::Result<()> {
+        self.grid.push(cells.iter().enumerate().map(|(position, cell)| {
+            let text = self.speller.text(position, cell).to_owned();
+            self.held_bytes += text.len() + 1;
+            text
+        }));
+        if self.held_bytes > MEASURED_BYTES { self.finish() } else { Ok(()) }
+    }
+
+    fn finish(&mut self) -> io::Result<()> {
+        write!(self.out, "{}", self.grid)?;
+        self.grid.headings = None;
+        self.grid.rows.clear();
+        self.held_bytes = 0;
+        self.out.flush()
+    }
+}
