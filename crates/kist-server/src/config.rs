@@ -1,0 +1,161 @@
+//! What a server is told before it starts.
+
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use kistdb::Durability;
+use subtle::ConstantTimeEq;
+
+use crate::Error;
+use crate::wire::Bounds;
+
+/// Settings for a [`Server`](crate::Server).
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub(crate) address: Option<SocketAddr>,
+    pub(crate) socket: Option<PathBuf>,
+    pub(crate) password: Option<Password>,
+    pub(crate) durability: Durability,
+    pub(crate) backup_to: Option<PathBuf>,
+    pub(crate) stop_on_signals: bool,
+    pub(crate) limits: Limits,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            address: Some((Ipv4Addr::LOCALHOST, 6379).into()),
+            socket: None,
+            password: None,
+            durability: Durability::Synced,
+            backup_to: None,
+            stop_on_signals: false,
+            limits: Limits::default(),
+        }
+    }
+}
+
+impl Config {
+    /// The defaults: listen on `127.0.0.1:6379`, ask for no password, and sync before answering.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The TCP address, or `None` for no TCP. Port 0 picks a free one. Any address but a loopback
+    /// one needs a [`password`](Self::password).
+    #[must_use]
+    pub fn address(self, address: Option<SocketAddr>) -> Self {
+        Self { address, ..self }
+    }
+
+    /// Also listens on a Unix socket, which only its owner may use. It replaces a socket that
+    /// nothing listens on, and is removed at the end.
+    #[must_use]
+    pub fn socket(self, path: impl Into<PathBuf>) -> Self {
+        Self { socket: Some(path.into()), ..self }
+    }
+
+    /// What every client must give to `AUTH`: from 1 to 16,384 bytes.
+    #[must_use]
+    pub fn password(self, password: impl Into<Vec<u8>>) -> Self {
+        Self { password: Some(Password(password.into())), ..self }
+    }
+
+    /// How durable a write is when it is answered, however the database was opened.
+    #[must_use]
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability, ..self }
+    }
+
+    /// The file that `SAVE` and `BGSAVE` write, in place of the last one. Without it they fail.
+    #[must_use]
+    pub fn backup_to(self, path: impl Into<PathBuf>) -> Self {
+        Self { backup_to: Some(path.into()), ..self }
+    }
+
+    /// Whether SIGTERM and SIGINT stop the server. The process then no longer dies of them, from
+    /// [`Server::bind`](crate::Server::bind) on.
+    #[must_use]
+    pub fn stop_on_signals(self, stop_on_signals: bool) -> Self {
+        Self { stop_on_signals, ..self }
+    }
+
+    /// What clients may use, in place of the defaults.
+    #[must_use]
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Refuses settings that no server starts with, and touches nothing.
+    /// [`Server::bind`](crate::Server::bind) does this first.
+    ///
+    /// # Errors
+    /// [`NeedsPassword`](Error::NeedsPassword) or [`InvalidConfig`](Error::InvalidConfig).
+    pub fn check(&self) -> Result<(), Error> {
+        let fault = match (&self.password, self.address) {
+            (None, Some(address)) if !address.ip().to_canonical().is_loopback() => {
+                return Err(Error::NeedsPassword(address));
+            }
+            (Some(password), _) if password.0.is_empty() => "the password is empty",
+            (Some(password), _) if password.0.len() > Bounds::BEFORE_AUTH.word_bytes => {
+                "the password is over the limit of 16,384 bytes"
+            }
+            (_, None) if self.socket.is_none() => "there is no address and no socket to listen on",
+            _ => return Ok(()),
+        };
+        Err(Error::InvalidConfig(fault))
+    }
+}
+
+/// What clients may use. Start from [`Limits::default`], and set fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Connections at once: 10,000, or fewer if the process may not open that many files. One more
+    /// gets an error and is closed.
+    pub connections: usize,
+    /// The words of one request: 1,048,576. More is a protocol error.
+    pub arguments: usize,
+    /// The bytes of one request: 1 GiB. More is a protocol error. The same limit holds for each of
+    /// a connection's queued commands, its watched keys, its subscriptions, the replies of one
+    /// `EXEC`, and the input that waits behind a blocked command.
+    pub request_bytes: usize,
+    /// Unread replies at which a client's further commands wait for it to read: 64 MiB.
+    pub output_bytes: usize,
+    /// How long a client at that limit may read nothing before it is dropped: a minute.
+    pub output_stall: Duration,
+    /// Messages that wait for a subscriber, past which it is dropped: 32 MiB.
+    pub message_bytes: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            connections: 10_000,
+            arguments: 1 << 20,
+            request_bytes: 1 << 30,
+            output_bytes: 64 << 20,
+            output_stall: Duration::from_mins(1),
+            message_bytes: 32 << 20,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Password(Vec<u8>);
+
+impl Password {
+    /// The time depends only on the length of `given`, so it tells neither bytes nor length.
+    pub(crate) fn admits(&self, given: &[u8]) -> bool {
+        let pairs = given.iter().zip(self.0.iter().cycle());
+        pairs.fold(given.len().ct_eq(&self.0.len()), |same, (a, b)| same & a.ct_eq(b)).into()
+    }
+}
+
+impl fmt::Debug for Password {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("hidden")
+    }
+}

@@ -1,0 +1,159 @@
+//! `MULTI`, `EXEC`, `DISCARD` and `WATCH`.
+//!
+//! The commands on data run as one. The server's own, such as `PUBLISH`, run in their order once
+//! that is durable, so no subscriber hears of a change that did not last.
+
+use kist_commands::{Reply, Request, Support};
+use tokio::task::block_in_place;
+
+use super::cost;
+use super::dialog::{Dialog, Flow};
+use crate::handlers;
+use crate::script::{Failure, Script, writes};
+use crate::watch::Watched;
+use crate::writer::{Block, Step};
+
+/// A transaction of more reads than this is long, whatever they are.
+const FEW_READS: usize = 256;
+
+/// The commands since `MULTI`.
+#[derive(Debug, Default)]
+pub(crate) struct Multi {
+    script: Script,
+    /// One of them was refused, so none will run.
+    aborted: bool,
+    needs: Needs,
+}
+
+#[derive(Debug, Default)]
+struct Needs {
+    writer: bool,
+    time: bool,
+    /// A command may change how the requests after `EXEC` are read or answered.
+    last_place: bool,
+}
+
+impl Multi {
+    pub(super) fn len(&self) -> usize {
+        self.script.len()
+    }
+}
+
+impl Dialog {
+    pub(super) fn begin_multi(&mut self) -> Flow {
+        if self.multi.is_some() {
+            return self.answer(Reply::error("ERR MULTI calls can not be nested"));
+        }
+        self.multi = Some(Multi::default());
+        self.answer(Reply::OK)
+    }
+
+    pub(super) fn enqueue(&mut self, request: Request<'_>) -> Flow {
+        let limit = self.shared.config.limits.request_bytes;
+        if let Some(Multi { script, aborted: false, needs }) = &mut self.multi {
+            script.push(request);
+            if script.size() > limit {
+                let error = format!("ERR the queued commands are over the limit of {limit} bytes");
+                return self.reject(request.words(), Reply::error(error));
+            }
+            let command = request.command();
+            needs.writer |= writes(request);
+            needs.time |= !cost::is_always_short(request) || script.len() > FEW_READS;
+            needs.last_place |= command.support() == Support::Server && command.name() != "publish";
+        }
+        self.answer(Reply::Status("QUEUED".into()))
+    }
+
+    /// Answers a request that can neither run nor be queued.
+    #[cold]
+    pub(super) fn reject(&mut self, words: &[&[u8]], error: Reply) -> Flow {
+        if let Some(multi) = &mut self.multi {
+            *multi = Multi { aborted: true, ..Multi::default() };
+        }
+        match error {
+            Reply::Error(text) if words[0].eq_ignore_ascii_case(b"exec") => {
+                (self.multi, self.watched) = (None, None);
+                let why = text.strip_prefix("ERR ").unwrap_or(&text);
+                self.answer(Reply::error(format!(
+                    "EXECABORT Transaction discarded because of: {why}"
+                )))
+            }
+            error => self.answer(error),
+        }
+    }
+
+    pub(super) fn discard(&mut self) -> Flow {
+        if self.multi.take().is_none() {
+            return self.answer(Reply::error("ERR DISCARD without MULTI"));
+        }
+        self.watched = None;
+        self.answer(Reply::OK)
+    }
+
+    pub(super) fn exec(&mut self) -> Flow {
+        let is_local = |multi: &Multi| !multi.needs.writer && self.watched.is_none();
+        let is_local = self.multi.as_ref().is_some_and(is_local);
+        if is_local && !self.job.is_empty() {
+            return Flow::AfterJob;
+        }
+        let Some(Multi { script, aborted, needs }) = self.multi.take() else {
+            return self.answer(Reply::error("ERR EXEC without MULTI"));
+        };
+        let watched = self.watched.take();
+        if aborted {
+            let error = "EXECABORT Transaction discarded because of previous errors.";
+            return self.answer(Reply::error(error));
+        }
+        if !is_local {
+            self.job.push_block(Block { script, watched });
+            return if needs.last_place { Flow::RunJob } else { Flow::Next };
+        }
+        self.drop_snapshot();
+        let Self { shared, session, .. } = self;
+        let mut read = || {
+            let (snapshot, limit) =
+                (shared.database.snapshot(), shared.config.limits.request_bytes);
+            script.exec(session, limit, |request, session| Ok(request.read(session, &snapshot)?))
+        };
+        let outcome = Failure::catch(|| if needs.time { block_in_place(read) } else { read() });
+        self.answer_exec(&script, &outcome.unwrap_or_else(|failure| failure.report()));
+        Flow::Next
+    }
+
+    /// Writes the reply of `EXEC`, running the server's own commands where they stand.
+    pub(super) fn answer_exec(&mut self, script: &Script, reply: &Reply) {
+        let Reply::Array(items) = reply else { return self.output.reply(reply) };
+        self.output.open_array(items.len());
+        self.in_exec = true;
+        for (index, item) in items.iter().enumerate() {
+            script.with(index, |request| match request.command().support() {
+                Support::Server => handlers::run(self, request),
+                _ => self.output.reply(item),
+            });
+        }
+        self.in_exec = false;
+    }
+
+    pub(super) fn watch(&mut self, request: Request<'_>) -> Flow {
+        if self.multi.is_some() {
+            return self.answer(Reply::error("ERR WATCH inside MULTI is not allowed"));
+        } else if !self.job.is_empty() {
+            return Flow::AfterJob;
+        }
+        // Reads from here on must see every write that came too early to mark the watch.
+        self.drop_snapshot();
+        let (keys, limit) = (&request.words()[1..], self.shared.config.limits.request_bytes);
+        let watched = self.watched.get_or_insert_with(|| Watched::new(self.shared.watches.clone()));
+        if watched.size_with(keys) > limit {
+            let error = format!("ERR the watched keys are over the limit of {limit} bytes");
+            return self.answer(Reply::error(error));
+        }
+        keys.iter().for_each(|key| watched.add(self.session.keyspace(), key));
+        if self.shared.queue.is_settled() {
+            handlers::run(self, request);
+            return Flow::Next;
+        }
+        self.job.push(Step::Later, request);
+        Flow::RunJob
+    }
+}

@@ -1,0 +1,164 @@
+//! `INFO`. A figure that is not measured here is left out.
+
+use std::fmt::{Display, Write};
+use std::fs;
+use std::time::{Duration, UNIX_EPOCH};
+
+use kist_commands::{KEYSPACES, Reply};
+use kistdb::{KeyspaceId, Result};
+
+use super::{Arguments, Outcome, REDIS_VERSION, is, storage_error};
+use crate::client::Blockage;
+use crate::connection::Dialog;
+use crate::pubsub::Listen;
+use crate::shared::{Counter, Shared};
+
+struct Report(String);
+
+impl Report {
+    fn field(&mut self, name: impl Display, value: impl Display) {
+        let _ = write!(self.0, "{name}:{value}\r\n");
+    }
+}
+
+pub(super) fn info(dialog: &mut Dialog, wanted: Arguments<'_>) -> Outcome {
+    dialog.show_activity();
+    let (shared, mut report) = (&*dialog.shared, Report(String::new()));
+    let asks = |name| wanted.iter().any(|word| is(word, name));
+    let asks_all = wanted.is_empty() || ["default", "all", "everything"].into_iter().any(asks);
+    let open = |report: &mut Report, title| {
+        let opens = asks_all || asks(title);
+        if opens {
+            let gap = if report.0.is_empty() { "" } else { "\r\n" };
+            let _ = write!(report.0, "{gap}# {title}\r\n");
+        }
+        opens
+    };
+    for (title, fill) in SECTIONS {
+        if open(&mut report, title) {
+            fill(shared, &mut report);
+        }
+    }
+    if open(&mut report, "Keyspace") {
+        keyspace(shared, &mut report).map_err(storage_error)?;
+    }
+    Ok(Reply::Verbatim(report.0))
+}
+
+type Section = (&'static str, fn(&Shared, &mut Report));
+
+const SECTIONS: [Section; 8] = [
+    ("Server", server),
+    ("Clients", clients),
+    ("Memory", memory),
+    ("Persistence", persistence),
+    ("Stats", stats),
+    ("Replication", |_, report| {
+        report.field("role", "master");
+        report.field("connected_slaves", 0);
+    }),
+    ("CPU", cpu),
+    ("Cluster", |_, report| report.field("cluster_enabled", 0)),
+];
+
+fn server(shared: &Shared, report: &mut Report) {
+    use std::env::consts::{ARCH, OS};
+    let uptime = shared.started.elapsed().as_secs();
+    report.field("redis_version", REDIS_VERSION);
+    report.field("kistdb_version", env!("CARGO_PKG_VERSION"));
+    report.field("redis_mode", "standalone");
+    report.field("os", format_args!("{OS} {ARCH}"));
+    report.field("arch_bits", usize::BITS);
+    report.field("process_id", std::process::id());
+    report.field("run_id", &shared.run_id);
+    report.field("tcp_port", shared.config.address.map_or(0, |address| address.port()));
+    report.field("server_time_usec", UNIX_EPOCH.elapsed().unwrap_or_default().as_micros());
+    report.field("uptime_in_seconds", uptime);
+    report.field("uptime_in_days", uptime / 86_400);
+}
+
+fn clients(shared: &Shared, report: &mut Report) {
+    let clients = shared.clients();
+    let blocked = clients.iter().filter(|client| client.blockage() != Blockage::Free);
+    report.field("connected_clients", clients.len());
+    report.field("maxclients", shared.config.limits.connections);
+    report.field("blocked_clients", blocked.count());
+}
+
+/// `used_memory` leaves out the pages of the mapped file, which the system can take back.
+fn memory(_: &Shared, report: &mut Report) {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    for (name, label) in [("used_memory", "RssAnon:"), ("used_memory_rss", "VmRSS:")] {
+        let line = status.lines().find_map(|line| line.strip_prefix(label));
+        if let Some(kib) = line.and_then(|line| line.split_whitespace().next()?.parse::<u64>().ok())
+        {
+            report.field(name, kib << 10);
+            report.field(format_args!("{name}_human"), format_args!("{:.2}M", kib as f64 / 1024.0));
+        }
+    }
+    report.field("maxmemory", 0);
+    report.field("maxmemory_policy", "noeviction");
+}
+
+fn persistence(shared: &Shared, report: &mut Report) {
+    let (backup, stats) = (shared.backups.status(), shared.database.stats());
+    let seconds = |time: Option<Duration>| time.map_or(-1, |time| time.as_secs() as i64);
+    report.field("loading", 0);
+    report.field("rdb_bgsave_in_progress", u8::from(backup.running_since.is_some()));
+    report.field("rdb_last_save_time", backup.last_save());
+    report.field("rdb_last_bgsave_status", if backup.last_failed { "err" } else { "ok" });
+    report.field("rdb_last_bgsave_time_sec", seconds(backup.last_duration));
+    let running = backup.running_since.map(|since| since.elapsed());
+    report.field("rdb_current_bgsave_time_sec", seconds(running));
+    report.field("rdb_saves", backup.completed);
+    report.field("aof_enabled", 1);
+    report.field("aof_rewrite_in_progress", 0);
+    report.field("kist_file_bytes", stats.file_bytes);
+    report.field("kist_live_bytes", stats.live_bytes);
+    report.field("kist_log_bytes", stats.log_bytes);
+    report.field("kist_free_bytes", stats.free_bytes);
+    report.field("kist_commits", stats.commits);
+    report.field("kist_syncs", stats.syncs);
+    report.field("kist_checkpoints", stats.checkpoints);
+}
+
+fn stats(shared: &Shared, report: &mut Report) {
+    for (name, counter) in [
+        ("total_connections_received", Counter::Connections),
+        ("total_commands_processed", Counter::Commands),
+        ("total_net_input_bytes", Counter::InputBytes),
+        ("total_net_output_bytes", Counter::OutputBytes),
+        ("rejected_connections", Counter::RejectedConnections),
+        ("client_output_buffer_limit_disconnections", Counter::OverrunClients),
+    ] {
+        report.field(name, shared.counters.get(counter));
+    }
+    report.field("evicted_keys", 0);
+    report.field("pubsub_channels", shared.hub.count(Listen::Channel));
+    report.field("pubsub_patterns", shared.hub.count(Listen::Pattern));
+}
+
+fn cpu(_: &Shared, report: &mut Report) {
+    let stat = fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    // The second field is the program's name in brackets, and may hold anything.
+    let from_third = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
+    for (name, field) in [("used_cpu_sys", 15), ("used_cpu_user", 14)] {
+        if let Some(Ok(ticks)) = from_third.clone().nth(field - 3).map(str::parse::<f64>) {
+            let seconds = ticks / rustix::param::clock_ticks_per_second() as f64;
+            report.field(name, format_args!("{seconds:.6}"));
+        }
+    }
+}
+
+fn keyspace(shared: &Shared, report: &mut Report) -> Result<()> {
+    let snapshot = shared.database.snapshot();
+    for number in 0..KEYSPACES {
+        let names = snapshot.keyspace(KeyspaceId::new(number));
+        if let keys @ 1.. = names.len()? {
+            // Parsers expect `avg_ttl`, and 0 is what Redis gives until it has an estimate.
+            let value = format!("keys={keys},expires={},avg_ttl=0", names.count_deadlines()?);
+            report.field(format_args!("db{number}"), value);
+        }
+    }
+    Ok(())
+}

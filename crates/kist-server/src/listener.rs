@@ -1,0 +1,129 @@
+//! The sockets that are listened on, and the admission of clients.
+
+use std::fs::{self, Permissions};
+use std::io;
+use std::net::SocketAddr;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use socket2::{Domain, SockAddr, Socket, TcpKeepalive, Type};
+use tokio::io::unix::AsyncFd;
+
+use crate::client::{Client, ClientId, Ends, SEND_FLAGS};
+use crate::shared::{Counter, Shared};
+
+pub(crate) const BACKLOG: i32 = 1024;
+
+/// The silence after which TCP asks whether the other machine is still there.
+pub(crate) const KEEPALIVE: Duration = Duration::from_mins(5);
+
+/// The files that the process needs beside its clients' sockets.
+const OTHER_FILES: u64 = 64;
+
+#[derive(Debug)]
+pub(crate) struct Listener {
+    socket: AsyncFd<Socket>,
+    /// Of a Unix socket, which is removed on drop.
+    path: Option<PathBuf>,
+}
+
+impl Listener {
+    /// Also gives the address, with the port that was picked.
+    pub(crate) fn tcp(address: SocketAddr) -> io::Result<(Self, Option<SocketAddr>)> {
+        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+        socket.set_reuse_address(true)?;
+        socket.bind(&address.into())?;
+        let bound = socket.local_addr()?.as_socket();
+        Ok((Self::listen(socket, None)?, bound))
+    }
+
+    pub(crate) fn unix(path: &Path) -> io::Result<Self> {
+        let is_socket = fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
+        let is_refused = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
+        if is_socket && UnixStream::connect(path).is_err_and(is_refused) {
+            fs::remove_file(path)?;
+        }
+        let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
+        socket.bind(&SockAddr::unix(path)?)?;
+        // Nobody can connect before it listens, so nobody gets in under the first permissions.
+        fs::set_permissions(path, Permissions::from_mode(0o600))?;
+        Self::listen(socket, Some(path.to_owned()))
+    }
+
+    fn listen(socket: Socket, path: Option<PathBuf>) -> io::Result<Self> {
+        socket.listen(BACKLOG)?;
+        socket.set_nonblocking(true)?;
+        Ok(Self { socket: AsyncFd::new(socket)?, path })
+    }
+
+    pub(crate) fn poll_accept(&self, cx: &mut Context<'_>) -> Poll<io::Result<(Socket, Ends)>> {
+        let (socket, peer) = loop {
+            let mut guard = ready!(self.socket.poll_read_ready(cx))?;
+            if let Ok(accepted) = guard.try_io(|listener| listener.get_ref().accept()) {
+                break accepted?;
+            }
+        };
+        socket.set_nonblocking(true)?;
+        let ends = if let Some(path) = &self.path {
+            let name = format!("{}:0", path.display());
+            Ends { peer: name.clone(), local: name, is_unix: true }
+        } else {
+            socket.set_tcp_nodelay(true)?;
+            socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
+            let name = |end: SockAddr| end.as_socket().map(|end| end.to_string());
+            let (peer, local) = (name(peer), name(socket.local_addr()?));
+            Ends {
+                peer: peer.unwrap_or_default(),
+                local: local.unwrap_or_default(),
+                is_unix: false,
+            }
+        };
+        Poll::Ready(Ok((socket, ends)))
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        if let Some(path) = &self.path {
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+/// Enters a new client in the list, or turns it away if that is full.
+pub(crate) fn admit(
+    shared: &Shared,
+    id: ClientId,
+    socket: Socket,
+    ends: Ends,
+) -> io::Result<Option<Arc<Client>>> {
+    if shared.clients.lock().len() >= shared.config.limits.connections {
+        shared.counters.add(Counter::RejectedConnections, 1);
+        let _ = rustix::net::send(&socket, b"-ERR max number of clients reached\r\n", SEND_FLAGS);
+        return Ok(None);
+    }
+    let client = Arc::new(Client::new(id, AsyncFd::new(socket)?, ends));
+    shared.clients.lock().insert(id, client.clone());
+    shared.counters.add(Counter::Connections, 1);
+    Ok(Some(client))
+}
+
+/// Raises the process's limit on open files as far as `wanted` connections need and the system
+/// allows, and gives how many are then possible.
+pub(crate) fn possible_connections(wanted: usize) -> usize {
+    let needed = (wanted as u64).saturating_add(OTHER_FILES);
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let Some(current) = current.filter(|&current| current < needed) else { return wanted };
+    let raised = maximum.map_or(needed, |maximum| maximum.min(needed));
+    let outcome = setrlimit(Resource::Nofile, Rlimit { current: Some(raised), maximum });
+    let possible = outcome.map_or(current, |()| raised).saturating_sub(OTHER_FILES).max(1) as usize;
+    if possible < wanted {
+        tracing::warn!("the limit on open files allows {possible} connections, not {wanted}");
+    }
+    possible
+}

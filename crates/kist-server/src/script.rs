@@ -1,0 +1,122 @@
+//! Commands that are kept for later, packed into one buffer.
+
+use kist_commands::{Flag, Reply, Request, Session, Support};
+
+use crate::wire::{KEPT_BYTES, Words};
+
+#[derive(Debug, Default)]
+pub(crate) struct Script {
+    bytes: Vec<u8>,
+    /// Where each word ends in `bytes`.
+    word_ends: Vec<usize>,
+    /// Where each command ends in `word_ends`.
+    command_ends: Vec<usize>,
+}
+
+impl Script {
+    /// Adds a command, and gives its index.
+    #[inline]
+    pub(crate) fn push(&mut self, request: Request<'_>) -> usize {
+        for word in request.words() {
+            self.bytes.extend_from_slice(word);
+            self.word_ends.push(self.bytes.len());
+        }
+        self.command_ends.push(self.word_ends.len());
+        self.len() - 1
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.command_ends.len()
+    }
+
+    /// The memory in use.
+    pub(crate) fn size(&self) -> usize {
+        self.bytes.len() + size_of::<usize>() * (self.word_ends.len() + self.len())
+    }
+
+    /// Shows `visit` the command at `index`.
+    #[inline]
+    pub(crate) fn with<T>(&self, index: usize, visit: impl FnOnce(Request<'_>) -> T) -> T {
+        let before = |ends: &[usize], at: usize| at.checked_sub(1).map_or(0, |last| ends[last]);
+        let words: Words<'_> = (before(&self.command_ends, index)..self.command_ends[index])
+            .map(|at| &self.bytes[before(&self.word_ends, at)..self.word_ends[at]])
+            .collect();
+        visit(Request::new(&words).expect("these words were a request when they were added"))
+    }
+
+    /// Runs the commands of a transaction through `run`, and gives the reply of `EXEC`, in which a
+    /// null stands for each command that is the connection's to run.
+    pub(crate) fn exec(
+        &self,
+        session: &mut Session,
+        limit_bytes: usize,
+        mut run: impl FnMut(Request<'_>, &mut Session) -> Result<Reply, Failure>,
+    ) -> Result<Reply, Failure> {
+        let (mut replies, mut bytes, mut after) = (Vec::new(), 0, session.clone());
+        for index in 0..self.len() {
+            let reply = self.with(index, |request| match request.command().support() {
+                Support::Server => Ok(Reply::Null),
+                _ => run(request, &mut after),
+            })?;
+            bytes += reply_size(&reply);
+            if bytes > limit_bytes {
+                return Err(Failure::RepliesTooLarge(limit_bytes));
+            }
+            replies.push(reply);
+        }
+        *session = after;
+        Ok(Reply::Array(replies))
+    }
+
+    pub(crate) fn clear(&mut self) {
+        if self.size() > KEPT_BYTES {
+            *self = Self::default();
+        }
+        self.bytes.clear();
+        self.word_ends.clear();
+        self.command_ends.clear();
+    }
+}
+
+/// Why a command, or all of an `EXEC`, has no effect.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("ERR {0}")]
+    Storage(#[from] kistdb::Error),
+    #[error("ERR the command failed on a bug in the server")]
+    Panic,
+    #[error("EXECABORT Transaction discarded because its replies are over the limit of {0} bytes")]
+    RepliesTooLarge(usize),
+}
+
+impl Failure {
+    /// Runs `work`, so that a panic fails it alone.
+    #[inline]
+    pub(crate) fn catch<T>(work: impl FnOnce() -> Result<T, Self>) -> Result<T, Self> {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or(Err(Self::Panic))
+    }
+
+    /// Logs it, and gives what the client is told.
+    #[cold]
+    pub(crate) fn report(&self) -> Reply {
+        tracing::error!("a command failed: {self}");
+        Reply::error(self.to_string())
+    }
+}
+
+/// The memory that `reply` takes, which is also about the most that it takes on the wire.
+pub(crate) fn reply_size(reply: &Reply) -> usize {
+    size_of::<Reply>()
+        + match reply {
+            Reply::Bulk(bytes) => bytes.len(),
+            Reply::Array(items) | Reply::Set(items) => items.iter().map(reply_size).sum(),
+            Reply::Map(pairs) | Reply::Pairs(pairs) => {
+                pairs.iter().map(|(first, second)| reply_size(first) + reply_size(second)).sum()
+            }
+            _ => 0,
+        }
+}
+
+pub(crate) fn writes(request: Request<'_>) -> bool {
+    request.command().has(Flag::Write)
+}

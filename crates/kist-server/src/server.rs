@@ -1,0 +1,158 @@
+//! The life of a server: binding, accepting, and stopping.
+
+use std::future::poll_fn;
+use std::net::SocketAddr;
+use std::num::NonZero;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::Poll;
+use std::thread;
+use std::time::Duration;
+
+use kistdb::Database;
+use tokio::runtime::{self, Runtime};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::{Notify, mpsc};
+
+use crate::client::{ClientId, Dismissal};
+use crate::listener::{self, Listener};
+use crate::shared::Shared;
+use crate::writer::Writer;
+use crate::{Config, Error, connection};
+
+/// A failure to accept, such as a lack of files, lasts a while.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// A server that listens, and answers once it is [run](Self::run).
+#[derive(Debug)]
+pub struct Server {
+    listeners: Vec<Listener>,
+    signals: Vec<Signal>,
+    shared: Arc<Shared>,
+    runtime: Runtime,
+}
+
+/// Stops a [`Server`], from any thread.
+#[derive(Clone, Debug)]
+pub struct Stopper(Arc<Notify>);
+
+impl Stopper {
+    pub(crate) fn new() -> Self {
+        Self(Arc::default())
+    }
+
+    /// Makes [`Server::run`] finish, now or as soon as it is called. It does not wait for that.
+    pub fn stop(&self) {
+        self.0.notify_one();
+    }
+}
+
+impl Server {
+    /// Starts to listen. It raises the process's soft limit on open files, if that is too low for
+    /// the [connections](crate::Limits::connections).
+    ///
+    /// # Errors
+    /// Those of [`Config::check`], and [`Io`](Error::Io) if the address or the socket is taken.
+    pub fn bind(database: Database, mut config: Config) -> Result<Self, Error> {
+        config.check()?;
+        config.limits.connections = listener::possible_connections(config.limits.connections);
+        // The other cores are for the writer, for checkpoints, and for clients on this machine.
+        let threads = (thread::available_parallelism().map_or(1, NonZero::get) / 2).clamp(1, 8);
+        let runtime = runtime::Builder::new_multi_thread()
+            .worker_threads(threads)
+            // Each client can be in one slow read, beside one backup.
+            .max_blocking_threads(config.limits.connections.saturating_add(threads + 1))
+            .thread_name("kist-serve")
+            .enable_all()
+            .build()
+            .map_err(Error::io("start the server's threads"))?;
+
+        let (mut listeners, mut signals, context) = (Vec::new(), Vec::new(), runtime.enter());
+        if let Some(address) = config.address {
+            let failed = Error::io(format!("listen on {address}"));
+            let (listener, bound) = Listener::tcp(address).map_err(failed)?;
+            listeners.push(listener);
+            config.address = bound;
+        }
+        if let Some(path) = &config.socket {
+            let failed = Error::io(format!("listen on {}", path.display()));
+            listeners.push(Listener::unix(path).map_err(failed)?);
+        }
+        if config.stop_on_signals {
+            for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
+                signals.push(signal(kind).map_err(Error::io("handle signals"))?);
+            }
+        }
+        drop(context);
+        let shared = Arc::new(Shared::new(database, config, threads));
+        Ok(Self { listeners, signals, shared, runtime })
+    }
+
+    /// The TCP address, with the port that was picked.
+    pub fn address(&self) -> Option<SocketAddr> {
+        self.shared.config.address
+    }
+
+    /// A handle that stops it.
+    pub fn stopper(&self) -> Stopper {
+        self.shared.stopper.clone()
+    }
+
+    /// Serves until a [`Stopper`], a [signal](Config::stop_on_signals) or a client's `SHUTDOWN`
+    /// stops it. It then answers the writes that it has begun, lets a running backup finish, and
+    /// [closes](Database::close) the database.
+    ///
+    /// # Panics
+    /// If it is called from async code.
+    pub fn run(self) -> Result<(), Error> {
+        let Self { listeners, signals, shared, runtime } = self;
+        let writer = Writer::start(&shared, runtime.handle());
+        let writer = writer.map_err(Error::io("start the writer's threads"))?;
+        // As a task it runs beside the connections, and accepting one wakes no other thread.
+        let _ = runtime.block_on(runtime.spawn(accept(listeners, signals, shared.clone())));
+        drop(writer);
+        // This waits for a backup that has begun.
+        drop(runtime);
+        let database = shared.database.clone();
+        drop(shared);
+        Ok(database.close()?)
+    }
+}
+
+/// Returns once the server is told to stop and its connections have ended.
+async fn accept(mut listeners: Vec<Listener>, mut signals: Vec<Signal>, shared: Arc<Shared>) {
+    let mut stopped = pin!(shared.stopper.0.notified());
+    // Nothing is sent. Each connection holds a sender, so the channel closes with the last.
+    let (alive, mut all_ended) = mpsc::channel::<()>(1);
+    for id in (1..).map(ClientId) {
+        listeners.rotate_left(1);
+        let next = poll_fn(|cx| {
+            if stopped.as_mut().poll(cx).is_ready()
+                || signals.iter_mut().any(|signal| signal.poll_recv(cx).is_ready())
+            {
+                return Poll::Ready(None);
+            }
+            let mut polls = listeners.iter().map(|listener| listener.poll_accept(cx));
+            polls.find(Poll::is_ready).unwrap_or(Poll::Pending).map(Some)
+        });
+        let Some(accepted) = next.await else { break };
+        match accepted.and_then(|(socket, ends)| listener::admit(&shared, id, socket, ends)) {
+            Ok(Some(client)) => {
+                let (serving, alive) = (connection::serve(shared.clone(), client), alive.clone());
+                tokio::spawn(async move {
+                    serving.await;
+                    drop(alive);
+                });
+            }
+            Ok(None) => {}
+            Err(error) => {
+                tracing::warn!("cannot accept a connection: {error}");
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+            }
+        }
+    }
+    tracing::info!("stopping");
+    drop((listeners, alive));
+    shared.clients().iter().for_each(|client| client.dismiss(Dismissal::Shutdown));
+    all_ended.recv().await;
+}

@@ -1,0 +1,86 @@
+//! What all connections of one server share.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use kistdb::Database;
+use parking_lot::Mutex;
+
+use crate::backup::Backups;
+use crate::client::{Client, ClientId};
+use crate::pubsub::Hub;
+use crate::watch::Watches;
+use crate::writer::Queue;
+use crate::{Config, Stopper};
+
+#[derive(Debug)]
+pub(crate) struct Shared {
+    pub(crate) database: Database,
+    /// With the port that was bound, and the number of connections that is possible.
+    pub(crate) config: Config,
+    pub(crate) threads: usize,
+    pub(crate) started: Instant,
+    pub(crate) run_id: String,
+    pub(crate) clients: Mutex<BTreeMap<ClientId, Arc<Client>>>,
+    pub(crate) queue: Queue,
+    pub(crate) watches: Arc<Watches>,
+    pub(crate) hub: Hub,
+    pub(crate) backups: Backups,
+    pub(crate) counters: Counters,
+    pub(crate) stopper: Stopper,
+}
+
+impl Shared {
+    pub(crate) fn new(database: Database, config: Config, threads: usize) -> Self {
+        Self {
+            backups: Backups::new(config.backup_to.clone()),
+            database,
+            config,
+            threads,
+            started: Instant::now(),
+            run_id: (0..40).map(|_| fastrand::digit(16)).collect(),
+            clients: Mutex::default(),
+            queue: Queue::default(),
+            watches: Arc::default(),
+            hub: Hub::default(),
+            counters: Counters::default(),
+            stopper: Stopper::new(),
+        }
+    }
+
+    /// The clients of this moment, oldest first.
+    pub(crate) fn clients(&self) -> Vec<Arc<Client>> {
+        self.clients.lock().values().cloned().collect()
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Counter {
+    Connections,
+    RejectedConnections,
+    Commands,
+    InputBytes,
+    OutputBytes,
+    OverrunClients,
+}
+
+/// The figures that `CONFIG RESETSTAT` sets to zero.
+#[derive(Debug, Default)]
+pub(crate) struct Counters([AtomicU64; 6]);
+
+impl Counters {
+    #[inline]
+    pub(crate) fn add(&self, counter: Counter, amount: usize) {
+        self.0[counter as usize].fetch_add(amount as u64, Ordering::Relaxed);
+    }
+
+    pub(crate) fn get(&self, counter: Counter) -> u64 {
+        self.0[counter as usize].load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn reset(&self) {
+        self.0.iter().for_each(|counter| counter.store(0, Ordering::Relaxed));
+    }
+}

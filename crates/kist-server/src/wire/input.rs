@@ -1,0 +1,54 @@
+//! What a client has sent and the server has not yet dealt with.
+
+use super::parser::Parser;
+use super::{Bounds, KEPT_BYTES, Malformed, Words};
+
+/// The least that one read from the socket asks for.
+const READ_BYTES: usize = 16 << 10;
+
+#[derive(Debug, Default)]
+pub(crate) struct Input {
+    bytes: Vec<u8>,
+    /// Where the next request begins.
+    start: usize,
+    parser: Parser,
+}
+
+impl Input {
+    pub(crate) fn len(&self) -> usize {
+        self.bytes.len() - self.start
+    }
+
+    /// The next request, if all of it is here. It stays the next until [`Self::consume`].
+    #[inline]
+    pub(crate) fn peek(&mut self, bounds: Bounds) -> Result<Option<Words<'_>>, Malformed> {
+        while self.parser.advance(&self.bytes[self.start..], bounds)? {
+            if self.parser.has_words() {
+                return Ok(Some(self.parser.words(&self.bytes[self.start..])));
+            }
+            self.consume();
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    pub(crate) fn consume(&mut self) {
+        self.start += self.parser.finish();
+        if self.start == self.bytes.len() {
+            self.start = 0;
+            self.bytes.clear();
+            self.bytes.shrink_to(KEPT_BYTES);
+        }
+    }
+
+    /// The buffer, with spare capacity to append to.
+    pub(crate) fn make_room(&mut self) -> &mut Vec<u8> {
+        // Moving the rest only when it is the smaller part keeps the cost linear.
+        if self.start > self.len() {
+            self.bytes.drain(..std::mem::take(&mut self.start));
+            self.bytes.shrink_to(KEPT_BYTES.max(2 * self.bytes.len()));
+        }
+        self.bytes.reserve(READ_BYTES);
+        &mut self.bytes
+    }
+}
