@@ -1,0 +1,239 @@
+//! Random commands, from `grammar.txt`.
+
+use fastrand::Rng;
+
+use crate::support::{Words, split};
+
+/// Words that are wrong, or right for another place.
+const STRAYS: &str = r##"
+    "" " " 0 1 -1 2 -0 +1 01 1.5 " 1" "1 " 1e3 0x10 inf -inf nan 1e400 1e-400 x ( [ - + * # (1 [a
+    4294967296 9223372036854775 9223372036854775807 -9223372036854775807 9223372036854775808
+    NX XX GT LT CH INCR GET SET EX PX KEEPTTL PERSIST COUNT LIMIT MATCH TYPE WITHSCORES WITHVALUES
+    REV BYSCORE BYLEX LEFT MIN BIT STORE BY WEIGHTS AGGREGATE REPLACE DB OVERFLOW s0 h0 l0 t0 z0
+"##;
+
+const NUMBERS: &str = "0 1 -1 -0 0.1 0.2 0.5 -2.5 3.0 .5 5. +7 1e2 1E-3 1e15 1e17 1e22 -1e-7 0x1p-2
+    0X1F 0x.8 1.7976931348623157e308 2.2250738585072014e-308 9007199254740993 inf -inf +Infinity";
+
+type Template<'a> = &'a [&'static str];
+
+pub(crate) struct Generator {
+    pub(crate) rng: Rng,
+    /// Each line of the grammar, as often as its weight.
+    templates: Vec<Vec<&'static str>>,
+    strays: Words,
+    /// What `RESTORE` is given.
+    pub(crate) payloads: Words,
+    /// How many keys the last list of keys had.
+    operands: usize,
+    /// Whether collections are to grow past their small encodings.
+    large: bool,
+}
+
+fn templates() -> impl Iterator<Item = (usize, Vec<&'static str>)> {
+    let lines = include_str!("grammar.txt").lines();
+    lines.filter_map(|line| {
+        let (weight, template) = line.split_once(' ')?;
+        Some((weight.parse().ok()?, template.split(' ').collect()))
+    })
+}
+
+/// Each command of the grammar with each of its keywords, its own name included.
+#[cfg(unix)]
+pub(crate) fn keywords() -> std::collections::BTreeSet<(String, String)> {
+    let pairs = templates().flat_map(|(_, template)| {
+        let name = template[0];
+        let words = template.into_iter().filter(|word| word.starts_with(char::is_uppercase));
+        words.map(move |word| (name.to_lowercase(), word.to_lowercase()))
+    });
+    pairs.collect()
+}
+
+impl Generator {
+    pub(crate) fn new(seed: u64, large: bool) -> Self {
+        let templates = templates().flat_map(|(weight, template)| vec![template; weight]).collect();
+        let (rng, strays) = (Rng::with_seed(seed), split(STRAYS));
+        Self { rng, templates, strays, payloads: vec![b"junk".into()], operands: 0, large }
+    }
+
+    /// A command as the grammar has it.
+    pub(crate) fn command(&mut self) -> Words {
+        let template = loop {
+            let template = self.rng.choice(&self.templates).unwrap().clone();
+            let starts_afresh = ["FLUSHDB", "FLUSHALL", "SWAPDB", "SELECT"].contains(&template[0]);
+            if !starts_afresh || self.rng.u8(..4) == 0 {
+                break template;
+            }
+        };
+        let mut words = Vec::new();
+        self.expand(&template, &mut words);
+        words
+    }
+
+    /// Drops, adds, replaces, repeats or moves one argument.
+    pub(crate) fn spoil(&mut self, words: &mut Words) {
+        let stray = self.rng.choice(&self.strays).unwrap().clone();
+        if words.len() == 1 {
+            return words.push(stray);
+        }
+        let (at, other) = (self.rng.usize(1..words.len()), self.rng.usize(1..words.len()));
+        match self.rng.u8(..8) {
+            0 => drop(words.remove(at)),
+            1 => words.truncate(at),
+            2 => words.push(stray),
+            3 => words.extend_from_within(at..),
+            4 => words.swap(at, other),
+            _ => words[at] = stray,
+        }
+    }
+
+    fn expand(&mut self, mut template: Template<'_>, words: &mut Words) {
+        while let [first, rest @ ..] = template {
+            template = rest;
+            if !["[", "(", "{"].contains(first) {
+                self.fill(first, words);
+                continue;
+            }
+            let choices;
+            (choices, template) = split_group(rest);
+            let times = match *first {
+                "[" => self.rng.usize(..2),
+                "{" if self.large && self.rng.u8(..5) == 0 => self.rng.usize(50..700),
+                "{" => self.rng.usize(1..5),
+                _ => 1,
+            };
+            for _ in 0..times {
+                let choice = self.rng.choice(&choices).unwrap();
+                self.expand(choice, words);
+            }
+        }
+    }
+
+    fn one_of(&mut self, words: &'static str) -> String {
+        self.rng.choice(words.split_whitespace().collect::<Vec<_>>()).unwrap().to_owned()
+    }
+
+    /// A key that is meant for one of the types `initials`, or rarely for any.
+    fn key(&mut self, initials: &'static str) -> String {
+        let initials = if self.rng.u8(..16) == 0 { "s h l t z x" } else { initials };
+        format!("{}{}", self.one_of(initials), self.rng.u8(..3))
+    }
+
+    fn fill(&mut self, name: &str, words: &mut Words) {
+        let mut counted = |initials| {
+            self.operands = self.rng.usize(1..4);
+            words.push(self.operands.to_string().into());
+            (0..self.operands).for_each(|_| words.push(self.key(initials).into()));
+        };
+        match name {
+            "lists" => counted("l"),
+            "sets" => counted("t"),
+            "zsets" => counted("z"),
+            "operands" => counted("z z z t x"),
+            "weights" => (0..self.operands).for_each(|_| self.fill("score", words)),
+            "field" => {
+                let kind = self.one_of("u1 u4 u8 u13 u32 u63 i1 i5 i8 i31 i63 i64");
+                let offset = format!("{}{}", ["", "#"][self.rng.usize(..2)], self.rng.u8(..40));
+                words.extend([kind.into(), offset.into()]);
+            }
+            "payload" => words.push(self.rng.choice(&self.payloads).unwrap().clone()),
+            "member" => words.push(self.member()),
+            "value" => words.push(self.value()),
+            "lex" => {
+                let edge = self.one_of("[ [ [ ( ( ( - +").into_bytes();
+                let is_open = matches!(edge[0], b'-' | b'+');
+                words.push(if is_open { edge } else { [edge, self.member()].concat() });
+            }
+            _ if name.starts_with(char::is_uppercase) && self.rng.bool() => {
+                words.push(name.to_lowercase().into());
+            }
+            _ => words.push(self.text(name).into()),
+        }
+    }
+
+    fn member(&mut self) -> Vec<u8> {
+        match self.rng.u8(..40) {
+            0 => split(&self.one_of(r#""" n\x00l \xff\xfe A 007 -0 1.5"#)).remove(0),
+            1 if self.large => vec![self.rng.u8(b'p'..=b'q'); 1500],
+            2..20 if self.large => format!("member:{}", self.rng.u16(..900)).into(),
+            2..30 => self.rng.i8(-2..9).to_string().into(),
+            _ => vec![self.rng.u8(b'a'..=b'f')],
+        }
+    }
+
+    fn value(&mut self) -> Vec<u8> {
+        let len = self.rng.usize(..14);
+        match self.rng.u8(..24) {
+            0 if self.large => (0..self.rng.usize(3000..9000)).map(|_| self.rng.u8(..)).collect(),
+            0..4 => vec![[0, 0xff][self.rng.usize(..2)]; len],
+            4..10 => (0..len).map(|_| self.rng.u8(b'a'..=b'c')).collect(),
+            10..16 => self.text("integer").into(),
+            _ => self.member(),
+        }
+    }
+
+    fn text(&mut self, name: &str) -> String {
+        let reach = if self.large && self.rng.bool() { 900 } else { 9 };
+        let roll = self.rng.u8(..10);
+        match name {
+            "string" => self.key("s"),
+            "hash" => self.key("h"),
+            "list" => self.key("l"),
+            "set" => self.key("t"),
+            "zset" => self.key("z"),
+            "lexset" => self.key("x"),
+            "sortable" => self.key("l t z"),
+            "key" => self.key("s h l t z x"),
+            "weight-key" => format!("w:{}", self.one_of("0 1 2 3 4 5 a b c")),
+            "pattern" => self.one_of("w:* w:* w:*->f w:*->g w:*-> # nosort s* *"),
+            "type" => self.one_of("string hash list set zset ZSET stream"),
+            "db" => self.one_of("0 0 0 1 1 15 16"),
+            "timeout" => self.one_of("0 1 0.001 2.5 1e3 -1 1e100"),
+            "glob" => {
+                let parts =
+                    r"* * * ? ? s l z m 1 2 : [a-m] [^1] [z-s] [12 [] [\]] [^ \ \s [0-] ^ -";
+                (0..self.rng.u8(1..5)).map(|_| self.one_of(parts)).collect()
+            }
+            "index" => self.rng.i32(-reach..reach).to_string(),
+            "count" => self.rng.i32(0..reach).to_string(),
+            "offset" if roll == 0 && self.large => self.rng.u32(..200_000).to_string(),
+            "offset" => self.rng.u8(..40).to_string(),
+            "integer" if roll == 0 => self.one_of("9223372036854775807 -9223372036854775808"),
+            "integer" | "bits" if roll < 4 => (self.rng.i64(..) >> self.rng.u8(2..60)).to_string(),
+            "integer" | "bits" => self.rng.i32(-reach..reach).to_string(),
+            "score" | "number" if roll < 3 => self.one_of(NUMBERS),
+            "score" | "number" if roll < 5 => {
+                format!("{}e{}", self.rng.i64(..) >> self.rng.u8(..60), self.rng.i8(-40..20))
+            }
+            "score" | "number" => (f64::from(self.rng.i32(-reach..reach)) / 2.0).to_string(),
+            "bound" if roll < 3 => self.one_of("-inf +inf (-inf (inf"),
+            "bound" => format!("{}{}", if roll < 6 { "(" } else { "" }, self.text("score")),
+            "seconds" | "millis" | "time" | "mtime" if roll == 0 => self.one_of("0 -1 -5000 1"),
+            "seconds" => self.rng.u32(1_000_000..).to_string(),
+            "millis" => self.rng.u64(1 << 30..1 << 42).to_string(),
+            "time" => format!("900000000{}", self.rng.u8(..3)),
+            "mtime" => format!("9000000001{}", self.one_of("000 001 499 500")),
+            literal => literal.to_owned(),
+        }
+    }
+}
+
+/// The choices of a group whose opening bracket has been taken, and what follows the group.
+fn split_group(template: Template<'_>) -> (Vec<Template<'_>>, Template<'_>) {
+    let (mut choices, mut start, mut depth) = (Vec::new(), 0, 0);
+    for (at, word) in template.iter().enumerate() {
+        match *word {
+            "[" | "(" | "{" => depth += 1,
+            "]" | ")" | "}" if depth > 0 => depth -= 1,
+            "]" | ")" | "}" | "|" if depth == 0 => {
+                choices.push(&template[start..at]);
+                start = at + 1;
+                if *word != "|" {
+                    return (choices, &template[start..]);
+                }
+            }
+            _ => {}
+        }
+    }
+    panic!("an open bracket in {template:?}")
+}

@@ -1,0 +1,80 @@
+//! Limits, costs, fairness and failures of the storage.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use kist_commands::{Reply, Request, glob_matches};
+use kistdb::ErrorKind;
+
+use crate::support::{Kist, Peer, slices, split};
+
+#[test]
+fn a_result_over_the_limit_is_refused_before_anything_is_stored() {
+    let mut kist = Kist::new();
+    kist.ask(&format!("RPUSH list {}", "1 ".repeat(6000)));
+    let reply = kist.ask(&format!("SORT list STORE list {}", "GET # ".repeat(6000)));
+    assert_eq!(
+        reply.error(),
+        Some("ERR the result is over the limit of 1 GiB: ask for it in parts")
+    );
+    assert_eq!(kist.ask("LLEN list").integer(), 6000);
+}
+
+#[test]
+fn an_argument_over_the_limit_is_refused_before_the_others_are_stored() {
+    let huge = vec![0; kistdb::MAX_BYTES + 1];
+    let reply = Kist::new().send(&[b"RPUSH", b"list", b"small", &huge]);
+    assert_eq!(reply.error(), Some("ERR an argument is over the limit of 512 MiB"));
+}
+
+/// With a choice to undo at each star, this would not end.
+#[test]
+fn a_pattern_of_many_stars_is_matched() {
+    let (pattern, text) = (format!("{}b", "a*".repeat(500)), "a".repeat(5000));
+    assert!(!glob_matches(pattern.as_bytes(), text.as_bytes()));
+    assert!(glob_matches(pattern.as_bytes(), format!("{text}b").as_bytes()));
+}
+
+/// Each count takes another way of picking.
+#[test]
+fn random_picks_are_even() {
+    let mut kist = Kist::new();
+    kist.ask("SADD set a b c d e f g h i j");
+    fastrand::seed(1);
+    for count in [2_i32, 6, -2, -30] {
+        let mut tally = BTreeMap::new();
+        for _ in 0..6000 / count.abs() {
+            for member in kist.ask(&format!("SRANDMEMBER set {count}")).items() {
+                *tally.entry(member.clone()).or_insert(0) += 1;
+            }
+        }
+        assert!(tally.len() == 10 && tally.values().all(|n| (450..750).contains(n)), "{tally:?}");
+    }
+}
+
+#[test]
+fn a_write_on_a_snapshot_is_an_error_reply() {
+    let mut kist = Kist::new();
+    let reply = Request::new(&[b"DEL", b"k"]).unwrap().read(&mut kist.session, &kist.db.snapshot());
+    assert_eq!(reply.unwrap(), Reply::error("READONLY 'del' writes, and cannot run on a snapshot"));
+}
+
+#[test]
+fn damage_is_a_failure_and_never_a_reply() {
+    let mut kist = Kist::new();
+    kist.ask(&format!("SET value {}", "sound".repeat(4000)));
+    kist.ask("RPUSH list value");
+    let mut kist = kist.reopen(|path| {
+        let mut file = fs::read(path).unwrap();
+        for page in file.chunks_mut(4096).filter(|page| page.starts_with(b"soundsound")) {
+            page[100] ^= 1;
+        }
+        fs::write(path, file).unwrap();
+    });
+    for line in ["GET value", "MGET value", "DUMP value", "SORT list ALPHA GET *", "GETDEL value"] {
+        let words = split(line);
+        let outcome = Request::new(&slices(&words)).unwrap().run(&mut kist.session, &kist.db);
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Corrupt, "{line}");
+    }
+    assert_eq!(kist.ask("EXISTS value").integer(), 1);
+}

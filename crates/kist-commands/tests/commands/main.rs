@@ -1,0 +1,16 @@
+//! The tests of `kist-commands`, as one program.
+
+mod blocking;
+mod bridge;
+mod expired;
+mod foreign;
+mod garbage;
+mod generate;
+mod limits;
+#[cfg(unix)]
+mod reference;
+mod scans;
+mod scripts;
+mod support;
+mod table;
+mod wire;

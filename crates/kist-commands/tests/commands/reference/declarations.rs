@@ -1,0 +1,89 @@
+//! The table, the scripts and the numbers say what Redis says.
+
+use std::collections::BTreeSet;
+
+use kist_commands::{Command, Protocol, Support};
+
+use super::Redis;
+use crate::generate::Generator;
+use crate::scripts::{play, scripts};
+use crate::support::{Kist, Peer, show, slices};
+use crate::wire::Wire;
+
+#[test]
+#[ignore = "needs redis-server"]
+fn the_shared_scripts_hold_for_redis() {
+    for script in scripts("shared") {
+        play(&mut Redis::start(Protocol::Resp3), &script, |_, _| unreachable!());
+    }
+}
+
+/// A row of `COMMAND INFO`: its name, arity, the flags that we have, and where its keys are.
+fn declaration(row: &Wire) -> Vec<Wire> {
+    let known = "write readonly admin pubsub blocking fast no_auth no_multi movablekeys";
+    let [name, arity, flags, first, last, step, ..] = row.items() else { panic!("{row:?}") };
+    let is_known = |flag: &&Wire| known.split(' ').any(|name| name.as_bytes() == flag.bytes());
+    let flags = flags.items().iter().filter(is_known);
+    [name, arity, first, last, step].into_iter().chain(flags).cloned().collect()
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn the_table_declares_what_redis_does() {
+    let (mut kist, mut redis) = (Kist::new(), Redis::start(Protocol::Resp3));
+    let rows = redis.ask("COMMAND");
+    let theirs: BTreeSet<_> = rows.items().iter().map(|row| row.items()[0].bytes()).collect();
+    assert_eq!(
+        Command::all().map(|command| command.name().as_bytes()).collect::<BTreeSet<_>>(),
+        theirs
+    );
+
+    let supported = Command::all().filter(|command| command.support() != Support::Unsupported);
+    let supported: Vec<_> = supported.collect();
+    assert_eq!(kist.ask("COMMAND").items().len(), supported.len());
+    assert_eq!(kist.ask("COMMAND COUNT").integer(), supported.len() as i64);
+    for command in
+        supported.iter().flat_map(|&command| command.subcommands().iter().chain([command]))
+    {
+        let line = format!("COMMAND INFO {}", command.name());
+        assert_eq!(
+            declaration(&kist.ask(&line).items()[0]),
+            declaration(&redis.ask(&line).items()[0])
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn commands_have_the_keys_that_redis_finds() {
+    let (mut kist, mut redis) = (Kist::new(), Redis::start(Protocol::Resp3));
+    let mut generator = Generator::new(5, false);
+    for _ in 0..5000 {
+        let words = [vec![b"COMMAND".into(), b"GETKEYS".into()], generator.command()].concat();
+        assert_eq!(kist.send(&slices(&words)), redis.send(&slices(&words)), "{}", show(&words));
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn floats_of_every_size_are_read_added_and_printed_as_in_redis() {
+    let (mut kist, mut redis) = (Kist::new(), Redis::start(Protocol::Resp3));
+    let mut rng = fastrand::Rng::with_seed(11);
+    for _ in 0..10_000 {
+        let digits = rng.i128(..) >> rng.u8(..127);
+        let reach = [5, 25, 340, 5000][rng.usize(..4)];
+        let number = match rng.u8(..5) {
+            0 => format!("{:e}", f64::from_bits(rng.u64(..))),
+            1 => format!("0x{:x}p{}", digits.unsigned_abs(), rng.i32(-reach..reach) * 4),
+            2 => (0..rng.u8(1..7))
+                .map(|_| rng.choice("0019..-+eExXpa".chars().collect::<Vec<_>>()).unwrap())
+                .collect(),
+            _ => format!("{digits}e{}", rng.i32(-reach..reach)),
+        };
+        let start = if rng.bool() { "DEL sum" } else { "GET sum" };
+        for line in [start, "INCRBYFLOAT sum {}", "ZINCRBY scores {} m", "DEL scores"] {
+            let line = line.replace("{}", &number);
+            assert_eq!(kist.ask(&line), redis.ask(&line), "{line}");
+        }
+    }
+}

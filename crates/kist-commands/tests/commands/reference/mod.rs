@@ -1,0 +1,55 @@
+//! Tests against a real Redis 7.0.
+
+mod compare;
+mod declarations;
+mod differential;
+
+use std::io::{BufReader, Write};
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+
+use kist_commands::{Protocol, Reply};
+use test_redis::Server;
+
+use crate::support::Peer;
+use crate::wire::Wire;
+
+/// A private server, and a connection that shows its replies as they are sent.
+struct Redis {
+    stream: BufReader<UnixStream>,
+    _server: Server,
+}
+
+impl Redis {
+    fn start(protocol: Protocol) -> Self {
+        let server = Server::start(&[]).unwrap();
+        let stream = UnixStream::connect(server.socket()).unwrap();
+        stream.set_read_timeout(Some(Duration::from_mins(1))).unwrap();
+        let mut redis = Self { stream: BufReader::new(stream), _server: server };
+        if protocol == Protocol::Resp3 {
+            redis.exchange(&[b"HELLO", b"3"]);
+        }
+        redis
+    }
+
+    fn exchange(&mut self, words: &[&[u8]]) -> Wire {
+        let mut request = Vec::new();
+        Reply::Array(words.iter().copied().map(Reply::bulk).collect())
+            .encode(Protocol::Resp2, &mut request);
+        self.stream.get_mut().write_all(&request).unwrap();
+        Wire::read(&mut self.stream)
+    }
+}
+
+impl Peer for Redis {
+    /// A blocking command is sent within `MULTI`, where it does not wait.
+    fn send(&mut self, words: &[&[u8]]) -> Wire {
+        let name = words[0].to_ascii_lowercase();
+        if ![b"bl", b"br", b"bz"].iter().any(|start| name.starts_with(*start)) {
+            return self.exchange(words);
+        }
+        self.exchange(&[b"MULTI"]);
+        let (queued, replies) = (self.exchange(words), self.exchange(&[b"EXEC"]));
+        if queued.error().is_some() { queued } else { replies.items()[0].clone() }
+    }
+}
