@@ -83,7 +83,8 @@ impl Change {
             .map(|(name, changes)| {
                 let mut keys: Vec<_> = changes.keys.keys().map(|key| key.to_vec()).collect();
                 keys.sort_unstable();
-                let keys = (!changes.marks.contains(Marks::WHOLE)).then_some(keys);
+                let keys =
+                    (!changes.marks.intersects(Marks::WHOLE | Marks::EXPIRED)).then_some(keys);
                 let keys =
                     keys.filter(|keys| !keys.is_empty() || !changes.marks.intersects(keyless));
                 Self { keyspace: name.keyspace, name: Some(name.bytes.to_vec()), keys }

@@ -47,6 +47,7 @@ impl Snapshot {
 
     /// The keyspaces that hold a name, in order.
     pub fn keyspaces(&self) -> Result<Vec<KeyspaceId>> {
+        self.reads().inspect(|reads| reads.note_list_of_keyspaces());
         let mut ids = Vec::new();
         for (id, _) in self.view().keyspaces().map_err(|error| error.located(self.path(), None))? {
             if id != KeyspaceId::SCRATCH && !self.keyspace(id).is_empty()? {

@@ -70,6 +70,11 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
         self.len() == 0
     }
 
+    /// The seed of its hashes. A copy that is made with the same one takes the same scan cursors.
+    pub fn seed(&self) -> u64 {
+        self.head.seed.get()
+    }
+
     /// Sizes and work in progress, in O(1).
     pub fn stats(&self) -> Stats {
         Stats {

@@ -174,7 +174,7 @@ impl Copier<'_> {
             return Ok(());
         };
         let target = Target { name: name.clone(), opened_as: record.holds.clone().into_owned() };
-        let mut builder = Builder::new(target, kinds::len(contents, &record.holds).unwrap_or(0));
+        let mut builder = Builder::new(target, contents);
         for part in parts {
             let added =
                 part.and_then(|part| builder.add(&mut self.editor, &part)).map_err(|error| {

@@ -15,7 +15,7 @@ use crate::store::copy::{Builder, part_at, parts, removal};
 use crate::store::edit::{Edit, NameEdit};
 use crate::store::record::Record;
 use crate::store::table::TableRef;
-use crate::store::{Contents, Editor, Pages, View, kinds};
+use crate::store::{Contents, Editor, Pages, View};
 use crate::{Durability, KeyspaceId, Kind, Result, Subscription, Topic};
 
 /// A transaction does about this much work, which bounds how long other writers wait.
@@ -83,7 +83,7 @@ impl<'e> Steps<'e> {
         let original = Target { name: name.clone(), opened_as: holds.clone().into_owned() };
         let copy = Target { name: Name::new(KeyspaceId::SCRATCH, b""), ..original.clone() };
         let contents = Contents { view, body };
-        let mut builder = Builder::new(copy, kinds::len(contents, &holds)?);
+        let mut builder = Builder::new(copy, contents);
         for part in parts(contents, &holds)? {
             self.spent_bytes += builder.add(self.editor()?, &part?)?;
             if self.spent_bytes >= STEP_BYTES {
@@ -165,7 +165,9 @@ impl Behind {
             let changes =
                 commit.names.get(name).filter(|_| !commit.keyspaces.contains(&name.keyspace))?;
             // A collection that went and came back may be of another type now.
-            if changes.keys.is_empty() || changes.marks.intersects(Marks::WHOLE | Marks::RECORD) {
+            if changes.keys.is_empty()
+                || changes.marks.intersects(Marks::WHOLE | Marks::RECORD | Marks::EXPIRED)
+            {
                 return None;
             }
             for key in changes.keys.keys() {

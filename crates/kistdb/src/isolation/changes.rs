@@ -32,6 +32,8 @@ bitflags::bitflags! {
         const PUSH_FRONT = 1 << 4;
         /// Also the row number that an insert took.
         const PUSH_BACK = 1 << 5;
+        /// It was freed after its deadline, which is no change to whoever saw it as absent.
+        const EXPIRED = 1 << 6;
     }
 }
 

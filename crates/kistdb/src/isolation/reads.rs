@@ -69,6 +69,8 @@ pub(super) struct NameReads {
 pub(super) struct Reads {
     pub(super) names: Dict<Name, NameReads>,
     pub(super) keyspaces: BTreeMap<KeyspaceId, KeyspaceRead>,
+    /// Which keyspaces hold a name, which one that was never used can come to do.
+    lists_keyspaces: bool,
     bytes: usize,
 }
 
@@ -80,6 +82,9 @@ impl SharedReads {
     pub(crate) fn note(&self, target: &Target, read: Read<'_>) {
         self.0.lock().with_name(&target.name, |reads, room| {
             if !reads.opened_as.contains(&target.opened_as) {
+                // A name takes a second type only after it has gone, maybe by an edit of its own.
+                reads.parts |=
+                    if reads.opened_as.is_empty() { Parts::empty() } else { Parts::RECORD };
                 reads.opened_as.push(target.opened_as.clone());
             }
             reads.add(read, room)
@@ -98,6 +103,10 @@ impl SharedReads {
         });
     }
 
+    pub(crate) fn note_list_of_keyspaces(&self) {
+        self.0.lock().lists_keyspaces = true;
+    }
+
     pub(crate) fn note_keyspace(&self, keyspace: KeyspaceId, read: KeyspaceRead) {
         let mut reads = self.0.lock();
         let noted = reads.keyspaces.entry(keyspace).or_insert(read);
@@ -106,6 +115,13 @@ impl SharedReads {
 }
 
 impl Reads {
+    pub(super) fn of_keyspace(&self, keyspace: KeyspaceId) -> Option<KeyspaceRead> {
+        self.keyspaces
+            .get(&keyspace)
+            .copied()
+            .or(self.lists_keyspaces.then_some(KeyspaceRead::Names))
+    }
+
     /// `add` is told how many bytes there is room for, and says how many it took.
     fn with_name(&mut self, name: &Name, add: impl FnOnce(&mut NameReads, usize) -> usize) {
         let room = MAX_SET_BYTES.saturating_sub(self.bytes);

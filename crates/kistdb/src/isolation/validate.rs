@@ -35,7 +35,7 @@ impl Validation<'_> {
             self.check_commit(reads, commit)?;
         }
         for (name, read) in &reads.names {
-            self.check_record(name, read)?;
+            self.check_record(name, read, unseen)?;
         }
         for &keyspace in reads.keyspaces.keys() {
             let due = |view: View<'_>| self.newest.count_due(keyspace, view.now);
@@ -49,7 +49,7 @@ impl Validation<'_> {
 
     fn check_commit(&self, reads: &Reads, commit: &Journal) -> Result<()> {
         for &keyspace in &commit.keyspaces {
-            if reads.keyspaces.contains_key(&keyspace) {
+            if reads.of_keyspace(keyspace).is_some() {
                 let message = format_args!("conflict: keyspace {keyspace} {CHANGED}");
                 return Err(Error::new(ErrorKind::Conflict, message));
             }
@@ -57,13 +57,23 @@ impl Validation<'_> {
             inside.try_for_each(|(name, read)| self.check_unchanged(name, read))?;
         }
         for (name, changes) in &commit.names {
-            let listed = reads.keyspaces.get(&name.keyspace);
-            let comes_or_goes = changes.marks.intersects(Marks::WHOLE | Marks::RECORD);
-            if listed.is_some_and(|&read| comes_or_goes || read == KeyspaceRead::Whole) {
+            let (listed, read) = (reads.of_keyspace(name.keyspace), reads.names.get(name));
+            let mut marks = changes.marks - Marks::EXPIRED;
+            if marks != changes.marks && (listed.is_some() || read.is_some()) {
+                if matches!(State::of(self.base, name)?, State::Live(_)) {
+                    marks = Marks::WHOLE;
+                } else if marks.is_empty() && changes.keys.is_empty() {
+                    continue;
+                }
+            }
+            let comes_or_goes = marks.intersects(Marks::WHOLE | Marks::RECORD);
+            if listed.is_some_and(|read| comes_or_goes || read == KeyspaceRead::Whole) {
                 return Err(conflict(name, None, CHANGED));
             }
-            if let Some(read) = reads.names.get(name) {
-                self.check_name(name, read, listed.is_some(), changes)?;
+            match read {
+                Some(read) if marks.contains(Marks::WHOLE) => self.check_unchanged(name, read)?,
+                Some(read) => self.check_name(name, read, listed.is_some(), changes)?,
+                None => {}
             }
         }
         Ok(())
@@ -90,9 +100,6 @@ impl Validation<'_> {
         listed: bool,
         changes: &NameChanges,
     ) -> Result<()> {
-        if changes.marks.contains(Marks::WHOLE) {
-            return self.check_unchanged(name, read);
-        }
         let parts = self.parts(name, read);
         let key = changes.keys.keys().find(|&key| {
             parts.contains(Parts::WHOLE)
@@ -115,9 +122,15 @@ impl Validation<'_> {
     }
 
     /// Time and a change of type can each undo a read without a change to any key.
-    fn check_record(&self, name: &Name, read: &NameReads) -> Result<()> {
+    fn check_record(&self, name: &Name, read: &NameReads, unseen: &[Arc<Journal>]) -> Result<()> {
         let (before, after) = (State::of(self.base, name)?, State::of(self.newest, name)?);
+        let frees = |commit: &Arc<Journal>| {
+            commit.names.get(name).is_some_and(|changes| changes.marks.contains(Marks::EXPIRED))
+        };
         match (&before, &after) {
+            // It began afresh, so the commits tell all that it holds. Otherwise a transaction that
+            // began before its deadline has put that off.
+            (State::Expired, State::Live(_)) if unseen.iter().any(frees) => Ok(()),
             (State::Live(_), State::Expired) | (State::Expired, State::Live(_)) => self
                 .check_unchanged(name, read)
                 .map_err(|_| conflict(name, None, "reached its deadline meanwhile")),

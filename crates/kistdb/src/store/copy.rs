@@ -19,15 +19,15 @@ use super::table::{RowId, TableRef};
 use super::value::ValueRef;
 use super::view::{Hashed, Tree};
 use super::walk::End;
-use super::{Contents, Editor, Pages, View};
+use super::{Contents, Editor, Pages, Seeds, View};
 use crate::name::{Target, Type};
 use crate::{KeyspaceId, Kind, Result};
 
 pub(crate) type Part<'a> = Edit<Cow<'a, [u8]>>;
 type Parts<'a> = Box<dyn Iterator<Item = Result<Part<'a>>> + 'a>;
 
-/// A value is copied in pieces of this size.
-const PIECE_BYTES: u64 = 1 << 20;
+/// A value is copied a page at a time, so that its pages of zeros can stay holes.
+const PIECE_BYTES: u64 = fmt_space::PAGE_BYTES as u64;
 
 /// The parts of a collection that has spaces.
 pub(crate) fn parts<'a>(contents: Contents<'a>, holds: &Type<'_>) -> Result<Parts<'a>> {
@@ -35,8 +35,12 @@ pub(crate) fn parts<'a>(contents: Contents<'a>, holds: &Type<'_>) -> Result<Part
     Ok(match holds.kind {
         Kind::Value => {
             let Some(value) = ValueRef::open(contents)? else { return Ok(Box::new(empty())) };
-            let piece =
-                move |at| value.read(at..at + PIECE_BYTES).map(|piece| Edit::ValueWrite(at, piece));
+            let piece = move |at| {
+                let piece = value.read(at..at + PIECE_BYTES)?;
+                let zeros =
+                    if piece.iter().all(|&byte| byte == 0) { piece.len() as u64 } else { 0 };
+                Ok(Edit::ValueWrite(at + zeros, if zeros > 0 { Cow::default() } else { piece }))
+            };
             Box::new((0..value.len().max(1)).step_by(PIECE_BYTES as usize).map(piece))
         }
         Kind::Map | Kind::Set => {
@@ -212,12 +216,17 @@ pub(crate) struct Builder {
     pub(crate) target: Target,
     /// The length that its hash map has yet to make room for, so that it never resizes.
     room: Option<u64>,
+    /// The seed of the original's hash map, under which the cursors of scans stay good.
+    seed: Option<u64>,
 }
 
 impl Builder {
-    pub(crate) fn new(target: Target, len: u64) -> Self {
+    /// A builder of a copy of `original`, whose damage is left for its parts to report.
+    pub(crate) fn new(target: Target, original: Contents<'_>) -> Self {
         let is_hashed = matches!(target.opened_as.kind, Kind::Map | Kind::Set | Kind::SortedSet);
-        Self { target, room: is_hashed.then_some(len) }
+        let id = original.body.all_spaces().first().copied().filter(|_| is_hashed);
+        let map = id.and_then(|id| original.view.hashed(id).ok());
+        Self { target, room: map.map(|map| map.len()), seed: map.map(|map| map.seed()) }
     }
 
     /// Adds `part`, and returns about how many bytes of work that was.
@@ -231,7 +240,11 @@ impl Builder {
             bytes += piece.as_ref().len() as u64;
             piece.as_ref()
         });
-        editor.edit(&self.target, &part)?;
+        let seeds = editor.seeds;
+        editor.seeds = self.seed.map_or(seeds, Seeds::Kept);
+        let outcome = editor.edit(&self.target, &part);
+        editor.seeds = seeds;
+        outcome?;
         if let Some(len) = self.room
             && let body @ Body::Spaces(_) = editor.load(&self.target)?.body()
         {

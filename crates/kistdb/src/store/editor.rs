@@ -20,6 +20,8 @@ use crate::time::Moment;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Seeds {
     Random,
+    /// That of the collection which is being copied.
+    Kept(u64),
     /// From the space's id, so that a simulated run can be repeated exactly.
     #[cfg(feature = "simulate")]
     Repeatable,
@@ -35,7 +37,7 @@ pub(crate) struct Editor {
     pub(crate) left_work_to_sweep: bool,
     /// Saves parsing a schema for each row that is written.
     pub(super) last_layout: Option<Arc<Layout>>,
-    seeds: Seeds,
+    pub(super) seeds: Seeds,
     /// Saves an allocation for each record that is written.
     scratch: Vec<u8>,
 }
@@ -72,6 +74,7 @@ impl Editor {
         Ok(match self.seeds {
             _ if !space.view().is_empty() => HashMap::open(space),
             Seeds::Random => HashMap::create(space),
+            Seeds::Kept(seed) => HashMap::create_with_seed(space, seed),
             #[cfg(feature = "simulate")]
             Seeds::Repeatable => HashMap::create_with_seed(space, id.get()),
         }?)
@@ -84,7 +87,7 @@ impl Editor {
     ) -> Result<()> {
         let space = self.pages.space_mut(id)?;
         match self.seeds {
-            Seeds::Random => Index::<K, _>::create(space),
+            Seeds::Random | Seeds::Kept(_) => Index::<K, _>::create(space),
             #[cfg(feature = "simulate")]
             Seeds::Repeatable => Index::create_with_seed(space, id.get()),
         }?;
@@ -103,7 +106,7 @@ impl Editor {
         let Some(bytes) = self.view().stored(&target.name)? else { return Ok(absent) };
         let record = Record::parse(&bytes)?;
         if !record.is_live(self.now) {
-            return self.delete(&target.name, Marks::WHOLE).map(|()| absent);
+            return self.delete(&target.name, Marks::EXPIRED).map(|()| absent);
         }
         target.check(&record.holds)?;
         Ok(Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) })

@@ -136,7 +136,7 @@ impl Editor {
 
     pub(super) fn remove(&mut self, name: &Name) -> Result<bool> {
         let present = self.view().with_record(name, |_| Ok(()))?.is_some();
-        self.delete(name, Marks::WHOLE).map(|()| present)
+        self.delete(name, if present { Marks::WHOLE } else { Marks::EXPIRED }).map(|()| present)
     }
 
     pub(super) fn set_deadline(&mut self, name: &Name, deadline: Option<Moment>) -> Result<bool> {

@@ -114,7 +114,7 @@ impl Editor {
             }
             names.push(name);
         }
-        names.iter().try_for_each(|name| self.delete(name, Marks::WHOLE))
+        names.iter().try_for_each(|name| self.delete(name, Marks::EXPIRED))
     }
 
     /// Frees some of the keyspace that was cleared last, and says whether that was all of it.

@@ -160,12 +160,13 @@ impl TableHandle<&Transaction> {
         self.raw.edit_key(key, &Edit::TableRemove(key))
     }
 
-    /// In a child, since a unique index can fail halfway.
+    /// In a child, since a unique index can fail halfway. It reads the whole table, because others
+    /// note their changes in the old indexes, and later queries note their reads in the new.
     fn define(&self, schema: Schema) -> Result<()> {
         let layout = Layout::new(schema)?;
         self.raw
             .source
-            .nested(|_| self.raw.edit(Read::Type, &Edit::TableDefine(&layout.encoded)))
+            .nested(|_| self.raw.edit(Read::Whole, &Edit::TableDefine(&layout.encoded)))
             .map(drop)
     }
 }

@@ -67,8 +67,8 @@ impl Transaction {
     pub(crate) fn optimistic(database: Database) -> Self {
         let (optimism, editor) = Optimism::begin(database.engine());
         let mut transaction = Self::exclusive(database, editor);
+        transaction.reads = Some(optimism.reads.clone());
         transaction.state.get_mut().optimism = Some(Box::new(optimism));
-        transaction.reads = Some(SharedReads::default());
         transaction
     }
 
@@ -122,16 +122,16 @@ impl Transaction {
 
     /// Commits and lets the next writer begin, without waiting for the sync.
     pub fn submit(self) -> Result<PendingCommit> {
-        let Self { database, reads, state, .. } = self;
+        let Self { database, state, .. } = self;
         let mut state = state.into_inner();
         // A child that was leaked has not applied.
         state.end_children(0, false);
         state.ensure_sound()?;
-        let (mut editor, mut ticket) = match state.optimism.zip(reads) {
+        let (mut editor, mut ticket) = match state.optimism {
             None => (state.editor, None),
-            Some((optimism, _)) if optimism.changes_nothing() => return Ok(PendingCommit::DONE),
-            Some((optimism, reads)) => {
-                let (editor, ticket) = optimism.apply(database.engine(), &state.editor, &reads)?;
+            Some(optimism) if optimism.changes_nothing() => return Ok(PendingCommit::DONE),
+            Some(optimism) => {
+                let (editor, ticket) = optimism.apply(database.engine(), &state.editor)?;
                 (editor, Some(ticket))
             }
         };

@@ -2,7 +2,7 @@
 
 use super::merge::{Merger, Mergers};
 use crate::engine::Engine;
-use crate::isolation::{SharedReads, Ticket, Validation, conflict};
+use crate::isolation::{Read, SharedReads, Ticket, Validation, conflict};
 use crate::name::{Name, Target};
 use crate::store::Editor;
 use crate::store::edit::{Edit, NameEdit};
@@ -17,6 +17,10 @@ pub(super) enum Effect {
 pub(super) struct Optimism {
     base: Snapshot,
     ticket: Ticket,
+    pub(super) reads: SharedReads,
+    /// The earliest deadline that it gave and that had not come, in a child that rolled back too.
+    /// What followed took the name to be present.
+    next_deadline: Option<(Moment, Name)>,
     effects: Vec<Effect>,
     effect_bytes: u64,
     limit_bytes: u64,
@@ -38,8 +42,20 @@ impl Optimism {
         let (base, limit_bytes) = (engine.snapshot(), engine.options.optimistic_limit);
         let fork =
             Editor::new(base.pages().fork(limit_bytes), base.view().now, engine.options.seeds);
-        let (effects, mergers) = Default::default();
-        (Self { base, ticket, effects, effect_bytes: 0, limit_bytes, mergers }, fork)
+        let (reads, next_deadline, effects, effect_bytes, mergers) = Default::default();
+        (
+            Self {
+                base,
+                ticket,
+                reads,
+                next_deadline,
+                effects,
+                effect_bytes,
+                limit_bytes,
+                mergers,
+            },
+            fork,
+        )
     }
 
     /// Keeps the effect of an edit that succeeded.
@@ -51,6 +67,7 @@ impl Optimism {
         match &outcome {
             Ok(_) => {
                 let effect = effect();
+                self.note_deadline(&effect);
                 self.effect_bytes += effect.bytes() as u64;
                 self.effects.push(effect);
                 if self.effect_bytes <= self.limit_bytes {
@@ -69,13 +86,28 @@ impl Optimism {
         Err(Error::new(ErrorKind::TooLarge, message))
     }
 
+    fn note_deadline(&mut self, effect: &Effect) {
+        if let Effect::Edit(Target { name, .. }, Edit::ValueReplace(_, Some(deadline)))
+        | Effect::Names(NameEdit::SetDeadline(name, Some(deadline))) = effect
+            && self.base.view().now < *deadline
+            && self.next_deadline.as_ref().is_none_or(|(next, _)| deadline < next)
+        {
+            self.next_deadline = Some((*deadline, name.clone()));
+        }
+    }
+
     pub(super) fn progress(&self) -> Progress {
         let (effects, mergers) = (self.effects.len(), self.mergers.len());
         Progress { effects, effect_bytes: self.effect_bytes, mergers }
     }
 
     pub(super) fn return_to(&mut self, progress: Progress) {
-        self.effects.truncate(progress.effects);
+        for effect in self.effects.drain(progress.effects..) {
+            // The row was found to clash with no other, and the commit will not try it again.
+            if let Effect::Edit(target, Edit::TableInsert(_) | Edit::TableReplace(..)) = effect {
+                self.reads.note(&target, Read::Whole);
+            }
+        }
         self.mergers.truncate(progress.mergers);
         self.effect_bytes = progress.effect_bytes;
     }
@@ -85,17 +117,12 @@ impl Optimism {
         self.effects.is_empty()
     }
 
-    /// Takes the write lock, checks `reads`, and makes the edits again on the newest state.
-    pub(super) fn apply(
-        mut self,
-        engine: &Engine,
-        fork: &Editor,
-        reads: &SharedReads,
-    ) -> Result<(Editor, Ticket)> {
+    /// Takes the write lock, checks the reads, and makes the edits again on the newest state.
+    pub(super) fn apply(mut self, engine: &Engine, fork: &Editor) -> Result<(Editor, Ticket)> {
         let mergers = Mergers::new(std::mem::take(&mut self.mergers));
         let mut editor = engine.edit()?;
         editor.now = editor.now.max(fork.now);
-        match self.replay(&mut editor, fork, reads, mergers) {
+        match self.replay(&mut editor, fork, mergers) {
             Ok(()) => Ok((editor, self.ticket)),
             // Rolling back waits for the commit that won, so that the next attempt sees it.
             Err(error) => {
@@ -104,20 +131,17 @@ impl Optimism {
         }
     }
 
-    fn replay(
-        &self,
-        editor: &mut Editor,
-        fork: &Editor,
-        reads: &SharedReads,
-        mergers: Mergers,
-    ) -> Result<()> {
+    fn replay(&self, editor: &mut Editor, fork: &Editor, mergers: Mergers) -> Result<()> {
         let unseen = self.ticket.unseen(self.base.pages().commit_number())?;
         let (base, newest) = (self.base.view(), editor.view());
         let is_merged = &|name: &Name, key: Option<&[u8]>| mergers.cover(name, key);
-        Validation { base, newest, is_merged }.check(reads, &unseen)?;
+        Validation { base, newest, is_merged }.check(&self.reads, &unseen)?;
+        if let Some((_, name)) = self.next_deadline.as_ref().filter(|(at, _)| *at <= editor.now) {
+            return Err(conflict(name, None, "reached its deadline meanwhile"));
+        }
         let merged = mergers.resolve(base, newest, fork.view())?;
         for effect in self.effects.iter().chain(&merged) {
-            effect.apply(editor, fork.now)?;
+            effect.apply(editor)?;
         }
         Ok(())
     }
@@ -138,16 +162,7 @@ impl Effect {
         }
     }
 
-    /// Makes the edit again, which was first made at `first_made`.
-    fn apply(&self, editor: &mut Editor, first_made: Moment) -> Result<()> {
-        // What followed in the transaction took the name to be present.
-        if let Self::Edit(Target { name, .. }, Edit::ValueReplace(_, Some(deadline)))
-        | Self::Names(NameEdit::SetDeadline(name, Some(deadline))) = self
-            && first_made < *deadline
-            && *deadline <= editor.now
-        {
-            return Err(conflict(name, None, "reached its deadline meanwhile"));
-        }
+    fn apply(&self, editor: &mut Editor) -> Result<()> {
         match self {
             Self::Names(edit) => editor.edit_names(edit).map(drop),
             Self::Edit(target, edit) => match editor.edit(target, &edit.map(Vec::as_slice)) {
