@@ -14,9 +14,6 @@ pub(crate) const MAX_REPEATED_PICKS: u64 = 1_000_000;
 /// The size of the table of `LCS`. It is what Redis allows by default.
 pub(crate) const MAX_LCS_CELLS: u64 = 1 << 27;
 
-/// A larger `COUNT` of a scan, which is only a hint, is taken as this.
-pub(crate) const MAX_SCAN_COUNT: i64 = 1_000_000;
-
 /// Counts what a command gathers.
 #[derive(Debug, Default)]
 pub(crate) struct Budget {

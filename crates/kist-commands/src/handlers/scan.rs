@@ -2,15 +2,18 @@
 
 use std::borrow::Cow;
 
-use kistdb::{ScanCursor, Source};
+use kistdb::{Result, ScanCursor, Source};
 
-use super::{gather, keys};
+use super::keys;
 use crate::call::Call;
-use crate::limits::MAX_SCAN_COUNT;
+use crate::limits::Budget;
 use crate::number::format_double;
 use crate::parse::{self, Options, Words, is};
 use crate::stop::{Outcome, SYNTAX, refused};
 use crate::{Reply, glob_matches};
+
+/// A large `COUNT` is read in parts of this many, so that the budget is checked as they come.
+const PART_ENTRIES: u64 = 32;
 
 /// A cursor as C's `strtoul` reads one: it may be empty or signed.
 fn cursor(word: &[u8]) -> Outcome<ScanCursor> {
@@ -24,7 +27,7 @@ fn cursor(word: &[u8]) -> Outcome<ScanCursor> {
 }
 
 struct Step<'a> {
-    count: usize,
+    count: u64,
     pattern: Option<&'a [u8]>,
     type_name: Option<&'a [u8]>,
 }
@@ -36,7 +39,7 @@ impl<'a> Step<'a> {
         while options.remain() {
             if let Some(word) = options.value("count") {
                 let count @ 1.. = parse::integer(word)? else { return Err(SYNTAX) };
-                step.count = count.min(MAX_SCAN_COUNT) as usize;
+                step.count = count as u64;
             } else if let Some(pattern) = options.value("match") {
                 step.pattern = Some(pattern);
             } else {
@@ -51,52 +54,59 @@ impl<'a> Step<'a> {
         Self::parse(if is_absent { &[] } else { &call.words[3..] }, false)
     }
 
-    fn matches(&self, name: &[u8]) -> bool {
-        self.pattern.is_none_or(|pattern| glob_matches(pattern, name))
+    /// Reads about `count` entries, and answers with those whose names match and pass `keep`.
+    /// `show` gives the words of an entry, its name first.
+    fn run<'w, T, const WORDS: usize>(
+        &self,
+        mut cursor: ScanCursor,
+        read: impl Fn(ScanCursor, usize) -> Result<(Vec<T>, ScanCursor)>,
+        show: impl Fn(T) -> [Cow<'w, [u8]>; WORDS],
+        keep: impl Fn(&[u8]) -> Outcome<bool>,
+    ) -> Outcome {
+        let (mut items, mut budget, mut remaining) = (Vec::new(), Budget::default(), self.count);
+        while remaining > 0 {
+            let part = remaining.min(PART_ENTRIES);
+            let (entries, next) = read(cursor, part as usize)?;
+            for words in entries.into_iter().map(&show) {
+                let name = &words[0];
+                if self.pattern.is_none_or(|pattern| glob_matches(pattern, name)) && keep(name)? {
+                    for word in words {
+                        items.push(Reply::Bulk(budget.keep(word)?));
+                    }
+                }
+            }
+            cursor = next;
+            remaining = if next == ScanCursor::START { 0 } else { remaining - part };
+        }
+        Ok(Reply::Array(vec![Reply::bulk(u64::from(cursor).to_string()), Reply::Array(items)]))
     }
-}
-
-fn answer<'a>(next: ScanCursor, items: impl IntoIterator<Item = Cow<'a, [u8]>>) -> Outcome {
-    let items = gather::bulks(items.into_iter().map(Ok))?;
-    Ok(Reply::Array(vec![Reply::bulk(u64::from(next).to_string()), Reply::Array(items)]))
 }
 
 pub(crate) fn scan<S: Source>(call: &Call<'_, S>) -> Outcome {
     let (from, step) = (cursor(call.words[1])?, Step::parse(&call.words[2..], true)?);
     let names = call.names();
-    let (found, next) = names.scan(from, step.count)?;
-    let mut kept = Vec::new();
-    for key in found.into_iter().filter(|key| step.matches(key)) {
-        match step.type_name {
-            Some(wanted) if !is(wanted, &keys::type_name(&names, &key)?) => {}
-            _ => kept.push(key),
-        }
-    }
-    answer(next, kept)
+    let has_type = |key: &[u8]| match step.type_name {
+        Some(wanted) => Ok(is(wanted, &keys::type_name(&names, key)?)),
+        None => Ok(true),
+    };
+    step.run(from, |at, count| names.scan(at, count), |key| [key], has_type)
 }
 
 pub(crate) fn sscan<S: Source>(call: &Call<'_, S>) -> Outcome {
     let (from, set) = (cursor(call.words[2])?, call.set(call.key())?);
     let step = Step::within(call, set.is_empty()?)?;
-    let (members, next) = set.scan(from, step.count)?;
-    answer(next, members.into_iter().filter(|member| step.matches(member)))
+    step.run(from, |at, count| set.scan(at, count), |member| [member], |_| Ok(true))
 }
 
 pub(crate) fn hscan<S: Source>(call: &Call<'_, S>) -> Outcome {
     let (from, hash) = (cursor(call.words[2])?, call.hash(call.key())?);
     let step = Step::within(call, hash.is_empty()?)?;
-    let (entries, next) = hash.scan(from, step.count)?;
-    let kept = entries.into_iter().filter(|(field, _)| step.matches(field));
-    answer(next, kept.flat_map(<[_; 2]>::from))
+    step.run(from, |at, count| hash.scan(at, count), <[_; 2]>::from, |_| Ok(true))
 }
 
 pub(crate) fn zscan<S: Source>(call: &Call<'_, S>) -> Outcome {
     let (from, set) = (cursor(call.words[2])?, call.sorted_set(call.key())?);
     let step = Step::within(call, set.is_empty()?)?;
-    let (entries, next) = set.scan(from, step.count)?;
-    let kept = entries.into_iter().filter(|(member, _)| step.matches(member));
-    answer(
-        next,
-        kept.flat_map(|(member, score)| [member, format_double(score).into_bytes().into()]),
-    )
+    let show = |(member, score)| [member, format_double(score).into_bytes().into()];
+    step.run(from, |at, count| set.scan(at, count), show, |_| Ok(true))
 }

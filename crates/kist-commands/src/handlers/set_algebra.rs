@@ -1,6 +1,6 @@
 //! Unions, intersections and differences of sets.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use kistdb::{SetHandle, Source};
@@ -55,8 +55,9 @@ impl<S: Source> Operands<S> {
     }
 }
 
+/// The members come sorted, so that the same sets always give the same reply.
 fn answer<S: Source>(call: &Call<'_, S>, operation: Operation) -> Outcome {
-    let (mut members, mut budget) = (HashSet::new(), Budget::default());
+    let (mut members, mut budget) = (BTreeSet::new(), Budget::default());
     Operands::open(call, operation, &call.words[1..])?.for_each(|member| {
         if members.insert(member.to_vec()) {
             budget.spend(member.len())?;

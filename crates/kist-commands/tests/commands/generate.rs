@@ -5,12 +5,12 @@ use fastrand::Rng;
 use crate::support::{Words, split};
 
 /// Words that are wrong, or right for another place.
-const STRAYS: &str = r##"
+const STRAYS: &str = r#"
     "" " " 0 1 -1 2 -0 +1 01 1.5 " 1" "1 " 1e3 0x10 inf -inf nan 1e400 1e-400 x ( [ - + * # (1 [a
     4294967296 9223372036854775 9223372036854775807 -9223372036854775807 9223372036854775808
     NX XX GT LT CH INCR GET SET EX PX KEEPTTL PERSIST COUNT LIMIT MATCH TYPE WITHSCORES WITHVALUES
     REV BYSCORE BYLEX LEFT MIN BIT STORE BY WEIGHTS AGGREGATE REPLACE DB OVERFLOW s0 h0 l0 t0 z0
-"##;
+"#;
 
 const NUMBERS: &str = "0 1 -1 -0 0.1 0.2 0.5 -2.5 3.0 .5 5. +7 1e2 1E-3 1e15 1e17 1e22 -1e-7 0x1p-2
     0X1F 0x.8 1.7976931348623157e308 2.2250738585072014e-308 9007199254740993 inf -inf +Infinity";
@@ -194,13 +194,12 @@ impl Generator {
                     r"* * * ? ? s l z m 1 2 : [a-m] [^1] [z-s] [12 [] [\]] [^ \ \s [0-] ^ -";
                 (0..self.rng.u8(1..5)).map(|_| self.one_of(parts)).collect()
             }
-            "index" => self.rng.i32(-reach..reach).to_string(),
             "count" => self.rng.i32(0..reach).to_string(),
             "offset" if roll == 0 && self.large => self.rng.u32(..200_000).to_string(),
             "offset" => self.rng.u8(..40).to_string(),
             "integer" if roll == 0 => self.one_of("9223372036854775807 -9223372036854775808"),
             "integer" | "bits" if roll < 4 => (self.rng.i64(..) >> self.rng.u8(2..60)).to_string(),
-            "integer" | "bits" => self.rng.i32(-reach..reach).to_string(),
+            "index" | "integer" | "bits" => self.rng.i32(-reach..reach).to_string(),
             "score" | "number" if roll < 3 => self.one_of(NUMBERS),
             "score" | "number" if roll < 5 => {
                 format!("{}e{}", self.rng.i64(..) >> self.rng.u8(..60), self.rng.i8(-40..20))

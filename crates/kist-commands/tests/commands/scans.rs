@@ -36,6 +36,9 @@ fn scan_covers_what_stays(scan: &str, add: &str, remove: &str, stride: usize) {
     }
     assert!(steps > 4, "the scan took {steps} steps");
     assert_eq!(found, staying);
+    let at_once = kist.ask(&format!("{scan} 0 COUNT 9223372036854775807 MATCH stays:*"));
+    assert_eq!(at_once.items()[0].bytes(), b"0");
+    assert_eq!(at_once.items()[1].items().len(), STAYING * stride);
     for cursor in [1, u64::MAX / 3, u64::MAX] {
         assert_eq!(kist.ask(&format!("{scan} {cursor}")).items().len(), 2);
     }
