@@ -10,7 +10,7 @@ use crate::wire::Wire;
 /// Redis runs a command after we do, so a deadline that counts from now can be this much later.
 const DRIFT_MILLIS: i64 = 60_000;
 
-fn has(words: &[&[u8]], keyword: &str) -> bool {
+pub(super) fn has(words: &[&[u8]], keyword: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(keyword.as_bytes()))
 }
 
@@ -101,6 +101,15 @@ impl Step<'_> {
             "ttl" | "expiretime" => is_near(ours, theirs, DRIFT_MILLIS / 1000),
             "pttl" | "pexpiretime" => is_near(ours, theirs, DRIFT_MILLIS),
             "time" | "object" | "memory" => shape(ours) == shape(theirs),
+            // Redis counts expired keys until it removes them.
+            "dbsize" => {
+                ours.integer() == redis.ask("KEYS *").items().len() as i64
+                    && ours.integer() <= theirs.integer()
+            }
+            // Redis compares text only up to a zero byte, so such elements can be in any order.
+            "sort" | "sort_ro" if has(self.words, "alpha") && !has(self.words, "store") => {
+                up_to_zero_bytes(ours) == up_to_zero_bytes(theirs)
+            }
             "dump" => decode(ours) == decode(theirs),
             "randomkey" => redis.send(&[b"EXISTS", ours.bytes()]).integer() == 1,
             "srandmember" | "hrandfield" | "zrandmember" => self.picks_agree(redis),
@@ -176,6 +185,16 @@ impl Step<'_> {
 fn is_near(ours: &Wire, theirs: &Wire, tolerance: i64) -> bool {
     let (ours, theirs) = (ours.integer(), theirs.integer());
     if ours < 0 { ours == theirs } else { (ours - theirs).abs() <= tolerance }
+}
+
+fn up_to_zero_bytes(wire: &Wire) -> Wire {
+    match wire {
+        Wire::Many(mark, items) => Wire::Many(*mark, items.iter().map(up_to_zero_bytes).collect()),
+        Wire::Blob(mark, bytes) => {
+            Wire::Blob(*mark, bytes.iter().copied().take_while(|&byte| byte != 0).collect())
+        }
+        Wire::Line(..) => wire.clone(),
+    }
 }
 
 /// The types and the counts, without the values.

@@ -24,6 +24,8 @@ struct Run {
     kist: Kist,
     redis: Redis,
     generator: Generator,
+    /// Whether Redis runs in a locale that orders text by its bytes.
+    sorts_by_bytes: bool,
 }
 
 impl Run {
@@ -32,7 +34,9 @@ impl Run {
         let Kist { db, session, protocol, .. } = &mut self.kist;
         let tx = db.begin().unwrap();
         let mut within = Within(session.clone(), &tx);
-        let is_specified = compare::is_specified(&mut within, words);
+        let follows_locale = compare::has(words, "alpha") && !compare::has(words, "store");
+        let is_specified =
+            compare::is_specified(&mut within, words) && (self.sorts_by_bytes || !follows_locale);
         let reply = match Request::new(words) {
             Ok(request) if !request.command().has(Flag::Write) && self.generator.rng.bool() => {
                 request.read(session, &db.snapshot()).unwrap()
@@ -91,9 +95,12 @@ fn is_fleeting(peer: &mut impl Peer, key: &[u8]) -> bool {
 }
 
 fn run(protocol: Protocol, seed: u64, large: bool, rounds: usize, coverage: &mut Coverage) {
-    let (mut kist, redis) = (Kist::with(Options::new()), Redis::start(protocol));
+    let (mut kist, mut redis) = (Kist::with(Options::new()), Redis::start(protocol));
     kist.protocol = protocol;
-    let mut run = Run { kist, redis, generator: Generator::new(seed, large) };
+    redis.ask("RPUSH probe a B");
+    let sorts_by_bytes = redis.ask("SORT probe ALPHA").items()[0].bytes() == b"B";
+    redis.ask("DEL probe");
+    let mut run = Run { kist, redis, generator: Generator::new(seed, large), sorts_by_bytes };
     for round in 0..rounds {
         let steps = (0..250).try_for_each(|_| run.step(coverage));
         if let Err(difference) = steps.and_then(|()| compare::states(&mut run.kist, &mut run.redis))
@@ -115,8 +122,8 @@ fn agrees_in(protocol: Protocol, seed: u64) {
 
     let mut missed: Vec<_> = keywords().difference(&coverage.keywords).cloned().collect();
     missed.retain(|(name, word)| {
-        // These are in the grammar to be refused.
-        ![("bitfield_ro", "set"), ("object", "freq")].contains(&(name, word))
+        // This is in the grammar to be refused.
+        (name.as_str(), word.as_str()) != ("bitfield_ro", "set")
     });
     assert_eq!(missed, [], "these never succeeded");
     for command in Command::all().filter(|command| command.support() == Support::Here) {
