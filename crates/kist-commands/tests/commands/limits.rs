@@ -37,14 +37,17 @@ fn a_pattern_of_many_stars_is_matched() {
 
 /// Each count takes another way of picking.
 #[test]
-fn random_picks_are_even() {
+fn random_picks_are_even_and_distinct_unless_they_may_repeat() {
     let mut kist = Kist::new();
     kist.ask("SADD set a b c d e f g h i j");
     fastrand::seed(1);
     for count in [2_i32, 6, -2, -30] {
         let mut tally = BTreeMap::new();
         for _ in 0..6000 / count.abs() {
-            for member in kist.ask(&format!("SRANDMEMBER set {count}")).items() {
+            let picks = kist.ask(&format!("SRANDMEMBER set {count}")).sorted(1);
+            assert_eq!(picks.items().len(), count.unsigned_abs() as usize);
+            assert!(count < 0 || picks.items().is_sorted_by(|one, next| one < next), "{picks:?}");
+            for member in picks.items() {
                 *tally.entry(member.clone()).or_insert(0) += 1;
             }
         }
