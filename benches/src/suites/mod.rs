@@ -1,0 +1,64 @@
+//! Every workload.
+
+mod applications;
+mod entries;
+mod opening;
+mod scale;
+mod server;
+mod tables;
+mod threads;
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use anyhow::{Result, ensure};
+use clap::ValueEnum;
+
+use crate::suite::Suite;
+
+pub(crate) fn all() -> Vec<Suite> {
+    let groups = [
+        entries::suites,
+        threads::suites,
+        applications::suites,
+        tables::suites,
+        server::suites,
+        scale::suites,
+        opening::suites,
+    ];
+    groups.into_iter().flat_map(|group| group()).collect()
+}
+
+/// Work for a process of its own.
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum Child {
+    /// Its memory is measured.
+    Map,
+    /// It dies without closing.
+    Crash,
+}
+
+impl Child {
+    pub(crate) fn run(self, folder: &Path, entries: u64) -> Result<()> {
+        let values = match self {
+            Self::Map => scale::map(folder, entries)?,
+            Self::Crash => opening::crash(folder, entries)?,
+        };
+        println!("{values:?}");
+        Ok(())
+    }
+
+    /// Runs it, and returns the values that it printed.
+    fn spawn(self, folder: &Path, entries: u64) -> Result<Vec<f64>> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args([
+            "--child",
+            &format!("{self:?}").to_lowercase(),
+            "--entries",
+            &entries.to_string(),
+        ]);
+        let output = command.arg("--folder").arg(folder).stderr(Stdio::inherit()).output()?;
+        ensure!(output.status.success(), "the child process failed");
+        Ok(serde_json::from_slice(&output.stdout)?)
+    }
+}
