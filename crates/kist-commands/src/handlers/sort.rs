@@ -152,7 +152,7 @@ fn elements<S: Source>(
     Ok(elements)
 }
 
-/// The value that a pattern like `weight:*` or `user:*->name` leads to, with `element` for its star.
+/// Where a pattern like `weight:*` or `user:*->name` leads, with `element` for its star.
 fn look_up<S: Source>(
     call: &Call<'_, S>,
     pattern: &[u8],

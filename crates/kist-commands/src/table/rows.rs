@@ -51,7 +51,9 @@ macro_rules! rows {
 }
 
 macro_rules! unsupported {
-    ($group:literal: $($name:literal)*) => { rows! { $group: $($name -1 [] NONE unsupported "";)* } };
+    ($group:literal: $($name:literal)*) => {
+        rows! { $group: $($name -1 [] NONE unsupported "";)* }
+    };
 }
 
 pub(super) static GROUPS: &[&[Command]] = &[
