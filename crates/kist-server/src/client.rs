@@ -1,29 +1,16 @@
 //! One connection, as the rest of the server sees it.
 
 use std::collections::VecDeque;
-use std::io;
-use std::net::Shutdown;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Waker};
 use std::time::Instant;
 
 use kist_commands::Protocol;
 use kistdb::KeyspaceId;
 use parking_lot::Mutex;
-use rustix::buffer::spare_capacity;
-use rustix::io::Errno;
-use rustix::net::{RecvFlags, SendFlags, recv, send};
-use socket2::Socket;
-use tokio::io::Ready;
-use tokio::io::unix::AsyncFd;
 
+use crate::stream::Stream;
 use crate::wire::Output;
-
-/// A client that has gone must not raise SIGPIPE. Apple's systems see to that on the socket.
-#[cfg(not(target_vendor = "apple"))]
-pub(crate) const SEND_FLAGS: SendFlags = SendFlags::NOSIGNAL;
-#[cfg(target_vendor = "apple")]
-pub(crate) const SEND_FLAGS: SendFlags = SendFlags::empty();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ClientId(pub(crate) i64);
@@ -31,7 +18,7 @@ pub(crate) struct ClientId(pub(crate) i64);
 #[derive(Debug)]
 pub(crate) struct Client {
     pub(crate) id: ClientId,
-    pub(crate) socket: AsyncFd<Socket>,
+    pub(crate) stream: Stream,
     pub(crate) ends: Ends,
     pub(crate) connected: Instant,
     pub(crate) labels: Mutex<Labels>,
@@ -44,7 +31,6 @@ pub(crate) struct Client {
 pub(crate) struct Ends {
     pub(crate) peer: String,
     pub(crate) local: String,
-    pub(crate) is_unix: bool,
 }
 
 /// What a client has said of itself.
@@ -65,7 +51,9 @@ pub(crate) struct Activity {
     pub(crate) channels: usize,
     pub(crate) patterns: usize,
     pub(crate) queued: Option<usize>,
+    pub(crate) queued_bytes: usize,
     pub(crate) input_bytes: usize,
+    pub(crate) input_room: usize,
     pub(crate) output_bytes: usize,
 }
 
@@ -113,56 +101,14 @@ impl Inbox {
 }
 
 impl Client {
-    pub(crate) fn new(id: ClientId, socket: AsyncFd<Socket>, ends: Ends) -> Self {
+    pub(crate) fn new(id: ClientId, stream: Stream, ends: Ends) -> Self {
         let (labels, activity, inbox) = Default::default();
-        Self { id, socket, ends, connected: Instant::now(), labels, activity, inbox }
-    }
-
-    /// Appends what has arrived to the spare capacity of `buffer`. No bytes mean the end.
-    pub(crate) fn poll_receive(
-        &self,
-        cx: &mut Context<'_>,
-        buffer: &mut Vec<u8>,
-    ) -> Poll<io::Result<usize>> {
-        loop {
-            let mut guard = ready!(self.socket.poll_read_ready(cx))?;
-            let room = buffer.capacity() - buffer.len();
-            match recv(&self.socket, spare_capacity(buffer), RecvFlags::empty()) {
-                Ok((bytes, _)) => {
-                    // A short read emptied the socket, which saves the call that would say so.
-                    if bytes < room {
-                        guard.clear_ready_matching(Ready::READABLE);
-                    }
-                    return Poll::Ready(Ok(bytes));
-                }
-                Err(Errno::AGAIN) => guard.clear_ready(),
-                Err(Errno::INTR) => {}
-                Err(errno) => return Poll::Ready(Err(errno.into())),
-            }
-        }
-    }
-
-    pub(crate) fn poll_send(&self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        loop {
-            let mut guard = ready!(self.socket.poll_write_ready(cx))?;
-            match send(&self.socket, bytes, SEND_FLAGS) {
-                Err(Errno::AGAIN) => guard.clear_ready(),
-                Err(Errno::INTR) => {}
-                outcome => return Poll::Ready(Ok(outcome?)),
-            }
-        }
+        Self { id, stream, ends, connected: Instant::now(), labels, activity, inbox }
     }
 
     /// Asks the socket itself, since the connection's task may not have heard yet.
     pub(crate) fn has_gone(&self) -> bool {
-        let peeked = recv(&self.socket, &mut [0], RecvFlags::PEEK);
-        !matches!(peeked, Ok((1, _)) | Err(Errno::AGAIN | Errno::INTR))
-            || self.inbox.lock().dismissal.is_some()
-    }
-
-    pub(crate) fn shut(&self, how: Shutdown) {
-        // It fails only if the other end has gone first.
-        let _ = self.socket.get_ref().shutdown(how);
+        self.stream.has_ended() || self.dismissal().is_some()
     }
 
     pub(crate) fn dismiss(&self, why: Dismissal) {
@@ -207,8 +153,10 @@ impl Client {
         }
     }
 
-    pub(crate) fn message_bytes(&self) -> usize {
-        self.inbox.lock().message_bytes
+    /// How many messages wait, and their bytes.
+    pub(crate) fn backlog(&self) -> (usize, usize) {
+        let inbox = self.inbox.lock();
+        (inbox.messages.len(), inbox.message_bytes)
     }
 
     pub(crate) fn blockage(&self) -> Blockage {

@@ -12,6 +12,7 @@ mod pubsub;
 mod script;
 mod server;
 mod shared;
+mod stream;
 mod watch;
 mod wire;
 mod writer;

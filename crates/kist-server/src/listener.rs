@@ -11,11 +11,12 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use socket2::{Domain, SockAddr, Socket, TcpKeepalive, Type};
-use tokio::io::unix::AsyncFd;
+use socket2::{Domain, SockAddr, SockRef, Socket, TcpKeepalive, Type};
+use tokio::net::{TcpListener, UnixListener};
 
-use crate::client::{Client, ClientId, Ends, SEND_FLAGS};
+use crate::client::{Client, ClientId, Ends};
 use crate::shared::{Counter, Shared};
+use crate::stream::Stream;
 
 pub(crate) const BACKLOG: i32 = 1024;
 
@@ -26,10 +27,10 @@ pub(crate) const KEEPALIVE: Duration = Duration::from_mins(5);
 const OTHER_FILES: u64 = 64;
 
 #[derive(Debug)]
-pub(crate) struct Listener {
-    socket: AsyncFd<Socket>,
-    /// Of a Unix socket, which is removed on drop.
-    path: Option<PathBuf>,
+pub(crate) enum Listener {
+    Tcp(TcpListener),
+    /// Its file is removed on drop.
+    Unix(UnixListener, PathBuf),
 }
 
 impl Listener {
@@ -39,7 +40,7 @@ impl Listener {
         socket.set_reuse_address(true)?;
         socket.bind(&address.into())?;
         let bound = socket.local_addr()?.as_socket();
-        Ok((Self::listen(socket, None)?, bound))
+        Ok((Self::Tcp(TcpListener::from_std(listen(socket)?.into())?), bound))
     }
 
     pub(crate) fn unix(path: &Path) -> io::Result<Self> {
@@ -52,44 +53,37 @@ impl Listener {
         socket.bind(&SockAddr::unix(path)?)?;
         // Nobody can connect before it listens, so nobody gets in under the first permissions.
         fs::set_permissions(path, Permissions::from_mode(0o600))?;
-        Self::listen(socket, Some(path.to_owned()))
+        Ok(Self::Unix(UnixListener::from_std(listen(socket)?.into())?, path.to_owned()))
     }
 
-    fn listen(socket: Socket, path: Option<PathBuf>) -> io::Result<Self> {
-        socket.listen(BACKLOG)?;
-        socket.set_nonblocking(true)?;
-        Ok(Self { socket: AsyncFd::new(socket)?, path })
+    pub(crate) fn poll_accept(&self, cx: &mut Context<'_>) -> Poll<io::Result<(Stream, Ends)>> {
+        Poll::Ready(Ok(match self {
+            Self::Tcp(listener) => {
+                let (stream, peer) = ready!(listener.poll_accept(cx))?;
+                // These fail only for a client that has gone already, which its first read shows.
+                let _ = stream.set_nodelay(true);
+                let _ = SockRef::from(&stream)
+                    .set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE));
+                let local = stream.local_addr().map(|end| end.to_string()).unwrap_or_default();
+                (Stream::Tcp(stream), Ends { peer: peer.to_string(), local })
+            }
+            Self::Unix(listener, path) => {
+                let (stream, _) = ready!(listener.poll_accept(cx))?;
+                let name = format!("{}:0", path.display());
+                (Stream::Unix(stream), Ends { peer: name.clone(), local: name })
+            }
+        }))
     }
+}
 
-    pub(crate) fn poll_accept(&self, cx: &mut Context<'_>) -> Poll<io::Result<(Socket, Ends)>> {
-        let (socket, peer) = loop {
-            let mut guard = ready!(self.socket.poll_read_ready(cx))?;
-            if let Ok(accepted) = guard.try_io(|listener| listener.get_ref().accept()) {
-                break accepted?;
-            }
-        };
-        socket.set_nonblocking(true)?;
-        let ends = if let Some(path) = &self.path {
-            let name = format!("{}:0", path.display());
-            Ends { peer: name.clone(), local: name, is_unix: true }
-        } else {
-            socket.set_tcp_nodelay(true)?;
-            socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
-            let name = |end: SockAddr| end.as_socket().map(|end| end.to_string());
-            let (peer, local) = (name(peer), name(socket.local_addr()?));
-            Ends {
-                peer: peer.unwrap_or_default(),
-                local: local.unwrap_or_default(),
-                is_unix: false,
-            }
-        };
-        Poll::Ready(Ok((socket, ends)))
-    }
+fn listen(socket: Socket) -> io::Result<Socket> {
+    socket.listen(BACKLOG)?;
+    socket.set_nonblocking(true).map(|()| socket)
 }
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        if let Some(path) = &self.path {
+        if let Self::Unix(_, path) = self {
             let _ = fs::remove_file(path);
         }
     }
@@ -99,18 +93,18 @@ impl Drop for Listener {
 pub(crate) fn admit(
     shared: &Shared,
     id: ClientId,
-    socket: Socket,
+    stream: Stream,
     ends: Ends,
-) -> io::Result<Option<Arc<Client>>> {
+) -> Option<Arc<Client>> {
     if shared.clients.lock().len() >= shared.config.limits.connections {
         shared.counters.add(Counter::RejectedConnections, 1);
-        let _ = rustix::net::send(&socket, b"-ERR max number of clients reached\r\n", SEND_FLAGS);
-        return Ok(None);
+        let _ = stream.send(b"-ERR max number of clients reached\r\n");
+        return None;
     }
-    let client = Arc::new(Client::new(id, AsyncFd::new(socket)?, ends));
+    let client = Arc::new(Client::new(id, stream, ends));
     shared.clients.lock().insert(id, client.clone());
     shared.counters.add(Counter::Connections, 1);
-    Ok(Some(client))
+    Some(client)
 }
 
 /// Raises the process's limit on open files as far as `wanted` connections need and the system

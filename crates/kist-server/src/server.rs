@@ -136,7 +136,7 @@ async fn accept(mut listeners: Vec<Listener>, mut signals: Vec<Signal>, shared: 
             polls.find(Poll::is_ready).unwrap_or(Poll::Pending).map(Some)
         });
         let Some(accepted) = next.await else { break };
-        match accepted.and_then(|(socket, ends)| listener::admit(&shared, id, socket, ends)) {
+        match accepted.map(|(stream, ends)| listener::admit(&shared, id, stream, ends)) {
             Ok(Some(client)) => {
                 let (serving, alive) = (connection::serve(shared.clone(), client), alive.clone());
                 tokio::spawn(async move {

@@ -56,23 +56,20 @@ impl Watches {
     /// Marks the watches that `changes` concern, and adds those that were unmarked to `marked`.
     pub(crate) fn mark(&self, tx: &Transaction, changes: &[Change], marked: &mut Vec<Arc<Watch>>) {
         let table = self.table.lock();
-        let mut mark = |watch: &Arc<Watch>| {
-            if !watch.changed.swap(true, Ordering::Relaxed) {
-                marked.push(watch.clone());
+        let mut mark = |keyspace: KeyspaceId, key: &[u8], watches: &[Arc<Watch>]| {
+            // To flush a key that is absent, or to remove one that had expired, changes nothing.
+            let is_absent = matches!(tx.keyspace(keyspace).contains(key), Ok(false));
+            for watch in watches.iter().filter(|watch| watch.keyspace == keyspace) {
+                let stays_absent = is_absent && matches!(watch.seen.get(), Some(Seen::Absent));
+                if !stays_absent && !watch.changed.swap(true, Ordering::Relaxed) {
+                    marked.push(watch.clone());
+                }
             }
         };
-        for change in changes {
-            let is_here = |watch: &&Arc<Watch>| watch.keyspace == change.keyspace;
-            if let Some(key) = &change.name {
-                table.get(key).into_iter().flatten().filter(is_here).for_each(&mut mark);
-                continue;
-            }
-            // A flush or a swap does nothing to a key that is absent before and after.
-            for (key, watches) in &*table {
-                let is_absent = matches!(tx.keyspace(change.keyspace).contains(key), Ok(false));
-                (watches.iter().filter(is_here))
-                    .filter(|watch| !(is_absent && matches!(watch.seen.get(), Some(Seen::Absent))))
-                    .for_each(&mut mark);
+        for Change { keyspace, name, .. } in changes {
+            match name {
+                Some(key) => table.get(key).into_iter().for_each(|all| mark(*keyspace, key, all)),
+                None => table.iter().for_each(|(key, all)| mark(*keyspace, key, all)),
             }
         }
     }

@@ -17,7 +17,7 @@ impl Connection {
     pub(super) async fn block(&mut self, wait: Wait) -> Result<(), End> {
         let Wait { ticket, timeout, timeout_reply, mut served } = wait;
         self.dialog.job.steps.pop_front();
-        self.dialog.pause(self.input.len());
+        self.dialog.pause(&self.input);
         self.dialog.client.set_blockage(Blockage::Waiting);
 
         let (mut timer, mut answer) =

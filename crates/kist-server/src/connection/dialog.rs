@@ -1,11 +1,11 @@
 //! The state of a conversation with one client, and where each of its commands goes.
 
-use std::net::Shutdown;
 use std::sync::Arc;
 use std::time::Instant;
 
 use kist_commands::{Flag, Protocol, Reply, Request, Session, Support};
 use kistdb::Snapshot;
+use rustix::net::Shutdown;
 
 use super::cost;
 use super::transaction::Multi;
@@ -14,7 +14,7 @@ use crate::handlers::{self, Subscriptions};
 use crate::script::{Failure, writes};
 use crate::shared::{Counter, Shared};
 use crate::watch::Watched;
-use crate::wire::{Bounds, Output};
+use crate::wire::{Bounds, Input, Output};
 use crate::writer::{Job, Step};
 
 /// The unread replies that a client is allowed before `AUTH`.
@@ -255,10 +255,11 @@ impl Dialog {
     }
 
     /// Lets go of the snapshot before a wait, and tells the others how things stand.
-    pub(super) fn pause(&mut self, input_bytes: usize) {
+    pub(super) fn pause(&mut self, input: &Input) {
         self.drop_snapshot();
         self.show_activity();
-        self.client.activity.lock().input_bytes = input_bytes;
+        let mut activity = self.client.activity.lock();
+        (activity.input_bytes, activity.input_room) = (input.len(), input.room());
     }
 
     pub(crate) fn show_activity(&mut self) {
@@ -276,8 +277,9 @@ impl Dialog {
             channels,
             patterns,
             queued: self.multi.as_ref().map(Multi::len),
-            input_bytes: activity.input_bytes,
+            queued_bytes: self.multi.as_ref().map_or(0, Multi::size),
             output_bytes: self.output.len(),
+            ..*activity
         };
     }
 
@@ -293,6 +295,6 @@ impl Drop for Dialog {
         self.leave();
         self.shared.clients.lock().remove(&self.client.id);
         // Others may hold the socket a moment longer.
-        self.client.shut(Shutdown::Both);
+        self.client.stream.shut(Shutdown::Both);
     }
 }

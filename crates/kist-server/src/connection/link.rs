@@ -4,10 +4,10 @@
 //! leaves its replies unread, or the two would wait for each other.
 
 use std::future::poll_fn;
-use std::net::Shutdown;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use rustix::net::Shutdown;
 use tokio::time::timeout;
 
 use super::{Connection, End};
@@ -37,7 +37,8 @@ impl Connection {
             if dialog.output.len() == 0 {
                 break;
             }
-            let Poll::Ready(sent) = dialog.client.poll_send(cx, dialog.output.unsent()) else {
+            let Poll::Ready(sent) = dialog.client.stream.poll_send(cx, dialog.output.unsent())
+            else {
                 break;
             };
             let sent = sent.map_err(|_| End::Lost)?;
@@ -53,7 +54,7 @@ impl Connection {
 
     /// Ready when bytes have arrived, or the last has.
     pub(super) fn poll_input(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), End>> {
-        let received = ready!(self.dialog.client.poll_receive(cx, self.input.make_room()));
+        let received = ready!(self.dialog.client.stream.poll_receive(cx, self.input.make_room()));
         let received = received.map_err(|_| End::Lost)?;
         self.dialog.shared.counters.add(Counter::InputBytes, received);
         self.input_ended = received == 0;
@@ -114,9 +115,9 @@ impl Connection {
     /// Closing with input unread resets the connection, which can cost the client the last reply.
     async fn linger(&mut self) {
         let (client, mut waste) = (&self.dialog.client, Vec::with_capacity(KEPT_BYTES));
-        client.shut(Shutdown::Write);
+        client.stream.shut(Shutdown::Write);
         let ended = poll_fn(|cx| {
-            while let Ok(1..) = ready!(client.poll_receive(cx, &mut waste)) {
+            while let Ok(1..) = ready!(client.stream.poll_receive(cx, &mut waste)) {
                 waste.clear();
             }
             Poll::Ready(())

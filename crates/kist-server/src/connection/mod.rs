@@ -67,7 +67,7 @@ impl Connection {
     async fn converse(&mut self) -> Result<Infallible, End> {
         loop {
             let pause = self.work();
-            self.dialog.pause(self.input.len());
+            self.dialog.pause(&self.input);
             match pause? {
                 Pause::Input if self.input_ended => return Err(End::Finished),
                 Pause::Input => {

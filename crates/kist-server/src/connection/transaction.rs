@@ -37,6 +37,10 @@ impl Multi {
     pub(super) fn len(&self) -> usize {
         self.script.len()
     }
+
+    pub(super) fn size(&self) -> usize {
+        self.script.size()
+    }
 }
 
 impl Dialog {

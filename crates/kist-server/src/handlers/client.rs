@@ -1,7 +1,7 @@
 //! `CLIENT`.
 #![expect(clippy::unnecessary_wraps, reason = "the table of subcommands fixes the signature")]
 
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
 
 use kist_commands::{Reply, parse_integer};
@@ -11,6 +11,7 @@ use super::subcommands::misuse;
 use super::{Arguments, NOT_AN_INTEGER, Outcome, SYNTAX, count, excerpt, is, refusal};
 use crate::client::{Blockage, Client, ClientId, Dismissal};
 use crate::connection::{Dialog, Replies};
+use crate::stream::Stream;
 
 /// Every `CLIENT LIST` repeats each label.
 const MAX_LABEL_BYTES: usize = 1024;
@@ -140,7 +141,7 @@ pub(super) fn unblock(dialog: &mut Dialog, arguments: Arguments<'_>) -> Outcome 
         [_, how] if is(how, "timeout") => Blockage::TimeOut,
         [_, how] if is(how, "error") => Blockage::Fail,
         [_, _] => return Err(refusal!("CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
-        _ => return Err(misuse("CLIENT", "unblock")),
+        _ => return Err(misuse("CLIENT", "UNBLOCK")),
     };
     let client = find(dialog, parse_integer(arguments[0]).ok_or(NOT_AN_INTEGER)?);
     Ok(Reply::Integer(client.is_some_and(|client| client.unblock(how)).into()))
@@ -176,24 +177,24 @@ impl Class {
 
 /// One line of `CLIENT LIST`.
 fn describe(client: &Client) -> String {
-    let (activity, message_bytes) = (*client.activity.lock(), client.message_bytes());
+    let (activity, (messages, message_bytes)) = (*client.activity.lock(), client.backlog());
     let flags = [
         (activity.is_subscriber(), 'P'),
         (activity.queued.is_some(), 'x'),
         (client.blockage() != Blockage::Free, 'b'),
-        (client.ends.is_unix, 'U'),
+        (matches!(client.stream, Stream::Unix(_)), 'U'),
     ];
     let flags: String = flags.iter().filter_map(|&(holds, flag)| holds.then_some(flag)).collect();
     let (command, active) = activity.last.unwrap_or(("NULL", client.connected));
-    let (labels, unsent) = (client.labels.lock(), activity.output_bytes + message_bytes);
+    let labels = client.labels.lock();
     format!(
         "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub=0 \
-         multi={} qbuf={} qbuf-free=0 argv-mem=0 obl={} oll=0 omem={unsent} tot-mem={} \
-         cmd={command} user={USER} redir=-1 resp={} lib-name={} lib-ver={}\n",
+         multi={} qbuf={} qbuf-free={} argv-mem={} obl={} oll={messages} omem={message_bytes} \
+         tot-mem={} cmd={command} user={USER} redir=-1 resp={} lib-name={} lib-ver={}\n",
         client.id.0,
         client.ends.peer,
         client.ends.local,
-        client.socket.as_raw_fd(),
+        client.stream.as_fd().as_raw_fd(),
         labels.name,
         client.connected.elapsed().as_secs(),
         active.elapsed().as_secs(),
@@ -203,8 +204,14 @@ fn describe(client: &Client) -> String {
         activity.patterns,
         activity.queued.map_or(-1, |queued| queued as i64),
         activity.input_bytes,
+        activity.input_room,
+        activity.queued_bytes,
         activity.output_bytes,
-        activity.input_bytes + unsent,
+        activity.input_bytes
+            + activity.input_room
+            + activity.queued_bytes
+            + activity.output_bytes
+            + message_bytes,
         number(activity.protocol),
         labels.library,
         labels.library_version,

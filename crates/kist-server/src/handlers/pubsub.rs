@@ -109,7 +109,7 @@ pub(super) fn channels(dialog: &mut Dialog, arguments: Arguments<'_>) -> Outcome
                 channels.retain(|channel| glob_matches(pattern, channel));
             });
         }
-        _ => return Err(misuse("PUBSUB", "channels")),
+        _ => return Err(misuse("PUBSUB", "CHANNELS")),
     }
     Ok(Reply::Array(channels.iter().map(|channel| Reply::bulk(&channel[..])).collect()))
 }

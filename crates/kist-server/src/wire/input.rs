@@ -19,6 +19,11 @@ impl Input {
         self.bytes.len() - self.start
     }
 
+    /// What the buffer could hold beside that.
+    pub(crate) fn room(&self) -> usize {
+        self.bytes.capacity() - self.len()
+    }
+
     /// The next request, if all of it is here. It stays the next until [`Self::consume`].
     #[inline]
     pub(crate) fn peek(&mut self, bounds: Bounds) -> Result<Option<Words<'_>>, Malformed> {

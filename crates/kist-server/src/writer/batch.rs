@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use kist_commands::{Attempt, Flag, Reply, Request, Session};
+use kist_commands::{Attempt, Reply, Request, Session};
 use kistdb::Transaction;
 use tokio::sync::oneshot;
 
@@ -129,9 +129,6 @@ impl Batch<'_> {
         session: &mut Session,
         client: &Arc<Client>,
     ) -> Result<Outcome, Failure> {
-        if request.command().has(Flag::Blocking) && client.has_gone() {
-            return Ok(Outcome::Reply(Reply::NullArray));
-        }
         Ok(match self.observe(request, |tx| request.attempt(session, tx))? {
             Attempt::Reply(reply) => Outcome::Reply(reply),
             Attempt::Blocked(blocked) => {

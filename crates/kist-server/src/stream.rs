@@ -1,0 +1,92 @@
+//! The socket of a connection, of either kind. Its task reads and writes it, and others may look.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::task::{Context, Poll, ready};
+
+use rustix::buffer::spare_capacity;
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{RecvFlags, SendFlags, Shutdown, recv, send, shutdown};
+use tokio::io::Interest;
+use tokio::net::{TcpStream, UnixStream};
+
+/// A client that has gone must not raise SIGPIPE. Apple's systems see to that on the socket.
+#[cfg(not(target_vendor = "apple"))]
+const SEND_FLAGS: SendFlags = SendFlags::NOSIGNAL;
+#[cfg(target_vendor = "apple")]
+const SEND_FLAGS: SendFlags = SendFlags::empty();
+
+#[derive(Debug)]
+pub(crate) enum Stream {
+    Tcp(TcpStream),
+    Unix(UnixStream),
+}
+
+macro_rules! on_either {
+    ($stream:expr, $($call:tt)*) => {
+        match $stream {
+            Stream::Tcp(stream) => stream.$($call)*,
+            Stream::Unix(stream) => stream.$($call)*,
+        }
+    };
+}
+
+impl AsFd for Stream {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        on_either!(self, as_fd())
+    }
+}
+
+impl Stream {
+    /// Appends what has arrived to the spare capacity of `buffer`. No bytes mean the end.
+    pub(crate) fn poll_receive(
+        &self,
+        cx: &mut Context<'_>,
+        buffer: &mut Vec<u8>,
+    ) -> Poll<io::Result<usize>> {
+        let (room, mut received) = (buffer.capacity() - buffer.len(), None);
+        loop {
+            ready!(on_either!(self, poll_read_ready(cx)))?;
+            let read = || {
+                let (bytes, _) =
+                    retry_on_intr(|| recv(self, spare_capacity(buffer), RecvFlags::empty()))?;
+                received = Some(bytes);
+                // A short read has emptied the socket. Saying so saves the call that would find out.
+                if bytes < room { Err(io::ErrorKind::WouldBlock.into()) } else { Ok(()) }
+            };
+            match (on_either!(self, try_io(Interest::READABLE, read)), received) {
+                (_, Some(bytes)) => return Poll::Ready(Ok(bytes)),
+                (Err(error), _) if error.kind() != io::ErrorKind::WouldBlock => {
+                    return Poll::Ready(Err(error));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub(crate) fn poll_send(&self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        loop {
+            ready!(on_either!(self, poll_write_ready(cx)))?;
+            match on_either!(self, try_io(Interest::WRITABLE, || self.send(bytes))) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                outcome => return Poll::Ready(outcome),
+            }
+        }
+    }
+
+    /// Sends what fits now.
+    pub(crate) fn send(&self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(retry_on_intr(|| send(self, bytes, SEND_FLAGS))?)
+    }
+
+    /// Whether the next read would find the end, or fail.
+    pub(crate) fn has_ended(&self) -> bool {
+        let peeked = retry_on_intr(|| recv(self, &mut [0], RecvFlags::PEEK));
+        !matches!(peeked, Ok((1, _)) | Err(Errno::AGAIN))
+    }
+
+    pub(crate) fn shut(&self, how: Shutdown) {
+        // It fails only if the other end has gone first.
+        let _ = shutdown(self, how);
+    }
+}
