@@ -1,0 +1,12 @@
+//! Servers in this process, on loopback and on sockets in temporary folders.
+
+mod admin;
+mod clients;
+mod concurrency;
+mod failures;
+mod limits;
+mod peer;
+mod process;
+mod protocol;
+mod scripts;
+mod support;
