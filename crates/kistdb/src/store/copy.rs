@@ -26,8 +26,8 @@ use crate::{KeyspaceId, Kind, Result};
 pub(crate) type Part<'a> = Edit<Cow<'a, [u8]>>;
 type Parts<'a> = Box<dyn Iterator<Item = Result<Part<'a>>> + 'a>;
 
-/// A value is copied a page at a time, so that its pages of zeros can stay holes.
-const PIECE_BYTES: u64 = fmt_space::PAGE_BYTES as u64;
+/// A value is copied in pieces of this size.
+const PIECE_BYTES: u64 = 1 << 20;
 
 /// The parts of a collection that has spaces.
 pub(crate) fn parts<'a>(contents: Contents<'a>, holds: &Type<'_>) -> Result<Parts<'a>> {
@@ -35,12 +35,8 @@ pub(crate) fn parts<'a>(contents: Contents<'a>, holds: &Type<'_>) -> Result<Part
     Ok(match holds.kind {
         Kind::Value => {
             let Some(value) = ValueRef::open(contents)? else { return Ok(Box::new(empty())) };
-            let piece = move |at| {
-                let piece = value.read(at..at + PIECE_BYTES)?;
-                let zeros =
-                    if piece.iter().all(|&byte| byte == 0) { piece.len() as u64 } else { 0 };
-                Ok(Edit::ValueWrite(at + zeros, if zeros > 0 { Cow::default() } else { piece }))
-            };
+            let piece =
+                move |at| value.read(at..at + PIECE_BYTES).map(|piece| Edit::ValueWrite(at, piece));
             Box::new((0..value.len().max(1)).step_by(PIECE_BYTES as usize).map(piece))
         }
         Kind::Map | Kind::Set => {
