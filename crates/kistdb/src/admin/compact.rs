@@ -28,7 +28,8 @@ impl Database {
     /// works in short transactions, so others read and write meanwhile, and it is safe to interrupt.
     ///
     /// It takes time linear in the data, and room for a second copy of the largest collection. The
-    /// pages of open snapshots stay where they are.
+    /// pages of open snapshots stay where they are. The deadlines of a keyspace are rebuilt in one
+    /// transaction, for which other writers wait.
     pub fn compact(&self) -> Result<CompactReport> {
         let (engine, bytes_before) = (self.engine(), self.stats().file_bytes);
         // Fails in a transaction of this thread, which another compaction may be waiting for.

@@ -1,0 +1,138 @@
+//! Subscriptions, and the pops that wait on them.
+
+use std::time::Duration;
+
+use kistdb::{Durability, List, Map, Notice, SortedSet, Subscription, Topic, Value};
+
+use crate::support::{MAIN, OTHER, PATIENCE, START, TestDb, at};
+
+const MAP: Map<str, str> = Map::new("app:map");
+const JOBS: List<u32> = List::new("app:jobs");
+
+/// The next notice, as `name[keys]` for each change, with `*` for whatever may have changed.
+fn next(subscription: &Subscription) -> Option<String> {
+    let Notice::Changed(changes) = subscription.try_recv()? else { return Some("missed".into()) };
+    let text = |bytes: Option<Vec<u8>>| bytes.map_or("*".into(), |b| String::from_utf8(b).unwrap());
+    let changes = changes.into_iter().map(|change| {
+        format!("{}[{}]", text(change.name), text(change.keys.map(|keys| keys.join(&b','))))
+    });
+    Some(changes.collect::<Vec<_>>().join(" "))
+}
+
+#[test]
+fn a_subscriber_is_told_the_collections_and_keys_of_its_topic() {
+    let db = TestDb::new();
+    let (app, map) = (db.subscribe(Topic::prefix("app:")), db.subscribe(MAP.topic()));
+    let elsewhere = db.subscribe(Topic::prefix("").in_keyspace(OTHER));
+    db.run(|tx| {
+        tx.open(MAP)?.insert("b", "").and(tx.open(MAP)?.insert("a", ""))?;
+        tx.open(Value::<str>::new("outside"))?.set("")?;
+        let _ = tx.nested(|tx| tx.open(MAP)?.insert("undone", "").and(tx.open(JOBS)?.remove(0)));
+        tx.nested(|tx| tx.open(JOBS)?.push_back(&1))
+    });
+    db.begin().unwrap().open(MAP).unwrap().insert("dropped", "").unwrap();
+    db.run(|tx| tx.open(MAP)?.remove("absent"));
+    db.write_optimistic(|tx| tx.open(MAP)?.remove("a")).unwrap();
+    db.run(|tx| tx.keyspace(MAIN).set_deadline("app:map", Some(at(START + 1))));
+    db.set_clock(START + 1);
+    db.sweep().unwrap();
+    db.run(|tx| tx.keyspace(MAIN).clear());
+
+    let rest = ["app:map[a]", "app:map[]", "app:map[*]", "*[*]"];
+    for (subscription, first) in [(app, "app:jobs[*] app:map[a,b]"), (map, "app:map[a,b]")] {
+        let told = std::iter::from_fn(|| next(&subscription)).collect::<Vec<_>>();
+        assert_eq!(told, [&[first][..], &rest].concat());
+    }
+    assert_eq!(next(&elsewhere), None);
+}
+
+#[test]
+fn notices_come_in_commit_order_and_after_the_commit_is_visible() {
+    const TURNS: Map<u64, ()> = Map::new("turns");
+    let db = TestDb::with(|options| options.durability(Durability::Synced));
+    let subscription = db.subscribe(TURNS.topic());
+    std::thread::scope(|threads| {
+        for _ in 0..4 {
+            threads.spawn(|| {
+                for _ in 0..50 {
+                    db.run(|tx| tx.open(TURNS)?.insert(&tx.open(TURNS)?.len()?, &()));
+                }
+            });
+        }
+        for turn in 0..200_u64 {
+            let Some(Notice::Changed(changes)) = subscription.recv_timeout(PATIENCE) else {
+                panic!("no notice of turn {turn}");
+            };
+            assert_eq!(changes[0].keys, Some(vec![turn.to_be_bytes().into()]));
+            assert!(db.snapshot().open(TURNS).unwrap().contains_key(&turn).unwrap());
+        }
+    });
+}
+
+#[test]
+fn nobody_sees_or_hears_of_a_durable_commit_before_its_sync() {
+    let db = TestDb::with(|options| options.durability(Durability::Synced));
+    db.run(|tx| tx.open(JOBS)?.push_back(&0));
+    let (subscription, syncs) = (db.subscribe(JOBS.topic()), db.stats().syncs);
+    let pending = (1..9)
+        .map(|job| {
+            let tx = db.begin().unwrap();
+            assert_eq!(tx.open(JOBS).unwrap().back().unwrap(), Some(job - 1));
+            tx.open(JOBS).unwrap().push_back(&job).unwrap();
+            tx.submit().unwrap()
+        })
+        .collect::<Vec<_>>();
+    let visible = || db.snapshot().open(JOBS).unwrap().len().unwrap();
+    assert_eq!((visible(), next(&subscription), db.stats().syncs), (1, None, syncs));
+    pending.into_iter().try_for_each(kistdb::PendingCommit::wait).unwrap();
+    assert_eq!((visible(), db.stats().syncs), (9, syncs + 1));
+    assert_eq!(std::iter::from_fn(|| next(&subscription)).count(), 8);
+}
+
+#[test]
+fn a_slow_subscriber_is_told_how_many_it_missed() {
+    for (commits, key_len, kept) in [(5000, 5, 4096..=4096), (40, 1 << 20, 15..=17)] {
+        let db = TestDb::new();
+        let subscription = db.subscribe(MAP.topic());
+        for commit in 0..commits {
+            db.run(|tx| tx.open(MAP)?.insert(&"k".repeat(key_len), &commit.to_string()));
+        }
+        let Some(Notice::Missed(missed)) = subscription.try_recv() else { panic!("none missed") };
+        let told = std::iter::from_fn(|| subscription.try_recv()).count() as u64;
+        assert!(missed + told == commits && kept.contains(&told), "{missed} and {told}");
+    }
+}
+
+#[test]
+fn closing_ends_a_subscription_after_its_last_notice() {
+    let mut db = TestDb::new();
+    let subscription = db.subscribe(Topic::prefix(""));
+    let listener = std::thread::spawn(|| subscription.count());
+    db.run(|tx| tx.open(JOBS)?.push_back(&1));
+    db.reopen();
+    assert_eq!(listener.join().unwrap(), 1);
+}
+
+#[test]
+fn each_job_goes_to_one_waiting_thread() {
+    const RANKED: SortedSet<u32> = SortedSet::new("ranked");
+    let db = TestDb::new();
+    assert_eq!(db.wait_pop_front(JOBS, Duration::from_millis(5)).unwrap(), None);
+    assert_eq!(db.wait_pop_first(RANKED, Duration::ZERO).unwrap(), None);
+    let pops: [&(dyn Fn() -> Option<u32> + Sync); 4] = [
+        &|| db.wait_pop_front(JOBS, PATIENCE).unwrap(),
+        &|| db.wait_pop_back(JOBS, PATIENCE).unwrap(),
+        &|| db.wait_pop_first(RANKED, PATIENCE).unwrap().map(|(job, _)| job),
+        &|| db.wait_pop_last(RANKED, PATIENCE).unwrap().map(|(job, _)| job),
+    ];
+    let mut done: Vec<_> = std::thread::scope(|threads| {
+        let workers = pops.map(|pop| threads.spawn(move || [(); 100].map(|()| pop().unwrap())));
+        for job in 0..200 {
+            db.run(|tx| tx.open(JOBS)?.push_back(&job));
+            db.write_optimistic(|tx| tx.open(RANKED)?.insert(&(200 + job), 1.0)).unwrap();
+        }
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
+    done.sort_unstable();
+    assert_eq!(done, (0..400).collect::<Vec<_>>());
+}
