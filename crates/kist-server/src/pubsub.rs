@@ -68,7 +68,9 @@ impl Hub {
             let mut message = Vec::new();
             Reply::Array(words.map(Reply::bulk).collect()).encode(Protocol::Resp2, &mut message);
             let message = message.into();
-            listeners.values().for_each(|client| client.post(&message, limit_bytes));
+            for client in listeners.values() {
+                client.post(&message, limit_bytes);
+            }
             listeners.len()
         };
         let by_pattern = |name: &Arc<[u8]>| send(Listen::Pattern, name, &[b"pmessage", name]);

@@ -233,7 +233,7 @@ impl Dialog {
                 Step::Command(_) => self.output.reply(&reply),
                 Step::Answer(reply) => self.output.reply(&reply),
                 Step::Later(index) => {
-                    job.script.with(index, |request| handlers::run(self, request))
+                    job.script.with(index, |request| handlers::run(self, request));
                 }
                 Step::Exec(block) => self.answer_exec(&block.script, &reply),
             }

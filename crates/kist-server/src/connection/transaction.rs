@@ -152,7 +152,9 @@ impl Dialog {
             let error = format!("ERR the watched keys are over the limit of {limit} bytes");
             return self.answer(Reply::error(error));
         }
-        keys.iter().for_each(|key| watched.add(self.session.keyspace(), key));
+        for key in keys {
+            watched.add(self.session.keyspace(), key);
+        }
         if self.shared.queue.is_settled() {
             handlers::run(self, request);
             return Flow::Next;

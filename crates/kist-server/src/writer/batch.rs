@@ -216,3 +216,34 @@ impl Batch<'_> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use kistdb::{Database, List};
+
+    use super::*;
+    use crate::Config;
+
+    #[test]
+    fn a_step_that_panics_after_writing_is_undone_alone() {
+        const STEPS: List<str> = List::new("steps");
+        let folder = tempfile::tempdir().unwrap();
+        let shared =
+            Shared::new(Database::open(folder.path().join("db")).unwrap(), Config::new(), 1);
+        let (tx, waiters) = (shared.database.begin().unwrap(), &mut Waiters::default());
+        let (care, (effects, ready)) = (Care::Isolating, Default::default());
+        let mut batch = Batch { shared: &shared, tx: &tx, care, waiters, effects, ready };
+        let outcomes = ["first", "bug", "last"].map(|step| {
+            let outcome = batch.guard(|batch| {
+                batch.tx.open(STEPS)?.push_back(step)?;
+                assert_ne!(step, "bug");
+                Ok(())
+            });
+            outcome.unwrap().is_ok()
+        });
+        assert_eq!(outcomes, [true, false, true]);
+        tx.commit().unwrap();
+        let steps = shared.database.snapshot().open(STEPS).unwrap();
+        assert_eq!((steps.len().unwrap(), steps.back().unwrap().as_deref()), (2, Some("last")));
+    }
+}

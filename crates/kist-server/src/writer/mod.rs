@@ -121,8 +121,12 @@ fn settle(shared: &Shared, runtime: &Handle, batch: Executed) {
     let Executed { commit, mut orders, mut served } = batch;
     if let Err(failure) = commit.and_then(|commit| Failure::catch(|| Ok(commit.wait()?))) {
         let error = failure.report();
-        orders.iter_mut().for_each(|order| order.fail(&shared.database, &error));
-        served.iter_mut().for_each(|(_, reply)| *reply = error.clone());
+        for order in &mut orders {
+            order.fail(&shared.database, &error);
+        }
+        for (_, reply) in &mut served {
+            *reply = error.clone();
+        }
     }
     let receivers = orders.len() + served.len();
     let deliver = move || {

@@ -24,6 +24,7 @@ pub(crate) struct Queue {
 }
 
 #[derive(Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each holds or not whatever the others do")]
 struct State {
     orders: VecDeque<Order>,
     /// The sum of the weights of `orders`.

@@ -23,7 +23,7 @@ fn settings_that_are_unsafe_or_empty_are_refused() {
     }
     let fault = |config: Config| config.check().unwrap_err().to_string();
     assert_eq!(fault(Config::new().password("")), "the password is empty");
-    assert!(fault(Config::new().password([b'x'; 16_385])).contains("over the limit"));
+    assert!(fault(Config::new().password("x".repeat(16_385))).contains("over the limit"));
     assert!(fault(Config::new().address(None)).contains("no address and no socket"));
     assert!(!format!("{:?}", Config::new().password([77; 3])).contains("77"));
 }
