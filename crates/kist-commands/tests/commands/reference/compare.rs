@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use kist_commands::Request;
 use kist_rdb::PayloadReader;
 
 use crate::support::Peer;
@@ -12,6 +13,11 @@ const DRIFT_MILLIS: i64 = 60_000;
 
 pub(super) fn has(words: &[&[u8]], keyword: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(keyword.as_bytes()))
+}
+
+/// Whether a `SORT` stores its result. The word `STORE` can also be a pattern.
+pub(super) fn stores(words: &[&[u8]]) -> bool {
+    Request::new(words).is_ok_and(|request| request.keys().count() == 2)
 }
 
 fn values_of<'a>(words: &[&'a [u8]], keyword: &str) -> Vec<&'a [u8]> {
@@ -34,7 +40,7 @@ pub(super) fn is_specified(peer: &mut impl Peer, words: &[&[u8]]) -> bool {
     if name.starts_with("sort") {
         let (by, get) = (values_of(words, "by"), values_of(words, "get"));
         if by.iter().any(|pattern| !pattern.contains(&b'*')) {
-            return has(words, "store") || peer.send(&[b"TYPE", key]).bytes() != b"set";
+            return stores(words) || peer.send(&[b"TYPE", key]).bytes() != b"set";
         }
         // Elements with equal weights of text come in any order, which only the weights hide.
         return by.is_empty() || !has(words, "alpha") || by == get;
@@ -107,7 +113,7 @@ impl Step<'_> {
                     && ours.integer() <= theirs.integer()
             }
             // Redis compares text only up to a zero byte, so such elements can be in any order.
-            "sort" | "sort_ro" if has(self.words, "alpha") && !has(self.words, "store") => {
+            "sort" | "sort_ro" if has(self.words, "alpha") && !stores(self.words) => {
                 up_to_zero_bytes(ours) == up_to_zero_bytes(theirs)
             }
             "dump" => decode(ours) == decode(theirs),

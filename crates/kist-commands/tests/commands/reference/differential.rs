@@ -8,7 +8,7 @@ use kistdb::Options;
 use super::Redis;
 use super::compare::{self, Step};
 use crate::generate::{Generator, keywords};
-use crate::support::{Kist, Peer, Within, show, slices, write};
+use crate::support::{Kist, Peer, Within, show, slices, split, write};
 use crate::wire::Wire;
 
 /// What a run has exercised.
@@ -34,7 +34,7 @@ impl Run {
         let Kist { db, session, protocol, .. } = &mut self.kist;
         let tx = db.begin().unwrap();
         let mut within = Within(session.clone(), &tx);
-        let follows_locale = compare::has(words, "alpha") && !compare::has(words, "store");
+        let follows_locale = compare::has(words, "alpha") && !compare::stores(words);
         let is_specified =
             compare::is_specified(&mut within, words) && (self.sorts_by_bytes || !follows_locale);
         let reply = match Request::new(words) {
@@ -60,7 +60,11 @@ impl Run {
         while self.generator.rng.u8(..7) == 0 {
             self.generator.spoil(&mut owned);
         }
-        let words = slices(&owned);
+        self.compare(&owned, coverage)
+    }
+
+    fn compare(&mut self, owned: &[Vec<u8>], coverage: &mut Coverage) -> Result<(), String> {
+        let words = slices(owned);
         let Some(ours) = self.run_ours(&words) else { return Ok(()) };
         let theirs = self.redis.send(&words);
         let lower = |word: &[u8]| String::from_utf8_lossy(word).to_lowercase();
@@ -84,7 +88,7 @@ impl Run {
         if step.agrees(&mut self.kist, &mut self.redis) {
             return Ok(());
         }
-        Err(format!("{}\n ours: {ours:?}\nredis: {theirs:?}", show(&owned)))
+        Err(format!("{}\n ours: {ours:?}\nredis: {theirs:?}", show(owned)))
     }
 }
 
@@ -94,6 +98,12 @@ fn is_fleeting(peer: &mut impl Peer, key: &[u8]) -> bool {
         || peer.send(&[b"PEXPIRETIME", key]).integer() > i64::MAX - 500
 }
 
+/// All that run here but `COMMAND`, whose replies are about kistdb's own table.
+fn data_commands() -> impl Iterator<Item = &'static str> {
+    let here = Command::all().filter(|command| command.support() == Support::Here);
+    here.map(Command::name).filter(|&name| name != "command")
+}
+
 fn run(protocol: Protocol, seed: u64, large: bool, rounds: usize, coverage: &mut Coverage) {
     let (mut kist, mut redis) = (Kist::with(Options::new()), Redis::start(protocol));
     kist.protocol = protocol;
@@ -101,6 +111,12 @@ fn run(protocol: Protocol, seed: u64, large: bool, rounds: usize, coverage: &mut
     let sorts_by_bytes = redis.ask("SORT probe ALPHA").items()[0].bytes() == b"B";
     redis.ask("DEL probe");
     let mut run = Run { kist, redis, generator: Generator::new(seed, large), sorts_by_bytes };
+    // Some commands refuse only a wrong number of arguments, which chance may not give them.
+    for name in data_commands() {
+        for line in [name.to_owned(), format!("{name} x x")] {
+            run.compare(&split(&line), coverage).unwrap();
+        }
+    }
     for round in 0..rounds {
         let steps = (0..250).try_for_each(|_| run.step(coverage));
         if let Err(difference) = steps.and_then(|()| compare::states(&mut run.kist, &mut run.redis))
@@ -126,11 +142,9 @@ fn agrees_in(protocol: Protocol, seed: u64) {
         (name.as_str(), word.as_str()) != ("bitfield_ro", "set")
     });
     assert_eq!(missed, [], "these never succeeded");
-    for command in Command::all().filter(|command| command.support() == Support::Here) {
-        let name = command.name().to_owned();
-        let succeeded = coverage.keywords.contains(&(name.clone(), name.clone()));
-        assert!(succeeded || name == "command", "{name} never succeeded");
-        assert!(coverage.refused.contains(&name) || name == "command", "{name} was never refused");
+    for name in data_commands() {
+        assert!(coverage.keywords.contains(&(name.into(), name.into())), "{name} never succeeded");
+        assert!(coverage.refused.contains(name), "{name} was never refused");
     }
     for encoding in ["inline", "pages", "ziplist", "intset", "hashmap", "segments", "tree"] {
         assert!(coverage.encodings.contains(encoding.as_bytes()), "nothing was {encoding}");

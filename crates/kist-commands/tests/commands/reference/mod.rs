@@ -45,6 +45,10 @@ impl Peer for Redis {
     /// A blocking command is sent within `MULTI`, where it does not wait.
     fn send(&mut self, words: &[&[u8]]) -> Wire {
         let name = words[0].to_ascii_lowercase();
+        if name.starts_with(b"sort") {
+            // Redis's SORT fails on the `errno` that an earlier `1e400` left. Any score clears it.
+            self.exchange(&[b"ZADD", b"absent", b"XX", b"1.5", b"member"]);
+        }
         if ![b"bl", b"br", b"bz"].iter().any(|start| name.starts_with(*start)) {
             return self.exchange(words);
         }
