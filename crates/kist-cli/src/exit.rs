@@ -25,8 +25,8 @@ pub(crate) fn usage(message: impl fmt::Display) -> anyhow::Error {
     Verdict { code: 2, message: message.to_string() }.into()
 }
 
-/// The command did its work, and found damage.
-pub(crate) fn damaged(message: impl fmt::Display) -> anyhow::Error {
+/// A failure that is not about the output, such as damage that a check has found.
+pub(crate) fn failure(message: impl fmt::Display) -> anyhow::Error {
     Verdict { code: 1, message: message.to_string() }.into()
 }
 

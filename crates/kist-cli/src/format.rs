@@ -31,7 +31,7 @@ impl Format {
 /// What to tell someone whose file starts with `head`, if it is of a kind that cannot be imported.
 pub(crate) fn foreign(head: &[u8]) -> Option<&'static str> {
     const PACKED: &str = "it is compressed; unpack it, or pipe it in and give - as the file";
-    const SIGNATURES: [(&[u8], &str); 8] = [
+    const SIGNATURES: [(&[u8], &str); 9] = [
         (b"\x1f\x8b", PACKED),
         (b"\x28\xb5\x2f\xfd", PACKED),
         (b"\xfd7zXZ", PACKED),
@@ -39,6 +39,10 @@ pub(crate) fn foreign(head: &[u8]) -> Option<&'static str> {
         (b"\xd0\xcf\x11\xe0", "it is an Excel workbook; save the sheet as CSV"),
         (b"SQLite format 3\0", "it is an SQLite database; export a table from it as CSV"),
         (b"PAR1\x15", "it is a Parquet file; convert it to CSV or JSON Lines"),
+        (
+            b"kistdb\r\n\x01\0",
+            "it is a kistdb database; `kist export` makes a file to import from it",
+        ),
         (b"%PDF-", "it is a PDF document"),
     ];
     SIGNATURES.iter().find(|(start, _)| head.starts_with(start)).map(|&(_, advice)| advice)

@@ -1,13 +1,13 @@
-//! Ctrl-C and SIGTERM. A process has one handler, so each command uses one of these at most.
+//! Ctrl-C and SIGTERM, for commands that have temporary files to remove.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
-use std::{fs, io, process};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{fs, io, thread};
 
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use signal_hook::low_level::emulate_default_handler;
 use tempfile::TempDir;
-
-/// What a shell reports for a command that Ctrl-C ended.
-const INTERRUPTED: i32 = 130;
 
 static TEMPORARY: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -15,21 +15,25 @@ static TEMPORARY: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 pub(crate) fn remove_on_interrupt(
     create: impl FnOnce() -> io::Result<TempDir>,
 ) -> io::Result<TempDir> {
-    static HANDLER: Once = Once::new();
-    HANDLER.call_once(|| {
-        // It declines a signal that is being ignored, as under `nohup`, which must stay so.
-        let _ = ctrlc::try_set_handler(|| {
-            let paths = temporary();
-            for path in paths.iter() {
-                let _ = fs::remove_dir_all(path);
-            }
-            process::exit(INTERRUPTED);
-        });
-    });
-    let mut paths = temporary();
+    let mut folders = temporary();
+    if folders.is_empty() {
+        let signals = Signals::new([SIGINT, SIGTERM])?;
+        thread::Builder::new().spawn(|| watch(signals))?;
+    }
     let folder = create()?;
-    paths.push(folder.path().to_owned());
+    folders.push(folder.path().to_owned());
     Ok(folder)
+}
+
+fn watch(mut signals: Signals) {
+    for signal in &mut signals {
+        let folders = temporary();
+        for folder in folders.iter() {
+            // The command is still running, and may put its file in during the first attempt.
+            let _ = fs::remove_dir_all(folder).or_else(|_| fs::remove_dir_all(folder));
+        }
+        let _ = emulate_default_handler(signal);
+    }
 }
 
 fn temporary() -> MutexGuard<'static, Vec<PathBuf>> {

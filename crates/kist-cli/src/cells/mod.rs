@@ -6,7 +6,7 @@ mod parse;
 mod write;
 
 pub(crate) use moment::{DateOrder, Moment};
-pub(crate) use number::{Decimal, Number, is_infinity};
+pub(crate) use number::{Decimal, Number, is_infinity, undress};
 pub(crate) use parse::{Parser, hex_digits, truth};
 pub(crate) use write::Speller;
 

@@ -139,6 +139,25 @@ impl<'a> Number<'a> {
     }
 }
 
+/// `text` as a bare number would be written, if it has a currency sign, an accountant's minus
+/// (`(5)`, `5-`) or full-width digits.
+pub(crate) fn undress(text: &str) -> Option<String> {
+    const FULL_WIDTH_OFFSET: u32 = 0xfee0;
+    let narrow = |character| match character {
+        '！'..='～' => char::from((u32::from(character) - FULL_WIDTH_OFFSET) as u8),
+        other => other,
+    };
+    let is_trimming = |character: char| character.is_whitespace() || "$€£¥₹".contains(character);
+    let narrowed: String = text.chars().map(narrow).collect();
+    let amount = narrowed.trim_matches(is_trimming);
+    let bracketed = amount.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let bare = match bracketed.or(amount.strip_prefix('-')).or(amount.strip_suffix('-')) {
+        Some(magnitude) => format!("-{}", magnitude.trim_matches(is_trimming)),
+        None => amount.to_owned(),
+    };
+    (bare != text).then_some(bare)
+}
+
 /// Whether `text` is one of the names that programs print for an infinity.
 pub(crate) fn is_infinity(text: &str) -> bool {
     matches!(text.strip_prefix('-').unwrap_or(text), "inf" | "Inf" | "Infinity")

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use kistdb::table::{Cell, ColumnType, Date, Timestamp};
 
-use super::{DateOrder, Decimal, Moment, Number, is_infinity};
+use super::{DateOrder, Decimal, Moment, Number, is_infinity, undress};
 
 /// How the cells of one column are read.
 #[derive(Debug, Clone, Copy)]
@@ -41,8 +41,15 @@ impl Parser {
         })
     }
 
+    fn number<T>(self, text: &str, value: impl Fn(Number<'_>) -> Option<T>) -> Option<T> {
+        match Number::parse(text, self.decimal) {
+            Some(number) => value(number),
+            None => value(Number::parse(&undress(text)?, self.decimal)?),
+        }
+    }
+
     fn integer<T: TryFrom<i64>>(self, text: &str) -> Option<T> {
-        let spelled = || Number::parse(text.trim(), self.decimal)?.to_i64();
+        let spelled = || self.number(text.trim(), |number| number.to_i64());
         text.parse().ok().or_else(spelled)?.try_into().ok()
     }
 
@@ -53,7 +60,7 @@ impl Parser {
         }
         let direct = (self.decimal == Decimal::Point).then(|| text.parse().ok()).flatten();
         let value: T =
-            direct.or_else(|| Number::parse(text, self.decimal)?.plain().parse().ok())?;
+            direct.or_else(|| self.number(text, |number| number.plain().parse().ok()))?;
         value.into().is_finite().then_some(value)
     }
 }

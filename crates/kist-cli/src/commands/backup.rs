@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 use indicatif::HumanBytes;
 use kistdb::{BackupOptions, BackupReport, Database, ErrorKind};
 
-use crate::exit::{damaged, usage};
+use crate::exit::{failure, usage};
 use crate::output::Output;
 use crate::staged::private_folder;
 use crate::terminal::{self, count};
@@ -63,7 +63,7 @@ impl Backup {
             terminal::say(format_args!("not copied: {damage}"));
         }
         let places = count(report.damage.len() as u64, "place");
-        Err(damaged(format_args!("the copy is sound, but lacks what was damaged in {places}")))
+        Err(failure(format_args!("the copy is sound, but lacks what was damaged in {places}")))
     }
 
     fn copy(&self, database: &Database, path: &Path) -> Result<BackupReport> {

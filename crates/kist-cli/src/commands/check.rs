@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::exit::damaged;
+use crate::exit::failure;
 use crate::terminal::{self, count, escape};
 use crate::{database, progress};
 
@@ -39,7 +39,7 @@ impl Check {
         let _ = report.damage.iter().try_for_each(|damage| {
             terminal::print(format_args!("{}\n", escape(&damage.to_string())))
         });
-        Err(damaged(format_args!(
+        Err(failure(format_args!(
             "{} is damaged in {}; `kist backup --salvage` copies what is still readable",
             self.database.display(),
             count(report.damage.len() as u64, "place")

@@ -9,6 +9,7 @@ mod export;
 mod import;
 mod migrate;
 mod query;
+mod serve;
 mod stats;
 
 use anyhow::Result;
@@ -30,6 +31,7 @@ pub(crate) enum Command {
     Import(import::Import),
     Export(export::Export),
     Query(query::Query),
+    Serve(serve::Serve),
     Migrate(migrate::Migrate),
     Stats(stats::Stats),
     Check(check::Check),
@@ -45,6 +47,7 @@ impl Command {
             Self::Import(command) => command.run(),
             Self::Export(command) => command.run(),
             Self::Query(command) => command.run(),
+            Self::Serve(command) => command.run(),
             Self::Migrate(command) => command.run(),
             Self::Stats(command) => command.run(),
             Self::Check(command) => command.run(),

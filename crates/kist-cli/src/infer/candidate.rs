@@ -3,7 +3,9 @@
 use kistdb::table::ColumnType;
 
 use super::spelling::{NumberSpelling, TimeSpelling};
-use crate::cells::{DateOrder, Decimal, Moment, Number, Parser, hex_digits, is_infinity, truth};
+use crate::cells::{
+    DateOrder, Decimal, Moment, Number, Parser, hex_digits, is_infinity, truth, undress,
+};
 use crate::read::Form;
 use crate::terminal::quote;
 
@@ -128,15 +130,14 @@ impl Candidate {
         if self.strangers > PATIENCE.max(self.resemblances) {
             return;
         }
-        let is_string = cell.form == Form::String && self.rigour != Rigour::TypeGiven;
         let outcome = match self.reading {
             Reading::Number(_) if is_infinity(cell.text) => {
                 let Err(loss) = self.numbers.admit_infinity() else { return };
                 Err(Miss::Loses(loss))
             }
-            Reading::Number(decimal) if !is_string => self.test_number(cell, decimal),
+            Reading::Number(decimal) => self.test_number(cell, decimal),
             Reading::Moment(order) => self.test_moment(cell, order),
-            Reading::Bool if !is_string && truth(cell.text).is_some() => Ok(()),
+            Reading::Bool if cell.form != Form::String && truth(cell.text).is_some() => Ok(()),
             Reading::Bytes if hex_digits(cell.text).is_some() => Ok(()),
             _ => Err(Miss::Other),
         };
@@ -155,12 +156,19 @@ impl Candidate {
         if is_json && decimal == Decimal::Comma {
             return Err(Miss::Other);
         }
-        let number = Number::parse(cell.text, decimal).ok_or(Miss::Other)?;
+        let undressed;
+        let (number, objection) = if let Some(number) = Number::parse(cell.text, decimal) {
+            (number, (cell.form == Form::String).then_some("is a string"))
+        } else {
+            undressed = undress(cell.text).ok_or(Miss::Other)?;
+            let number = Number::parse(&undressed, decimal).ok_or(Miss::Other)?;
+            (number, Some("is written with signs that a number would not keep"))
+        };
         if number.has_marks {
             self.has_comma = self.has_comma || cell.text.contains(',');
             self.telling.get_or_insert_with(|| cell.into());
         }
-        let verdict = self.numbers.admit(&number, is_json);
+        let verdict = objection.map_or(Ok(()), Err).and(self.numbers.admit(&number, is_json));
         if self.rigour == Rigour::TypeGiven { Ok(()) } else { verdict.map_err(Miss::Loses) }
     }
 

@@ -103,9 +103,13 @@ impl CsvFile {
         Ok(())
     }
 
-    /// Quotes are how a writer says that a row with nothing in it is still a row.
+    /// Quotes are how a writer says that a row which shows nothing is still a row, unless it puts
+    /// them around every cell anyway.
     fn is_meant(&self, blank: &Record) -> bool {
-        self.quotes_matter && blank.fields().any(|field| field.form == Form::Quoted)
+        let is_habit = !self.quotes_matter
+            && self.width > 1
+            && blank.fields().all(|field| field.form == Form::Quoted && field.text.is_empty());
+        !is_habit && blank.fields().any(|field| field.form == Form::Quoted)
     }
 }
 

@@ -75,10 +75,20 @@ impl JsonFile {
                     return Ok(());
                 }
                 // A number that is cut short is reported as malformed, not as unfinished.
-                Err(error) if !window.is_last() && ends_in(window.rest(), &error) => {
+                Err(error)
+                    if !window.is_last()
+                        && (error.is_eof() || fault(window.rest(), &error).len() <= 1) =>
+                {
                     window.extend()?
                 }
-                Err(error) => bail!("line {line}: the row is not valid JSON: {}", cause(&error)),
+                Err(error) if error.is_eof() => {
+                    bail!("line {line}: the row is not valid JSON: the file ends in it")
+                }
+                Err(error) => {
+                    let place =
+                        quote(fault(window.rest(), &error).lines().next().unwrap_or_default());
+                    bail!("line {line}: the row is not valid JSON: {} at {place}", cause(&error));
+                }
             }
         }
     }
@@ -98,6 +108,7 @@ impl JsonFile {
         match value.as_bytes() {
             b"null" => record.set(column, "", Form::Absent),
             [b'"', ..] => record.set(column, &unescape(value)?, Form::String),
+            [b'[' | b'{', ..] => record.set(column, &without_layout(value), Form::Json),
             _ => record.set(column, value, Form::Json),
         }
         Ok(())
@@ -121,17 +132,28 @@ impl JsonFile {
     }
 }
 
-/// Whether `error` is at the very end of `text`, where more text may mend it.
-fn ends_in(text: &str, error: &serde_json::Error) -> bool {
-    let mut lines = text.split('\n').skip(error.line().saturating_sub(1));
-    error.is_eof()
-        || lines.next().is_some_and(|line| error.column() >= line.len()) && lines.next().is_none()
+/// `text` from the character at which `error` arose.
+fn fault<'a>(text: &'a str, error: &serde_json::Error) -> &'a str {
+    let before: usize =
+        text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+    &text[text.floor_char_boundary((before + error.column()).saturating_sub(1))..]
 }
 
 /// The parser's message without its position, which counts from the row and not from the file.
 fn cause(error: &serde_json::Error) -> String {
     let message = error.to_string();
     message.rsplit_once(" at line ").map_or(message.clone(), |(cause, _)| cause.to_owned())
+}
+
+/// A nested value on one line, so that it is the same text however the file was indented.
+fn without_layout(json: &str) -> String {
+    let (mut in_string, mut is_escaped) = (false, false);
+    let is_kept = |&character: &char| {
+        in_string ^= character == '"' && !is_escaped;
+        is_escaped = character == '\\' && !is_escaped;
+        in_string || !character.is_ascii_whitespace()
+    };
+    json.chars().filter(is_kept).collect()
 }
 
 fn unescape(string: &str) -> Result<Cow<'_, str>> {

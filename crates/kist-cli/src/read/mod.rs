@@ -156,7 +156,8 @@ impl TableFile {
 
 /// A header may start with a bracket, as in `[id],[name]`, but hardly with `{"`.
 fn starts_as_json(head: &[u8]) -> bool {
-    let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace()).peekable();
+    let lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.starts_with(b"//"));
+    let mut marks = lines.flatten().filter(|byte| !byte.is_ascii_whitespace()).peekable();
     marks.next_if_eq(&&b'[');
     marks.next() == Some(&b'{') && matches!(marks.next(), Some(b'"' | b'}'))
 }

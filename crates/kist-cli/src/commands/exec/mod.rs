@@ -5,7 +5,6 @@ mod piped;
 mod render;
 mod runner;
 mod shell;
-mod split;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};

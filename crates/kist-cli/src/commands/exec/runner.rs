@@ -5,10 +5,10 @@ use std::io::Write;
 
 use anyhow::Result;
 use kist_commands::{Flag, Reply, Request, Session};
+use kist_server::split_words;
 use kistdb::{Database, Transaction};
 
 use super::render::Style;
-use super::split::split;
 use crate::terminal;
 
 /// What `redis-cli` says of a line whose quotes do not match.
@@ -72,7 +72,7 @@ impl<'a> Runner<'a> {
 
     /// Adds a line to the batch. If the storage fails, the whole batch is undone and unanswered.
     pub(super) fn line(&mut self, line: &[u8]) -> kistdb::Result<Outcome> {
-        let Ok(words) = split(line) else {
+        let Some(words) = split_words(line) else {
             self.spoil_queue();
             self.replies.extend(BAD_QUOTES.bytes().chain([b'\n']));
             return Ok(Outcome::Failed(format!(

@@ -1,0 +1,126 @@
+//! `kist serve`.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::{env, fs, io};
+
+use anyhow::{Context, Result};
+use kist_server::{Config, Error, Server};
+use kistdb::{Database, Durability};
+
+use crate::exit::{failure, usage};
+use crate::terminal;
+
+const EXAMPLES: &str = "\
+Examples:
+  kist serve app.kist
+  kist serve app.kist --port 0 --socket app.sock --backup-to backup.kist
+  kist serve app.kist --bind 0.0.0.0 --password-file secret.txt --durability everysec";
+
+/// Serve the file over the Redis protocol, until SIGTERM or Ctrl-C
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Serve {
+    /// The database, which is created if it is missing
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// The IP address to listen on; any but a loopback one needs a password
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1", value_parser = parse_address)]
+    bind: IpAddr,
+    /// The TCP port; 0 means no TCP beside --socket, and else any free port
+    #[arg(long, value_name = "N", default_value_t = 6379)]
+    port: u16,
+    /// Also listen on this Unix socket
+    #[arg(long, value_name = "PATH")]
+    socket: Option<PathBuf>,
+    /// When a write is answered
+    #[arg(long, default_value = "always")]
+    durability: Level,
+    /// A file with the password that clients must give [default: KIST_PASSWORD, or none]
+    #[arg(long, value_name = "PATH")]
+    password_file: Option<PathBuf>,
+    /// Where SAVE and BGSAVE write a backup, in place of the last one
+    #[arg(long, value_name = "PATH")]
+    backup_to: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum Level {
+    /// Once it is on the disk
+    Always,
+    /// At once; it is on the disk within a second
+    Everysec,
+}
+
+fn parse_address(text: &str) -> Result<IpAddr, &'static str> {
+    if text == "localhost" {
+        return Ok(Ipv4Addr::LOCALHOST.into());
+    }
+    text.trim_matches(['[', ']'])
+        .parse()
+        .or(Err("expected an IP address, such as 127.0.0.1 or ::1"))
+}
+
+impl Serve {
+    pub(super) fn run(self) -> Result<()> {
+        let config = self.config()?;
+        config.check().map_err(|fault| match fault {
+            Error::NeedsPassword(_) => {
+                usage(format_args!("{fault}; pass --password-file or set KIST_PASSWORD"))
+            }
+            fault => usage(fault),
+        })?;
+        // A log that nobody reads must not stop the server.
+        tracing_subscriber::fmt()
+            .with_writer(io::stderr)
+            .with_target(false)
+            .log_internal_errors(false)
+            .init();
+        let server = Server::bind(Database::open(&self.database)?, config)?;
+        let address = server.address().map(|address| address.to_string());
+        for place in address.into_iter().chain(self.socket.map(|path| path.display().to_string())) {
+            let _ = terminal::print(format_args!("Listening on {place}\n"));
+        }
+        server.run().map_err(failure)
+    }
+
+    fn config(&self) -> Result<Config> {
+        let has_tcp = self.port != 0 || self.socket.is_none();
+        let mut config = Config::new()
+            .address(has_tcp.then_some(SocketAddr::new(self.bind, self.port)))
+            .stop_on_signals(true)
+            .durability(match self.durability {
+                Level::Always => Durability::Synced,
+                Level::Everysec => Durability::EverySecond,
+            });
+        if let Some(path) = &self.socket {
+            config = config.socket(path);
+        }
+        if let Some(path) = &self.backup_to {
+            if *path == self.database
+                || same_file::is_same_file(path, &self.database).unwrap_or(false)
+            {
+                return Err(usage("--backup-to names the database itself"));
+            }
+            config = config.backup_to(path);
+        }
+        if let Some(password) = self.password()? {
+            config = config.password(password);
+        }
+        Ok(config)
+    }
+
+    /// Editors and `echo` put a line end after the password, and some a byte-order mark before it.
+    fn password(&self) -> Result<Option<Vec<u8>>> {
+        let Some(path) = &self.password_file else {
+            return Ok(env::var_os("KIST_PASSWORD").map(std::ffi::OsString::into_encoded_bytes));
+        };
+        let content = fs::read(path)
+            .with_context(|| format!("cannot read the password from {}", path.display()))?;
+        let mut password = content.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&content);
+        while let [line @ .., b'\r' | b'\n'] = password {
+            password = line;
+        }
+        Ok(Some(password.to_vec()))
+    }
+}
