@@ -1,0 +1,127 @@
+//! `kist exec`.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::process::{Command, Stdio};
+
+use kistdb::{Access, Options};
+use test_redis::Server;
+
+use crate::support::{Folder, Outcome, Running, lines};
+
+#[test]
+fn one_command_takes_its_arguments_as_they_are() {
+    let folder = Folder::new();
+    for value in ["-1", "--raw", "--", "--help", "two words", "", "\"quoted\\n\""] {
+        assert_eq!(folder.run(&format!("exec db SET k `{value}`")).ok(), "OK\n");
+        assert_eq!(folder.run("exec db GET k").ok(), format!("{value}\n"));
+    }
+    Outcome::of(folder.command("exec db SET k").arg(OsStr::from_bytes(b"\xff\x07'")), b"").ok();
+    assert_eq!(folder.run("exec db GET k").out, b"\xff\x07'\n");
+    assert_eq!(folder.run("exec db --no-raw GET k").ok(), "\"\\xff\\a'\"\n");
+    assert_eq!(folder.run("exec -n 3 db --no-raw GET k").ok(), "(nil)\n");
+}
+
+#[test]
+fn the_error_of_one_command_goes_to_standard_error() {
+    let folder = Folder::new();
+    assert_eq!(folder.run("exec db NOPE").ends(1, &["ERR unknown command 'NOPE'"]).text(), "");
+    assert!(folder.names().is_empty());
+    folder.run("exec db SET k v").ok();
+    assert_eq!(folder.run("exec db HGET k f").ends(1, &["WRONGTYPE"]).text(), "");
+}
+
+#[test]
+fn piped_lines_use_the_quoting_of_redis_cli() {
+    let script = b"\xef\xbb\xbfECHO \"a\\tb\\x00\\xzz\\\"\"\r\n\n  \nECHO 'it\\'s \\n'\nECHO ab\"c d\"\nECHO \"\"\nECHO \xff";
+    let outcome = Folder::new().pipe("exec db", script);
+    assert_eq!(outcome.ends(0, &[]).out, b"a\tb\0xzz\"\nit's \\n\nabc d\n\n\xff\n");
+}
+
+#[test]
+fn a_failed_line_is_answered_in_its_place_and_the_rest_runs() {
+    let outcome = Folder::new().pipe("exec db", "SET a 1\nSET b \"open\nGET\nGET a\nquit\nGET a\n");
+    assert_eq!(
+        outcome.ends(1, &["2 commands failed, the first on line 2", "quote"]).text(),
+        "OK\nInvalid argument(s)\nERR wrong number of arguments for 'get' command\n\n1\n"
+    );
+}
+
+#[test]
+fn nested_replies_are_indented() {
+    let script = format!("RPUSH l {}\nMULTI\nLRANGE l 0 -1\nKEYS x\nEXEC\n", "x ".repeat(10));
+    let middle = lines(8, |item| format!("    {}) \"x\"", item + 2));
+    assert_eq!(
+        Folder::new().pipe("exec db --no-raw", script).ok(),
+        format!(
+            "(integer) 10\nOK\nQUEUED\nQUEUED\n1)  1) \"x\"\n{middle}   10) \"x\"\n2) (empty array)\n"
+        )
+    );
+}
+
+#[test]
+fn a_queue_runs_whole_or_not_at_all() {
+    let folder = Folder::new();
+    folder.pipe("exec db", "MULTI\nSET a 1\nDISCARD\n").ok();
+    folder.pipe("exec db", "MULTI\nSET a 1\n").ends(1, &["before EXEC"]);
+    for bad in ["NOPE", "SET b \"open"] {
+        let outcome = folder.pipe("exec db", format!("MULTI\nSET a 1\n{bad}\nEXEC\n"));
+        assert!(outcome.ends(1, &["line 3"]).text().contains("EXECABORT"));
+    }
+    assert_eq!(folder.run("exec db DBSIZE").ok(), "0\n");
+    assert_eq!(
+        folder.pipe("exec db", "MULTI\nSET a 1\nINCR a\nEXEC\n").ok(),
+        "OK\nQUEUED\nQUEUED\nOK\n2\n"
+    );
+}
+
+#[test]
+fn a_reply_does_not_wait_for_the_rest_of_the_next_line() {
+    let folder = Folder::new();
+    let mut kist = Running::start(&mut folder.command("exec db"));
+    assert_eq!(kist.ask("SET a 1\nGE"), "OK\n");
+    assert_eq!(kist.ask("T a\n"), "1\n");
+}
+
+#[test]
+fn waiting_lines_share_a_commit() {
+    let folder = Folder::new();
+    folder.write("load", lines(5000, |key| format!("SET k{key} v")));
+    let input = std::fs::File::open(folder.path("load")).unwrap();
+    assert_eq!(
+        folder.command("exec db").stdin(input).output().unwrap().stdout,
+        b"OK\n".repeat(5000)
+    );
+    assert!(folder.open("db").stats().commits < 500);
+}
+
+#[test]
+fn reads_work_beside_another_reader() {
+    let folder = Folder::new();
+    folder.run("exec db SET a 1").ok();
+    let _reader = Options::new().access(Access::Read).open(folder.path("db")).unwrap();
+    assert_eq!(folder.run("exec db GET a").ok(), "1\n");
+    folder.run("exec db SET a 2").ends(1, &["db: ", "locked for reading"]);
+    let replies = folder
+        .pipe("exec db", "SET a 2\nGET a\n")
+        .ends(1, &["line 1: READONLY", "locked for reading"])
+        .text();
+    assert!(replies.ends_with("\n\n1\n"), "{replies}");
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn output_is_that_of_redis_cli() {
+    let script = "SET a \"\\x00\\xff\\a\\b\\t\\r\\n\\\\ \\\" ' ~\\x7f\"\nGET a\nGET none\nSET b 'open\nSET b \"x\"y\nINCR a\nNOPE x\n\
+        RPUSH l 1 2 3 4 5 6 7 8 9 10 \"\"\nLRANGE l 0 -1\nLRANGE none 0 -1\nMGET a none\nLPOP none 2\nHSET h f v\nHGETALL h\n\
+        HSCAN h 0\nSSCAN none 0\nZADD z 1.5 m inf n\nZRANGE z 0 -1 WITHSCORES\nZMPOP 1 z MIN COUNT 2\n\
+        MULTI\nINCR a\nLRANGE l 0 -1\nEXEC\nEXEC\nDISCARD\nSELECT 2\nDBSIZE\nTYPE a\n";
+    for style in ["--raw", "--no-raw"] {
+        let server = Server::start(&[]).unwrap();
+        let mut peer = Command::new("redis-cli");
+        peer.arg("-s").arg(server.socket()).arg(style).stdin(Stdio::piped()).stdout(Stdio::piped());
+        let expected = Outcome::of(&mut peer, script.as_bytes()).out;
+        let ours = Folder::new().pipe(&format!("exec db {style}"), script).out;
+        assert_eq!(ours.escape_ascii().to_string(), expected.escape_ascii().to_string());
+    }
+}

@@ -1,0 +1,18 @@
+//! The `kist` binary, run as its users run it.
+
+#![cfg(unix)]
+
+mod admin;
+mod crash;
+mod dumps;
+mod exec;
+mod frame;
+mod inference;
+mod migrate;
+mod query;
+mod refusals;
+mod round_trip;
+mod saved_files;
+mod serve;
+mod support;
+mod terminal;

@@ -1,0 +1,89 @@
+//! `kist serve`: its flags and its ending. The protocol is tested with the server's crate.
+
+use std::process::Command;
+
+use rustix::process::{Pid, Signal, kill_process};
+use test_redis::redis::{Client, Connection, RedisResult, cmd};
+
+use crate::support::{Folder, Running};
+
+/// The server, and where it listens.
+fn start(command: &mut Command) -> (Running, String) {
+    let mut server = Running::start(command);
+    let line = server.ask("");
+    let place = line.trim_end().strip_prefix("Listening on ").expect("it has started").to_owned();
+    (server, place)
+}
+
+fn connect(url: &str) -> RedisResult<Connection> {
+    Client::open(url)?.get_connection()
+}
+
+#[test]
+fn a_signal_closes_the_file_with_all_that_was_answered() {
+    for (signal, durability) in [(Signal::TERM, "always"), (Signal::INT, "everysec")] {
+        let folder = Folder::new();
+        let (mut server, address) =
+            start(&mut folder.command(&format!("serve db --port 0 --durability {durability}")));
+        assert!(address.starts_with("127.0.0.1:"));
+        let mut client = connect(&format!("redis://{address}")).unwrap();
+        let setting: Vec<String> =
+            cmd("CONFIG").arg(&["GET", "appendfsync"]).query(&mut client).unwrap();
+        assert_eq!(setting, ["appendfsync", durability]);
+        cmd("SET").arg(&["a", "1"]).exec(&mut client).unwrap();
+        folder.run("exec db GET a").ends(1, &["locked"]);
+
+        kill_process(Pid::from_child(&server.child), signal).unwrap();
+        assert!(server.child.wait().unwrap().success());
+        assert_eq!(folder.run("exec db GET a").ok(), "1\n");
+        assert_eq!(folder.open("db").stats().log_bytes, 0);
+    }
+}
+
+#[test]
+fn a_socket_alone_serves_and_saves() {
+    let folder = Folder::new();
+    let (_server, place) =
+        start(&mut folder.command("serve db --port 0 --socket s --backup-to copy"));
+    assert_eq!(place, "s");
+    let mut client = connect(&format!("unix://{}", folder.path("s").display())).unwrap();
+    cmd("SET").arg(&["a", "1"]).exec(&mut client).unwrap();
+    cmd("SAVE").exec(&mut client).unwrap();
+    assert_eq!(folder.run("exec copy GET a").ok(), "1\n");
+}
+
+#[test]
+fn the_password_is_that_of_the_file_or_else_of_the_environment() {
+    let folder = Folder::new();
+    folder.write("secret", "filed\r\n");
+    for (flags, right, wrong) in
+        [("--password-file secret", "filed", "ambient"), ("", "ambient", "filed")]
+    {
+        let mut command = folder.command(&format!("serve db --port 0 {flags}"));
+        let (_server, address) = start(command.env("KIST_PASSWORD", "ambient"));
+        let ping =
+            |login: &str| cmd("PING").exec(&mut connect(&format!("redis://{login}{address}"))?);
+        assert!(ping("").is_err() && ping(&format!(":{wrong}@")).is_err());
+        ping(&format!(":{right}@")).unwrap();
+    }
+}
+
+#[test]
+fn bad_settings_are_refused_before_a_file_is_made() {
+    let folder = Folder::new();
+    folder.write("empty", "\n");
+    // An address that is reserved for documentation, so no machine has it to listen on.
+    folder.run("serve db --port 0 --bind 192.0.2.1").ends(2, &["loopback", "--password-file"]);
+    folder.run("serve db --port 0 --password-file empty").ends(2, &["empty"]);
+    folder.run("serve db --port 0 --password-file gone").ends(1, &["gone"]);
+    folder.run("serve db --port 0 --backup-to db").ends(2, &["the database itself"]);
+    assert_eq!(folder.names(), ["empty"]);
+}
+
+#[test]
+fn a_port_in_use_is_named() {
+    let folder = Folder::new();
+    let (_server, address) = start(&mut folder.command("serve db --port 0"));
+    let (_, port) = address.split_once(':').unwrap();
+    folder.run(&format!("serve other --port {port}")).ends(1, &[&address, "in use"]);
+}
