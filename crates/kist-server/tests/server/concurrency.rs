@@ -140,7 +140,8 @@ fn a_client_that_went_unnoticed_takes_no_element() {
         let mut waiter = Peer::unix(&socket);
         waiter.send("BLMOVE q taken LEFT LEFT 0");
         pusher.await_figure("blocked_clients", 1);
-        drop(waiter);
+        // Closing alone is not enough while a child of another test holds a copy of the socket.
+        waiter.end_input();
         assert_eq!(pusher.pipeline("RPUSH q x\nLPOP q"), [":1", "$1 x"], "round {round}");
         pusher.await_figure("blocked_clients", 0);
     }
