@@ -14,6 +14,7 @@ mod map;
 mod number_index;
 mod pager;
 mod tables;
+mod wire;
 mod ziplist;
 
 use crate::Target;
@@ -58,4 +59,5 @@ targets! {
     commands: commands::run, commands::samples, 256 * MIB, 2000;
     dump: dump::run_file, dump_samples::files, 256 * MIB, 5000;
     payload: dump::run_payload, dump_samples::payloads, 256 * MIB, 10_000;
+    wire: wire::run, wire::samples, 16 * MIB, 10_000;
 }
