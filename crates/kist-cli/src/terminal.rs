@@ -18,15 +18,15 @@ pub(crate) struct Stdout(io::Stdout);
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(bytes).map_err(watch)
+        self.0.write(bytes).map_err(|error| watch(&error))
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush().map_err(watch)
+        self.0.flush().map_err(|error| watch(&error))
     }
 }
 
-fn watch(error: io::Error) -> io::Error {
+fn watch(error: &io::Error) -> io::Error {
     if error.kind() == io::ErrorKind::BrokenPipe {
         PIPE_CLOSED.store(true, Ordering::Relaxed);
     }

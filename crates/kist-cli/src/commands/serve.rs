@@ -36,7 +36,7 @@ pub(crate) struct Serve {
     /// When a write is answered
     #[arg(long, default_value = "always")]
     durability: Level,
-    /// A file with the password that clients must give [default: KIST_PASSWORD, or none]
+    /// A file with the password that clients must give [default: `KIST_PASSWORD`, or none]
     #[arg(long, value_name = "PATH")]
     password_file: Option<PathBuf>,
     /// Where SAVE and BGSAVE write a backup, in place of the last one

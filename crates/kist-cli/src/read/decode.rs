@@ -44,7 +44,8 @@ fn guess(source: Source) -> Result<Source> {
     if !looks_western(&source)? {
         bail!(
             "line {line} is not UTF-8, and the file does not look like Windows-1252 either; \
-             mend that line, or name the encoding with --encoding (such as windows-1251 or shift_jis)"
+             mend that line, or name the encoding with --encoding \
+             (such as windows-1251 or shift_jis)"
         );
     }
     terminal::warn(format_args!(

@@ -79,7 +79,7 @@ impl JsonFile {
                     if !window.is_last()
                         && (error.is_eof() || fault(window.rest(), &error).len() <= 1) =>
                 {
-                    window.extend()?
+                    window.extend()?;
                 }
                 Err(error) if error.is_eof() => {
                     bail!("line {line}: the row is not valid JSON: the file ends in it")

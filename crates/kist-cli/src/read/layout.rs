@@ -117,11 +117,11 @@ fn count_titles(rows: &[Record]) -> usize {
     let names_the_types = has_types && typed.any(|column| !is_value(header.field(column)));
     let stands_apart = last_title.line + 1 < header.line;
     let is_remark = |row: &Record| filled(row) == 1 || row.field(0).text.starts_with('#');
-    let is_header = if has_types || below.is_empty() && !stands_apart {
-        names_the_types
-    } else {
-        has_words && (stands_apart || titles.iter().all(is_remark))
-    };
+    // A spreadsheet pads its title with delimiters, so the title is no short header.
+    let is_padded = header.extent() > 2 && last_title.len() >= header.extent();
+    let is_all_text = !has_types && !below.is_empty();
+    let has_title = stands_apart || titles.iter().all(is_remark) && (is_padded || is_all_text);
+    let is_header = names_the_types || has_words && has_title;
     if is_header { at } else { 0 }
 }
 

@@ -61,7 +61,8 @@ impl Lookalikes {
             }
             if !marks[column] && self.columns[column].has_empty {
                 terminal::warn(format_args!(
-                    "the empty texts of column {} will import as nulls; JSON Lines keeps them apart",
+                    "the empty texts of column {} will import as nulls; \
+                     JSON Lines keeps them apart",
                     quote(name)
                 ));
             }

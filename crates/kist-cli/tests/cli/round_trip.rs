@@ -60,14 +60,14 @@ fn random_tables_come_back() {
         ("at", ColumnType::Timestamp),
         ("raw", Bytes),
     ];
-    for seed in 0..AWKWARD.len() {
-        let mut random = fastrand::Rng::with_seed(seed as u64);
+    for (seed, awkward) in (0..).zip(AWKWARD) {
+        let mut random = fastrand::Rng::with_seed(seed);
         let mut row = |at: usize| {
             let float =
                 [f64::from_bits(random.u64(..)), f64::from(random.i16(..)), f64::INFINITY][at % 3];
             let cells = [
                 Cell::from(if at == 0 { "words" } else { AWKWARD[random.usize(..AWKWARD.len())] }),
-                AWKWARD[seed].into(),
+                awkward.into(),
                 [random.i64(..), i64::MIN][at % 2].into(),
                 if float.is_nan() { 0.5 } else { float }.into(),
                 random.bool().into(),

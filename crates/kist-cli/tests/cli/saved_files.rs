@@ -115,6 +115,14 @@ fn flags_say_what_the_file_cannot() {
 }
 
 #[test]
+fn a_header_of_years_is_found_under_its_title() {
+    for title in ["", "Output\n\n", "Output,,\n"] {
+        let folder = Folder::with_table(format!("{title}country,2023,2024\nNO,1,2\n"), "");
+        assert_eq!(folder.table("t").0, "country:text 2023:int64 2024:int64");
+    }
+}
+
+#[test]
 fn guesses_are_said_aloud() {
     for (content, warning) in [
         (&b"name\nZo\xeb\n"[..], "Windows-1252"),
@@ -182,7 +190,7 @@ fn another_writers_files_are_read_cell_for_cell() {
                 csv::Reader::from_reader(&exported[..])
                     .records()
                     .zip(&rows)
-                    .filter(|(back, row)| back.as_ref().unwrap() == &row[..])
+                    .filter(|(back, row)| *back.as_ref().unwrap() == row[..])
                     .count()
                     == rows.len()
             );

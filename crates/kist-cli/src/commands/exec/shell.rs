@@ -104,7 +104,7 @@ fn help(topic: &str) -> String {
     }
     let mut grid = Grid::new(&["command", "what it does"]);
     found.for_each(|command| {
-        grid.push([command.name().to_ascii_uppercase().as_str(), command.summary()])
+        grid.push([command.name().to_ascii_uppercase().as_str(), command.summary()]);
     });
     grid.to_string()
 }

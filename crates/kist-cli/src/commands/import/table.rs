@@ -39,7 +39,7 @@ pub(super) fn import(
         Some(kind) => bail!("{} is a {kind} already; pass another name with --table", quote(name)),
     };
 
-    // An index is built faster afterwards, but a unique one has to refuse a row while its line is known.
+    // An index is built faster afterwards, but a unique one must refuse a row at a known line.
     let indexes = flags.design.indexes(&names::of(&table.schema()?))?;
     let (unique, plain): (Vec<_>, Vec<_>) = indexes.into_iter().partition(|index| index.unique);
     add_indexes(&table, unique)?;

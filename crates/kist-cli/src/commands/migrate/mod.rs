@@ -33,14 +33,13 @@ pub(crate) struct Migrate {
     /// The database
     #[arg(value_name = "DB")]
     database: PathBuf,
-    #[arg(
-        help = "redis://[[USER]:PASSWORD@]HOST[:PORT][/N] or unix:///PATH; REDISCLI_AUTH can hold the password"
-    )]
+    #[arg(help = "redis://[[USER]:PASSWORD@]HOST[:PORT][/N] or unix:///PATH; \
+                REDISCLI_AUTH can hold the password")]
     url: String,
     /// Overwrite keys that the server has already [default: leave them]
     #[arg(long, alias = "overwrite")]
     replace: bool,
-    /// Copy only this keyspace, into the URL's database [default: each into the one with its number]
+    /// Copy only this keyspace, into the URL's database [default: each into its own number]
     #[arg(long, value_name = "N")]
     keyspace: Option<u16>,
 }
@@ -106,11 +105,15 @@ impl Migrate {
         };
         if address.database() != 0 {
             bail!(
-                "the URL names one database, but there are keys in keyspace {last}; pick one with --keyspace N"
+                "the URL names one database, but there are keys in keyspace {last}; \
+                 pick one with --keyspace N"
             );
         }
         target.select(last.into()).with_context(|| {
-            format!("keyspace {last} has keys, but {address} has no such database (--keyspace N copies one alone)")
+            format!(
+                "keyspace {last} has keys, but {address} has no such database \
+                     (--keyspace N copies one alone)"
+            )
         })?;
         Ok(keyspaces.into_iter().map(|keyspace| (keyspace, keyspace.get().into())).collect())
     }

@@ -22,7 +22,8 @@ impl Address {
     pub(super) fn parse(url: &str) -> Result<Self> {
         if url.starts_with("rediss:") || url.starts_with("valkeys:") {
             return Err(usage(
-                "TLS is not supported; migrate through a local tunnel, such as ssh -L or stunnel",
+                "TLS is not supported; \
+                 migrate through a local tunnel, such as ssh -L or stunnel",
             ));
         }
         // A bare `/`, `?` or `#` in a password would make a part of it pass for the host.
