@@ -82,12 +82,12 @@ impl<S: Space> HashMap<S> {
     }
 
     /// Does the work of [`compact`](Self::compact) on about `bytes` of the map, and says whether
-    /// more is left. Calls until then leave less than 1 KiB dead.
+    /// more is left. Calls until then leave less than 1 KiB dead, and no more buckets than needed.
     pub fn compact_some(&mut self, bytes: u64) -> Result<bool> {
         let has_dead =
             |map: &Self| map.head.is_compacting() || map.head.dead_bytes.get() >= MIN_DEAD_BYTES;
         self.edit(|map| {
-            map.shrink_for(map.len())?;
+            map.tighten()?;
             if map.head.is_resizing() {
                 map.advance_resize(bytes)
             } else if has_dead(map) {

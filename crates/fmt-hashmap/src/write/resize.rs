@@ -74,6 +74,15 @@ impl<S: Space> HashMap<S> {
         Ok(())
     }
 
+    /// Starts to shrink if fewer buckets would do, and leaves room for the inserts that can come
+    /// before it ends.
+    pub(super) fn tighten(&mut self) -> Result<()> {
+        let capacity = self.head.capacity.get();
+        let fewer =
+            capacity_for(self.len() + capacity / BATCH as u64)?.max(capacity / MAX_SHRINK_FACTOR);
+        if fewer < capacity && !self.head.is_resizing() { self.start_resize(fewer) } else { Ok(()) }
+    }
+
     #[inline]
     fn is_sparse(&self, len: u64) -> bool {
         self.head.capacity.get() > MIN_CAPACITY.max(len * SPARSE)

@@ -147,7 +147,6 @@ fn after_nine_tenths_of_the_names_go_the_file_is_near_a_fresh_copy() {
 }
 
 #[test]
-#[ignore = "fails at 1.38 times: compaction leaves up to eight buckets for each name"]
 fn so_it_is_where_spare_buckets_are_a_large_share() {
     compacts_to_a_fresh_copy(without_nine_tenths_of_the_names(150_000, 10, false), "tiny");
     compacts_to_a_fresh_copy(without_nine_tenths_of_the_names(100_000, 100, true), "just sparse");
