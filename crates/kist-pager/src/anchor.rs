@@ -4,14 +4,13 @@
 //! other, and only then lets go of the old epoch and log. So at every moment one copy is whole and
 //! everything that either names is intact. Any failure on the way stops the store.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use fmt_space::{ErrorKind, PAGE_BYTES, Result};
 
 use crate::allocator::{Lease, Request};
 use crate::epoch::Epoch;
-use crate::log::{Cursor, Layout, Salt};
+use crate::log::{Cursor, Layout};
 use crate::page::{PAGE_LEN, PageNumber};
 use crate::stats::Event;
 use crate::store::Store;
@@ -132,7 +131,7 @@ impl Anchor {
             return Err(store.error(ErrorKind::TooLarge, "the log has all the extents that it can"));
         }
         if next.log.extents.is_empty() {
-            next.log.salt = Salt(RandomState::new().hash_one(next.generation));
+            next.log.salt = store.salt(next.generation);
         }
         let request = Request { from: PageNumber::FIRST_DATA, pages, least_run: pages };
         let lease = Lease::take(&store, request)?.remove(0);

@@ -1,12 +1,13 @@
 //! The account of every page.
 
-use fmt_space::{Error, ErrorKind, Result};
+use fmt_space::{Error, ErrorKind, Offset, Result};
 
 use crate::SpaceId;
+use crate::anchor::Twin;
 use crate::epoch::{CHUNK_PAGES, Epoch, bit_of, live_tables};
-use crate::log::Layout;
-use crate::page::{PAGE_LEN, PageNumber};
+use crate::page::{PAGE_LEN, PageNumber, ZEROS};
 use crate::store::Store;
+use crate::superblock::{self, Superblock};
 use crate::table::{Descend, Table};
 
 /// Past this many, damage is no longer listed.
@@ -46,7 +47,23 @@ struct Auditor<'a> {
     account: PageAccount,
 }
 
-pub(crate) fn account(epoch: &Epoch, log: &Layout) -> Result<PageAccount> {
+/// The damage in the copies of the superblock, which nobody may write meanwhile.
+pub(crate) fn superblock_copies(store: &Store) -> Result<Vec<Damage>> {
+    if store.file_pages() < PageNumber::FIRST_DATA.0 {
+        return Ok(Vec::new());
+    }
+    let mut copies = [ZEROS; 2];
+    store.read_at(Offset::ZERO, copies.as_flattened_mut())?;
+    let [first, second] = &copies;
+    let pairs = [(Twin::First, first, second), (Twin::Second, second, first)];
+    let damaged = pairs.into_iter().filter(|(_, copy, other)| superblock::is_damaged(copy, other));
+    let expected = "a sound copy of the superblock, which opening for writing restores";
+    let error = |twin: Twin| store.corrupt(twin.page().offset(), expected);
+    Ok(damaged.map(|(twin, ..)| Damage { space: None, error: error(twin) }).collect())
+}
+
+pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<PageAccount> {
+    let Superblock { log, next_space, .. } = superblock;
     let (store, roots) = (&*epoch.store, &epoch.roots);
     let file_pages =
         store.file_pages().max(log.extents.iter().map(|run| run.end().0).max().unwrap_or(0));
@@ -56,6 +73,10 @@ pub(crate) fn account(epoch: &Epoch, log: &Layout) -> Result<PageAccount> {
     let mut spaces = Vec::new();
     auditor.audit(None, &roots.directory, |index, page| spaces.extend(live_tables(index, page)))?;
     for (id, table) in spaces {
+        if id >= *next_space {
+            let message = format_args!("damaged: expected no space {id}, which was never made");
+            auditor.note::<()>(Some(id), Err(store.error(ErrorKind::Corrupt, message)))?;
+        }
         auditor.audit(Some(id), table, |_, _| ())?;
     }
     // Unreadable tables hide their pages, which would all be reported as lost.

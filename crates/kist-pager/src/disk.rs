@@ -6,6 +6,7 @@
 
 use std::fmt::Debug;
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -24,6 +25,11 @@ pub(crate) trait Disk: Debug + Send + Sync {
     /// The file to map, which shows every write at once.
     fn file(&self) -> &File;
     fn path(&self) -> &Path;
+
+    /// A salt for the log that starts at this generation of the superblock.
+    fn salt(&self, generation: u64) -> u64 {
+        RandomState::new().hash_one(generation)
+    }
 }
 
 impl Disk for LockedFile {

@@ -12,6 +12,7 @@ mod disk;
 mod draft;
 mod epoch;
 mod log;
+mod lossy;
 mod mapping;
 mod options;
 mod overlay;

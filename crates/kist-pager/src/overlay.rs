@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use fmt_space::{Offset, PAGE_BYTES, Result};
+use fmt_space::{Error, Offset, PAGE_BYTES, Result};
 use triomphe::Arc;
 
 use crate::allocator::Lease;
@@ -32,8 +32,13 @@ pub(crate) struct Spilled {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Change {
-    Dirty { frame: Arc<Frame>, written: Stamp },
+    Dirty {
+        frame: Arc<Frame>,
+        written: Stamp,
+    },
     Spilled(Arc<Spilled>),
+    /// The log edits it from bytes that are damaged. Only a file that is open for reading has any.
+    Lost(Arc<Error>),
 }
 
 const _: () = assert!(size_of::<Slot<Change>>() <= 16);
@@ -90,6 +95,7 @@ pub(crate) fn read_page<'a>(
         Cover::Unchanged => base.page(store, index),
         Cover::Leaf(Change::Dirty { frame, .. }) => Ok(&frame.0),
         Cover::Leaf(Change::Spilled(spilled)) => store.page(spilled.pointer),
+        Cover::Leaf(Change::Lost(cause)) => Err(lost(cause)),
         Cover::Cleared | Cover::Mixed => Ok(&ZEROS),
     }
 }
@@ -116,6 +122,7 @@ impl Overlay {
             let content = match &*slot {
                 Slot::Unchanged => self.base.page(store, index)?,
                 Slot::Leaf(Change::Spilled(spilled)) => store.page(spilled.pointer)?,
+                Slot::Leaf(Change::Lost(cause)) => return Err(lost(cause)),
                 _ => &ZEROS,
             };
             *slot = dirty(content, tally);
@@ -225,6 +232,11 @@ impl Overlay {
         };
         Self { len: self.len, changes, base }
     }
+}
+
+#[cold]
+pub(crate) fn lost(cause: &Error) -> Error {
+    cause.clone()
 }
 
 fn dirty(content: &Page, tally: &mut Tally) -> Slot<Change> {

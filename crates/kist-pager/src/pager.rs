@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use fmt_space::{Access, Error, ErrorKind, Result};
 use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
@@ -41,6 +41,8 @@ struct Shared {
     writer: Option<Arc<Mutex<Writer>>>,
     /// The thread that holds `writer` for a transaction, or 0.
     writing_thread: AtomicU64,
+    /// The opening failed to make what it read durable, and no sync has made up for that.
+    unprepared: AtomicBool,
     durability: Durability,
 }
 
@@ -64,18 +66,21 @@ impl Pager {
         if may_write && copies == Copies::Missing {
             anchor.create()?;
         }
-        let commits = Arc::new(Commits::new(recovery::replay(&anchor)?));
+        let commits = Arc::new(Commits::new(recovery::replay(&anchor, options.access)?));
         let anchor = Arc::new(Mutex::new(anchor));
+        let mut unprepared = AtomicBool::new(false);
         let writer = may_write.then(|| {
             let mut writer = Writer::new(options, anchor.clone(), commits.clone());
             if writer.has_touched_file() || copies == Copies::Differ {
                 // On a full disk the file still opens. The first write tries again, and reports.
-                let _ = writer.prepare();
+                unprepared = writer.prepare().is_err().into();
             }
             Arc::new(Mutex::new(writer))
         });
         let (writing_thread, durability) = (AtomicU64::new(0), options.durability);
-        Ok(Self(Arc::new(Shared { store, anchor, commits, writer, writing_thread, durability })))
+        let shared =
+            Shared { store, anchor, commits, writer, writing_thread, unprepared, durability };
+        Ok(Self(Arc::new(shared)))
     }
 
     /// The file's path.
@@ -105,6 +110,13 @@ impl Pager {
 
     /// Makes every commit so far durable.
     pub fn sync(&self) -> Result<()> {
+        // A transaction can only have begun on a file that was prepared.
+        if self.0.unprepared.load(Ordering::Relaxed)
+            && self.0.writing_thread.load(Ordering::Relaxed) == 0
+        {
+            self.0.writer()?.lock().prepare()?;
+            self.0.unprepared.store(false, Ordering::Relaxed);
+        }
         self.0.commits.sync()
     }
 
@@ -122,13 +134,16 @@ impl Pager {
         self.0.shrink()
     }
 
-    /// Verifies every page of the last checkpoint, and that each page of the file is used once or
-    /// is free. Others read and write meanwhile.
+    /// Verifies the superblock, every page of the last checkpoint, and that each page of the file
+    /// is used once or is free. Others read and write meanwhile.
     pub fn check(&self) -> Result<PageAccount> {
         let anchor = self.0.anchor.lock();
-        let (epoch, log) = (anchor.epoch().clone(), anchor.superblock().log.clone());
+        let (epoch, superblock) = (anchor.epoch().clone(), anchor.superblock().clone());
+        let copies = check::superblock_copies(&self.0.store)?;
         drop(anchor);
-        check::account(&epoch, &log)
+        let mut account = check::account(&epoch, &superblock)?;
+        account.damage.splice(..0, copies);
+        Ok(account)
     }
 
     /// Sizes and counts, in O(1).

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use fmt_space::{ErrorKind, Offset, PAGE_BYTES, Result};
+use fmt_space::{Access, ErrorKind, Offset, PAGE_BYTES, Result};
 
 use crate::anchor::{Anchor, Twin};
 use crate::draft::Draft;
@@ -13,6 +13,7 @@ use crate::store::Store;
 use crate::superblock::{Rejection, Superblock};
 use crate::trie::Trie;
 use crate::version::Version;
+use crate::{lossy, redo};
 
 /// What the first two pages of a file hold.
 pub(crate) struct Found {
@@ -74,7 +75,18 @@ pub(crate) fn read_superblock(store: &Store, file_bytes: u64) -> Result<Found> {
 }
 
 /// The anchor's checkpoint with every commit of the log applied.
-pub(crate) fn replay(anchor: &Anchor) -> Result<Arc<Version>> {
+///
+/// If the log edits a damaged page, only a reader goes on: no checkpoint could store the result.
+pub(crate) fn replay(anchor: &Anchor, access: Access) -> Result<Arc<Version>> {
+    match replay_with(anchor, redo::apply) {
+        Err(error) if error.kind() == ErrorKind::Corrupt && access == Access::Read => {
+            replay_with(anchor, lossy::apply)
+        }
+        outcome => outcome,
+    }
+}
+
+fn replay_with(anchor: &Anchor, apply: redo::Apply) -> Result<Arc<Version>> {
     let Superblock { commit, next_space, ref log, log_start, .. } = *anchor.superblock();
     let (epoch, store) = (anchor.epoch().clone(), &anchor.epoch().store);
     let version = Version { epoch, changed: Trie::default(), next_space, commit };
@@ -84,7 +96,7 @@ pub(crate) fn replay(anchor: &Anchor) -> Result<Arc<Version>> {
     loop {
         let offset = reader.offset();
         let Some(edits) = reader.next()? else { return Ok(Arc::new(draft.version)) };
-        crate::redo::replay(edits, &mut draft).map_err(|error| match error.path() {
+        redo::replay(edits, &mut draft, apply).map_err(|error| match error.path() {
             Some(_) => error,
             None => {
                 store.corrupt(offset, format_args!("a log record that applies, but found {error}"))

@@ -138,8 +138,22 @@ fn put<const N: usize>(record: &mut Vec<u8>, tag: u8, numbers: [u64; N]) {
     }
 }
 
+/// A way to make one edit of a record.
+pub(crate) type Apply = fn(&mut Draft, SpaceId, Edit<'_>) -> Result<()>;
+
+/// Makes the edit as its transaction did.
+pub(crate) fn apply(draft: &mut Draft, id: SpaceId, edit: Edit<'_>) -> Result<()> {
+    let mut space = draft.space_mut(id)?;
+    match edit {
+        Edit::Write { offset, bytes } => space.write(offset, bytes),
+        Edit::Move { from, to, len } => space.move_bytes(from, to, len),
+        Edit::Resize { len } => space.resize(len),
+        Edit::Discard { offset, len } => space.discard(offset, len),
+    }
+}
+
 /// Applies the edits of one record.
-pub(crate) fn replay(mut edits: &[u8], draft: &mut Draft) -> Result<()> {
+pub(crate) fn replay(mut edits: &[u8], draft: &mut Draft, apply: Apply) -> Result<()> {
     let edits = &mut edits;
     let mut selected = SpaceId::FIRST;
     while let Some(&tag) = edits.split_off_first() {
@@ -149,17 +163,25 @@ pub(crate) fn replay(mut edits: &[u8], draft: &mut Draft) -> Result<()> {
             WRITE => {
                 let (offset, len) = (offset(edits)?, number(edits)?);
                 let bytes = usize::try_from(len).ok().and_then(|len| edits.split_off(..len));
-                draft.space_mut(selected)?.write(offset, bytes.ok_or_else(malformed)?)?;
+                apply(
+                    draft,
+                    selected,
+                    Edit::Write { offset, bytes: bytes.ok_or_else(malformed)? },
+                )?;
             }
             MOVE => {
                 let (from, to, len) = (offset(edits)?, offset(edits)?, number(edits)?);
                 if !count_move(&mut draft.redo.moved_bytes, len) {
                     return Err(malformed());
                 }
-                draft.space_mut(selected)?.move_bytes(from, to, len)?;
+                apply(draft, selected, Edit::Move { from, to, len })?;
             }
-            RESIZE => draft.space_mut(selected)?.resize(number(edits)?)?,
-            DISCARD => draft.space_mut(selected)?.discard(offset(edits)?, number(edits)?)?,
+            RESIZE => apply(draft, selected, Edit::Resize { len: number(edits)? })?,
+            DISCARD => apply(
+                draft,
+                selected,
+                Edit::Discard { offset: offset(edits)?, len: number(edits)? },
+            )?,
             _ => return Err(malformed()),
         }
     }

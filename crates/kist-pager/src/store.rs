@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use crate::allocator::Allocator;
 use crate::disk::Disk;
+use crate::log::Salt;
 use crate::mapping::{MappedPage, Mapping};
 use crate::page::{PAGE_LEN, Page, PageNumber, Pointer, Run, ZEROS, checksum};
 use crate::stats::{Counters, Event};
@@ -45,6 +46,10 @@ impl Store {
 
     pub(crate) fn path(&self) -> &Path {
         self.disk.path()
+    }
+
+    pub(crate) fn salt(&self, generation: u64) -> Salt {
+        Salt(self.disk.salt(generation))
     }
 
     pub(crate) fn file_pages(&self) -> u64 {

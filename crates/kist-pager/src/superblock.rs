@@ -181,6 +181,26 @@ impl Superblock {
     }
 }
 
+/// Whether `copy` is invalid in a way that no crash explains, beside the `other` one.
+///
+/// A torn update leaves each sector as it was or as it was to become. The first sector has the
+/// generation and the checksum, and the rest only the log's extents.
+pub(crate) fn is_damaged(copy: &Page, other: &Page) -> bool {
+    const HEAD_BYTES: usize = std::mem::offset_of!(Stored, log_extents);
+    let is_valid = |page| Superblock::decode(page, Offset::ZERO).is_ok();
+    if is_valid(copy) {
+        return false;
+    }
+    let (torn, whole): (Stored, Stored) = (transmute!(*copy), transmute!(*other));
+    let is_neighbour = torn.magic == MAGIC
+        && torn.generation.get().abs_diff(whole.generation.get()) == 1
+        && torn.checksum != whole.checksum;
+    let is_torn = (is_neighbour || copy[..HEAD_BYTES] == other[..HEAD_BYTES])
+        && torn.log_extents.iter().all(|[first, pages]| (first.get() == 0) == (pages.get() == 0));
+    // A new file gets its second copy with its first write.
+    !(is_valid(other) && (is_torn || whole.generation.get() == 0))
+}
+
 /// Why a page is not a usable superblock.
 #[derive(Debug)]
 pub(crate) enum Rejection {

@@ -8,7 +8,7 @@ use zerocopy::transmute_ref;
 
 use crate::allocator::Lease;
 use crate::epoch::{CHUNK_PAGES, Epoch, Roots, bit_of, pages_of};
-use crate::overlay::{Change, Overlay, Tally};
+use crate::overlay::{Change, Overlay, Tally, lost};
 use crate::page::{PAGE_LEN, PageNumber, Pointer, ZEROS};
 use crate::page_writer::PageWriter;
 use crate::store::Store;
@@ -150,6 +150,7 @@ impl<'a> TableBuilder<'a> {
                 self.mark(spilled.pointer, true)?;
                 spilled.pointer
             }
+            Cover::Leaf(Change::Lost(cause)) => return Err(lost(cause)),
             Cover::Unchanged | Cover::Mixed if level > 0 => {
                 let stored = self.entries(old, level, first, space)?;
                 let mut merged = *stored;

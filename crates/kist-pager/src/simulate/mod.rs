@@ -29,8 +29,8 @@ use std::sync::Arc;
 
 use fmt_space::{Error, Offset, Result};
 use parking_lot::Mutex;
-pub use power_cuts::PowerCuts;
-use power_cuts::{Event, SECTOR_BYTES};
+use power_cuts::SECTOR_BYTES;
+pub use power_cuts::{Event, PowerCuts};
 
 use crate::disk::Disk;
 use crate::{Options, Pager};
@@ -48,6 +48,9 @@ pub enum Fault {
     Full(u64),
     /// This sync reports success and does nothing.
     SkipSync(u64),
+    /// Every call fails, uncounted and without effect. Dropping a pager meanwhile is as if its
+    /// process were killed.
+    Killed,
 }
 
 /// A file whose cache is real and whose disk is simulated. Clones share it.
@@ -73,8 +76,7 @@ struct State {
 impl SimulatedDisk {
     /// A disk that holds `image`, durably.
     pub fn new(image: Vec<u8>) -> Result<Self> {
-        let cache =
-            tempfile::tempfile().and_then(|file| file.write_all_at(&image, 0).map(|()| file));
+        let cache = nameless_file().and_then(|file| file.write_all_at(&image, 0).map(|()| file));
         let cache = cache.map_err(|cause| Error::io("make a temporary file", cause))?;
         Ok(Self(Arc::new(Inner { cache, initial: image, state: Mutex::default() })))
     }
@@ -109,9 +111,14 @@ impl SimulatedDisk {
         self.0.state.lock().history.len()
     }
 
+    /// Those events, in order.
+    pub fn history(&self) -> Vec<Event> {
+        self.0.state.lock().history.clone()
+    }
+
     /// The history so far, to cut the power in.
     pub fn power_cuts(&self) -> PowerCuts {
-        PowerCuts::new(self.0.initial.clone(), self.0.state.lock().history.clone())
+        PowerCuts::new(self.0.initial.clone(), self.history())
     }
 
     /// The file as reads see it, which is what a killed process leaves.
@@ -125,8 +132,22 @@ impl SimulatedDisk {
     }
 }
 
+/// In memory where the system offers that, since a simulation makes thousands of them.
+fn nameless_file() -> io::Result<File> {
+    #[cfg(target_os = "linux")]
+    if let Ok(file) = rustix::fs::memfd_create("simulated", rustix::fs::MemfdFlags::CLOEXEC) {
+        return Ok(file.into());
+    }
+    tempfile::tempfile()
+}
+
 impl State {
+    fn ensure_alive(&self) -> io::Result<()> {
+        if self.fault == Some(Fault::Killed) { Err(io::Error::other("killed")) } else { Ok(()) }
+    }
+
     fn call(&mut self) -> io::Result<()> {
+        self.ensure_alive()?;
         let call = self.calls;
         self.calls += 1;
         match self.fault {
@@ -153,6 +174,7 @@ impl Disk for SimulatedDisk {
 
     fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()> {
         let mut state = self.0.state.lock();
+        state.ensure_alive()?;
         let (start, end) = (offset.get(), offset.get() + bytes.len() as u64);
         let (outcome, reached) = match (state.call(), state.fault) {
             (Err(failure), _) => (Err(failure), start.midpoint(end) / SECTOR_BYTES * SECTOR_BYTES),
@@ -180,6 +202,7 @@ impl Disk for SimulatedDisk {
 
     fn sync(&self) -> io::Result<()> {
         let mut state = self.0.state.lock();
+        state.ensure_alive()?;
         let skipped = state.fault == Some(Fault::SkipSync(state.syncs));
         state.syncs += 1;
         let outcome = state.call();
@@ -197,6 +220,10 @@ impl Disk for SimulatedDisk {
         state.call()?;
         state.history.push(Event::SyncName);
         Ok(())
+    }
+
+    fn salt(&self, generation: u64) -> u64 {
+        xxhash_rust::xxh3::xxh3_64_with_seed(&generation.to_le_bytes(), self.calls())
     }
 
     fn file(&self) -> &File {

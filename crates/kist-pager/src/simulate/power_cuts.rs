@@ -7,21 +7,32 @@ use fmt_space::Offset;
 
 pub(super) const SECTOR_BYTES: u64 = 512;
 
-#[derive(Clone, Debug)]
-pub(super) enum Event {
+/// Something that was done to the disk.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Event {
+    /// A write, as far as it came.
     Write {
+        /// Where it begins.
         offset: Offset,
+        /// What it wrote.
         bytes: Arc<[u8]>,
     },
+    /// The file was cut.
     Truncate {
+        /// Its new length.
         len: u64,
     },
+    /// All earlier events became durable.
     Sync,
     /// Each unsynced write is kept, lost or torn for good.
     FailedSync {
+        /// Picks which.
         seed: u64,
     },
+    /// A sync that reported success and did nothing.
     SkippedSync,
+    /// The file's name became durable.
     SyncName,
 }
 

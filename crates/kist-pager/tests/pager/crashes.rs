@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use fmt_space::{Offset, Space};
 use kist_pager::simulate::{Fault, SimulatedDisk};
-use kist_pager::{Access, ErrorKind, Options, SpaceId, Stats};
+use kist_pager::{Access, Durability, ErrorKind, Options, SpaceId, Stats};
 
 use crate::workload::{History, Model};
 use crate::{KIB, MIB, assert_sound, noise, put, read_all, tiny};
@@ -83,6 +83,19 @@ fn recovers(disk: &SimulatedDisk, allowed: &[Model]) -> bool {
         pager.check().unwrap().damage.is_empty()
             && allowed.iter().any(|model| model.matches(&pager.snapshot()))
     })
+}
+
+#[test]
+fn a_reader_does_not_take_a_torn_superblock_for_damage() {
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    for _ in 0..2 {
+        put(&disk.open(&tiny()).unwrap(), 0, b"starts a log, and ends it").unwrap();
+    }
+    let mut cuts = disk.power_cuts();
+    for (events, seed) in (0..=disk.events()).flat_map(|at| (0..40).map(move |seed| (at, seed))) {
+        let left = SimulatedDisk::new(cuts.image_after(events, seed)).unwrap();
+        assert_sound(&left.open(&tiny().access(Access::Read)).unwrap());
+    }
 }
 
 #[test]
@@ -271,4 +284,27 @@ fn a_commit_that_fails_and_does_not_stop_the_pager_is_not_in_the_file() {
         }
     }
     assert!(refused > 2, "{refused}");
+}
+
+#[test]
+fn a_sync_after_an_opening_that_could_not_store_the_log_holds_or_fails() {
+    let mut outcomes = [0; 2];
+    for call in 0..20 {
+        let disk = SimulatedDisk::new(Vec::new()).unwrap();
+        let pager = disk.open(&Options::new().durability(Durability::EverySecond)).unwrap();
+        put(&pager, 0, b"only in the cache").unwrap();
+        disk.set_fault(Some(Fault::Killed));
+        drop(pager);
+
+        disk.set_fault(Some(Fault::FailCall(disk.calls() + call)));
+        let Ok(pager) = disk.open(&Options::new()) else { continue };
+        let is_synced = pager.sync().is_ok();
+        outcomes[usize::from(is_synced)] += 1;
+        for seed in (0..20).filter(|_| is_synced) {
+            let left = disk.power_cuts().image_after(disk.events(), seed);
+            let pager = SimulatedDisk::new(left).unwrap().open(&Options::new()).unwrap();
+            assert_eq!(read_all(&pager.snapshot()).unwrap(), b"only in the cache", "call {call}");
+        }
+    }
+    assert!(!outcomes.contains(&0), "{outcomes:?}");
 }

@@ -149,6 +149,20 @@ fn opening_for_writing_repairs_a_damaged_superblock() {
     }
 }
 
+#[test]
+fn the_check_reports_any_flipped_byte_in_a_copy_of_the_superblock() {
+    let file = closed_file(b"data");
+    for byte in (0..8192).filter(|byte| byte % 4096 < 560 || byte % 61 == 0) {
+        let mut damaged = file.clone();
+        damaged[byte] ^= 1;
+        let pager =
+            SimulatedDisk::new(damaged).unwrap().open(&tiny().access(Access::Read)).unwrap();
+        let [damage] = &pager.check().unwrap().damage[..] else { panic!("byte {byte}") };
+        let expected = format!("offset {}: expected a sound copy", byte / 4096 * 4096);
+        assert!(damage.error.to_string().contains(&expected), "{}", damage.error);
+    }
+}
+
 /// A closed file whose first space has one table page, which is damaged, beside a sound space.
 fn file_with_a_damaged_table(data: &[u8]) -> (SimulatedDisk, SpaceId) {
     let disk = SimulatedDisk::new(closed_file(data)).unwrap();

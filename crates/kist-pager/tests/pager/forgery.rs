@@ -10,6 +10,7 @@ use crate::{KIB, MIB, noise, put, tiny};
 
 // Fields of the superblock.
 const GENERATION: usize = 40;
+const NEXT_SPACE: usize = 56;
 const LEAST_PAGES: usize = 64;
 const CHECKPOINT_END: usize = 72;
 const LOG_SALT: usize = 88;
@@ -205,4 +206,13 @@ fn a_short_record_of_more_moves_than_a_writer_logs_is_refused() {
     // In space 2, 1,025 times: move 1 MiB from offset 0 to offset 1.
     forge_record(&mut image, &[&[1, 2][..], &[3, 0, 1, 0x80, 0x80, 0x40].repeat(1025)].concat());
     assert_corrupt(image);
+}
+
+#[test]
+fn the_check_reports_a_space_whose_id_was_never_handed_out() {
+    let [mut image, _] = samples();
+    forge(&mut image, NEXT_SPACE, 2);
+    let pager = SimulatedDisk::new(image).unwrap().open(&tiny()).unwrap();
+    let spaces: Vec<_> = pager.check().unwrap().damage.iter().map(|found| found.space).collect();
+    assert_eq!(spaces, [2, 3].map(|id| Some(SpaceId::new(id))));
 }

@@ -6,6 +6,7 @@ mod damage;
 mod forgery;
 mod formats;
 mod hashmap;
+mod lossy;
 mod opening;
 mod space_use;
 mod threads;

@@ -115,12 +115,8 @@ fn run(script: &mut Script<'_>, mut image: Vec<u8>) -> Verdict {
     judge.verdict()
 }
 
-/// The account of pages does not look at ids, so a space under one that was never handed out is
-/// found by opening each.
 fn check(pager: &Pager) -> Result<()> {
-    pager.check()?.damage.pop().map_or(Ok(()), |damage| Err(damage.error))?;
-    let snapshot = pager.snapshot();
-    snapshot.spaces()?.into_iter().try_for_each(|id| snapshot.space(id).map(drop))
+    pager.check()?.damage.pop().map_or(Ok(()), |damage| Err(damage.error))
 }
 
 /// The length of each of the first spaces, and a hash of its bytes at each of the places.
