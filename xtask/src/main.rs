@@ -6,6 +6,7 @@
 
 mod ci;
 mod fuzz;
+mod launch;
 mod layers;
 mod no_std;
 mod package;
@@ -24,17 +25,25 @@ use crate::workspace::Workspace;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Measures kistdb beside other databases. `--help` lists the arguments.
+    #[command(disable_help_flag = true)]
+    Bench(launch::Arguments),
     /// Runs every check that a change must pass.
     Ci(ci::Options),
     /// Fuzzes the parsers, guided by coverage. Needs cargo-fuzz and a C++ compiler.
     Fuzz(fuzz::Options),
     /// Packages every crate, then installs and uses them from outside the checkout.
     Package,
+    /// Cuts the power, fails calls and fills a simulated disk. `--help` lists the arguments.
+    #[command(disable_help_flag = true)]
+    Simulate(launch::Arguments),
 }
 
 fn run(task: Task) -> Result<()> {
     let workspace = Workspace::load()?;
     match task {
+        Task::Bench(arguments) => launch::bench(&workspace, &arguments),
+        Task::Simulate(arguments) => launch::simulate(&workspace, &arguments),
         Task::Ci(options) => ci::run(&workspace, &options),
         Task::Package => package::run(&workspace),
         Task::Fuzz(options) => fuzz::run(&workspace, &options),
