@@ -66,6 +66,16 @@ impl Run {
         self.disk.set_fault(fault);
     }
 
+    /// Ends the fault. It may have stopped the database in work that no call waited for.
+    pub(crate) fn mend(&mut self) -> Result<()> {
+        self.set_fault(None);
+        if self.database.as_ref().is_some_and(is_stopped) {
+            self.release()?;
+            self.database = None;
+        }
+        Ok(())
+    }
+
     pub(crate) fn now(&self) -> Second {
         Second(self.clock.load(Ordering::Relaxed))
     }

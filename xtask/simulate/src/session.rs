@@ -118,7 +118,7 @@ impl Session {
         let next = [Step::Sync, Step::Close, Step::Exclusive, Step::Unsynced, Step::Sweep];
         run.step(next[rng.usize(..next.len())])?;
         let faulty = run.disk.events();
-        run.set_fault(None);
+        run.mend()?;
         run.steps(&[Step::Probe, Step::Compare]).context("on the mended disk")?;
         let mended = run.disk.events();
         tally.errors += run.tally.errors;
