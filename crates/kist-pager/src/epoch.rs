@@ -9,6 +9,7 @@ use fmt_space::{PAGE_BYTES, Result};
 use zerocopy::transmute_ref;
 
 use crate::page::{Page, PageNumber, checksum};
+use crate::shortcut::{Shortcuts, Stored};
 use crate::store::Store;
 use crate::table::{Descend, Table};
 use crate::version::SpaceId;
@@ -35,13 +36,15 @@ pub(crate) struct Roots {
 pub(crate) struct Epoch {
     pub(crate) store: Arc<Store>,
     pub(crate) roots: Roots,
+    pub(crate) shortcuts: Shortcuts,
     free_map_pages: OnceLock<Result<Vec<PageNumber>>>,
 }
 
 impl Epoch {
     pub(crate) fn pin(store: &Arc<Store>, roots: &Roots) -> Arc<Self> {
         let roots = *roots;
-        let epoch = Arc::new(Self { store: store.clone(), roots, free_map_pages: OnceLock::new() });
+        let (shortcuts, free_map_pages) = Default::default();
+        let epoch = Arc::new(Self { store: store.clone(), roots, shortcuts, free_map_pages });
         store.allocator.lock().protect(&epoch);
         epoch
     }
@@ -50,6 +53,21 @@ impl Epoch {
     pub(crate) fn table(&self, id: SpaceId) -> Result<&Table> {
         let page = self.roots.directory.page(&self.store, id.get() / TABLES_PER_PAGE)?;
         Ok(&tables(page)[(id.get() % TABLES_PER_PAGE) as usize])
+    }
+
+    /// A space, for reading.
+    #[inline]
+    pub(crate) fn stored(&self, id: SpaceId) -> Result<Stored<'_>> {
+        match self.shortcuts.get(id) {
+            Some(shortcut) => Ok(Stored::new(&shortcut.table, Some(shortcut))),
+            None => self.table(id).map(|table| self.stored_as(id, table)),
+        }
+    }
+
+    /// The same, for a caller that has its table.
+    #[inline]
+    pub(crate) fn stored_as<'a>(&'a self, id: SpaceId, table: &'a Table) -> Stored<'a> {
+        Stored::new(table, self.shortcuts.get_or_make(id, table))
     }
 
     /// Every stored space that is not empty, in order of id.

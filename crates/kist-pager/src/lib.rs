@@ -21,6 +21,7 @@ mod page_writer;
 mod pager;
 mod recovery;
 mod redo;
+mod shortcut;
 #[cfg(feature = "simulate")]
 pub mod simulate;
 mod snapshot;

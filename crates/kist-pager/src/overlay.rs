@@ -13,6 +13,7 @@ use triomphe::Arc;
 
 use crate::allocator::Lease;
 use crate::page::{PAGE_LEN, Page, Pointer, ZEROS};
+use crate::shortcut::Stored;
 use crate::store::Store;
 use crate::table::Table;
 use crate::trie::{Cover, Slot, Trie};
@@ -87,7 +88,7 @@ pub(crate) struct Overlay {
 #[inline]
 pub(crate) fn read_page<'a>(
     store: &'a Store,
-    base: &Table,
+    base: Stored<'_>,
     changes: &'a Trie<Change>,
     index: u64,
 ) -> Result<&'a Page> {
@@ -106,7 +107,7 @@ impl Overlay {
     }
 
     pub(crate) fn page<'a>(&'a self, store: &'a Store, index: u64) -> Result<&'a Page> {
-        read_page(store, &self.base, &self.changes, index)
+        read_page(store, Stored::new(&self.base, None), &self.changes, index)
     }
 
     /// The page, copied first if it is stored or shared.

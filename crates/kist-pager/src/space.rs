@@ -5,11 +5,12 @@ use std::fmt;
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space, SpaceRef, move_by_pages};
 
 use crate::draft::Draft;
+use crate::epoch::Epoch;
 use crate::overlay::{Change, Overlay, Tally, read_page};
 use crate::page::Page;
 use crate::redo::Edit;
+use crate::shortcut::Stored;
 use crate::store::Store;
-use crate::table::Table;
 use crate::trie::Trie;
 use crate::version::SpaceId;
 
@@ -20,20 +21,21 @@ pub const MAX_SPACE_BYTES: u64 = 1 << 48;
 #[derive(Clone, Copy)]
 pub struct SpaceView<'a> {
     store: &'a Store,
-    base: &'a Table,
+    base: Stored<'a>,
     changes: Option<&'a Trie<Change>>,
     len: u64,
 }
 
 impl<'a> SpaceView<'a> {
     #[inline]
-    pub(crate) fn stored(store: &'a Store, base: &'a Table) -> Self {
-        Self { store, base, changes: None, len: base.len() }
+    pub(crate) fn stored(store: &'a Store, base: Stored<'a>) -> Self {
+        Self { store, base, changes: None, len: base.table.len() }
     }
 
     #[inline]
-    pub(crate) fn changed(store: &'a Store, overlay: &'a Overlay) -> Self {
-        Self { store, base: &overlay.base, changes: Some(&overlay.changes), len: overlay.len }
+    pub(crate) fn changed(epoch: &'a Epoch, id: SpaceId, overlay: &'a Overlay) -> Self {
+        let base = epoch.stored_as(id, &overlay.base);
+        Self { store: &epoch.store, base, changes: Some(&overlay.changes), len: overlay.len }
     }
 
     #[inline]
@@ -122,7 +124,11 @@ impl Space for SpaceMut<'_> {
     #[inline]
     fn view(&self) -> SpaceView<'_> {
         let version = &self.draft.version;
-        SpaceView::changed(version.store(), version.overlay(self.id).expect("the space was loaded"))
+        SpaceView::changed(
+            &version.epoch,
+            self.id,
+            version.overlay(self.id).expect("the space was loaded"),
+        )
     }
 
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {

@@ -63,10 +63,13 @@ impl Store {
     /// The page behind `pointer`, verified the first time that it is used.
     #[inline]
     pub(crate) fn page(&self, pointer: Pointer) -> Result<&Page> {
-        match self.mapping.get(pointer.page()) {
-            Some(page) if page.is_verified() => Ok(page.bytes()),
-            _ => self.verify(pointer),
-        }
+        self.verified_page(pointer.page()).map_or_else(|| self.verify(pointer), Ok)
+    }
+
+    /// The page, if it has been verified. Page 0, which stands for a hole, never is.
+    #[inline]
+    pub(crate) fn verified_page(&self, number: PageNumber) -> Option<&Page> {
+        self.mapping.get(number).filter(|page| page.is_verified()).map(MappedPage::bytes)
     }
 
     /// The page behind `pointer`, verified now.

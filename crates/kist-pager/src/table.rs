@@ -70,6 +70,7 @@ impl Table {
     }
 
     /// The length in pages.
+    #[inline]
     pub(crate) fn pages(&self) -> u64 {
         self.len().div_ceil(PAGE_LEN)
     }

@@ -78,9 +78,9 @@ impl Version {
     #[inline]
     pub(crate) fn space(&self, id: SpaceId) -> Result<SpaceView<'_>> {
         match self.overlay(id) {
-            Some(overlay) => Ok(SpaceView::changed(self.store(), overlay)),
+            Some(overlay) => Ok(SpaceView::changed(&self.epoch, id, overlay)),
             None if id < self.next_space => {
-                Ok(SpaceView::stored(self.store(), self.epoch.table(id)?))
+                Ok(SpaceView::stored(self.store(), self.epoch.stored(id)?))
             }
             None => Err(self.no_such_space(id)),
         }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use rehash_dict::Dict;
 use smallvec::SmallVec;
 
+use super::Dict;
 use crate::KeyspaceId;
 use crate::name::Name;
 

@@ -10,11 +10,10 @@ use std::sync::Arc;
 use dindex_heap::{Handle, Heap};
 use kist_pager::CommitNumber;
 use parking_lot::Mutex;
-use rehash_dict::Dict;
 use snapshot_idset::IdSet;
 
-use super::Journal;
 use super::changes::NAME_BYTES;
+use super::{Dict, Journal};
 use crate::notify::Subscribers;
 use crate::{Error, ErrorKind, Result};
 

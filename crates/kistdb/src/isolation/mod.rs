@@ -13,3 +13,7 @@ pub(crate) use changes::{Journal, MAX_KEYS, Marks};
 pub(crate) use ledger::{Ledger, Ticket};
 pub(crate) use reads::{KeyspaceRead, Read, SharedReads};
 pub(crate) use validate::{Validation, conflict};
+
+/// The hash is seeded at random, and is not cryptographic: the caps on these tables bound what
+/// colliding keys could cost.
+type Dict<K, V> = rehash_dict::Dict<K, V, foldhash::fast::RandomState>;

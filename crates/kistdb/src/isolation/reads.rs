@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rehash_dict::Dict;
 use smallvec::SmallVec;
 
+use super::Dict;
 use super::changes::{KEY_BYTES, KeySet, MAX_KEYS, MAX_SET_BYTES, Marks, NAME_BYTES};
 use crate::KeyspaceId;
 use crate::codec::{Span, SpanBuf};
