@@ -10,7 +10,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=../../README.md\ncargo::rerun-if-changed=../../docs");
     let mut pages = vec![PathBuf::from("../../README.md")];
     for entry in fs::read_dir("../../docs")? {
-        pages.extend(Some(entry?.path()).filter(|path| path.extension().is_some_and(|end| end == "md")));
+        pages.extend(
+            Some(entry?.path()).filter(|path| path.extension().is_some_and(|end| end == "md")),
+        );
     }
     let mut code = String::from("[\n");
     for page in pages {
