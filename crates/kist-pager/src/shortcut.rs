@@ -70,7 +70,7 @@ impl<'a> Stored<'a> {
 
     // Relaxed suffices: every thread stores the same number in a slot.
     #[inline]
-    pub(crate) fn page<'s>(self, store: &'s Store, index: u64) -> Result<&'s Page> {
+    pub(crate) fn page(self, store: &Store, index: u64) -> Result<&Page> {
         let known = self.known.get(index as usize).map_or(0, |known| known.load(Ordering::Relaxed));
         match store.verified_page(PageNumber(known.into())) {
             Some(page) => Ok(page),
