@@ -98,11 +98,22 @@ impl fmt::Display for Name {
 
 /// A kind with the names of its codecs. Strings and bytes have the empty name, and so has the
 /// codec that a kind does not use.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Eq)]
 pub(crate) struct Type<'a> {
     pub(crate) kind: Kind,
     pub(crate) key: Cow<'a, str>,
     pub(crate) value: Cow<'a, str>,
+}
+
+/// Most names are empty, and `memcmp` can take hundreds of cycles over an empty string, whose
+/// address is not mapped.
+impl PartialEq for Type<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let same =
+            |one: &str, other: &str| one.len() == other.len() && (one.is_empty() || one == other);
+        self.kind == other.kind && same(&self.key, &other.key) && same(&self.value, &other.value)
+    }
 }
 
 impl Type<'_> {

@@ -28,7 +28,7 @@ pub(crate) struct Place {
 }
 
 #[inline]
-fn hash(header: &Header, key: &[u8]) -> u64 {
+pub(crate) fn hash(header: &Header, key: &[u8]) -> u64 {
     xxh3_64_with_seed(key, header.seed.get())
 }
 

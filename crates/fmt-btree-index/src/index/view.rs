@@ -119,6 +119,15 @@ impl<'a, K: OrderedKey, R: SpaceRef<'a>> IndexRef<'a, K, R> {
     }
 }
 
+impl<R> IndexRef<'_, [u8], R> {
+    /// The hash that the index files `key` under. Many keys go in fastest, and fill their leaves,
+    /// in ascending order of it.
+    #[inline]
+    pub fn hash_of(&self, key: &[u8]) -> u64 {
+        crate::hashed::hash(&self.header, key)
+    }
+}
+
 impl<K: Key + ?Sized, R: Copy> Clone for IndexRef<'_, K, R> {
     fn clone(&self) -> Self {
         *self

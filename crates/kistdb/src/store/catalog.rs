@@ -116,6 +116,7 @@ impl Editor {
     }
 
     pub(crate) fn set_keyspace(&mut self, id: KeyspaceId, entry: KeyspaceEntry) -> Result<()> {
+        self.recent.forget();
         if self.view().header()?.is_none() {
             self.set_header(FromZeros::new_zeroed())?;
         }

@@ -38,8 +38,26 @@ pub(crate) struct Editor {
     /// Saves parsing a schema for each row that is written.
     pub(super) last_layout: Option<Arc<Layout>>,
     pub(super) seeds: Seeds,
-    /// Saves an allocation for each record that is written.
-    scratch: Vec<u8>,
+    pub(crate) recent: Recent,
+}
+
+/// The record that was last edited or written, which the next operation mostly wants again.
+#[derive(Debug, Default)]
+pub(crate) struct Recent {
+    name: Option<Name>,
+    record: Vec<u8>,
+}
+
+impl Recent {
+    #[inline]
+    pub(super) fn of(&self, name: &Name) -> Option<&[u8]> {
+        self.name.as_ref().filter(|known| *known == name).map(|_| &self.record[..])
+    }
+
+    /// Must be called whenever a name can come to stand for another record, other than by `put`.
+    pub(crate) fn forget(&mut self) {
+        self.name = None;
+    }
 }
 
 /// A collection that is being edited, as it was found.
@@ -58,13 +76,13 @@ impl Slot<'_> {
 
 impl Editor {
     pub(crate) fn new(pages: kist_pager::Transaction, now: Moment, seeds: Seeds) -> Self {
-        let (journal, scratch) = Default::default();
-        Self { pages, journal, now, left_work_to_sweep: false, last_layout: None, seeds, scratch }
+        let (journal, recent) = Default::default();
+        Self { pages, journal, now, left_work_to_sweep: false, last_layout: None, seeds, recent }
     }
 
     #[inline]
     pub(crate) fn view(&self) -> View<'_> {
-        View { pages: Pages::Transaction(&self.pages), now: self.now }
+        View { pages: Pages::Transaction(self), now: self.now }
     }
 
     /// The hash map in a space, which is laid out if the space is empty.
@@ -109,7 +127,12 @@ impl Editor {
             return self.delete(&target.name, Marks::EXPIRED).map(|()| absent);
         }
         target.check(&record.holds)?;
-        Ok(Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) })
+        let slot = Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) };
+        // An inline one is about to be written, and is remembered then.
+        if matches!(record.body, Body::Spaces(_)) && self.recent.of(&target.name).is_none() {
+            self.recent = Recent { name: Some(target.name.clone()), record: bytes.to_vec() };
+        }
+        Ok(slot)
     }
 
     /// Gives a collection a new body.
@@ -138,11 +161,11 @@ impl Editor {
 
     /// Writes a record, and nothing else.
     pub(crate) fn put(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
-        let mut bytes = std::mem::take(&mut self.scratch);
+        let mut bytes = std::mem::take(&mut self.recent).record;
         record.encode(&mut bytes);
         let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
         self.hashed(names)?.insert(&name.bytes, &bytes)?;
-        self.scratch = bytes;
+        self.recent = Recent { name: Some(name.clone()), record: bytes };
         Ok(())
     }
 
@@ -156,6 +179,7 @@ impl Editor {
     }
 
     pub(crate) fn remove_record(&mut self, name: &Name) -> Result<()> {
+        self.recent.forget();
         let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
         self.hashed(names)?.remove(&name.bytes)?;
         Ok(())

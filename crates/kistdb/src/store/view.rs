@@ -7,6 +7,7 @@ use fmt_hashmap::HashMapRef;
 use fmt_space::SpaceRef;
 use kist_pager::{SpaceId, SpaceView};
 
+use super::Editor;
 use super::record::{Body, Record};
 use crate::lent::Lent;
 use crate::name::{Name, Target, Type};
@@ -19,7 +20,7 @@ pub(crate) type Tree<'a> = BytesTreeRef<'a, SpaceView<'a>>;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Pages<'a> {
     Snapshot(&'a kist_pager::Snapshot),
-    Transaction(&'a kist_pager::Transaction),
+    Transaction(&'a Editor),
 }
 
 /// One state of the database, and the moment by which its deadlines are judged.
@@ -41,7 +42,7 @@ impl<'a> View<'a> {
     pub(crate) fn space(self, id: SpaceId) -> Result<SpaceView<'a>> {
         Ok(match self.pages {
             Pages::Snapshot(snapshot) => snapshot.space(id),
-            Pages::Transaction(transaction) => transaction.space(id),
+            Pages::Transaction(editor) => editor.pages.space(id),
         }?)
     }
 
@@ -69,6 +70,11 @@ impl<'a> View<'a> {
     /// The bytes of a name's record, even if its deadline has come.
     #[inline]
     pub(crate) fn stored(self, name: &Name) -> Result<Option<Cow<'a, [u8]>>> {
+        if let Pages::Transaction(editor) = self.pages
+            && let Some(record) = editor.recent.of(name)
+        {
+            return Ok(Some(Cow::Borrowed(record)));
+        }
         self.names(name.keyspace)?.map_or(Ok(None), |names| Ok(names.get(&name.bytes)?))
     }
 

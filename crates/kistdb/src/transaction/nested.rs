@@ -126,6 +126,7 @@ impl State {
                 continue;
             }
             self.editor.pages.rollback_to(pages);
+            self.editor.recent.forget();
             self.failure = None;
             if let Some((optimism, progress)) = self.optimism.as_mut().zip(progress) {
                 optimism.return_to(progress);

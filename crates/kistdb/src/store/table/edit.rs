@@ -37,9 +37,18 @@ pub(crate) fn insert(
     row: &[u8],
 ) -> Result<()> {
     let table = open(editor, slot)?.ok_or_else(|| absent(&slot.target.name))?;
-    let next = table.read(editor).next_row()?;
+    let next = table.spaces.next_row(editor.view())?;
+    // Nothing needs the cells of a new row in a table without a key or an index, during a load.
+    let is_opaque = id.is_none()
+        && table.layout.key.is_empty()
+        && table.layout.indexes.is_empty()
+        && !editor.journal.tells_keys(&slot.target.name);
     let id = id.unwrap_or(next);
-    table.write(editor, slot, id, None, Some(row))?;
+    if is_opaque {
+        editor.tree(table.spaces.rows)?.insert(&id.key(), row)?;
+    } else {
+        table.write(editor, slot, id, None, Some(row))?;
+    }
     if id < next { Ok(()) } else { table.set_next_row(editor, RowId(id.0 + 1)) }
 }
 
@@ -125,7 +134,7 @@ impl Opened {
 
         for (index, column, found) in moves {
             if let Some(new) = &new {
-                index.add(editor, OrderKey::of(&new.cells[column]).as_deref(), found, &[id])?;
+                index.add(editor, OrderKey::of(&new.cells[column]).as_deref(), found, id)?;
             }
             if let Some(old) = &old {
                 index.remove(editor, OrderKey::of(&old.cells[column]).as_deref(), id)?;

@@ -118,48 +118,79 @@ impl TableIndex {
         .transpose()
     }
 
-    /// Gives `value` a pointer, or takes it out.
+    /// Gives each value a pointer, or takes it out.
     #[inline]
-    fn set(self, editor: &mut Editor, value: &[u8], pointer: Option<Pointer>) -> Result<()> {
-        let (id, pointer) = (self.spaces.values, pointer.map(Pointer::encode));
+    pub(super) fn set_all(
+        self,
+        editor: &mut Editor,
+        entries: &[(&[u8], Option<Pointer>)],
+    ) -> Result<()> {
+        let id = self.spaces.values;
         by_kind!(
             self.kind,
             |K, decode| {
-                let (mut index, key) =
-                    (Index::<K, _>::open(editor.pages.space_mut(id)?)?, decode(value)?);
-                match pointer {
-                    Some(pointer) => index.insert(&key, pointer)?,
-                    None => index.remove(&key)?,
-                };
+                let mut index = Index::<K, _>::open(editor.pages.space_mut(id)?)?;
+                for &(value, pointer) in entries {
+                    match pointer {
+                        Some(pointer) => index.insert(&decode(value)?, pointer.encode())?,
+                        None => index.remove(&decode(value)?)?,
+                    };
+                }
             },
-            drop(match pointer {
-                Some(pointer) => editor.tree(id)?.insert(value, &pointer.get().to_be_bytes())?,
-                None => editor.tree(id)?.remove(value)?,
-            })
+            {
+                let mut tree = editor.tree(id)?;
+                for &(value, pointer) in entries {
+                    match pointer {
+                        Some(pointer) => {
+                            tree.insert(value, &pointer.encode().get().to_be_bytes())?
+                        }
+                        None => tree.remove(value)?,
+                    };
+                }
+            }
         );
         Ok(())
     }
 
-    /// Adds `rows`, which ascend and are at least one, to `value`, which leads to `found`.
+    #[inline]
+    fn set(self, editor: &mut Editor, value: &[u8], pointer: Option<Pointer>) -> Result<()> {
+        self.set_all(editor, &[(value, pointer)])
+    }
+
+    /// Adds `row` to `value`, which leads to `found`.
     pub(super) fn add(
         self,
         editor: &mut Editor,
         value: Option<&[u8]>,
         found: Option<Pointer>,
-        rows: &[RowId],
+        row: RowId,
     ) -> Result<()> {
-        let (space, value) = (self.spaces.postings, value.unwrap_or(&[]));
+        let moved = self.join(editor, found, &[row])?.zip(value);
+        moved.map_or(Ok(()), |(pointer, value)| self.set(editor, value, Some(pointer)))
+    }
+
+    /// Joins `rows`, which ascend, to those at `found`. Only a list takes none. Returns the pointer to
+    /// them all, unless that is still `found`.
+    #[inline]
+    pub(super) fn join(
+        self,
+        editor: &mut Editor,
+        found: Option<Pointer>,
+        rows: &[RowId],
+    ) -> Result<Option<Pointer>> {
+        let space = self.spaces.postings;
         let mut all = match (found, rows) {
-            (Some(Pointer::List(list)), _) => return postings::add(editor, space, list, rows),
-            (None, &[row]) => return self.set(editor, value, Some(Pointer::Row(row))),
+            (Some(Pointer::List(list)), _) => {
+                return postings::add(editor, space, list, rows).map(|()| None);
+            }
+            (None, &[row]) => return Ok(Some(Pointer::Row(row))),
             (None, _) => Vec::new(),
             (Some(Pointer::Row(row)), _) => vec![row],
         };
         all.extend_from_slice(rows);
         all.sort_unstable();
         let list = postings::unused_id(editor.view(), space)?;
-        postings::add(editor, space, list, &all)?;
-        self.set(editor, value, Some(Pointer::List(list)))
+        postings::add(editor, space, list, &all).map(|()| Some(Pointer::List(list)))
     }
 
     pub(super) fn remove(

@@ -8,6 +8,7 @@
 mod check;
 mod define;
 mod edit;
+mod fill;
 mod index;
 mod key;
 mod layout;
@@ -90,6 +91,11 @@ impl TableSpaces {
         }
         Ok(Some(Self { header: id(0)?, rows: id(1)?, keys: id(2)?, indexes }))
     }
+
+    #[inline]
+    fn next_row(&self, view: View<'_>) -> Result<RowId> {
+        RowId::new(view.space(self.header)?.read_as::<U64>(Offset::ZERO)?.get())
+    }
 }
 
 pub(crate) struct TableRef<'a> {
@@ -127,7 +133,7 @@ impl<'a> TableRef<'a> {
     }
 
     pub(crate) fn next_row(&self) -> Result<RowId> {
-        RowId::new(self.view.space(self.spaces.header)?.read_as::<U64>(Offset::ZERO)?.get())
+        self.spaces.next_row(self.view)
     }
 
     /// The row with an encoded key.

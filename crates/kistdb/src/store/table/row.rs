@@ -15,7 +15,8 @@ use crate::{Error, Result};
 
 #[inline]
 fn put(value: &impl Serialize, bytes: &mut Vec<u8>) {
-    *bytes = postcard::to_extend(value, std::mem::take(bytes)).expect("a vector takes any cell");
+    let mut room = [0; 10];
+    bytes.extend_from_slice(postcard::to_slice(value, &mut room).expect("no number takes more"));
 }
 
 pub(crate) fn start_row(cells: usize, bytes: &mut Vec<u8>) {
