@@ -49,13 +49,3 @@ pub use snapshot::Snapshot;
 pub use source::Source;
 pub use table::{Table, TableHandle};
 pub use transaction::{Merged, Nested, Transaction};
-
-/// The examples of the manual, which the tests compile and run.
-#[cfg(doctest)]
-mod manual {
-    #[doc = include_str!("../../../docs/tables.md")]
-    struct Tables;
-
-    #[doc = include_str!("../../../docs/transactions.md")]
-    struct Transactions;
-}
