@@ -98,7 +98,7 @@ impl Draft {
             for (index, change) in overlay.changes.leaves() {
                 spilled_pages += 1;
                 if let Change::Dirty { frame, .. } = change {
-                    placed.push((SpaceId::new(id), index, writer.put(&frame.0)?));
+                    placed.push((SpaceId::new(id), index, writer.put(frame)?));
                 }
             }
         }

@@ -11,6 +11,7 @@ mod commits;
 mod disk;
 mod draft;
 mod epoch;
+mod frames;
 mod log;
 mod lossy;
 mod mapping;

@@ -12,17 +12,13 @@ use fmt_space::{Error, Offset, PAGE_BYTES, Result};
 use triomphe::Arc;
 
 use crate::allocator::Lease;
+use crate::frames::Frame;
 use crate::page::{PAGE_LEN, Page, Pointer, ZEROS};
 use crate::shortcut::Stored;
 use crate::store::Store;
 use crate::table::Table;
 use crate::trie::{Cover, Slot, Trie};
 use crate::version::CommitNumber;
-
-/// A page in memory, aligned so that a 16-byte field never straddles two cache lines.
-#[derive(Clone, Debug)]
-#[repr(align(16))]
-pub(crate) struct Frame(pub(crate) Page);
 
 /// A page written out by a transaction that has not committed; dropping it frees the place.
 #[derive(Debug)]
@@ -34,7 +30,7 @@ pub(crate) struct Spilled {
 #[derive(Clone, Debug)]
 pub(crate) enum Change {
     Dirty {
-        frame: Arc<Frame>,
+        frame: Frame,
         written: Stamp,
     },
     Spilled(Arc<Spilled>),
@@ -94,7 +90,7 @@ pub(crate) fn read_page<'a>(
 ) -> Result<&'a Page> {
     match changes.get(index) {
         Cover::Unchanged => base.page(store, index),
-        Cover::Leaf(Change::Dirty { frame, .. }) => Ok(&frame.0),
+        Cover::Leaf(Change::Dirty { frame, .. }) => Ok(frame),
         Cover::Leaf(Change::Spilled(spilled)) => store.page(spilled.pointer),
         Cover::Leaf(Change::Lost(cause)) => Err(lost(cause)),
         Cover::Cleared | Cover::Mixed => Ok(&ZEROS),
@@ -126,7 +122,7 @@ impl Overlay {
                 Slot::Leaf(Change::Lost(cause)) => return Err(lost(cause)),
                 _ => &ZEROS,
             };
-            *slot = dirty(content, tally);
+            *slot = dirty(store, content, tally);
         }
         let Slot::Leaf(Change::Dirty { frame, written }) = slot else {
             unreachable!("the page was just made dirty")
@@ -136,10 +132,7 @@ impl Overlay {
             tally.fresh_pages += u64::from(!written.is_after(tally.checkpointed));
             *written = tally.current;
         }
-        if !frame.is_unique() {
-            *frame = copy(&frame.0);
-        }
-        Ok(&mut Arc::get_mut(frame).expect("the frame was just copied").0)
+        Ok(frame.make_mut(&store.frames))
     }
 
     /// Overwrites bytes within one page. A whole page is replaced without being read.
@@ -155,7 +148,7 @@ impl Overlay {
             && !matches!(self.changes.get(offset.page()), Cover::Leaf(Change::Dirty { .. }))
         {
             self.verify_tables(store, offset.page())?;
-            *self.changes.slot_mut(offset.page()) = dirty(page, tally);
+            *self.changes.slot_mut(offset.page()) = dirty(store, page, tally);
             return Ok(());
         }
         let page = self.page_mut(store, offset.page(), tally)?;
@@ -221,9 +214,7 @@ impl Overlay {
     /// This space over `base`, which is what a checkpoint made of `stored`, an earlier state of it.
     pub(crate) fn rebased(&self, stored: Option<&Self>, base: Table) -> Self {
         let same = |new: &Change, old: &Change| match (new, old) {
-            (Change::Dirty { frame: new, .. }, Change::Dirty { frame: old, .. }) => {
-                Arc::ptr_eq(new, old)
-            }
+            (Change::Dirty { frame: new, .. }, Change::Dirty { frame: old, .. }) => new.is(old),
             (Change::Spilled(new), Change::Spilled(old)) => Arc::ptr_eq(new, old),
             _ => false,
         };
@@ -240,15 +231,9 @@ pub(crate) fn lost(cause: &Error) -> Error {
     cause.clone()
 }
 
-fn dirty(content: &Page, tally: &mut Tally) -> Slot<Change> {
+fn dirty(store: &Store, content: &Page, tally: &mut Tally) -> Slot<Change> {
     tally.add_page();
-    Slot::Leaf(Change::Dirty { frame: copy(content), written: tally.current })
-}
-
-// Out of line, so that callers do not reserve a page of stack.
-#[inline(never)]
-fn copy(content: &Page) -> Arc<Frame> {
-    Arc::new(Frame(*content))
+    Slot::Leaf(Change::Dirty { frame: store.frames.copy(content), written: tally.current })
 }
 
 /// `offset` rounded up to a page boundary.

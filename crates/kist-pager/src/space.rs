@@ -103,6 +103,21 @@ impl<'a> SpaceMut<'a> {
         make(self).inspect_err(|error| self.draft.failure = Some(error.clone()))
     }
 
+    #[inline(never)]
+    fn write_pages(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
+        self.view().check_range(offset, bytes.len() as u64)?;
+        self.apply(Edit::Write { offset, bytes }, |space| {
+            let (mut offset, mut rest) = (offset, bytes);
+            while !rest.is_empty() {
+                let piece;
+                (piece, rest) = rest.split_at(rest.len().min(PAGE_BYTES - offset.in_page()));
+                space.step(|overlay, store, tally| overlay.write(store, offset, piece, tally))?;
+                offset += piece.len() as u64;
+            }
+            Ok(())
+        })
+    }
+
     /// One step of an edit, which dirties two pages at most.
     #[inline]
     fn step(
@@ -132,17 +147,19 @@ impl Space for SpaceMut<'_> {
     }
 
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
-        self.view().check_range(offset, bytes.len() as u64)?;
-        self.apply(Edit::Write { offset, bytes }, |space| {
-            let (mut offset, mut rest) = (offset, bytes);
-            while !rest.is_empty() {
-                let piece;
-                (piece, rest) = rest.split_at(rest.len().min(PAGE_BYTES - offset.in_page()));
-                space.step(|overlay, store, tally| overlay.write(store, offset, piece, tally))?;
-                offset += piece.len() as u64;
-            }
-            Ok(())
-        })
+        let Draft { version, redo, tally, .. } = &mut *self.draft;
+        let (overlay, store) = version.overlay_mut(self.id);
+        // Most writes are a few bytes of one page, and need to find their space only once.
+        if (1..=PAGE_BYTES - offset.in_page()).contains(&bytes.len())
+            && bytes.len() as u64 <= overlay.len.saturating_sub(offset.get())
+            && self.logged
+        {
+            redo.note(self.id, Edit::Write { offset, bytes });
+            let written = overlay.write(store, offset, bytes, tally);
+            let written = written.and_then(|()| self.draft.stay_within_limit());
+            return written.inspect_err(|error| self.draft.failure = Some(error.clone()));
+        }
+        self.write_pages(offset, bytes)
     }
 
     fn move_bytes(&mut self, from: Offset, to: Offset, len: u64) -> Result<()> {

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use crate::allocator::Allocator;
 use crate::disk::Disk;
+use crate::frames::Frames;
 use crate::log::Salt;
 use crate::mapping::{MappedPage, Mapping};
 use crate::page::{PAGE_LEN, Page, PageNumber, Pointer, Run, ZEROS, checksum};
@@ -27,6 +28,7 @@ pub(crate) struct Store {
     syncing: Mutex<()>,
     stopped_by: OnceLock<Error>,
     pub(crate) allocator: Mutex<Allocator>,
+    pub(crate) frames: Frames,
     pub(crate) counters: Counters,
 }
 
@@ -40,6 +42,7 @@ impl Store {
             syncing: Mutex::new(()),
             stopped_by: OnceLock::new(),
             allocator: Mutex::default(),
+            frames: Frames::default(),
             counters: Counters::default(),
         }
     }

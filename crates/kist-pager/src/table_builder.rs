@@ -145,7 +145,7 @@ impl<'a> TableBuilder<'a> {
         let new = match space.changes.cover(first, level * LEVEL_BITS) {
             Cover::Unchanged if old.is_hole() || !self.relocates() => return Ok(old),
             Cover::Cleared => return self.release(&[old], level).map(|()| Pointer::HOLE),
-            Cover::Leaf(Change::Dirty { frame, .. }) => self.put(&frame.0)?,
+            Cover::Leaf(Change::Dirty { frame, .. }) => self.put(frame)?,
             Cover::Leaf(Change::Spilled(spilled)) => {
                 self.mark(spilled.pointer, true)?;
                 spilled.pointer

@@ -130,15 +130,31 @@ impl<T: Clone> Trie<T> {
 impl<T: Clone> Slot<T> {
     #[inline]
     fn children_mut(&mut self) -> &mut [Self; NODE_SLOTS] {
-        if !matches!(self, Self::Node(_)) {
-            self.split();
+        if !matches!(self, Self::Node(children) if children.is_unique()) {
+            self.make_own_node();
         }
-        let Self::Node(children) = self else { unreachable!("the slot was just split") };
-        Arc::make_mut(children)
+        let Self::Node(children) = self else { unreachable!("the slot was just made a node") };
+        Arc::get_mut(children).expect("the node was just copied")
     }
 
-    fn split(&mut self) {
-        *self = Self::Node(Arc::new(std::array::from_fn(|_| self.clone())));
+    #[inline(never)]
+    fn make_own_node(&mut self) {
+        let children = match &*self {
+            Self::Node(children) => {
+                // Counting a clone waits for each count in turn, unless all were asked for.
+                children.iter().for_each(Self::prefetch_count);
+                (**children).clone()
+            }
+            same => std::array::from_fn(|_| same.clone()),
+        };
+        *self = Self::Node(Arc::new(children));
+    }
+
+    #[inline]
+    fn prefetch_count(&self) {
+        if let Self::Node(children) = self {
+            fmt_space::prefetch(&children[0]);
+        }
     }
 
     fn clear(&mut self, first: u64, bits: u32, range: &Range<u64>) {
