@@ -1,15 +1,15 @@
 //! The processor's prefetch hint.
 #![allow(unsafe_code)]
 
-/// Starts loading the cache line that holds `byte`, where the processor has a way to ask.
+/// Starts loading the cache line that `value` starts in, where the processor has a way to ask.
 #[inline]
-pub fn prefetch(byte: &u8) {
+pub fn prefetch<T>(value: &T) {
     #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
     // SAFETY: the build enables SSE, and a prefetch neither faults nor changes anything observable.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast());
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
     }
     #[cfg(not(all(target_arch = "x86_64", target_feature = "sse")))]
-    let _ = byte;
+    let _ = value;
 }

@@ -102,9 +102,11 @@ fn share<T: Slot>(
 ) -> Result<bool> {
     let Some(pair) = Pair::around(&pages.space, path, node)? else { return Ok(false) };
     let other = if pair.left == node.page { pair.right } else { pair.left };
-    if Node::<T>::read(pages.space.view(), other, node.level)?.used()? > SHARE_BYTES {
+    let other = Node::<T>::read(pages.space.view(), other, node.level)?;
+    if other.used()? > SHARE_BYTES {
         return Ok(false);
     }
+    other.prefetch_cells();
     let (mut items, left_len) = pair.collect::<T, _>(&pages.space)?;
     items.insert(index + if pair.left == node.page { 0 } else { left_len }, item);
     let mut deal = Deal::new();

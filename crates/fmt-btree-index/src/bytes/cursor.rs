@@ -207,7 +207,7 @@ impl BytesCursor {
         *near = End::At(position);
         if let Some(gap) = far.gap() {
             let mut stop = position;
-            stop.index = gap.index(leaf.search(tree.view, gap.key)?);
+            stop.index = gap.index(leaf.search(tree.view, gap.key, None)?);
             if stop.index != if back { 0 } else { leaf.len() } {
                 *far = End::At(stop);
             }

@@ -104,6 +104,7 @@ fn split_pages<'a>(
     height: usize,
     new_key: NewField<'_>,
 ) -> Result<usize> {
+    leaf.prefetch_cells();
     let mut separator = new_key.pages();
     for index in 0..leaf.len() {
         let chain = leaf.key(index)?.chain;

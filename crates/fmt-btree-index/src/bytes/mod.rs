@@ -10,6 +10,7 @@ mod check;
 mod cursor;
 mod edit;
 mod entry;
+mod guess;
 mod image;
 mod insert;
 mod layout;

@@ -9,6 +9,7 @@ use std::ops::Range;
 use fmt_space::{Error, Offset, PAGE_BYTES, Result, SpaceRef};
 use zerocopy::FromBytes;
 
+use super::guess::{Guess, count_below};
 use super::layout::{CAPACITY, HEADER_BYTES, InnerSlot, LeafSlot, NODE_MARK, NodeHeader};
 use super::slot::{Child, Slot, head};
 use crate::paged::{Field, PageId, prefetch_all};
@@ -165,8 +166,18 @@ impl<'a, T: Slot> Node<'a, T> {
         }
     }
 
+    /// For a caller that is about to read every cell.
+    pub(super) fn prefetch_cells(&self) {
+        prefetch_all(self.bytes.get(self.header.usage.heap.get().into()..).unwrap_or_default());
+    }
+
     #[inline]
-    pub(super) fn search(&self, view: impl SpaceRef<'a>, key: &[u8]) -> Result<Place> {
+    pub(super) fn search(
+        &self,
+        view: impl SpaceRef<'a>,
+        key: &[u8],
+        guess: Option<Guess>,
+    ) -> Result<Place> {
         let absent = |index| Ok(Place { index, found: false });
         let prefix = self.prefix()?;
         if !prefix.is_empty() {
@@ -177,8 +188,7 @@ impl<'a, T: Slot> Node<'a, T> {
             }
         }
         let head = head(key, prefix.len());
-        let below = self.slots[T::FIRST_KEY..].partition_point(|slot| slot.head() < head);
-        let mut low = T::FIRST_KEY + below;
+        let mut low = T::FIRST_KEY + count_below(&self.slots[T::FIRST_KEY..], head, guess);
         let ties = match &self.slots[low..] {
             rest @ [_, second, ..] if second.head() == head => {
                 rest.partition_point(|slot| slot.head() <= head)
@@ -214,11 +224,18 @@ impl<'a, T: Slot> Node<'a, T> {
 }
 
 impl<'a> Inner<'a> {
-    /// The slot of the child whose keys would include `key`.
+    /// The slot of the child whose keys would include `key`. `guess` becomes that for the child.
     #[inline]
-    pub(super) fn route(&self, view: impl SpaceRef<'a>, key: &[u8]) -> Result<usize> {
-        let place = self.search(view, key)?;
-        Ok(place.index - usize::from(!place.found))
+    pub(super) fn route(
+        &self,
+        view: impl SpaceRef<'a>,
+        key: &[u8],
+        guess: &mut Option<Guess>,
+    ) -> Result<usize> {
+        let place = self.search(view, key, *guess)?;
+        let index = place.index - usize::from(!place.found);
+        *guess = Guess::for_child(self, index, head(key, self.header.prefix_len.into()));
+        Ok(index)
     }
 
     /// The slot of the child that holds the entry at `rank`, which becomes its rank in that child.

@@ -73,9 +73,10 @@ impl Position {
         gap: Gap<'_>,
         back: bool,
     ) -> Result<(Self, Leaf<'a>)> {
+        let mut guess = None;
         let (mut position, leaf) =
-            Self::descend(tree, |node| node.route(tree.view, gap.key), back)?;
-        position.index = gap.index(leaf.search(tree.view, gap.key)?);
+            Self::descend(tree, |node| node.route(tree.view, gap.key, &mut guess), back)?;
+        position.index = gap.index(leaf.search(tree.view, gap.key, guess)?);
         Ok((position, leaf))
     }
 

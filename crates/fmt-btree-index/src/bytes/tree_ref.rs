@@ -213,9 +213,11 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         key: &[u8],
         mut follow: impl FnMut(&Inner<'a>, usize),
     ) -> Result<(Leaf<'a>, Place)> {
-        let route = |node: &Inner<'a>| node.route(self.view, key).inspect(|&i| follow(node, i));
-        let leaf = self.descend(route)?;
-        Ok((leaf, leaf.search(self.view, key)?))
+        let mut guess = None;
+        let leaf = self.descend(|node| {
+            node.route(self.view, key, &mut guess).inspect(|&index| follow(node, index))
+        })?;
+        Ok((leaf, leaf.search(self.view, key, guess)?))
     }
 
     /// Goes from the root to a leaf by the slots that `choose` picks.

@@ -19,22 +19,19 @@ use node::Node;
 pub(crate) use spot::Spot;
 pub(crate) use walk::Gap;
 
-use crate::index::{Layout, Number, OrderedKey, Pointer, Span, Way};
+use crate::index::{Layout, OrderedKey, Pointer, Span, Way};
 use crate::paged::{Census, Header, Pages, ensure};
 
 pub(crate) enum Fixed {}
 
-/// The pointer of the key whose ordinal is `key`.
+/// The pointer of `hash` in a tree of hashes.
 #[inline]
-pub(crate) fn get<'a, K: Number>(
+pub(crate) fn get_hash<'a>(
     view: impl SpaceRef<'a>,
     header: &Header,
-    key: u64,
+    hash: u64,
 ) -> Result<Option<Pointer>> {
-    if header.height() == 0 {
-        return Ok(None);
-    }
-    Ok(Node::<K>::descend(view, header, key, |_, _, _| ())?.search(key).1)
+    if header.height() == 0 { Ok(None) } else { Node::<u64>::find_hash(view, header, hash) }
 }
 
 impl<K: OrderedKey> Layout<K> for Fixed {
@@ -43,7 +40,11 @@ impl<K: OrderedKey> Layout<K> for Fixed {
 
     #[inline]
     fn get<'a>(view: impl SpaceRef<'a>, header: &Header, key: &K) -> Result<Option<Pointer>> {
-        get::<K>(view, header, key.ordinal()?)
+        let key = key.ordinal()?;
+        if header.height() == 0 {
+            return Ok(None);
+        }
+        Ok(Node::<K>::descend(view, header, key, |_, _, _| ())?.search(key).1)
     }
 
     #[inline]

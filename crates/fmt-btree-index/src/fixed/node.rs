@@ -36,23 +36,48 @@ impl<'a, K: Number> Node<'a, K> {
         ensure(node.pointer(0) != 0, page.start(), "a node that is not empty").map(|()| node)
     }
 
-    /// The leaf for `key` in a tree that is not empty. It shows each inner node's level, its page
-    /// and the child taken.
+    /// The leaf for `key` in a tree that is not empty. It shows each inner node, its level and the
+    /// child taken.
     #[inline]
     pub(super) fn descend(
         view: impl SpaceRef<'a>,
         header: &Header,
         key: u64,
-        mut follow: impl FnMut(usize, PageId, usize),
+        mut follow: impl FnMut(usize, &Self, usize),
     ) -> Result<Self> {
         let mut page = header.root;
         for level in (1..header.height()).rev() {
             let node = Self::read(view, page)?;
             let index = Self::count(|at| (node.pointer(at + 1) != 0) & (node.key(at) <= key));
-            follow(level, page, index);
+            follow(level, &node, index);
             page = node.child(header, index)?;
         }
         Self::read(view, page)
+    }
+
+    /// The pointer of `hash` in a tree that is not empty, and whose keys are spread evenly.
+    ///
+    /// The separator before a leaf and the number of keys tell about where in it the hash lies. If
+    /// that is right, the coarse round is saved, and with it a wait for memory.
+    #[inline]
+    pub(super) fn find_hash(
+        view: impl SpaceRef<'a>,
+        header: &Header,
+        hash: u64,
+    ) -> Result<Option<Pointer>> {
+        let mut floor = 0;
+        let leaf = Self::descend(view, header, hash, |_, node, index| {
+            floor = index.checked_sub(1).map_or(floor, |before| node.key(before));
+        })?;
+        let guess = (u128::from(hash.wrapping_sub(floor)) * u128::from(header.len.get())) >> 64;
+        let [(window, _), medium, fine] = Self::ROUNDS;
+        let start = (guess as usize).saturating_sub(window / 2).min(Self::CAPACITY - window);
+        let is_below = |index| (leaf.pointer(index) != 0) & (leaf.key(index) < hash);
+        let near = Self::round(is_below, Self::round(is_below, start, medium), fine);
+        Ok(match leaf.entry(near) {
+            Some((found, pointer)) if found == hash => Some(pointer),
+            _ => leaf.search(hash).1,
+        })
     }
 
     /// How many slots `holds` is true of, given that those come first. It is at most the capacity
@@ -61,14 +86,21 @@ impl<'a, K: Number> Node<'a, K> {
     /// The probes of a round do not depend on each other and nothing branches on them, so their
     /// cache misses overlap. A cold node is waited for twice, where halving would wait six times.
     #[inline]
-    fn count(holds: impl Fn(usize) -> bool) -> usize {
-        let round = |start: usize, (stride, probes): (usize, usize)| {
-            let slots = (1..=probes).map(|probe| start + probe * stride - 1);
-            let passed = slots.map(|slot| usize::from(slot < Self::CAPACITY && holds(slot)));
-            start + stride * passed.sum::<usize>()
-        };
+    fn count(holds: impl Fn(usize) -> bool + Copy) -> usize {
         let [coarse, medium, fine] = Self::ROUNDS;
-        round(round(round(0, coarse), medium), fine)
+        Self::round(holds, Self::round(holds, Self::round(holds, 0, coarse), medium), fine)
+    }
+
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "the probes unroll only where their number is known")]
+    fn round(
+        holds: impl Fn(usize) -> bool,
+        start: usize,
+        (stride, probes): (usize, usize),
+    ) -> usize {
+        let slots = (0..probes).map(|probe| start + (probe + 1) * stride - 1);
+        let passed = slots.map(|slot| usize::from(slot < Self::CAPACITY && holds(slot)));
+        start + stride * passed.sum::<usize>()
     }
 
     /// The pair at `index`, which may be the capacity: its pointer is then the spare one.

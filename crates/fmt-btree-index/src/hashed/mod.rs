@@ -39,7 +39,7 @@ impl<K: Text + ?Sized> Layout<K> for Hashed {
 
     #[inline]
     fn get<'a>(view: impl SpaceRef<'a>, header: &Header, key: &K) -> Result<Option<Pointer>> {
-        let first = fixed::get::<u64>(view, header, hash(header, key.as_ref()))?;
+        let first = fixed::get_hash(view, header, hash(header, key.as_ref()))?;
         Ok(Record::find(view, header, first, key.as_ref(), |_| ())?.map(|record| record.pointer))
     }
 

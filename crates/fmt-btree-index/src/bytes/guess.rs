@@ -1,0 +1,49 @@
+//! Guessing where in a node a key lies, from where it lay between two separators of the parent.
+//!
+//! Halving a node waits for one cache line after another. Keys that are spread evenly, as random
+//! ones and running numbers are, lie close to the guess, so a few lines can be asked for at once.
+//! A wrong guess costs two probes, and never changes a result.
+
+use super::node::Inner;
+use super::slot::Slot;
+
+/// How many slots on either side of the guess are searched first.
+const MARGIN: usize = 4;
+
+/// How far through a node's keys one lies, from 0 to 1.
+#[derive(Clone, Copy)]
+pub(super) struct Guess(f32);
+
+impl Guess {
+    /// For the child in slot `index`, which the key with this `head` leads to.
+    #[inline]
+    pub(super) fn for_child(node: &Inner<'_>, index: usize, head: u32) -> Option<Self> {
+        let [low, high] = node.slots.get(index..)?.first_chunk()?.map(|slot| slot.head());
+        let (passed, width) = (head.checked_sub(low)?, high.checked_sub(low)?);
+        (index > 0 && passed < width).then(|| Self(passed as f32 / width as f32))
+    }
+
+    /// The same part of `len`.
+    #[inline]
+    pub(super) fn of(self, len: usize) -> usize {
+        (self.0 * len as u16 as f32) as u16 as usize
+    }
+}
+
+/// How many of `slots` have a head below `head`.
+#[inline]
+pub(super) fn count_below(slots: &[impl Slot], head: u32, guess: Option<Guess>) -> usize {
+    let halve = |start: usize, end: usize| {
+        start + slots[start..end].partition_point(|slot| slot.head() < head)
+    };
+    let (Some(guess), Some(last)) = (guess, slots.len().checked_sub(2 * MARGIN)) else {
+        return halve(0, slots.len());
+    };
+    let start = guess.of(slots.len()).saturating_sub(MARGIN).min(last);
+    let window = &slots[start..][..2 * MARGIN];
+    match window.iter().map(|slot| usize::from(slot.head() < head)).sum() {
+        0 => halve(0, start),
+        passed if passed == window.len() => halve(start + passed, slots.len()),
+        passed => start + passed,
+    }
+}
