@@ -11,6 +11,7 @@ use crate::{Result, Snapshot};
 
 /// The undecoded items that an iterator has left.
 pub(crate) enum Cursor<'a, W: Walk> {
+    One(Option<Item<'a, W>>),
     Few(VecDeque<Item<'a, W>>),
     Many { walk: W, snapshot: Cow<'a, Snapshot>, name: Option<Cow<'a, Name>> },
 }
@@ -30,13 +31,14 @@ impl<'a, W: Walk> Cursor<'a, W> {
     }
 
     pub(crate) fn empty() -> Self {
-        Self::Few(VecDeque::new())
+        Self::One(None)
     }
 
     /// The next item from `end`. After an error there are no more.
     #[inline]
     pub(crate) fn step(&mut self, end: End) -> Option<Result<Item<'a, W>>> {
         let (walk, snapshot, name) = match (&mut *self, end) {
+            (Self::One(item), _) => return item.take().map(Ok),
             (Self::Few(items), End::Front) => return items.pop_front().map(Ok),
             (Self::Few(items), End::Back) => return items.pop_back().map(Ok),
             (Self::Many { walk, snapshot, name }, _) => (walk, snapshot, name),
@@ -57,6 +59,7 @@ impl<'a, W: Walk> Cursor<'a, W> {
 
     pub(crate) fn into_owned(self) -> Cursor<'static, W> {
         match self {
+            Self::One(item) => Cursor::One(item.map(W::Item::own)),
             Self::Few(items) => Cursor::Few(items.into_iter().map(W::Item::own).collect()),
             Self::Many { walk, snapshot, name } => Cursor::Many {
                 walk,

@@ -10,13 +10,13 @@ use super::plan::Strategy;
 use super::row::RowOf;
 use super::rows::QueryWalk;
 use super::schema::Listed;
-use super::{Cell, Plan, Query, Row, RowIter, Schema};
+use super::{Cell, Comparison, Plan, Query, Row, RowIter, Schema};
 use crate::collections::{Cursor, Handle, definition};
 use crate::isolation::Read;
 use crate::lent::{Lent, Plain};
 use crate::name::{Name, Target, Type};
 use crate::source::Origin;
-use crate::store::table::{Access, Layout, TableRef, absent, decode_row, index_places};
+use crate::store::table::{Access, Layout, OrderKey, TableRef, absent, index_places};
 use crate::store::walk::Run;
 use crate::{Collection, Error, ErrorKind, Kind, Result, Snapshot, Source};
 
@@ -118,8 +118,11 @@ impl<S: Source> TableHandle<S> {
     /// [`NotFound`](ErrorKind::NotFound) for an unknown column, and
     /// [`InvalidInput`](ErrorKind::InvalidInput) for a value that its column cannot hold.
     pub fn query(&self, query: &Query<'_>) -> Result<RowIter<'_>> {
+        if let Some(row) = self.look_up(query)? {
+            return Ok(RowIter::new(Cursor::One(row)));
+        }
         let walk = self.read::<Plain<_>>(Read::Type, |table| {
-            QueryWalk::new(table, self.strategy(table, query)?)
+            QueryWalk::new(table, self.strategy(table, query)?).map(Box::new)
         })?;
         let name = Some(Cow::Borrowed(&self.raw.target.name));
         Cursor::new(Run::Many(walk), self.raw.source.origin(), name).map(RowIter::new)
@@ -142,6 +145,28 @@ impl<S: Source> TableHandle<S> {
         })
     }
 
+    /// Answers a query for one value of a unique index, which is so common and so cheap that
+    /// planning it would take as long. `None` for any other query.
+    #[inline]
+    #[expect(clippy::option_option, reason = "an answer can be that there is no row")]
+    fn look_up(&self, query: &Query<'_>) -> Result<Option<Option<Row<'_>>>> {
+        let ([(name, Comparison::Equal, value)], None, None | Some(1..), false) =
+            (&query.conditions[..], query.order, query.limit, self.raw.notes_reads())
+        else {
+            return Ok(None);
+        };
+        self.read::<Option<Option<RowOf>>>(Read::Type, |table| {
+            let Layout { schema, indexes, .. } = &*table.layout;
+            let column = schema.position(name)?;
+            let index = indexes.iter().position(|spec| spec.column == column && spec.unique);
+            let value = value.convert(schema.columns[column].column_type);
+            let (Some(index), Some(value)) = (index, value.as_ref().and_then(OrderKey::of)) else {
+                return Ok(None);
+            };
+            Row::decode(table, table.find_unique(index, &value)?).map(Some)
+        })
+    }
+
     /// Plans `query`, and notes what it will read. A change to a row is noted in every index, so
     /// the range of the one that is walked covers the other conditions too.
     fn strategy(&self, table: &TableRef<'_>, query: &Query<'_>) -> Result<Strategy> {
@@ -160,12 +185,7 @@ impl<S: Source> TableHandle<S> {
     }
 
     pub(super) fn row(&self, key: &[u8]) -> Result<Option<Row<'_>>> {
-        self.read::<Option<RowOf>>(Read::Key(key), |table| {
-            let Some((id, bytes)) = table.find(key)? else { return Ok(None) };
-            let mut cells = Vec::new();
-            decode_row(&table.layout, bytes, &mut cells)?;
-            Ok(Some(Row { layout: table.layout.clone(), id, cells }))
-        })
+        self.read::<Option<RowOf>>(Read::Key(key), |table| Row::decode(table, table.find(key)?))
     }
 
     pub(super) fn layout(&self) -> Result<Cow<'_, Arc<Layout>>> {
@@ -178,6 +198,7 @@ impl<S: Source> TableHandle<S> {
     }
 
     /// Opening has noted that the schema is read, which every result depends on.
+    #[inline]
     pub(super) fn read<L: Lent>(
         &self,
         part: Read<'_>,
@@ -185,7 +206,7 @@ impl<S: Source> TableHandle<S> {
     ) -> Result<L::At<'_>> {
         self.raw.read::<L>(part, |contents| {
             let table = match self.raw.source.origin() {
-                Origin::Snapshot(_) => TableRef::open(contents, &mut Some(self.opened.clone())),
+                Origin::Snapshot(_) => TableRef::reopen(contents, self.opened.clone()),
                 Origin::Transaction(_) => TableRef::open(contents, &mut self.latest.lock()),
             };
             read(&table?.ok_or_else(|| absent(&self.raw.target.name))?)

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, forward_to_deseria
 
 use super::{Cell, Schema};
 use crate::lent::Lent;
-use crate::store::table::{Layout, RowId};
+use crate::store::table::{Layout, RowId, TableRef, decode_row};
 use crate::{Error, Result};
 
 /// A row of a table. Its text and bytes may borrow from a snapshot.
@@ -64,6 +64,18 @@ impl<'a> Row<'a> {
     pub fn into_owned(self) -> Row<'static> {
         let Self { layout, id, cells } = self;
         Row { layout, id, cells: cells.into_iter().map(Cell::into_owned).collect() }
+    }
+
+    /// The row that a search of `table` has found, if any.
+    #[inline]
+    pub(super) fn decode(
+        table: &TableRef<'_>,
+        found: Option<(RowId, Cow<'a, [u8]>)>,
+    ) -> Result<Option<Self>> {
+        let Some((id, bytes)) = found else { return Ok(None) };
+        let mut cells = Vec::new();
+        decode_row(&table.layout, bytes, &mut cells)?;
+        Ok(Some(Self { layout: table.layout.clone(), id, cells }))
     }
 
     fn named(&self) -> impl Iterator<Item = (&str, &Cell<'a>)> {

@@ -19,7 +19,7 @@ const SORT_BYTES: usize = if cfg!(test) { 1 << 10 } else { 64 << 20 };
 
 iterator! {
     /// The rows that a [`Query`](super::Query) finds.
-    RowIter<'a>, QueryWalk, Row<'a>, Ok
+    RowIter<'a>, Box<QueryWalk>, Row<'a>, Ok
 }
 
 pub(crate) struct QueryWalk {
@@ -119,7 +119,7 @@ impl QueryWalk {
     }
 }
 
-impl Walk for QueryWalk {
+impl Walk for Box<QueryWalk> {
     type Item = RowOf;
 
     fn step<'a>(&mut self, view: View<'a>, _: End) -> Result<Option<Row<'a>>> {

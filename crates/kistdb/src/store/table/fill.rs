@@ -127,7 +127,7 @@ fn add_batch(
     for group in batch.entries.chunk_by(same) {
         let value = batch.value(&group[0]);
         // The values lie in the order of the rows, so each is a cache miss unless asked for early.
-        value.first().inspect(|byte| fmt_space::prefetch(byte));
+        value.first().inspect(|byte| fmt_space::prefetch(*byte));
         let found = if is_first { None } else { index.get(editor.view(), Some(value))? };
         if spec.unique && (found.is_some() || group.len() > 1) {
             return Ok(Some(group[0].row));

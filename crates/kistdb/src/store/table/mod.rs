@@ -26,7 +26,7 @@ use zerocopy::little_endian::U64;
 
 pub(super) use self::define::define;
 pub(super) use self::edit::{insert, replace, skip_to};
-use self::index::{IndexSpaces, TableIndex};
+use self::index::{IndexSpaces, Pointer, TableIndex};
 pub(crate) use self::key::{OrderKey, index_places, key_span};
 pub(crate) use self::layout::{IndexKind, Layout};
 pub(crate) use self::reader::{Access, Reader};
@@ -128,6 +128,15 @@ impl<'a> TableRef<'a> {
         Ok(Some(Self { view, spaces, layout: layout.clone() }))
     }
 
+    /// Opens a table again, in the state in which it was found to have `layout`.
+    #[inline]
+    pub(crate) fn reopen(
+        Contents { view, body }: Contents<'a>,
+        layout: Arc<Layout>,
+    ) -> Result<Option<Self>> {
+        Ok(TableSpaces::of(body)?.map(|spaces| Self { view, spaces, layout }))
+    }
+
     pub(crate) fn len(&self) -> Result<u64> {
         Ok(self.view.tree(self.spaces.rows)?.len())
     }
@@ -145,6 +154,20 @@ impl<'a> TableRef<'a> {
         self.id_of(key)?
             .map(|id| Ok((id, stored_row(self.view, self.spaces.rows, id)?)))
             .transpose()
+    }
+
+    /// The row that has `value` in a unique index.
+    #[inline]
+    pub(crate) fn find_unique(
+        &self,
+        index: usize,
+        value: &[u8],
+    ) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
+        match self.index(index).get(self.view, Some(value))? {
+            Some(Pointer::Row(id)) => Ok(Some((id, stored_row(self.view, self.spaces.rows, id)?))),
+            Some(Pointer::List(_)) => Err(Error::corrupt("one row for a value of a unique index")),
+            None => Ok(None),
+        }
     }
 
     #[inline]
