@@ -86,14 +86,11 @@ impl Served {
             .arg(folder.join("data"))
             .args(["--port", "0"])
             .env_remove("KIST_PASSWORD");
-        let mut served = Self(command.stderr(Stdio::piped()).spawn().context("cannot start kist")?);
-        let lines = BufReader::new(served.0.stderr.as_mut().context("no pipe")?)
-            .lines()
-            .map_while(Result::ok);
-        let address = lines
-            .into_iter()
-            .find_map(|line| line.split([' ', ',', '=']).find_map(|word| word.parse().ok()));
-        Ok((served, address.context("kist serve ended without an address")?))
+        let mut served = Self(command.stdout(Stdio::piped()).spawn().context("cannot start kist")?);
+        let mut line = String::new();
+        BufReader::new(served.0.stdout.as_mut().context("no pipe")?).read_line(&mut line)?;
+        let address = line.split_whitespace().find_map(|word| word.parse().ok());
+        Ok((served, address.with_context(|| format!("kist serve said {line:?}, and no address"))?))
     }
 }
 
