@@ -3,6 +3,9 @@
 // appends that to the `log`; `commits` syncs and publishes it; `checkpoint` later stores the
 // version as `table`s of pages, and `anchor` makes the `superblock` name them.
 
+#[cfg(not(target_pointer_width = "64"))]
+compile_error!("kist-pager maps its whole file, and needs a 64-bit target");
+
 mod allocator;
 mod anchor;
 mod check;

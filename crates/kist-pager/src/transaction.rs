@@ -138,7 +138,7 @@ impl Transaction {
         self.draft.failure.get_or_insert(cause);
     }
 
-    /// Overrides the pager's durability for this commit.
+    /// Overrides the pager's durability for this commit. One that changes nothing syncs nothing.
     pub fn set_durability(&mut self, durability: Durability) {
         if let Some(lock) = &mut self.lock {
             lock.durability = durability;

@@ -105,7 +105,8 @@ impl Transaction {
         Change::list(&self.state.borrow().editor.journal, None)
     }
 
-    /// Overrides the database's durability for this commit.
+    /// Overrides the database's durability for this commit. One that changes nothing syncs nothing:
+    /// [`Database::sync`] makes earlier commits durable.
     pub fn set_durability(&self, durability: Durability) {
         self.state.borrow_mut().durability = Some(durability);
     }
