@@ -10,9 +10,12 @@ use crate::epoch::Epoch;
 use crate::page::{PAGE_LEN, Page, PageNumber, Pointer, ZEROS};
 use crate::store::Store;
 
-/// Pages leased at a time, and the most in one write: small enough to stay in the cache between
+/// Pages leased at a time, and so written at once: few enough to stay in the cache between
 /// hashing and writing, and not to keep a commit waiting for the file.
 const BATCH_PAGES: u64 = 64;
+/// A long write that lengthens the file goes in aligned pieces of this size. Linux then caches and
+/// maps each as one huge page, which saves readers most of their TLB misses.
+const HUGE_PAGES: u64 = 512;
 /// Gaps shorter than this are passed over while little of the file is free.
 const LONG_RUN_PAGES: u64 = 16;
 /// A sync of the log waits for every page written before it; this bounds that wait.
@@ -73,8 +76,13 @@ impl PageWriter {
             self.flush()?;
         }
         if self.spare.is_empty() {
-            let request =
-                Request { from: self.search_from, pages: BATCH_PAGES, least_run: self.least_run };
+            let is_bulk = self.pace == Pace::Alone
+                && self.unsynced_pages >= HUGE_PAGES
+                && self.search_from.0 >= self.store.file_pages();
+            let pages =
+                if is_bulk { HUGE_PAGES - self.search_from.0 % HUGE_PAGES } else { BATCH_PAGES };
+            let least_run = self.least_run.min(pages);
+            let request = Request { from: self.search_from, pages, least_run };
             self.spare = Lease::take(&self.store, request)?.into();
             self.search_from = self.spare[self.spare.len() - 1].run().end();
         }
