@@ -64,8 +64,24 @@ impl Mark {
     }
 
     /// Reads the header at `at`, which must start with this mark.
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "the header stays in registers")]
     pub(crate) fn read_header<'a, H>(self, view: impl SpaceRef<'a>, at: Offset) -> Result<H>
+    where
+        H: FromBytes + IntoBytes + Immutable,
+    {
+        if let Ok(bytes) = view.chunk(at)
+            && bytes.starts_with(self.as_bytes())
+            && let Ok((header, _)) = H::read_from_prefix(bytes)
+        {
+            return Ok(header);
+        }
+        self.gather_header(view, at)
+    }
+
+    /// The same for a header in two chunks, and for every failure.
+    #[cold]
+    fn gather_header<'a, H>(self, view: impl SpaceRef<'a>, at: Offset) -> Result<H>
     where
         H: FromBytes + IntoBytes + Immutable,
     {

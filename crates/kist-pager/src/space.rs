@@ -1,4 +1,8 @@
 //! The pager's spaces, as the formats see them.
+#![expect(
+    clippy::inline_always,
+    reason = "passing a view to a call costs as much as finding a page"
+)]
 
 use std::fmt;
 
@@ -7,7 +11,7 @@ use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space, SpaceRef, m
 use crate::draft::Draft;
 use crate::epoch::Epoch;
 use crate::overlay::{Change, Overlay, Tally, read_page};
-use crate::page::Page;
+use crate::page::{PAGE_LEN, Page};
 use crate::redo::Edit;
 use crate::shortcut::Stored;
 use crate::store::Store;
@@ -38,12 +42,19 @@ impl<'a> SpaceView<'a> {
         Self { store: &epoch.store, base, changes: Some(&overlay.changes), len: overlay.len }
     }
 
-    #[inline]
+    #[inline(always)]
     fn whole_page(self, index: u64) -> Result<&'a Page> {
         match self.changes {
             Some(changes) => read_page(self.store, self.base, changes, index),
             None => self.base.page(self.store, index),
         }
+    }
+
+    #[cold]
+    fn no_page(self, offset: Offset) -> Error {
+        self.chunk(offset)
+            .err()
+            .unwrap_or_else(|| Error::corrupt(offset, "the start of a whole page"))
     }
 }
 
@@ -53,13 +64,22 @@ impl<'a> SpaceRef<'a> for SpaceView<'a> {
         self.len
     }
 
-    #[inline]
+    #[inline(always)]
     fn chunk(self, offset: Offset) -> Result<&'a [u8]> {
         if offset.get() >= self.len {
             return Err(Error::out_of_bounds(offset, 1, self.len));
         }
         let rest = &self.whole_page(offset.page())?[offset.in_page()..];
         Ok(&rest[..(self.len - offset.get()).min(rest.len() as u64) as usize])
+    }
+
+    #[inline(always)]
+    fn page(self, offset: Offset) -> Result<&'a Page> {
+        if offset.in_page() == 0 && offset.page() < self.len / PAGE_LEN {
+            self.whole_page(offset.page())
+        } else {
+            Err(self.no_page(offset))
+        }
     }
 
     #[inline]

@@ -6,13 +6,21 @@
 
 use super::node::Inner;
 use super::slot::Slot;
+use crate::paged::prefetch_all;
 
 /// How many slots on either side of the guess are searched first.
 const MARGIN: usize = 4;
 
-/// How far through a node's keys one lies, from 0 to 1.
+/// How many bytes on either side of a guessed cell's end are asked for.
+const CELL_MARGIN: usize = 112;
+
 #[derive(Clone, Copy)]
-pub(super) struct Guess(f32);
+pub(super) struct Guess {
+    /// How far through the node's keys it lies, from 0 to 1.
+    part: f32,
+    /// The node has every key between its separators, as where keys are running numbers.
+    is_dense: bool,
+}
 
 impl Guess {
     /// For the child in slot `index`, which the key with this `head` leads to.
@@ -20,13 +28,27 @@ impl Guess {
     pub(super) fn for_child(node: &Inner<'_>, index: usize, head: u32) -> Option<Self> {
         let [low, high] = node.slots.get(index..)?.first_chunk()?.map(|slot| slot.head());
         let (passed, width) = (head.checked_sub(low)?, high.checked_sub(low)?);
-        (index > 0 && passed < width).then(|| Self(passed as f32 / width as f32))
+        // A head is padded with zeros, so running numbers are a power of two apart.
+        let odd = |number: u64| number >> (number.trailing_zeros() % u64::BITS);
+        let is_dense = odd(width.into()) == odd(node.slots[index].child().count);
+        (index > 0 && passed < width).then(|| Self { part: passed as f32 / width as f32, is_dense })
     }
 
     /// The same part of `len`.
     #[inline]
     pub(super) fn of(self, len: usize) -> usize {
-        (self.0 * len as u16 as f32) as u16 as usize
+        (self.part * len as u16 as f32) as u16 as usize
+    }
+
+    /// Running numbers mostly came in order, so that their cells fill the leaf from its end. The
+    /// one that is wanted can then be asked for before its slot has arrived.
+    #[inline]
+    pub(super) fn prefetch_cell(self, cells: &[u8]) {
+        if self.is_dense {
+            let end = cells.len().saturating_sub(self.of(cells.len()));
+            let near = end.saturating_sub(CELL_MARGIN)..cells.len().min(end + CELL_MARGIN);
+            prefetch_all(&cells[near]);
+        }
     }
 }
 

@@ -7,6 +7,7 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use fmt_space::{PAGE_BYTES, Result, SpaceRef};
 
+use super::guess::Guess;
 use super::node::{Inner, Leaf, Place};
 use super::position::Gap;
 use super::slot::{Child, Slot, total};
@@ -214,9 +215,10 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         mut follow: impl FnMut(&Inner<'a>, usize),
     ) -> Result<(Leaf<'a>, Place)> {
         let mut guess = None;
-        let leaf = self.descend(|node| {
+        let child = self.child_by(|node| {
             node.route(self.view, key, &mut guess).inspect(|&index| follow(node, index))
         })?;
+        let leaf = self.leaf(child, guess)?;
         Ok((leaf, leaf.search(self.view, key, guess)?))
     }
 
@@ -224,18 +226,32 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
     #[inline]
     pub(super) fn descend(
         &self,
-        mut choose: impl FnMut(&Inner<'a>) -> Result<usize>,
+        choose: impl FnMut(&Inner<'a>) -> Result<usize>,
     ) -> Result<Leaf<'a>> {
+        self.leaf(self.child_by(choose)?, None)
+    }
+
+    #[inline]
+    fn child_by(&self, mut choose: impl FnMut(&Inner<'a>) -> Result<usize>) -> Result<Child> {
         let mut child = Child { page: self.header.root, count: self.len() };
         for level in (1..self.header.height()).rev() {
             let node = Inner::read(self.view, child.page, level)?;
             child = node.slot(choose(&node)?)?.child();
         }
+        Ok(child)
+    }
+
+    #[inline]
+    fn leaf(&self, child: Child, guess: Option<Guess>) -> Result<Leaf<'a>> {
         // The parent's count tells how many slots the leaf has, so they can all be asked for at
         // once instead of after the header has arrived.
         let bytes = self.view.page(child.page.start())?;
         let slots_end = Leaf::slot_start(child.count.min(PAGE_BYTES as u64) as usize);
-        prefetch_all(&bytes[..slots_end.min(PAGE_BYTES)]);
+        let (slots, cells) = bytes.split_at(slots_end.min(PAGE_BYTES));
+        prefetch_all(slots);
+        if let Some(guess) = guess {
+            guess.prefetch_cell(cells);
+        }
         Leaf::parse(bytes, child.page, 0)
     }
 

@@ -51,7 +51,8 @@ impl Header {
         Self { mark: self.mark, seed: self.seed, pages: 1.into(), ..Self::new_zeroed() }
     }
 
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "a call costs more in copies than the checks do")]
     pub(crate) fn read<'a>(view: impl SpaceRef<'a>, tag: Tag) -> Result<Self> {
         let header: Self = Mark::new(tag).read_header(view, Offset::ZERO)?;
         let end = header.end().get();
