@@ -92,7 +92,7 @@ impl<S: Source> Handle<S> {
 
     /// An error is a result too, and can depend on anything.
     #[cold]
-    fn failed(&self, error: Error) -> Error {
+    pub(crate) fn failed(&self, error: Error) -> Error {
         self.note(Read::Whole);
         error.located(self.source.origin().path(), Some(&self.target.name))
     }

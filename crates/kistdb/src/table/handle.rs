@@ -16,7 +16,7 @@ use crate::isolation::Read;
 use crate::lent::{Lent, Plain};
 use crate::name::{Name, Target, Type};
 use crate::source::Origin;
-use crate::store::table::{Access, Layout, OrderKey, TableRef, absent, index_places};
+use crate::store::table::{Access, Layout, Opened, OrderKey, TableRef, absent, index_places};
 use crate::store::walk::Run;
 use crate::{Collection, Error, ErrorKind, Kind, Result, Snapshot, Source};
 
@@ -42,12 +42,12 @@ impl Collection for Table<'_> {
 
     fn open_in<S: Source>(self, source: S) -> Result<TableHandle<S>> {
         let raw = Handle::open(source, self.target())?;
-        let layout = raw.get(Read::Value, |table| {
-            Ok(TableRef::open(table, &mut None)?.map(|table| table.layout))
+        let opened = raw.get(Read::Value, |table| {
+            Ok(TableRef::open(table, &mut None)?.map(TableRef::detach))
         })?;
-        match layout {
+        match opened {
             Some(opened) => {
-                Ok(TableHandle { raw, latest: Mutex::new(Some(opened.clone())), opened })
+                Ok(TableHandle { raw, latest: Mutex::new(Some(opened.layout.clone())), opened })
             }
             None => Err(not_found(&raw)?),
         }
@@ -80,7 +80,7 @@ fn not_found(raw: &Handle<impl Source>) -> Result<Error> {
 /// [`InvalidInput`](ErrorKind::InvalidInput).
 pub struct TableHandle<S = Snapshot> {
     pub(super) raw: Handle<S>,
-    opened: Arc<Layout>,
+    opened: Opened,
     /// In a transaction, which can change the schema, the layout as it was last found.
     latest: Mutex<Option<Arc<Layout>>>,
 }
@@ -156,7 +156,7 @@ impl<S: Source> TableHandle<S> {
             return Ok(None);
         };
         self.read::<Option<Option<RowOf>>>(Read::Type, |table| {
-            let Layout { schema, indexes, .. } = &*table.layout;
+            let Layout { schema, indexes, .. } = &**table.layout;
             let column = schema.position(name)?;
             let index = indexes.iter().position(|spec| spec.column == column && spec.unique);
             let value = value.convert(schema.columns[column].column_type);
@@ -190,10 +190,10 @@ impl<S: Source> TableHandle<S> {
 
     pub(super) fn layout(&self) -> Result<Cow<'_, Arc<Layout>>> {
         match self.raw.source.origin() {
-            Origin::Snapshot(_) => Ok(Cow::Borrowed(&self.opened)),
-            Origin::Transaction(_) => {
-                self.read::<Plain<_>>(Read::Type, |table| Ok(table.layout.clone())).map(Cow::Owned)
-            }
+            Origin::Snapshot(_) => Ok(Cow::Borrowed(&self.opened.layout)),
+            Origin::Transaction(_) => self
+                .read::<Plain<_>>(Read::Type, |table| Ok(Arc::clone(&table.layout)))
+                .map(Cow::Owned),
         }
     }
 
@@ -204,11 +204,13 @@ impl<S: Source> TableHandle<S> {
         part: Read<'_>,
         read: impl for<'v> FnOnce(&TableRef<'v>) -> Result<L::At<'v>>,
     ) -> Result<L::At<'_>> {
+        if let Origin::Snapshot(snapshot) = self.raw.source.origin() {
+            self.raw.note(part);
+            let outcome = read(&self.opened.within(snapshot.view()));
+            return outcome.map_err(|error| self.raw.failed(error));
+        }
         self.raw.read::<L>(part, |contents| {
-            let table = match self.raw.source.origin() {
-                Origin::Snapshot(_) => TableRef::reopen(contents, self.opened.clone()),
-                Origin::Transaction(_) => TableRef::open(contents, &mut self.latest.lock()),
-            };
+            let table = TableRef::open(contents, &mut self.latest.lock());
             read(&table?.ok_or_else(|| absent(&self.raw.target.name))?)
         })
     }

@@ -104,7 +104,7 @@ pub(super) struct Strategy {
 
 impl Strategy {
     pub(super) fn new(table: &TableRef<'_>, query: &Query<'_>) -> Result<Self> {
-        let layout = &*table.layout;
+        let layout = &**table.layout;
         let mut filters = Vec::<Filter>::new();
         for (name, comparison, value) in &query.conditions {
             let column = layout.schema.position(name)?;

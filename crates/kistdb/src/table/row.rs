@@ -75,7 +75,7 @@ impl<'a> Row<'a> {
         let Some((id, bytes)) = found else { return Ok(None) };
         let mut cells = Vec::new();
         decode_row(&table.layout, bytes, &mut cells)?;
-        Ok(Some(Self { layout: table.layout.clone(), id, cells }))
+        Ok(Some(Self { layout: Arc::clone(&table.layout), id, cells }))
     }
 
     fn named(&self) -> impl Iterator<Item = (&str, &Cell<'a>)> {

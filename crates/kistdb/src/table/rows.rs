@@ -57,7 +57,7 @@ impl Place {
 impl QueryWalk {
     pub(super) fn new(table: &TableRef<'_>, strategy: Strategy) -> Result<Self> {
         let reader = Reader::new(table, &strategy.access, strategy.from)?;
-        let (layout, rows) = (table.layout.clone(), table.spaces.rows);
+        let (layout, rows) = (Arc::clone(&table.layout), table.spaces.rows);
         Ok(Self { layout, rows, strategy, reader, sorted: Sorted::default() })
     }
 

@@ -6,7 +6,8 @@ use fmt_space::{Offset, Space};
 use smallvec::SmallVec;
 use zerocopy::little_endian::U64;
 
-use super::edit::{Opened, open};
+use super::Opened;
+use super::edit::open;
 use super::fill::fill;
 use super::index::TableIndex;
 use super::{Layout, SCHEMA_AT, TableSpaces};

@@ -1,30 +1,22 @@
 //! Writing rows. A write looks for duplicates before it changes anything.
 
-use std::sync::Arc;
-
 use fmt_space::{Offset, Space};
 use smallvec::SmallVec;
 use zerocopy::little_endian::U64;
 
 use super::index::{Pointer, TableIndex};
 use super::key::index_place;
-use super::{Layout, OrderKey, RowId, TableRef, TableSpaces, absent, decode_row};
+use super::{Layout, Opened, OrderKey, RowId, TableRef, absent, decode_row};
 use crate::isolation::Marks;
 use crate::store::editor::Slot;
 use crate::store::{Contents, Editor};
 use crate::table::Cell;
 use crate::{Error, ErrorKind, Result};
 
-/// A table that is being edited.
-pub(super) struct Opened {
-    pub(super) spaces: TableSpaces,
-    pub(super) layout: Arc<Layout>,
-}
-
 pub(super) fn open(editor: &mut Editor, slot: &Slot<'_>) -> Result<Option<Opened>> {
     let mut known = editor.last_layout.take();
     let table = TableRef::open(Contents { view: editor.view(), body: slot.body() }, &mut known)?;
-    let table = table.map(|TableRef { spaces, layout, .. }| Opened { spaces, layout });
+    let table = table.map(TableRef::detach);
     editor.last_layout = known;
     Ok(table)
 }
@@ -64,7 +56,7 @@ pub(crate) fn replace(
     row: Option<&[u8]>,
 ) -> Result<bool> {
     let table = open(editor, slot)?.ok_or_else(|| absent(&slot.target.name))?;
-    let Some((id, old)) = table.read(editor).find(key)? else { return Ok(false) };
+    let Some((id, old)) = table.within(editor.view()).find(key)? else { return Ok(false) };
     let old = old.into_owned();
     table.write(editor, slot, id, Some(&old), row).map(|()| true)
 }
@@ -76,10 +68,6 @@ struct Version<'a> {
 }
 
 impl Opened {
-    fn read<'e>(&self, editor: &'e Editor) -> TableRef<'e> {
-        TableRef { view: editor.view(), spaces: self.spaces.clone(), layout: self.layout.clone() }
-    }
-
     fn set_next_row(&self, editor: &mut Editor, next: RowId) -> Result<()> {
         Ok(editor.pages.space_mut(self.spaces.header)?.write_as(Offset::ZERO, &U64::new(next.0))?)
     }
@@ -98,7 +86,7 @@ impl Opened {
         old: Option<&[u8]>,
         row: Option<&[u8]>,
     ) -> Result<()> {
-        let (layout, table) = (&*self.layout, self.read(editor));
+        let (layout, table) = (&*self.layout, self.within(editor.view()));
         let old = old.map(|old| self.version(id, old)).transpose()?;
         let new = row.map(|new| self.version(id, new)).transpose()?;
         let key_moves = !layout.key.is_empty()

@@ -2,11 +2,11 @@
 
 use fmt_btree_index::IndexRef;
 
-use super::edit::{Opened, duplicate};
+use super::edit::duplicate;
 use super::index::{Pointer, TableIndex};
 use super::layout::IndexSpec;
 use super::postings::ListId;
-use super::{Access, IndexKind, OrderKey, Reader, RowId, TableRef, decode_row, stored_row};
+use super::{Access, IndexKind, Opened, OrderKey, Reader, RowId, decode_row, stored_row};
 use crate::Result;
 use crate::store::walk::End;
 use crate::store::{Editor, Pages, View};
@@ -74,7 +74,7 @@ pub(super) fn fill(
 ) -> Result<()> {
     let pages = editor.pages.snapshot()?;
     let view = View { pages: Pages::Snapshot(&pages), now: editor.now };
-    let table = TableRef { view, spaces: table.spaces.clone(), layout: table.layout.clone() };
+    let table = table.within(view);
     let is_hashed = spec.kind == IndexKind::Hashed;
     let hashed = is_hashed
         .then_some(view.space(index.spaces.values)?)

@@ -98,10 +98,25 @@ impl TableSpaces {
     }
 }
 
+/// A table as it was found, apart from the state that it was found in.
+#[derive(Clone)]
+pub(crate) struct Opened {
+    spaces: TableSpaces,
+    pub(crate) layout: Arc<Layout>,
+}
+
+impl Opened {
+    /// The table in a state in which it has the same spaces and schema.
+    #[inline]
+    pub(crate) fn within<'a>(&'a self, view: View<'a>) -> TableRef<'a> {
+        TableRef { view, spaces: Cow::Borrowed(&self.spaces), layout: Cow::Borrowed(&self.layout) }
+    }
+}
+
 pub(crate) struct TableRef<'a> {
     pub(crate) view: View<'a>,
-    pub(crate) spaces: TableSpaces,
-    pub(crate) layout: Arc<Layout>,
+    pub(crate) spaces: Cow<'a, TableSpaces>,
+    pub(crate) layout: Cow<'a, Arc<Layout>>,
 }
 
 pub(crate) fn absent(name: &Name) -> Error {
@@ -125,16 +140,12 @@ impl<'a> TableRef<'a> {
         if layout.indexes.len() != spaces.indexes.len() {
             return Err(Error::corrupt("two spaces for each index"));
         }
-        Ok(Some(Self { view, spaces, layout: layout.clone() }))
+        Ok(Some(Self { view, spaces: Cow::Owned(spaces), layout: Cow::Owned(layout.clone()) }))
     }
 
-    /// Opens a table again, in the state in which it was found to have `layout`.
     #[inline]
-    pub(crate) fn reopen(
-        Contents { view, body }: Contents<'a>,
-        layout: Arc<Layout>,
-    ) -> Result<Option<Self>> {
-        Ok(TableSpaces::of(body)?.map(|spaces| Self { view, spaces, layout }))
+    pub(crate) fn detach(self) -> Opened {
+        Opened { spaces: self.spaces.into_owned(), layout: self.layout.into_owned() }
     }
 
     pub(crate) fn len(&self) -> Result<u64> {

@@ -47,43 +47,53 @@ pub(crate) fn decode_row<'a>(
     row: Cow<'a, [u8]>,
     cells: &mut Vec<Cell<'a>>,
 ) -> Result<()> {
+    let columns = &layout.schema.columns;
     cells.clear();
-    cells.reserve_exact(layout.schema.columns.len());
+    cells.resize_with(columns.len(), || Cell::Null);
     let decoded = match row {
-        Cow::Borrowed(row) => decode(&layout.schema.columns, row, |cell| cells.push(cell)),
-        Cow::Owned(row) => {
-            decode(&layout.schema.columns, &row, |cell| cells.push(cell.into_owned()))
-        }
+        Cow::Borrowed(row) => decode(columns, row, cells),
+        Cow::Owned(row) => decode_owned(columns, &row, cells),
     };
     decoded.ok_or_else(|| Error::corrupt("a row of the table's schema"))
 }
 
+fn decode_owned(columns: &[Column], row: &[u8], cells: &mut [Cell<'_>]) -> Option<()> {
+    let mut lent = vec![Cell::Null; cells.len()];
+    decode(columns, row, &mut lent)?;
+    for (cell, lent) in cells.iter_mut().zip(lent) {
+        *cell = lent.into_owned();
+    }
+    Some(())
+}
+
+/// Fills `cells`, which are null.
 #[inline]
-fn decode<'a>(columns: &[Column], row: &'a [u8], mut take: impl FnMut(Cell<'a>)) -> Option<()> {
+fn decode<'a>(columns: &[Column], row: &'a [u8], cells: &mut [Cell<'a>]) -> Option<()> {
     let mut row = Deserializer::from_bytes(row);
     let (stored, added) = columns.split_at_checked(next(&mut row)?)?;
-    for column in stored {
-        take(match column.column_type {
-            _ if column.nullable && !next::<bool>(&mut row)? => Cell::Null,
-            ColumnType::Bool => Cell::Bool(next(&mut row)?),
-            ColumnType::Int8 => Cell::Int8(next(&mut row)?),
-            ColumnType::Int16 => Cell::Int16(next(&mut row)?),
-            ColumnType::Int32 => Cell::Int32(next(&mut row)?),
-            ColumnType::Int64 => Cell::Int64(next(&mut row)?),
+    for (column, place) in stored.iter().zip(cells) {
+        // Each arm writes in place, as a copy would wait for the stores of a cell's parts.
+        let mut take = |cell| std::mem::forget(std::mem::replace(place, cell));
+        match column.column_type {
+            _ if column.nullable && !next::<bool>(&mut row)? => {}
+            ColumnType::Bool => take(Cell::Bool(next(&mut row)?)),
+            ColumnType::Int8 => take(Cell::Int8(next(&mut row)?)),
+            ColumnType::Int16 => take(Cell::Int16(next(&mut row)?)),
+            ColumnType::Int32 => take(Cell::Int32(next(&mut row)?)),
+            ColumnType::Int64 => take(Cell::Int64(next(&mut row)?)),
             ColumnType::Float32 => {
-                Cell::Float32(next(&mut row).filter(|float: &f32| !float.is_nan())?)
+                take(Cell::Float32(next(&mut row).filter(|float: &f32| !float.is_nan())?))
             }
             ColumnType::Float64 => {
-                Cell::Float64(next(&mut row).filter(|float: &f64| !float.is_nan())?)
+                take(Cell::Float64(next(&mut row).filter(|float: &f64| !float.is_nan())?))
             }
-            ColumnType::Date => Cell::Date(Date::from_days(next(&mut row)?)),
-            ColumnType::Timestamp => Cell::Timestamp(Timestamp::from_micros(next(&mut row)?)),
-            ColumnType::Text => next::<&str>(&mut row)?.into(),
-            ColumnType::Bytes => next::<&[u8]>(&mut row)?.into(),
-        });
+            ColumnType::Date => take(Cell::Date(Date::from_days(next(&mut row)?))),
+            ColumnType::Timestamp => take(Cell::Timestamp(Timestamp::from_micros(next(&mut row)?))),
+            ColumnType::Text => take(next::<&str>(&mut row)?.into()),
+            ColumnType::Bytes => take(next::<&[u8]>(&mut row)?.into()),
+        }
     }
-    added.iter().try_for_each(|column| column.nullable.then(|| take(Cell::Null)))?;
-    row.finalize().ok()?.is_empty().then_some(())
+    (added.iter().all(|column| column.nullable) && row.finalize().ok()?.is_empty()).then_some(())
 }
 
 #[inline]
