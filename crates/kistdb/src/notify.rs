@@ -81,8 +81,9 @@ impl Change {
             .filter(|(name, _)| !journal.keyspaces.contains(&name.keyspace))
             .filter(|(name, _)| topic.is_none_or(|topic| topic.covers(name)))
             .map(|(name, changes)| {
-                let mut keys: Vec<_> = changes.keys.keys().map(|key| key.to_vec()).collect();
+                let mut keys: Vec<_> = changes.keys.iter().map(<[u8]>::to_vec).collect();
                 keys.sort_unstable();
+                keys.dedup();
                 let keys =
                     (!changes.marks.intersects(Marks::WHOLE | Marks::EXPIRED)).then_some(keys);
                 let keys =

@@ -170,7 +170,7 @@ impl Behind {
             {
                 return None;
             }
-            for key in changes.keys.keys() {
+            for key in changes.keys.iter() {
                 self.bytes += usize::from(self.stale.insert(key.to_vec())) * (64 + key.len());
                 count += 1;
             }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use smallvec::SmallVec;
 
 use super::Dict;
+use super::key_log::KeyLog;
 use crate::KeyspaceId;
 use crate::name::Name;
 
@@ -47,9 +48,9 @@ impl Marks {
 #[derive(Debug, Default)]
 pub(crate) struct NameChanges {
     pub(crate) marks: Marks,
-    pub(crate) keys: KeySet,
+    pub(crate) keys: KeyLog,
     /// Positions in a second order: a sorted set's by score, or a table's by an index.
-    pub(super) places: KeySet,
+    pub(super) places: KeyLog,
 }
 
 #[derive(Debug, Default)]
@@ -97,8 +98,8 @@ impl Journal {
         self.keyspaces.extend(child.keyspaces);
         for (name, changes) in child.names {
             self.note(&name, changes.marks);
-            changes.keys.keys().for_each(|key| self.note_key(&name, Marks::empty(), key));
-            changes.places.keys().for_each(|place| self.note_place(&name, place));
+            changes.keys.iter().for_each(|key| self.note_key(&name, Marks::empty(), key));
+            changes.places.iter().for_each(|place| self.note_place(&name, place));
         }
     }
 
@@ -108,14 +109,13 @@ impl Journal {
         name: &Name,
         marks: Marks,
         key: &[u8],
-        pick: impl FnOnce(&mut NameChanges) -> &mut KeySet,
+        pick: impl FnOnce(&mut NameChanges) -> &mut KeyLog,
     ) {
         let has_room = self.bytes + key.len() <= MAX_SET_BYTES;
         self.with_name(name, marks, |changes| {
             let set = pick(changes);
-            if has_room && set.len() < MAX_KEYS {
-                let added = set.insert(SmallVec::from_slice(key), ()).is_none();
-                return usize::from(added) * (KEY_BYTES + key.len());
+            if has_room && !set.is_full() {
+                return usize::from(set.add(key)) * (KEY_BYTES + key.len());
             }
             *changes = NameChanges { marks: Marks::WHOLE, ..NameChanges::default() };
             0

@@ -101,7 +101,7 @@ impl Validation<'_> {
         changes: &NameChanges,
     ) -> Result<()> {
         let parts = self.parts(name, read);
-        let key = changes.keys.keys().find(|&key| {
+        let key = changes.keys.iter().find(|&key| {
             parts.contains(Parts::WHOLE)
                 || (read.keys.contains_key(key) && !(self.is_merged)(name, Some(key)))
                 || read.key_spans.iter().any(|span| span.contains(key))
@@ -114,9 +114,9 @@ impl Validation<'_> {
         if key.is_some()
             || renumbers
             || changes.marks.intersects(disturbing(present, read.own_edits))
-            || changes.places.keys().any(|place| in_places(place))
+            || changes.places.iter().any(in_places)
         {
-            return Err(conflict(name, key.map(|key| &key[..]), CHANGED));
+            return Err(conflict(name, key, CHANGED));
         }
         Ok(())
     }
