@@ -12,6 +12,7 @@ mod no_std;
 mod package;
 mod process;
 mod scratch;
+mod spec;
 mod workspace;
 
 use std::process::ExitCode;
@@ -37,6 +38,8 @@ enum Task {
     /// Cuts the power, fails calls and fills a simulated disk. `--help` lists the arguments.
     #[command(disable_help_flag = true)]
     Simulate(launch::Arguments),
+    /// Writes the tables and dumps of docs/format from the real types and encoders.
+    Spec(spec::Options),
 }
 
 fn run(task: Task) -> Result<()> {
@@ -44,6 +47,7 @@ fn run(task: Task) -> Result<()> {
     match task {
         Task::Bench(arguments) => launch::bench(&workspace, &arguments),
         Task::Simulate(arguments) => launch::simulate(&workspace, &arguments),
+        Task::Spec(options) => spec::run(&workspace, &options),
         Task::Ci(options) => ci::run(&workspace, &options),
         Task::Package => package::run(&workspace),
         Task::Fuzz(options) => fuzz::run(&workspace, &options),
