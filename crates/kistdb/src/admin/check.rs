@@ -1,6 +1,6 @@
 //! Verifying a whole database.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
@@ -114,8 +114,9 @@ impl Database {
         }
         let spaces = findings.note(Place::File, snapshot.pages().spaces().map_err(Into::into))?;
         let spaces = spaces.unwrap_or_default().into_iter().map(|id| (id, false)).collect();
+        let (view, owned_empty) = (snapshot.view(), BTreeSet::new());
         let mut checker =
-            Checker { view: snapshot.view(), findings, spaces, bad_pages, collections: 0 };
+            Checker { view, findings, spaces, owned_empty, bad_pages, collections: 0 };
         checker.check_file()?;
         Ok(CheckReport {
             collections: checker.collections,
@@ -131,6 +132,7 @@ struct Checker<'a> {
     findings: Findings<'a>,
     /// The spaces that are not empty, in order, and whether each has been found an owner.
     spaces: Vec<(SpaceId, bool)>,
+    owned_empty: BTreeSet<SpaceId>,
     /// The first bad page of each space, until its owner is known.
     bad_pages: BTreeMap<SpaceId, Error>,
     collections: u64,
@@ -163,9 +165,15 @@ impl Checker<'_> {
     fn claim(&mut self, ids: impl IntoIterator<Item = SpaceId>) -> Result<()> {
         let mut outcome = Ok(());
         for id in ids {
-            if let Ok(at) = self.spaces.binary_search_by_key(&id, |&(id, _)| id)
-                && std::mem::replace(&mut self.spaces[at].1, true)
-            {
+            let was_owned = match self.spaces.binary_search_by_key(&id, |&(id, _)| id) {
+                Ok(at) => std::mem::replace(&mut self.spaces[at].1, true),
+                // Nothing else reads an empty space, though a later write may.
+                Err(_) => {
+                    outcome = self.view.space(id).and(outcome);
+                    !self.owned_empty.insert(id)
+                }
+            };
+            if was_owned {
                 outcome = Err(Error::corrupt(format_args!("one owner of space {id}")));
             }
             outcome = self.bad_pages.remove(&id).map_or(outcome, Err);

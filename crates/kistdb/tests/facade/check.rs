@@ -166,3 +166,26 @@ fn a_space_with_two_owners_or_none_and_a_stray_deadline_are_found() {
     assert!(damaged.snapshot().keyspace(MAIN).contains("map").unwrap());
     db.reopen();
 }
+
+#[test]
+fn a_link_to_an_empty_space_must_be_real_and_its_only_one() {
+    fn relink_empty(pager: &kist_pager::Pager, tx: &mut Transaction, name: &str, to: SpaceId) {
+        let is_empty = |&id: &SpaceId| tx.space(id).unwrap().is_empty();
+        let (at, mut bytes) = (spaces(pager, name).iter().position(is_empty), record(pager, name));
+        bytes[3 + 8 * at.unwrap()..][..8].copy_from_slice(&to.get().to_le_bytes());
+        put(pager, tx, name, &bytes);
+    }
+    let mut db = one_of_each();
+    for name in ["list", "table"] {
+        let never_made = SpaceId::new(1 << 44);
+        let named = named_after(&mut db, |pager, tx| relink_empty(pager, tx, name, never_made));
+        assert_eq!(named, [name]);
+    }
+    let twice = named_after(&mut db, |pager, tx| {
+        let shared = tx.create_space().unwrap();
+        relink_empty(pager, tx, "list", shared);
+        relink_empty(pager, tx, "table", shared);
+    });
+    assert!(twice == ["list"] || twice == ["table"], "{twice:?}");
+    db.reopen();
+}
