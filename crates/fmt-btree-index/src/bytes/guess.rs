@@ -37,7 +37,7 @@ impl Guess {
     /// The same part of `len`.
     #[inline]
     pub(super) fn of(self, len: usize) -> usize {
-        (self.part * len as u16 as f32) as u16 as usize
+        (self.part * f32::from(len as u16)) as u16 as usize
     }
 
     /// Running numbers mostly came in order, so that their cells fill the leaf from its end. The

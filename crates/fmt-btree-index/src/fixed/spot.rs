@@ -31,7 +31,7 @@ impl<K: Number> Spot<K> {
         let mut spot = Self { key, found: None, leaf: None, index: 0, path };
         if header.height() > 0 {
             let follow = |level: usize, node: &Node<'a, K>, child| {
-                spot.path[level] = (node.page, child as u16)
+                spot.path[level] = (node.page, child as u16);
             };
             let leaf = Node::<K>::descend(view, header, key, follow)?;
             (spot.index, spot.found) = leaf.search(key);
