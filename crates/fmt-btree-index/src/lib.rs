@@ -10,6 +10,9 @@ mod index;
 mod mark;
 mod paged;
 
+#[cfg(test)]
+mod spec;
+
 pub use bytes::{BytesCursor, BytesIter, BytesTree, BytesTreeRef, Entry};
 pub use fmt_space::{Error, ErrorKind, Result};
 pub use index::{Index, IndexCursor, IndexIter, IndexRef, Key, OrderedKey};

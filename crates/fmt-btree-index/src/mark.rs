@@ -1,5 +1,8 @@
 //! The eight bytes that start every header, and name the format, its version and the key type.
 
+#[cfg(test)]
+pub(crate) mod spec;
+
 use fmt_space::{Error, ErrorKind, Offset, Result, SpaceRef};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 

@@ -13,9 +13,9 @@ pub(crate) const BUCKET_BYTES: u64 = 16;
 pub(crate) const MIN_CAPACITY: u64 = 16;
 pub(crate) const MAX_CAPACITY: u64 = MAX_END / BUCKET_BYTES / 2;
 
-const LINK_BITS: u64 = MAX_END - 1;
-const LONG_BIT: u64 = 1 << 63;
-const TAG_BITS: u64 = !(LINK_BITS | LONG_BIT);
+pub(crate) const LINK_BITS: u64 = MAX_END - 1;
+pub(crate) const LONG_BIT: u64 = 1 << 63;
+pub(crate) const TAG_BITS: u64 = !(LINK_BITS | LONG_BIT);
 
 const _: () = assert!(size_of::<Bucket>() as u64 == BUCKET_BYTES);
 

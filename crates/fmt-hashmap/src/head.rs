@@ -2,6 +2,9 @@
 //!
 //! [`Head::read`] bounds every field, so the rest of the crate can compute with them freely.
 
+#[cfg(test)]
+mod spec;
+
 use std::mem::offset_of;
 use std::ops::Range;
 

@@ -10,6 +10,9 @@ mod list;
 mod list_ref;
 mod remove;
 
+#[cfg(test)]
+mod spec;
+
 pub use fmt_space::{Error, ErrorKind, Result};
 pub use iter::Iter;
 pub use layout::{ELEMENT_OVERHEAD_BYTES, MAX_DATA_BYTES, empty_space_len};

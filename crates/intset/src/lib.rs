@@ -12,6 +12,9 @@ mod layout;
 mod set;
 mod view;
 
+#[cfg(test)]
+mod spec;
+
 pub use combine::Combined;
 pub use error::{Error, Result};
 pub use iter::{IntoIter, Iter};

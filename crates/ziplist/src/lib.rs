@@ -15,6 +15,9 @@ mod layout;
 mod list;
 mod view;
 
+#[cfg(test)]
+mod spec;
+
 pub use decimal::parse_decimal;
 pub use entry::{Entry, EntryBytes};
 pub use error::{Error, Result};

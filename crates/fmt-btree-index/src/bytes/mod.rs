@@ -22,6 +22,9 @@ mod slot;
 mod tree;
 mod tree_ref;
 
+#[cfg(test)]
+mod spec;
+
 pub use cursor::{BytesCursor, BytesIter};
 pub use entry::Entry;
 pub use tree::BytesTree;

@@ -8,6 +8,9 @@ mod blocks;
 mod check;
 mod layout;
 
+#[cfg(test)]
+pub(crate) mod spec;
+
 use fmt_space::{Result, Space, SpaceRef};
 use zerocopy::FromZeros;
 

@@ -2,6 +2,9 @@
 
 mod layout;
 
+#[cfg(test)]
+pub(crate) mod spec;
+
 use std::mem::offset_of;
 
 use fmt_space::{Result, Space, SpaceRef};

@@ -12,6 +12,9 @@ mod siblings;
 mod spot;
 mod walk;
 
+#[cfg(test)]
+pub(crate) mod spec;
+
 use fmt_space::{Offset, Result, Space, SpaceRef};
 
 pub(crate) use check::check_nodes;

@@ -7,6 +7,9 @@ mod layout;
 mod record;
 mod slab;
 
+#[cfg(test)]
+pub(crate) mod spec;
+
 use fmt_space::{Result, Space, SpaceRef};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 

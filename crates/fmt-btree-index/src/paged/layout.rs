@@ -72,7 +72,7 @@ pub(super) const OVERFLOWS: u16 = 1 << 15;
 pub(super) const LINK_BYTES: usize = size_of::<PageId>();
 pub(super) const PIECE_BYTES: usize = PAGE_BYTES - LINK_BYTES;
 /// The longest ordered key that is wholly local. Five of them fit an inner node.
-pub(super) const SHORT_KEY_BYTES: usize = 768;
+pub(crate) const SHORT_KEY_BYTES: usize = 768;
 /// What stays local of a longer key: enough to settle most comparisons.
 pub(crate) const LONG_KEY_LOCAL_BYTES: usize = 256;
 

@@ -7,6 +7,9 @@ mod layout;
 mod overflow;
 mod pages;
 
+#[cfg(test)]
+pub(crate) mod spec;
+
 pub(crate) use census::Census;
 pub(crate) use field::{Field, KEY_FIELD_BYTES, NewField};
 pub use layout::MAX_BYTES;
