@@ -306,7 +306,9 @@ mod tests {
                 scope.spawn(move || {
                     for _ in 0..100 {
                         let before = own.clone();
-                        own.iter_mut().for_each(|frame| frame.make_mut(frames)[0] = thread);
+                        for frame in &mut own {
+                            frame.make_mut(frames)[0] = thread;
+                        }
                         for (byte, (new, old)) in (0..).zip(own.iter().zip(before)) {
                             assert_eq!((new[0], new[1], old[1]), (thread, byte, byte));
                         }

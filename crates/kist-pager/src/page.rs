@@ -59,8 +59,8 @@ impl Run {
 )]
 #[repr(C)]
 pub(crate) struct Pointer {
-    page: U64,
-    checksum: U64,
+    pub(crate) page: U64,
+    pub(crate) checksum: U64,
 }
 
 const _: () = assert!(size_of::<Pointer>() == 16);

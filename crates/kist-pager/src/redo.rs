@@ -13,12 +13,12 @@ use crate::version::SpaceId;
 /// bytes to log and may dirty no new page, so nothing else bounds the work of replaying them.
 pub(crate) const MAX_MOVED_BYTES: u64 = 1 << 30;
 
-const SELECT: u8 = 1;
-const WRITE: u8 = 2;
-const MOVE: u8 = 3;
-const RESIZE: u8 = 4;
-const DISCARD: u8 = 5;
-const CREATE: u8 = 6;
+pub(crate) const SELECT: u8 = 1;
+pub(crate) const WRITE: u8 = 2;
+pub(crate) const MOVE: u8 = 3;
+pub(crate) const RESIZE: u8 = 4;
+pub(crate) const DISCARD: u8 = 5;
+pub(crate) const CREATE: u8 = 6;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Edit<'a> {
@@ -188,7 +188,7 @@ pub(crate) fn replay(mut edits: &[u8], draft: &mut Draft, apply: Apply) -> Resul
     Ok(())
 }
 
-fn number(edits: &mut &[u8]) -> Result<u64> {
+pub(crate) fn number(edits: &mut &[u8]) -> Result<u64> {
     let mut number = 0;
     for shift in (0..64).step_by(7) {
         let &byte = edits.split_off_first().ok_or_else(malformed)?;

@@ -3,6 +3,9 @@
 //! Pages 0 and 1 each hold a copy. Everything that a new file needs lies in the first sector, so
 //! creating one is atomic.
 
+#[cfg(test)]
+mod spec;
+
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use zerocopy::little_endian::{U32, U64};

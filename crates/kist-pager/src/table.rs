@@ -15,7 +15,7 @@ pub(crate) const ROOTS: usize = 7;
 /// Each level of table pages resolves this many bits of a page's index.
 pub(crate) const LEVEL_BITS: u32 = 8;
 pub(crate) const FANOUT: usize = 1 << LEVEL_BITS;
-const MAX_HEIGHT: u32 = 5;
+pub(crate) const MAX_HEIGHT: u32 = 5;
 
 pub(crate) type TablePage = [Pointer; FANOUT];
 
@@ -24,10 +24,10 @@ pub(crate) type TablePage = [Pointer; FANOUT];
 )]
 #[repr(C)]
 pub(crate) struct Table {
-    len: U64,
+    pub(crate) len: U64,
     /// Levels of table pages between `roots` and the data.
-    height: u8,
-    reserved: [u8; 7],
+    pub(crate) height: u8,
+    pub(crate) reserved: [u8; 7],
     pub(crate) roots: [Pointer; ROOTS],
 }
 

@@ -5,6 +5,8 @@
 //! write. A checkpoint moves the extents that it has emptied to the end of the list.
 
 mod reader;
+#[cfg(test)]
+mod spec;
 mod writer;
 
 use fmt_space::Offset;
