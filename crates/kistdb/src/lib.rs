@@ -16,6 +16,8 @@ mod notify;
 mod options;
 mod snapshot;
 mod source;
+#[cfg(test)]
+mod spec;
 mod store;
 mod sweeper;
 pub mod table;

@@ -99,6 +99,11 @@ pub struct Schema {
 }
 
 impl Schema {
+    pub(crate) const MAX_COLUMNS: usize = 4096;
+    pub(crate) const MAX_NAME_BYTES: usize = 1024;
+    pub(crate) const MAX_KEY_COLUMNS: usize = 16;
+    pub(crate) const MAX_INDEXES: usize = 64;
+
     /// A schema without indexes, whose key is a row number that counts from 1 and is never reused.
     pub fn new(columns: impl IntoIterator<Item = Column>) -> Self {
         Self { columns: columns.into_iter().collect(), key: Vec::new(), indexes: Vec::new() }
@@ -151,10 +156,10 @@ impl Schema {
     pub(crate) fn validate(&self) -> Result<()> {
         let longest_name = self.columns.iter().map(|column| column.name.len()).max().unwrap_or(0);
         for (what, count, limit) in [
-            ("columns", self.columns.len(), 4096),
-            ("bytes in a column's name", longest_name, 1024),
-            ("columns in a key", self.key.len(), 16),
-            ("indexes", self.indexes.len(), 64),
+            ("columns", self.columns.len(), Self::MAX_COLUMNS),
+            ("bytes in a column's name", longest_name, Self::MAX_NAME_BYTES),
+            ("columns in a key", self.key.len(), Self::MAX_KEY_COLUMNS),
+            ("indexes", self.indexes.len(), Self::MAX_INDEXES),
         ] {
             if count > limit {
                 let message = format_args!("{count} {what} are over the limit of {limit}");

@@ -10,4 +10,6 @@ mod score;
 
 pub(super) use edit::{insert, remove, remove_places};
 pub(crate) use read::SortedSetRef;
+#[cfg(test)]
+pub(crate) use score::FLOAT_MARK;
 pub(crate) use score::Score;

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 
 /// In a ziplist, a score that is no integer is this byte and then its eight. The mark keeps them
 /// from spelling a decimal.
-const FLOAT_MARK: u8 = b'f';
+pub(crate) const FLOAT_MARK: u8 = b'f';
 
 /// A number that is neither NaN nor −0, as bits that order as it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

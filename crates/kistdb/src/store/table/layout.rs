@@ -116,7 +116,7 @@ fn parse_schema(bytes: &[u8]) -> Option<Schema> {
     };
     let index = |(column, unique, ordered)| Some(Index { column: name(column)?, unique, ordered });
     // Before any name is copied, since a few bytes can name a long one.
-    (key.len() + indexes.len() <= columns.len().min(64) * 2).then_some(())?;
+    (key.len() + indexes.len() <= columns.len().min(Schema::MAX_INDEXES) * 2).then_some(())?;
     Some(Schema {
         columns: columns.iter().map(column).collect::<Option<_>>()?,
         key: key.into_iter().map(name).collect::<Option<_>>()?,

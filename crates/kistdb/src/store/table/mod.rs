@@ -15,6 +15,8 @@ mod layout;
 mod postings;
 mod reader;
 mod row;
+#[cfg(test)]
+mod spec;
 
 use std::borrow::Cow;
 use std::sync::Arc;

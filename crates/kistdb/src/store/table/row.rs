@@ -82,10 +82,10 @@ fn decode<'a>(columns: &[Column], row: &'a [u8], cells: &mut [Cell<'a>]) -> Opti
             ColumnType::Int32 => take(Cell::Int32(next(&mut row)?)),
             ColumnType::Int64 => take(Cell::Int64(next(&mut row)?)),
             ColumnType::Float32 => {
-                take(Cell::Float32(next(&mut row).filter(|float: &f32| !float.is_nan())?))
+                take(Cell::Float32(next(&mut row).filter(|float: &f32| !float.is_nan())?));
             }
             ColumnType::Float64 => {
-                take(Cell::Float64(next(&mut row).filter(|float: &f64| !float.is_nan())?))
+                take(Cell::Float64(next(&mut row).filter(|float: &f64| !float.is_nan())?));
             }
             ColumnType::Date => take(Cell::Date(Date::from_days(next(&mut row)?))),
             ColumnType::Timestamp => take(Cell::Timestamp(Timestamp::from_micros(next(&mut row)?))),
