@@ -165,13 +165,12 @@ impl Checker<'_> {
     fn claim(&mut self, ids: impl IntoIterator<Item = SpaceId>) -> Result<()> {
         let mut outcome = Ok(());
         for id in ids {
-            let was_owned = match self.spaces.binary_search_by_key(&id, |&(id, _)| id) {
-                Ok(at) => std::mem::replace(&mut self.spaces[at].1, true),
+            let was_owned = if let Ok(at) = self.spaces.binary_search_by_key(&id, |&(id, _)| id) {
+                std::mem::replace(&mut self.spaces[at].1, true)
+            } else {
                 // Nothing else reads an empty space, though a later write may.
-                Err(_) => {
-                    outcome = self.view.space(id).and(outcome);
-                    !self.owned_empty.insert(id)
-                }
+                outcome = self.view.space(id).and(outcome);
+                !self.owned_empty.insert(id)
             };
             if was_owned {
                 outcome = Err(Error::corrupt(format_args!("one owner of space {id}")));

@@ -80,9 +80,9 @@ impl View<'_> {
         let fits = catalog.len() >= size_of::<Header>() as u64;
         match fits.then(|| catalog.read_as(Offset::ZERO)).transpose()? {
             Some(header @ Header { mark: MARK, version: VERSION, .. }) => Ok(Some(header)),
-            Some(Header { mark: MARK, version, .. }) => {
+            Some(Header { mark: MARK, version, .. }) if version > VERSION => {
                 let message =
-                    format_args!("the keyspace has format {version}; this kistdb reads 1");
+                    format_args!("the keyspace has format {version}; this kistdb reads {VERSION}");
                 Err(Error::new(ErrorKind::NewerFormat, message))
             }
             _ => Err(Error::new(ErrorKind::WrongFormat, "a pager's file, but not a database")),
