@@ -109,11 +109,17 @@ impl<'a> Auditor<'a> {
         let store = self.store;
         let walked = table.walk(store, |visit| {
             let verified = self.reach(visit.pointer.page()).and_then(|()| {
+                let offset = visit.pointer.page().offset();
                 if visit.first >= table.pages() {
-                    let offset = visit.pointer.page().offset();
                     return Err(store.corrupt(offset, "no page past the end of its space"));
                 }
-                store.verify(visit.pointer)
+                let page = store.verify(visit.pointer)?;
+                // Growing the space would bring such bytes into it.
+                let used = (table.len() - visit.first * PAGE_LEN).min(PAGE_LEN) as usize;
+                if visit.level == 0 && page[used..] != ZEROS[used..] {
+                    return Err(store.corrupt(offset, "zeros past the end of a space"));
+                }
+                Ok(page)
             });
             match (visit.level, space) {
                 (0, Some(_)) => self.account.data_pages += 1,

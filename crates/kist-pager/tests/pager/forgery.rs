@@ -216,3 +216,16 @@ fn the_check_reports_a_space_whose_id_was_never_handed_out() {
     let spaces: Vec<_> = pager.check().unwrap().damage.iter().map(|found| found.space).collect();
     assert_eq!(spaces, [2, 3].map(|id| Some(SpaceId::new(id))));
 }
+
+#[test]
+fn the_check_reports_bytes_past_the_end_of_a_space() {
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    put(&disk.open(&tiny()).unwrap(), 0, b"ten bytes.").unwrap();
+    let mut image = disk.image().unwrap();
+    let page = image.chunks(4096).position(|page| page.starts_with(b"ten bytes.")).unwrap();
+    forge(&mut image, page * 4096 + 10, 1);
+    let pager = SimulatedDisk::new(image).unwrap().open(&tiny()).unwrap();
+    let [damage] = &pager.check().unwrap().damage[..] else { panic!("not one finding") };
+    assert_eq!(damage.space, Some(SpaceId::FIRST));
+    assert!(damage.error.to_string().contains("zeros past the end"), "{}", damage.error);
+}
