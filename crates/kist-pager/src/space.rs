@@ -15,7 +15,8 @@ use crate::page::{PAGE_LEN, Page};
 use crate::redo::Edit;
 use crate::shortcut::Stored;
 use crate::store::Store;
-use crate::trie::Trie;
+use crate::table::Descend;
+use crate::trie::{Cover, Trie};
 use crate::version::SpaceId;
 
 /// The greatest length of a space: 256 TiB.
@@ -40,6 +41,31 @@ impl<'a> SpaceView<'a> {
     pub(crate) fn changed(epoch: &'a Epoch, id: SpaceId, overlay: &'a Overlay) -> Self {
         let base = epoch.stored_as(id, &overlay.base);
         Self { store: &epoch.store, base, changes: Some(&overlay.changes), len: overlay.len }
+    }
+
+    /// Shows `visit` the offset and the bytes of each page that may hold anything but zeros, in no
+    /// order. It takes time in proportion to those, however long the space is.
+    pub fn for_each_page(
+        self,
+        mut visit: impl FnMut(Offset, &'a [u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut show = |index: u64| {
+            if index >= self.len.div_ceil(PAGE_LEN) {
+                return Ok(());
+            }
+            let offset = Offset::new(index * PAGE_LEN);
+            visit(offset, self.chunk(offset)?)
+        };
+        let is_stored = |index| {
+            self.changes.is_none_or(|changes| matches!(changes.get(index), Cover::Unchanged))
+        };
+        self.base.table.walk(self.store, |page| {
+            if page.level == 0 && is_stored(page.first) {
+                show(page.first)?;
+            }
+            Ok(Descend::Yes)
+        })?;
+        self.changes.into_iter().flat_map(Trie::leaves).try_for_each(|(index, _)| show(index))
     }
 
     #[inline(always)]

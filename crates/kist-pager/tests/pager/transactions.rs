@@ -181,3 +181,28 @@ fn readers_see_whole_commits_while_threads_write_and_shrink() {
     assert_eq!(counters(pager.snapshot().space(SpaceId::FIRST).unwrap()), [300; PAGES as usize]);
     assert_sound(&pager);
 }
+
+#[test]
+fn the_pages_of_a_sparse_space_are_found_without_passing_its_holes() {
+    const FAR: u64 = 1 << 47;
+    let pager = SimulatedDisk::new(Vec::new()).unwrap().open(&tiny()).unwrap();
+    for offset in [0, 8 * KIB, MIB, FAR + 4 * KIB] {
+        put(&pager, offset, b"old").unwrap();
+    }
+    pager.checkpoint().unwrap();
+    let mut tx = pager.begin().unwrap();
+    let mut space = tx.space_mut(SpaceId::FIRST).unwrap();
+    space.resize(FAR + 3).unwrap();
+    space.discard(Offset::new(MIB), 4 * KIB).unwrap();
+    for offset in [8 * KIB, FAR] {
+        space.write(Offset::new(offset), b"new").unwrap();
+    }
+    let mut found = Vec::new();
+    let note = |offset: Offset, page: &[u8]| {
+        found.push((offset.get(), page.len(), *page.first_chunk().unwrap()));
+        Ok(())
+    };
+    space.view().for_each_page(note).unwrap();
+    found.sort_unstable();
+    assert_eq!(found, [(0, 4096, *b"old"), (8 * KIB, 4096, *b"new"), (FAR, 3, *b"new")]);
+}

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use fmt_hashmap::{Cursor, ScanCursor};
-use fmt_space::{Offset, PAGE_BYTES, Space, SpaceRef};
+use fmt_space::{Space, SpaceRef};
 use kist_pager::SpaceId;
 use smallvec::SmallVec;
 use zerocopy::FromZeros;
@@ -189,12 +189,7 @@ impl Editor {
             let (from, copy) = (source.space(id)?, self.pages.create_space()?);
             let mut to = self.pages.space_mut(copy)?;
             to.resize(from.len())?;
-            for at in (0..from.len()).step_by(PAGE_BYTES).map(Offset::new) {
-                let page = from.chunk(at)?;
-                if page.iter().any(|&byte| byte != 0) {
-                    to.write(at, page)?;
-                }
-            }
+            from.for_each_page(|at, page| to.write(at, page))?;
             links.push(copy.into());
         }
         self.overwrite(name, &Record { body: Body::Spaces(&links), ..record.clone() })
