@@ -2,16 +2,17 @@
 //!
 //! Writers build on the applied version; snapshots take the published one, which follows in commit
 //! order and never passes a commit that is still owed its sync. Whoever waits while no sync runs
-//! does the next one, for everybody.
+//! does the next one, for everybody, once the `group` has gathered.
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fmt_space::{Error, Result};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::Durability;
+use crate::group::Group;
 use crate::store::Store;
 use crate::version::{CommitNumber, Version};
 
@@ -34,6 +35,7 @@ struct State {
     /// The last commit that must be synced before it is published.
     owed_sync: CommitNumber,
     syncing: bool,
+    group: Group,
     flusher: Flusher,
 }
 
@@ -53,6 +55,7 @@ impl Commits {
             applied: version.clone(),
             published: version,
             syncing: false,
+            group: Group::default(),
             flusher: Flusher::Idle,
         };
         let (sync_ended, flusher_wakes) = Default::default();
@@ -110,15 +113,25 @@ impl Commits {
         // Declared first, so that these versions are freed after the lock is let go.
         let mut retired = Vec::new();
         let mut state = self.state.lock();
+        if !done(&state) {
+            state.group.join();
+        }
         while !done(&state) {
             if state.syncing {
                 self.sync_ended.wait(&mut state);
                 continue;
             }
+            let start = Instant::now();
+            if let Some(deadline) = state.group.gathers_until(start) {
+                self.sync_ended.wait_until(&mut state, deadline);
+                continue;
+            }
             state.syncing = true;
+            state.group.start_sync();
             let target = state.applied.clone();
             let outcome = MutexGuard::unlocked(&mut state, || self.store.sync());
             state.syncing = false;
+            state.group.end_sync(start..Instant::now());
             self.sync_ended.notify_all();
             outcome?;
             state.synced = state.synced.max(target.commit);

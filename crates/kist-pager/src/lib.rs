@@ -15,6 +15,7 @@ mod disk;
 mod draft;
 mod epoch;
 mod frames;
+mod group;
 mod log;
 mod lossy;
 mod mapping;
