@@ -1,5 +1,5 @@
-//! A cascade at growing lengths beside a plain copy of the same bytes, and the cost of a lookup in
-//! stored bytes beside a scan of a vector. A linear cascade keeps its ratio to the copy.
+//! A cascade at growing lengths beside a plain shift of the same bytes, and the cost of a lookup in
+//! stored bytes beside a scan of a vector. A linear cascade keeps its ratio to the shift.
 
 use std::hint::black_box;
 use std::time::Duration;
@@ -18,8 +18,10 @@ fn cascade(criterion: &mut Criterion) {
             let push = |list: &mut Ziplist| list.push_front(&trigger).expect("a small list");
             bencher.iter_batched_ref(|| list.clone(), push, BatchSize::PerIteration);
         });
-        group.bench_function(BenchmarkId::new("copy", entries), |bencher| {
-            bencher.iter(|| black_box(list.as_bytes()).to_vec());
+        group.bench_function(BenchmarkId::new("shift", entries), |bencher| {
+            // It grows as the list does, and so pays for the same fresh memory.
+            let shift = |bytes: &mut Vec<u8>| drop(bytes.splice(..0, trigger));
+            bencher.iter_batched_ref(|| list.as_bytes().to_vec(), shift, BatchSize::PerIteration);
         });
     }
 }

@@ -58,7 +58,7 @@ pub(crate) struct Journal {
     pub(crate) names: Dict<Name, NameChanges>,
     /// Keyspaces in which anything may have changed.
     pub(crate) keyspaces: BTreeSet<KeyspaceId>,
-    /// An upper bound of the memory that all this takes.
+    /// About the memory that all this takes.
     pub(crate) bytes: usize,
 }
 
