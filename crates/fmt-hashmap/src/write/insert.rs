@@ -45,6 +45,8 @@ impl<S: Space> HashMap<S> {
             self.edit(|map| {
                 if head.needed() <= old.size() {
                     map.overwrite(&old, head, key, value)
+                } else if old.at + old.size() == map.head.end() {
+                    map.extend_last(&old, head, key, value)
                 } else {
                     map.replace(&old, head, key, value)
                 }
@@ -71,6 +73,21 @@ impl<S: Space> HashMap<S> {
         self.redirect(old.link(), &record)?;
         self.kill(old.at, old.size())?;
         self.upkeep(record.size() + old.size())
+    }
+
+    /// An entry that is built up in steps is mostly the last, and then leaves no dead blocks.
+    fn extend_last(
+        &mut self,
+        old: &Record,
+        mut head: RecordHead,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<()> {
+        let added = head.needed() - old.size();
+        self.allocate(added)?;
+        head.block = BlockHead::live(head.needed());
+        self.write_parts(old.at, [head.as_bytes(), key, value])?;
+        self.upkeep(added)
     }
 
     fn overwrite(

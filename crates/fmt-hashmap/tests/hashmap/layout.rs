@@ -170,3 +170,15 @@ fn keys_with_the_same_bucket_and_tag_are_told_apart_in_every_order_of_removal() 
         }
     }
 }
+
+#[test]
+fn the_last_record_grows_where_it_lies() {
+    let (mut stepwise, mut at_once) = (new_map(Vec::new()), new_map(Vec::new()));
+    for key in [b"a", b"b"] {
+        for len in 1..=40 {
+            stepwise.insert(key, &vec![7; len]).unwrap();
+        }
+        at_once.insert(key, &[7; 40]).unwrap();
+    }
+    assert_eq!(stepwise.into_space(), at_once.into_space());
+}
