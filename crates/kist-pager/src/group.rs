@@ -2,13 +2,15 @@
 //!
 //! Threads that one sync has let go are likely to commit again at once. If the next started without
 //! them, they would split into two groups that take turns, and each sync would serve only half.
-//! So it waits for as many threads as the last one saw, but no longer than that one took. A thread
-//! that commits alone never waits.
+//! So it waits for as many threads as the last one saw, but no longer than a few such syncs take.
+//! A thread that commits alone never waits.
 
 use std::mem;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+/// On a fast disk, waking a group and running its transactions takes longer than its sync did.
+const GATHERING_SYNCS: u32 = 3;
 const MAX_GATHERING: Duration = Duration::from_millis(1);
 
 #[derive(Debug, Default)]
@@ -36,7 +38,8 @@ impl Group {
     }
 
     pub(crate) fn end_sync(&mut self, Range { start, end }: Range<Instant>) {
-        self.expected = Some((self.served + self.joined, end + (end - start).min(MAX_GATHERING)));
+        let patience = ((end - start) * GATHERING_SYNCS).min(MAX_GATHERING);
+        self.expected = Some((self.served + self.joined, end + patience));
     }
 }
 
@@ -67,8 +70,8 @@ mod tests {
     fn a_sync_waits_for_those_that_the_last_let_go_but_not_for_long() {
         let (mut group, now) = after_a_sync(2, 3);
         group.join();
-        assert_eq!(group.gathers_until(now), Some(now + SYNC));
-        assert_eq!(group.gathers_until(now + SYNC), None);
+        assert_eq!(group.gathers_until(now), Some(now + 3 * SYNC));
+        assert_eq!(group.gathers_until(now + 3 * SYNC), None);
         group.join();
         assert_eq!(group.gathers_until(now), None);
     }
