@@ -97,7 +97,7 @@ impl<K, V, S> Dict<K, V, S> {
 
     /// An entry, each as likely as any other if `random` returns uniform words.
     ///
-    /// A few draws on average. In a very sparse table it counts through the segments instead.
+    /// Some draws on average. In a very sparse table it counts through the segments instead.
     ///
     /// ```
     /// let colours = rehash_dict::Dict::from([("red", 1), ("green", 2)]);

@@ -1,4 +1,4 @@
-//! Iterators. They read the segments' node arrays in turn, and never touch a bucket.
+//! Iterators. They read the segments' nodes in turn, and follow no chain.
 
 use alloc::vec;
 use core::iter::{Chain, Flatten, FusedIterator};

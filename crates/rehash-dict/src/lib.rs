@@ -12,9 +12,9 @@ mod hash;
 mod iter;
 mod scan;
 mod segment;
-mod shortcuts;
 mod table;
 mod tables;
+mod tags;
 mod traits;
 
 pub use dict::Dict;

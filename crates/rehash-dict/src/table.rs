@@ -8,7 +8,7 @@ use crate::segment::{Node, Segment};
 pub(crate) const MIN_BUCKETS: usize = 4;
 pub(crate) const MAX_BUCKETS: usize = 1 << 31;
 /// Draws at a random place before a random entry is counted out instead.
-const RANDOM_DRAWS: usize = 32;
+const RANDOM_DRAWS: usize = 128;
 
 #[derive(Clone)]
 pub(crate) struct Table<K, V> {
@@ -16,7 +16,7 @@ pub(crate) struct Table<K, V> {
     pub(crate) segments: Vec<Segment<K, V>>,
     buckets: usize,
     len: usize,
-    /// No segment has more nodes than this.
+    /// Every node's index in its segment is below this.
     fullest: usize,
 }
 
@@ -45,7 +45,7 @@ impl<K, V> Table<K, V> {
     }
 
     pub(crate) fn node(&self, hash: KeyHash, index: usize) -> &Node<K, V> {
-        &self.segments[self.segment_index(hash)].nodes()[index]
+        self.segments[self.segment_index(hash)].node(index)
     }
 
     pub(crate) fn node_mut(&mut self, hash: KeyHash, index: usize) -> &mut Node<K, V> {
@@ -78,8 +78,8 @@ impl<K, V> Table<K, V> {
     pub(crate) fn retain(&mut self, mut keep: impl FnMut(&mut Node<K, V>) -> bool) {
         for segment in &mut self.segments {
             // Backwards, so that the node that fills a gap has been visited already.
-            for index in (0..segment.nodes().len()).rev() {
-                if !keep(segment.node_mut(index)) {
+            for index in (0..segment.places()).rev() {
+                if segment.get_mut(index).is_some_and(|node| !keep(node)) {
                     self.len -= 1;
                     segment.remove(index);
                 }
@@ -104,12 +104,19 @@ impl<K, V> Table<K, V> {
     pub(crate) fn random(&self, mut below: impl FnMut(usize) -> usize) -> Option<&Node<K, V>> {
         for _ in 0..RANDOM_DRAWS {
             let segment = self.segments.get(below(self.segments.len()))?;
-            if let Some(node) = segment.nodes().get(below(self.fullest)) {
+            if let Some(node) = segment.get(below(self.fullest)) {
                 return Some(node);
             }
         }
-        // The table is sparse or lopsided. `nth` passes over a whole segment in one step.
-        self.segments.iter().flatten().nth(below(self.len))
+        // The table is sparse or lopsided.
+        let mut rank = below(self.len);
+        for segment in &self.segments {
+            match rank.checked_sub(segment.len()) {
+                Some(rest) => rank = rest,
+                None => return segment.into_iter().nth(rank),
+            }
+        }
+        None
     }
 
     #[inline]

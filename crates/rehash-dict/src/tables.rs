@@ -68,25 +68,29 @@ impl<K, V> Tables<K, V> {
         hash: KeyHash,
         is_key: impl Fn(&K) -> bool + Copy,
     ) -> Option<(Place, &Node<K, V>)> {
-        let (mut side, mut table) = (Side::New, &self.new);
-        if let Some(moved) = self.moved {
-            // A coin toss for a branch predictor, halfway through a resize.
-            let unmoved = hash.bucket(self.old.buckets()) >= moved;
-            (side, table) =
-                hint::select_unpredictable(unmoved, (Side::Old, &self.old), (side, table));
-        }
-        loop {
-            match table.segment(hash).and_then(|segment| segment.find(hash, is_key)) {
-                Some((index, node)) => return Some((Place { side, hash, index }, node)),
-                None if side == Side::New => return None,
-                None => (side, table) = (Side::New, &self.new),
-            }
+        let Some(moved) = self.moved else { return self.find_in(Side::New, hash, is_key) };
+        // A coin toss for a branch predictor, halfway through a resize.
+        let unmoved = hash.bucket(self.old.buckets()) >= moved;
+        let first = hint::select_unpredictable(unmoved, Side::Old, Side::New);
+        match self.find_in(first, hash, is_key) {
+            None if unmoved => self.find_in(Side::New, hash, is_key),
+            found => found,
         }
     }
 
+    #[inline]
+    fn find_in(
+        &self,
+        side: Side,
+        hash: KeyHash,
+        is_key: impl Fn(&K) -> bool,
+    ) -> Option<(Place, &Node<K, V>)> {
+        let (index, node) = self.table(side).segment(hash)?.find(hash, is_key)?;
+        Some((Place { side, hash, index }, node))
+    }
+
     pub(crate) fn node(&self, place: Place) -> &Node<K, V> {
-        let table = if place.side == Side::Old { &self.old } else { &self.new };
-        table.node(place.hash, place.index)
+        self.table(place.side).node(place.hash, place.index)
     }
 
     pub(crate) fn node_mut(&mut self, place: Place) -> &mut Node<K, V> {
@@ -183,6 +187,11 @@ impl<K, V> Tables<K, V> {
             self.old = mem::replace(&mut self.new, target);
             self.moved = Some(0);
         }
+    }
+
+    #[inline]
+    fn table(&self, side: Side) -> &Table<K, V> {
+        hint::select_unpredictable(side == Side::Old, &self.old, &self.new)
     }
 
     fn table_mut(&mut self, side: Side) -> &mut Table<K, V> {

@@ -138,7 +138,7 @@ fn agrees_across_many_segments() {
 }
 
 #[test]
-fn a_segment_can_hold_more_nodes_than_its_shortcuts_can_name() {
+fn a_segment_can_hold_more_nodes_than_it_has_lanes() {
     // The first 66,000 keys fill every other group; the rest find free lanes but large indexes.
     let key = |n: u64| n << 32 | (n * 8 + n / 512 % 4 + if n < 66_000 { 0 } else { 4 }) & 0xFFF;
     let mut dict = Dict::with_capacity_and_hasher(70_000, Hashing::Identity);
