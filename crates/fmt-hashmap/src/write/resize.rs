@@ -12,16 +12,21 @@ use crate::bucket::{Bucket, End, MAX_CAPACITY, MIN_CAPACITY};
 use crate::head::Progress;
 use crate::layout::{Link, Links, RECORD_HEAD_BYTES, Record, page_start};
 
-/// Enough for the cache misses of a batch's records to overlap.
+/// The most buckets that are relinked at once: enough for their records' cache misses to overlap.
 const BATCH: usize = 64;
 
-/// A write relinks a batch for each this many bytes that it adds or kills.
-const BYTES_PER_BATCH: u64 = 512;
+/// A write takes a step for each this many bytes that it adds or kills.
+const BYTES_PER_STEP: u64 = 512;
+
+/// The buckets of a step, about ten records either way. Each may lie in a page of its own, so with
+/// longer steps a transaction would dirty far more pages during a resize than at other times.
+const GROWING_STEP: u64 = 16;
+const SHRINKING_STEP: u64 = 64;
 
 /// A table shrinks when it has more than this many buckets for each entry.
 const SPARSE: u64 = 8;
 
-/// A shrink can last through `1 / BATCH` as many inserts as the old array has buckets. This bound on
+/// A shrink can last through one insert for each step. This bound on
 /// its factor leaves the new array room for them.
 const MAX_SHRINK_FACTOR: u64 = 16;
 
@@ -79,7 +84,7 @@ impl<S: Space> HashMap<S> {
     pub(super) fn tighten(&mut self) -> Result<()> {
         let capacity = self.head.capacity.get();
         let fewer =
-            capacity_for(self.len() + capacity / BATCH as u64)?.max(capacity / MAX_SHRINK_FACTOR);
+            capacity_for(self.len() + capacity / SHRINKING_STEP)?.max(capacity / MAX_SHRINK_FACTOR);
         if fewer < capacity && !self.head.is_resizing() { self.start_resize(fewer) } else { Ok(()) }
     }
 
@@ -99,18 +104,21 @@ impl<S: Space> HashMap<S> {
 
     #[inline(never)]
     pub(super) fn advance_resize(&mut self, bytes: u64) -> Result<()> {
-        let (mut batches, mut records) = (bytes.div_ceil(BYTES_PER_BATCH).max(1), Vec::new());
-        while batches > 0 && self.head.is_resizing() {
-            self.relink_batch(&mut records)?;
-            batches -= 1;
+        let grows = self.head.capacity > self.head.progress.old_capacity;
+        let step = if grows { GROWING_STEP } else { SHRINKING_STEP };
+        let (mut buckets, mut records) = (bytes.div_ceil(BYTES_PER_STEP).max(1) * step, Vec::new());
+        while buckets > 0 && self.head.is_resizing() {
+            let batch = buckets.min(BATCH as u64);
+            self.relink_batch(batch, &mut records)?;
+            buckets -= batch;
         }
         Ok(())
     }
 
-    fn relink_batch(&mut self, records: &mut Vec<Record>) -> Result<()> {
+    fn relink_batch(&mut self, buckets: u64, records: &mut Vec<Record>) -> Result<()> {
         let (old, start) = (self.head.oldest_array(), self.head.progress.relinked.get());
         let piece = old.piece(start);
-        let end = (start + BATCH as u64).min(piece.start + piece.buckets);
+        let end = (start + buckets).min(piece.start + piece.buckets);
         self.gather(start, end, records)?;
 
         // A stable sort keeps each chain's order, and so most of its links.
@@ -148,7 +156,7 @@ impl<S: Space> HashMap<S> {
             self.prefetch_head(view.follow(bucket.first.link())?.record.head.links.next);
         }
         records.clear();
-        records.reserve(BATCH);
+        records.reserve(buckets.len());
         for (index, bucket) in (start..).zip(buckets) {
             for entry in view.chain(*bucket) {
                 let record = entry?.record;
@@ -179,10 +187,7 @@ impl<S: Space> HashMap<S> {
         let at: Offset = array.bucket_at(index(first));
         let mut buckets = [Bucket::EMPTY; BATCH];
         let buckets = &mut buckets[..=(index(last) - index(first)) as usize];
-        // In a larger array, each bucket is fed by one old bucket alone, and is still empty.
-        if array.buckets < self.head.progress.old_capacity.get() {
-            self.space.view().read_into(at, buckets.as_mut_bytes())?;
-        }
+        self.space.view().read_into(at, buckets.as_mut_bytes())?;
         for chain in records.chunk_by(|a, b| index(a) == index(b)) {
             let bucket = &mut buckets[(index(&chain[0]) - index(first)) as usize];
             if bucket.first != End::NONE {

@@ -59,6 +59,14 @@ fn doubling_writes_only_the_links_that_change() {
 }
 
 #[test]
+fn an_insert_relinks_only_a_few_records_of_a_growing_map() {
+    let meter = &mut new_map(Meter::default()).into_space();
+    let insert = |id| counted(meter, |map| map.insert(&key(id), b"").unwrap()).edits;
+    let most = (0..30_000).map(insert).max().unwrap();
+    assert!(most < 30, "{most}");
+}
+
+#[test]
 fn a_key_is_read_without_its_large_value() {
     let meter = &mut new_map(Meter::default()).into_space();
     counted(meter, |map| map.insert(b"key", &vec![1; 1 << 20]).unwrap());

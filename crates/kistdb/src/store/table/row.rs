@@ -73,6 +73,7 @@ fn decode<'a>(columns: &[Column], row: &'a [u8], cells: &mut [Cell<'a>]) -> Opti
     let (stored, added) = columns.split_at_checked(next(&mut row)?)?;
     for (column, place) in stored.iter().zip(cells) {
         // Each arm writes in place, as a copy would wait for the stores of a cell's parts.
+        // What it replaces is a null, which needs no drop.
         let mut take = |cell| std::mem::forget(std::mem::replace(place, cell));
         match column.column_type {
             _ if column.nullable && !next::<bool>(&mut row)? => {}
