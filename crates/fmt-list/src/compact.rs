@@ -14,14 +14,14 @@ impl<S: Space> List<S> {
     /// linear in the list's size. Nothing else reclaims a dead block that has a live one after it.
     pub fn compact(&mut self) -> Result<()> {
         // Counting also meets any damage while the list is still as it was.
-        let usage = self.view().usage()?;
-        if usage.dead_bytes > 0 {
+        let stats = self.view().stats()?;
+        if stats.dead_bytes > 0 {
             let mut end = 0;
             for first in (0..self.len()).step_by(ENTRY_BATCH) {
                 end = self.slide(first..self.len().min(first + ENTRY_BATCH), end)?;
             }
         }
-        self.set_end(self.header.data_at(usage.live_bytes))
+        self.set_end(self.header.data_at(stats.live_bytes))
     }
 
     /// Cuts the index to `capacity` entries, or to the length if that is more, and moves the data

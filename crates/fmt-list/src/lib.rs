@@ -17,4 +17,4 @@ pub use fmt_space::{Error, ErrorKind, Result};
 pub use iter::Iter;
 pub use layout::{ELEMENT_OVERHEAD_BYTES, MAX_DATA_BYTES, empty_space_len};
 pub use list::List;
-pub use list_ref::{ListRef, Usage};
+pub use list_ref::{ListRef, Stats};

@@ -23,7 +23,7 @@ pub struct ListRef<'a, R> {
 /// How a list's space is spent. The three parts add up to [`ListRef::space_len`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Usage {
+pub struct Stats {
     /// The header and the index, with its unused entries.
     pub index_bytes: u64,
     /// The elements' blocks.
@@ -139,13 +139,13 @@ impl<'a, R: SpaceRef<'a>> ListRef<'a, R> {
     }
 
     /// Counts live and dead bytes, by one pass over the elements' heads.
-    pub fn usage(&self) -> Result<Usage> {
+    pub fn stats(&self) -> Result<Stats> {
         let mut live_bytes = 0;
         for position in 0..self.len() {
             live_bytes += self.block(position)?.head.size();
         }
         let (index_bytes, data_bytes) = (self.header.data_at(0).get(), self.data_end()?);
-        Ok(Usage { index_bytes, live_bytes, dead_bytes: data_bytes - live_bytes })
+        Ok(Stats { index_bytes, live_bytes, dead_bytes: data_bytes - live_bytes })
     }
 
     fn search(&self, value: &[u8], among: impl Iterator<Item = usize>) -> Result<Option<usize>> {

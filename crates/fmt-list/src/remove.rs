@@ -40,9 +40,9 @@ impl<S: Space> List<S> {
     ///     list.push(value)?;
     /// }
     /// list.remove_range(..2)?;
-    /// assert_eq!(list.view().usage()?.dead_bytes, 20);
+    /// assert_eq!(list.view().stats()?.dead_bytes, 20);
     /// list.compact()?;
-    /// assert_eq!(list.view().usage()?.dead_bytes, 0);
+    /// assert_eq!(list.view().stats()?.dead_bytes, 0);
     /// # Ok::<(), fmt_list::Error>(())
     /// ```
     ///

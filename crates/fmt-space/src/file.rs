@@ -9,6 +9,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// How a file is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Access {
     /// For reading, beside other readers.
     Read,

@@ -16,6 +16,7 @@ pub enum Protocol {
 
 /// The answer to a command. It holds all that either protocol can tell apart.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Reply {
     /// A short text, such as `OK`.
     Status(Cow<'static, str>),

@@ -16,7 +16,7 @@ const MAX_LISTED: usize = 1000;
 /// What the pages of a file are used for, as of its last checkpoint.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct PageAccount {
+pub struct CheckReport {
     /// Pages that hold the bytes of spaces.
     pub data_pages: u64,
     /// Pages that hold tables, the directory, the free map and the superblock.
@@ -44,7 +44,7 @@ struct Auditor<'a> {
     /// The free map as it should be.
     reached: Vec<u8>,
     end: PageNumber,
-    account: PageAccount,
+    account: CheckReport,
 }
 
 /// The damage in the copies of the superblock, which nobody may write meanwhile.
@@ -62,13 +62,13 @@ pub(crate) fn superblock_copies(store: &Store) -> Result<Vec<Damage>> {
     Ok(damaged.map(|(twin, ..)| Damage { space: None, error: error(twin) }).collect())
 }
 
-pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<PageAccount> {
+pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<CheckReport> {
     let Superblock { log, next_space, .. } = superblock;
     let (store, roots) = (&*epoch.store, &epoch.roots);
     let file_pages =
         store.file_pages().max(log.extents.iter().map(|run| run.end().0).max().unwrap_or(0));
     let reached = vec![0; file_pages.next_multiple_of(CHUNK_PAGES) as usize / 8];
-    let mut auditor = Auditor { store, reached, end: roots.end, account: PageAccount::default() };
+    let mut auditor = Auditor { store, reached, end: roots.end, account: CheckReport::default() };
 
     let mut spaces = Vec::new();
     auditor.audit(None, &roots.directory, |index, page| spaces.extend(live_tables(index, page)))?;

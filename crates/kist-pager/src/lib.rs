@@ -41,7 +41,7 @@ mod trie;
 mod version;
 mod writer;
 
-pub use check::{Damage, PageAccount};
+pub use check::{CheckReport, Damage};
 pub use commits::PendingCommit;
 pub use fmt_space::{Access, Error, ErrorKind, Result};
 pub use options::{Durability, Options};

@@ -21,7 +21,7 @@ use crate::store::Store;
 use crate::superblock::Superblock;
 use crate::table_builder::Relocation;
 use crate::writer::Writer;
-use crate::{CommitNumber, Durability, Options, PageAccount, PendingCommit};
+use crate::{CheckReport, CommitNumber, Durability, Options, PendingCommit};
 use crate::{Snapshot, Stats, Transaction, check, recovery};
 
 /// Closing moves pages only in a file with up to this many in use, so that it stays quick.
@@ -136,7 +136,7 @@ impl Pager {
 
     /// Verifies the superblock, every page of the last checkpoint, and that each page of the file
     /// is used once or is free. Others read and write meanwhile.
-    pub fn check(&self) -> Result<PageAccount> {
+    pub fn check(&self) -> Result<CheckReport> {
         let anchor = self.0.anchor.lock();
         let (epoch, superblock) = (anchor.epoch().clone(), anchor.superblock().clone());
         let copies = check::superblock_copies(&self.0.store)?;
@@ -154,7 +154,7 @@ impl Pager {
         let file_bytes = self.0.store.file_pages() * PAGE_LEN;
         Stats {
             file_bytes,
-            used_bytes: (roots.used_pages + own_pages).saturating_mul(PAGE_LEN).min(file_bytes),
+            live_bytes: (roots.used_pages + own_pages).saturating_mul(PAGE_LEN).min(file_bytes),
             log_bytes: log.bytes(),
             ..self.0.store.counters.read()
         }

@@ -9,7 +9,7 @@ pub struct Stats {
     /// The length of the file.
     pub file_bytes: u64,
     /// Bytes in the pages of the last checkpoint, with its tables and the superblock.
-    pub used_bytes: u64,
+    pub live_bytes: u64,
     /// Bytes set aside for the log.
     pub log_bytes: u64,
     /// Syncs of the file.

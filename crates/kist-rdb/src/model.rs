@@ -11,6 +11,9 @@ pub struct DatabaseId(pub u32);
 pub struct UnixMillis(pub u64);
 
 /// The type of a value, which decides the form of its elements.
+///
+/// It will not grow, and neither will [`Element`], so a program that copies a dump can cover every
+/// case. Any other type is [`Unsupported`](crate::Unsupported).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     /// Exactly one [`Element::Bytes`].

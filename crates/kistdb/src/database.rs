@@ -57,6 +57,19 @@ impl Database {
     }
 
     /// The latest committed state, in O(1). It never waits for a writer.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::Value;
+    ///
+    /// const LIGHT: Value<str> = Value::new("light");
+    /// db.write(|tx| tx.open(LIGHT)?.set("red"))?;
+    /// let before = db.snapshot();
+    /// db.write(|tx| tx.open(LIGHT)?.set("green"))?;
+    /// assert_eq!(before.open(LIGHT)?.get()?.as_deref(), Some("red"));
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
     #[inline]
     pub fn snapshot(&self) -> Snapshot {
         self.engine().snapshot()
@@ -93,6 +106,20 @@ impl Database {
     }
 
     /// Begins a transaction as [`write`](Self::write) does, waiting for the one before it.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::List;
+    ///
+    /// const JOBS: List<str> = List::new("jobs");
+    /// let tx = db.begin()?;
+    /// tx.open(JOBS)?.push_back("sweep")?;
+    /// assert!(db.snapshot().open(JOBS)?.is_empty()?);
+    /// tx.commit()?;
+    /// assert_eq!(db.snapshot().open(JOBS)?.len()?, 1);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
     ///
     /// # Errors
     /// [`Deadlock`](ErrorKind::Deadlock) if that one is this thread's own,

@@ -20,4 +20,4 @@ mod traits;
 pub use dict::Dict;
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use iter::{IntoIter, IntoKeys, IntoValues, Iter, IterMut, Keys, Values, ValuesMut};
-pub use scan::Cursor;
+pub use scan::ScanCursor;

@@ -10,21 +10,21 @@ use crate::hash::KeyHash;
 
 /// How far a scan has come. It converts to and from an integer, and every integer is valid.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Cursor(u64);
+pub struct ScanCursor(u64);
 
-impl Cursor {
+impl ScanCursor {
     /// The start of a scan; 0 as an integer.
     pub const START: Self = Self(0);
 }
 
-impl From<u64> for Cursor {
+impl From<u64> for ScanCursor {
     fn from(cursor: u64) -> Self {
         Self(cursor)
     }
 }
 
-impl From<Cursor> for u64 {
-    fn from(cursor: Cursor) -> Self {
+impl From<ScanCursor> for u64 {
+    fn from(cursor: ScanCursor) -> Self {
         cursor.0
     }
 }
@@ -37,7 +37,7 @@ struct Run {
 }
 
 impl Run {
-    fn new(cursor: Cursor, buckets: usize) -> Self {
+    fn new(cursor: ScanCursor, buckets: usize) -> Self {
         let above_bucket = !(buckets as u64 - 1);
         Self { first: cursor.0.reverse_bits(), last: (cursor.0 | above_bucket).reverse_bits() }
     }
@@ -51,23 +51,23 @@ impl Run {
         (self.first..=self.last).contains(&u64::from(hash.0).reverse_bits())
     }
 
-    fn next(self) -> Option<Cursor> {
-        self.last.checked_add(1).map(|next| Cursor(next.reverse_bits()))
+    fn next(self) -> Option<ScanCursor> {
+        self.last.checked_add(1).map(|next| ScanCursor(next.reverse_bits()))
     }
 }
 
 impl<K, V, S> Dict<K, V, S> {
     /// Visits the entries of one bucket, and returns the cursor of the next, or `None` at the end.
     ///
-    /// From [`Cursor::START`] to the end, every key that is present throughout is visited exactly
+    /// From [`ScanCursor::START`] to the end, every key that is present throughout is visited exactly
     /// once, whatever is written between the steps and however the map grows or shrinks. Any
     /// other key is visited at most once. A step takes O(1), and may visit nothing.
     ///
     /// ```
-    /// use rehash_dict::{Cursor, Dict};
+    /// use rehash_dict::{ScanCursor, Dict};
     ///
     /// let stock = Dict::from([("nuts", 3), ("bolts", 4)]);
-    /// let (mut total, mut cursor) = (0, Some(Cursor::START));
+    /// let (mut total, mut cursor) = (0, Some(ScanCursor::START));
     /// while let Some(at) = cursor {
     ///     cursor = stock.scan(at, |_, count| total += count);
     /// }
@@ -75,9 +75,9 @@ impl<K, V, S> Dict<K, V, S> {
     /// ```
     pub fn scan<'a>(
         &'a self,
-        cursor: Cursor,
+        cursor: ScanCursor,
         mut visit: impl FnMut(&'a K, &'a V),
-    ) -> Option<Cursor> {
+    ) -> Option<ScanCursor> {
         let run = self.run(cursor)?;
         [&self.tables.old, &self.tables.new]
             .into_iter()
@@ -92,9 +92,9 @@ impl<K, V, S> Dict<K, V, S> {
     /// It is a write, so it advances a resize, and can start a shrink.
     pub fn scan_retain(
         &mut self,
-        cursor: Cursor,
+        cursor: ScanCursor,
         mut keep: impl FnMut(&K, &mut V) -> bool,
-    ) -> Option<Cursor> {
+    ) -> Option<ScanCursor> {
         self.tables.step();
         let run = self.run(cursor)?;
         for table in [&mut self.tables.old, &mut self.tables.new] {
@@ -107,7 +107,7 @@ impl<K, V, S> Dict<K, V, S> {
     }
 
     /// `None` for an empty map, where no key can have been present throughout.
-    fn run(&self, cursor: Cursor) -> Option<Run> {
+    fn run(&self, cursor: ScanCursor) -> Option<Run> {
         let buckets = self.tables.old.buckets().max(self.tables.new.buckets());
         (!self.is_empty()).then(|| Run::new(cursor, buckets))
     }

@@ -1,5 +1,6 @@
 //! The owner of an ordered tree.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::RangeBounds;
 
@@ -11,7 +12,7 @@ use crate::paged::Pages;
 
 /// An ordered map from bytes to bytes in a space, with O(log n) access by key and by rank.
 ///
-/// Keys and values are from empty up to [`MAX_BYTES`](crate::MAX_BYTES) long. Reading goes through
+/// Keys and values are from empty up to [`MAX_BYTES`](crate::MAX_BYTES) long. Most reads go through
 /// [`view`](Self::view). All state is in the space after every call, so a handle can be dropped at
 /// any time.
 ///
@@ -75,6 +76,18 @@ impl<S: Space> BytesTree<S> {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.view().is_empty()
+    }
+
+    /// The value of `key`; see [`BytesTreeRef::get`].
+    #[inline]
+    pub fn get(&self, key: &[u8]) -> Result<Option<Cow<'_, [u8]>>> {
+        self.view().get(key)
+    }
+
+    /// Whether `key` is present, in O(log n).
+    #[inline]
+    pub fn contains_key(&self, key: &[u8]) -> Result<bool> {
+        self.view().contains_key(key)
     }
 
     /// Sets the value of `key`, and returns whether the key is new, in O(log n). A value equal to

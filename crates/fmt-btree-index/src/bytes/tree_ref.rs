@@ -75,18 +75,18 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
     /// The value of `key`, in O(log n).
     #[inline]
     pub fn get(&self, key: &[u8]) -> Result<Option<Cow<'a, [u8]>>> {
-        self.entry(key)?.map(|entry| entry.value()).transpose()
+        self.get_entry(key)?.map(|entry| entry.value()).transpose()
     }
 
     /// Whether `key` is present, in O(log n).
     #[inline]
     pub fn contains_key(&self, key: &[u8]) -> Result<bool> {
-        Ok(self.entry(key)?.is_some())
+        Ok(self.get_entry(key)?.is_some())
     }
 
     /// The entry of `key`, with its value not yet fetched, in O(log n).
     #[inline]
-    pub fn entry(&self, key: &[u8]) -> Result<Option<Entry<'a, R>>> {
+    pub fn get_entry(&self, key: &[u8]) -> Result<Option<Entry<'a, R>>> {
         if self.is_empty() {
             return Ok(None);
         }

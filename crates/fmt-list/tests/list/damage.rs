@@ -75,7 +75,7 @@ fn random_call(list: &mut List<&mut Vec<u8>>, rng: &mut fastrand::Rng) -> Result
         9 => list.compact(),
         10 => list.shrink_to(0),
         11 => list.view().iter().rev().try_for_each(|element| element.map(drop)),
-        12 => list.view().space_len_after_set(at, 3).and(list.view().usage().map(drop)),
+        12 => list.view().space_len_after_set(at, 3).and(list.view().stats().map(drop)),
         _ => list.view().check(),
     }
 }

@@ -58,8 +58,8 @@ fn reads_bytes_that_were_laid_out_by_hand() {
     let list = ListRef::open(&space[..]).unwrap();
     list.check().unwrap();
     assert_eq!(elements(list), [&b"a"[..], b"abc"]);
-    let usage = list.usage().unwrap();
-    assert_eq!((usage.index_bytes, usage.live_bytes, usage.dead_bytes), (20, 22, 21));
+    let stats = list.stats().unwrap();
+    assert_eq!((stats.index_bytes, stats.live_bytes, stats.dead_bytes), (20, 22, 21));
 }
 
 #[test]

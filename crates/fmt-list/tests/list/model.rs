@@ -123,7 +123,7 @@ fn apply(list: &mut List<impl Space>, model: &mut Vec<Vec<u8>>, op: &Op) -> Opti
         }
         Op::Compact => {
             list.compact().unwrap();
-            assert_eq!(list.view().usage().unwrap().dead_bytes, 0);
+            assert_eq!(list.view().stats().unwrap().dead_bytes, 0);
         }
         Op::ShrinkTo(capacity) => {
             let before = list.view().capacity();
@@ -156,11 +156,11 @@ fn run<S: Space>(space: S, reopen: impl Fn(S) -> S, capacity: u8, ops: Vec<Op>) 
         let view = list.view();
         view.check().unwrap();
         assert_eq!(elements(view), model);
-        let (usage, needed) = (view.usage().unwrap(), view.space_len().unwrap());
+        let (stats, needed) = (view.stats().unwrap(), view.space_len().unwrap());
         let live = model.iter().map(|element| element.len() as u64 + ELEMENT_OVERHEAD_BYTES);
-        assert_eq!(usage.live_bytes, live.sum());
-        assert_eq!(usage.index_bytes, empty_space_len(view.capacity()));
-        assert_eq!(usage.index_bytes + usage.live_bytes + usage.dead_bytes, needed);
+        assert_eq!(stats.live_bytes, live.sum());
+        assert_eq!(stats.index_bytes, empty_space_len(view.capacity()));
+        assert_eq!(stats.index_bytes + stats.live_bytes + stats.dead_bytes, needed);
         assert_eq!(foreseen.unwrap_or(needed), needed);
         let len = space.view().len();
         assert!(len == needed || Some(len) == spare_end, "{len} bytes for {needed}");

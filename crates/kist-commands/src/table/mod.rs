@@ -79,6 +79,7 @@ impl Flag {
 
 /// Who runs a command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Support {
     /// This crate.
     Here,

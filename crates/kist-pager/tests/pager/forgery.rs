@@ -126,7 +126,7 @@ fn exercise(image: Vec<u8>, rng: &mut Rng) -> bool {
         pager.shrink().is_ok(),
         read().is_ok(),
         pager.check().is_ok_and(|account| account.damage.is_empty()),
-        pager.stats().used_bytes <= pager.stats().file_bytes,
+        pager.stats().live_bytes <= pager.stats().file_bytes,
         pager.close().is_ok(),
     ];
     !outcomes.contains(&false)

@@ -58,7 +58,20 @@ impl Database {
     /// Writes a compact copy of the latest state to a new file, while others read and write.
     ///
     /// The copy is built beside `path`, under a name that ends in `.partial`, and is renamed once
-    /// it is whole and durable. A killed process leaves only that.
+    /// it is whole and durable. A killed process leaves only that. It takes time linear in the data.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// # let path = folder.path().join("copy");
+    /// use kistdb::{Database, Value};
+    ///
+    /// const MOTTO: Value<str> = Value::new("motto");
+    /// db.write(|tx| tx.open(MOTTO)?.set("keep two"))?;
+    /// assert_eq!(db.backup(&path)?.collections, 1);
+    /// assert!(Database::open(&path)?.snapshot().open(MOTTO)?.exists()?);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
     ///
     /// # Errors
     /// [`Io`](ErrorKind::Io) if `path` exists, and [`Corrupt`](ErrorKind::Corrupt) at any damage.

@@ -94,6 +94,15 @@ impl Database {
     /// Verifies every checksum, every structure and index, and that each page is used once or is
     /// free. It reads the whole file, while others read and write.
     ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// for damage in db.check()?.damage {
+    ///     eprintln!("{damage}");
+    /// }
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// Damage is not an error: it is in the report.
     pub fn check(&self) -> Result<CheckReport> {

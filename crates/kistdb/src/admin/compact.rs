@@ -30,6 +30,18 @@ impl Database {
     /// It takes time linear in the data, and room for a second copy of the largest collection. The
     /// pages of open snapshots stay where they are. The deadlines of a keyspace are rebuilt in one
     /// transaction, for which other writers wait.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::Value;
+    ///
+    /// const SCAN: Value<[u8]> = Value::new("scan");
+    /// db.write(|tx| tx.open(SCAN)?.set(&vec![1; 1 << 20]))?;
+    /// db.write(|tx| tx.open(SCAN)?.remove())?;
+    /// assert!(db.compact()?.bytes_after < 1 << 20);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
     pub fn compact(&self) -> Result<CompactReport> {
         let (engine, bytes_before) = (self.engine(), self.stats().file_bytes);
         // Fails in a transaction of this thread, which another compaction may be waiting for.

@@ -56,9 +56,9 @@ impl Database {
         let commits = engine.pager.snapshot().commit_number().get();
         Stats {
             file_bytes: pager.file_bytes,
-            live_bytes: pager.used_bytes,
+            live_bytes: pager.live_bytes,
             log_bytes: pager.log_bytes,
-            free_bytes: pager.file_bytes.saturating_sub(pager.used_bytes + pager.log_bytes),
+            free_bytes: pager.file_bytes.saturating_sub(pager.live_bytes + pager.log_bytes),
             commits,
             syncs: pager.syncs,
             checkpoints: pager.checkpoints,

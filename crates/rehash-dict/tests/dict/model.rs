@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
-use rehash_dict::{Cursor, Dict, Entry};
+use rehash_dict::{Dict, Entry, ScanCursor};
 
 use crate::{Hashing, TestDict, any_hashing, check, settled};
 
@@ -163,7 +163,7 @@ fn a_panic_in_a_callback_leaves_a_sound_map() {
         |&key: &u64, _: &mut u64| if key == 50 { panic!("on purpose") } else { key % 2 == 0 };
     let mut other = dict.clone();
     assert!(catch_unwind(AssertUnwindSafe(|| dict.retain(keep))).is_err());
-    assert!(catch_unwind(AssertUnwindSafe(|| other.scan_retain(Cursor::START, keep))).is_err());
+    assert!(catch_unwind(AssertUnwindSafe(|| other.scan_retain(ScanCursor::START, keep))).is_err());
     for dict in [dict, other] {
         let present: Vec<u64> = (0..100).filter(|key| dict.contains_key(key)).collect();
         assert!((51..100).contains(&present.len()));

@@ -3,20 +3,20 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use rehash_dict::Cursor;
+use rehash_dict::ScanCursor;
 
 use crate::{Hashing, TestDict, any_hashing, check, settled};
 
 #[test]
 fn the_cursor_counts_in_reversed_bit_order() {
     let dict = settled(Hashing::Identity, 0..8);
-    let (mut keys, mut cursor) = (Vec::new(), Some(Cursor::START));
+    let (mut keys, mut cursor) = (Vec::new(), Some(ScanCursor::START));
     while let Some(at) = cursor {
         cursor = dict.scan(at, |&key, _| keys.push((u64::from(at), key)));
     }
     assert_eq!(keys, [0, 4, 2, 6, 1, 5, 3, 7].map(|key| (key, key)));
     assert_eq!(dict.scan(u64::MAX.into(), |_, _| panic!("no hash is this late")), None);
-    assert_eq!(TestDict::default().scan(Cursor::START, |_, _| panic!("it is empty")), None);
+    assert_eq!(TestDict::default().scan(ScanCursor::START, |_, _| panic!("it is empty")), None);
 }
 
 #[test]
@@ -25,7 +25,7 @@ fn lasting_keys_are_seen_once_across_growth_and_shrinking() {
         let mut rng = Rng::with_seed(seed);
         let lasting = rng.u64(1..40);
         let mut dict = settled(any_hashing(&mut rng), 0..lasting + rng.u64(..300));
-        let (mut seen, mut cursor) = (BTreeSet::new(), Some(Cursor::START));
+        let (mut seen, mut cursor) = (BTreeSet::new(), Some(ScanCursor::START));
         while let Some(at) = cursor {
             let mut visit = |key: u64| assert!(seen.insert(key), "{key} came twice");
             cursor = if rng.bool() {
@@ -53,7 +53,7 @@ fn a_shrink_or_growth_at_any_step_loses_nothing() {
     for (step, resize_steps) in (0..256).flat_map(|step| [0, 7, usize::MAX].map(|n| (step, n))) {
         for grow in [false, true] {
             let mut dict = settled(Hashing::Mixed, 0..256);
-            let (mut seen, mut cursor, mut steps) = (Vec::new(), Some(Cursor::START), 0);
+            let (mut seen, mut cursor, mut steps) = (Vec::new(), Some(ScanCursor::START), 0);
             while let Some(at) = cursor {
                 if steps == step {
                     if grow {
@@ -76,7 +76,7 @@ fn a_shrink_or_growth_at_any_step_loses_nothing() {
 #[test]
 fn a_sweep_removes_all_that_it_refuses_and_shrinks_the_map() {
     let mut dict = settled(Hashing::Mixed, 0..30_000);
-    let mut cursor = Some(Cursor::START);
+    let mut cursor = Some(ScanCursor::START);
     while let Some(at) = cursor {
         cursor = dict.scan_retain(at, |&key, _| key < 100);
     }

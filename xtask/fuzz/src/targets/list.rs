@@ -81,7 +81,7 @@ fn step(
         }
         7 => {
             judge.succeeds(list.compact());
-            judge.agrees(list.view().usage().map(|usage| usage.dead_bytes), &0);
+            judge.agrees(list.view().stats().map(|stats| stats.dead_bytes), &0);
         }
         8 => drop(judge.succeeds(list.shrink_to(at as u32))),
         9 => {
@@ -92,7 +92,7 @@ fn step(
             let latest = range.clone().rfind(|&at| model[at] == value);
             judge.agrees(list.view().rfind(&value, range), &latest);
             judge.agrees(list.view().element_len(at), &model.get(at).map(Vec::len));
-            judge.succeeds(list.view().usage());
+            judge.succeeds(list.view().stats());
         }
     }
 }

@@ -60,7 +60,7 @@ impl<'e> LargeList<'e> {
             return self.recount(&path, extent.count + 1);
         }
         let at_an_end = position == 0 || position > highest;
-        if at_an_end && segment.usage()?.dead_bytes < SPARSE_BYTES {
+        if at_an_end && segment.stats()?.dead_bytes < SPARSE_BYTES {
             let old = Link { page: extent.page, count: extent.count.into() };
             let new = self.write_segment(&[cell])?;
             return self.relink(&path, &if position == 0 { [new, old] } else { [old, new] });
@@ -113,7 +113,7 @@ impl<'e> LargeList<'e> {
     fn merge_if_sparse(&mut self, position: u64) -> Result<()> {
         let list = self.view()?;
         let bytes = |extent: Extent| {
-            let live = list.segment(extent)?.usage()?.live_bytes;
+            let live = list.segment(extent)?.stats()?.live_bytes;
             Ok::<_, Error>(live + extent.count * (CELL_OVERHEAD_BYTES - ELEMENT_OVERHEAD_BYTES))
         };
         let own = list.locate(position)?.extent;
