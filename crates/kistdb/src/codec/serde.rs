@@ -1,6 +1,7 @@
 //! Codecs for serde types.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::marker::PhantomData;
 
 use serde::de::value::Error as Stop;
@@ -14,6 +15,9 @@ use crate::{Codec, Error, Result};
 /// Postcard does not store field names, so the fields of `T` must stay as they are; [`Json`] lets
 /// them change. The serde name of a struct or an enum is stored, which keeps one type from being
 /// read as another. A renamed type stays readable with `#[serde(rename = "OldName")]`.
+///
+/// A value is decoded once before it is stored, and refused if that fails. Postcard cannot read back
+/// untagged enums, flattened structs or fields that were skipped.
 #[derive(Debug)]
 pub struct Postcard<T>(PhantomData<fn() -> T>);
 
@@ -29,7 +33,7 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Postcard<T> {
     }
 
     fn encode(value: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        postcard::to_allocvec(value).map_err(|cause| failed::<Self>("encode", cause))
+        readable::<Self>(postcard::to_allocvec(value))
     }
 
     fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>> {
@@ -42,6 +46,10 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Postcard<T> {
 }
 
 /// Stores a serde type as JSON, which lets fields be added later.
+///
+/// A value is decoded once before it is stored, and refused if that fails, as it does from 128
+/// levels of nesting on. JSON has only `null` for NaN and the infinities, so such a float is refused
+/// too, unless it is in an `Option`, which comes back as `None`.
 #[derive(Debug)]
 pub struct Json<T>(PhantomData<fn() -> T>);
 
@@ -54,7 +62,7 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Json<T> {
     }
 
     fn encode(value: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        serde_json::to_vec(value).map_err(|cause| failed::<Self>("encode", cause))
+        readable::<Self>(serde_json::to_vec(value))
     }
 
     fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>> {
@@ -62,7 +70,16 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Json<T> {
     }
 }
 
-fn failed<C: Codec>(action: &str, cause: impl std::fmt::Display) -> Error {
+/// Serde writes much that it cannot read, and the time to learn that is before the only copy is stored.
+fn readable<C: Codec>(encoded: Result<Vec<u8>, impl Display>) -> Result<Vec<u8>> {
+    let bytes = encoded.map_err(|cause| failed::<C>("encode", cause))?;
+    C::decode(Cow::Borrowed(&bytes)).map_err(|cause| {
+        Error::codec(format_args!("the value could not be read back, so it is not stored: {cause}"))
+    })?;
+    Ok(bytes)
+}
+
+fn failed<C: Codec>(action: &str, cause: impl Display) -> Error {
     Error::codec(format_args!("cannot {action} {}: {cause}", C::type_name()))
 }
 

@@ -5,8 +5,7 @@
 //! its encodings, reads through a [`View`] and writes through an [`Editor`].
 //!
 //! Two rules hold throughout. A collection without elements has no record, unless it is a table.
-//! A record whose deadline
-//! has come is absent, whether or not it has been swept.
+//! A record whose deadline has come is absent, whether or not it has been swept.
 
 pub(crate) mod catalog;
 pub(crate) mod copy;

@@ -112,6 +112,44 @@ fn serde_values_come_back_and_are_not_taken_for_another_type() {
 }
 
 #[test]
+fn floats_in_json_come_back_bit_for_bit() {
+    const FLOATS: Value<Json<Vec<f64>>> = Value::new("floats");
+    let db = TestDb::new();
+    let floats: Vec<_> = (1..2000).map(|n| f64::from(n) / 49.0).collect();
+    db.run(|tx| tx.open(FLOATS)?.set(&floats));
+    assert_eq!(db.snapshot().open(FLOATS).unwrap().get().unwrap(), Some(floats));
+}
+
+#[test]
+fn a_serde_value_that_could_not_be_read_back_is_refused_and_replaces_nothing() {
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    struct Sparse(#[serde(skip_serializing_if = "Option::is_none")] Option<u8>, u8);
+
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    struct Deep(Vec<Deep>);
+
+    fn refuses<C, T>(good: T, bad: &T)
+    where
+        C: for<'a> Codec<In<'a> = T, Out<'a> = T>,
+        T: PartialEq + std::fmt::Debug,
+    {
+        let (db, value) = (TestDb::new(), Value::<C>::new("value"));
+        db.run(|tx| {
+            tx.open(value)?.set(&good)?;
+            fails(tx.open(value)?.set(bad), ErrorKind::Codec, &["could not be read back"]);
+            Ok(())
+        });
+        assert_eq!(db.snapshot().open(value).unwrap().get().unwrap(), Some(good));
+    }
+
+    let deep = |levels| (1..levels).fold(Deep(Vec::new()), |inner, _| Deep(vec![inner]));
+    refuses::<Postcard<_>, _>(Sparse(Some(1), 2), &Sparse(None, 2));
+    refuses::<Json<_>, _>(deep(127), &deep(128));
+    refuses::<Json<_>, _>(1.5, &f64::NAN);
+    refuses::<Json<_>, _>(1.5, &f32::INFINITY);
+}
+
+#[test]
 fn text_is_bytes_and_is_borrowed_from_a_snapshot() {
     let db = TestDb::new();
     db.run(|tx| {
