@@ -17,6 +17,7 @@ mod signals;
 mod source;
 mod staged;
 mod terminal;
+mod text;
 mod write;
 
 use std::process::ExitCode;

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use kistdb::table::Schema;
 
-use crate::terminal::quote;
+use crate::text::quote;
 
 pub(crate) fn of(schema: &Schema) -> Vec<&str> {
     schema.columns().iter().map(|column| column.name.as_str()).collect()

@@ -5,7 +5,8 @@ use kist_commands::Export;
 use kistdb::{Description, KeyspaceId, Kind, Snapshot};
 
 use crate::progress;
-use crate::terminal::{Examples, key_name};
+use crate::terminal::Examples;
+use crate::text::key_name;
 
 /// Gives `visit` each key of `keyspaces` that has a Redis form, and then warns of the others.
 pub(crate) fn each(

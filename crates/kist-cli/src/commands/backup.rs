@@ -11,7 +11,8 @@ use kistdb::{BackupOptions, BackupReport, Database, ErrorKind};
 use crate::exit::{failure, usage};
 use crate::output::Output;
 use crate::staged::private_folder;
-use crate::terminal::{self, count};
+use crate::terminal;
+use crate::text::count;
 use crate::{database, progress};
 
 const EXAMPLES: &str = "\

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::exit::failure;
-use crate::terminal::{self, count, escape};
+use crate::terminal;
+use crate::text::{count, escape};
 use crate::{database, progress};
 
 const EXAMPLES: &str = "\

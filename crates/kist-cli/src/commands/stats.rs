@@ -7,7 +7,8 @@ use indicatif::HumanBytes;
 use kistdb::{Inventory, Stats as Sizes};
 use serde_json::json;
 
-use crate::terminal::{self, lossless};
+use crate::terminal;
+use crate::text::{count, escape_json, lossless};
 use crate::write::Grid;
 use crate::{database, progress};
 
@@ -55,7 +56,7 @@ fn as_text(sizes: &Sizes, inventory: &Inventory) -> String {
     };
     let summary = format!(
         "{} in a file of {}: {} live, {} free{log}\n",
-        terminal::count(collections(inventory), "collection"),
+        count(collections(inventory), "collection"),
         size(sizes.file_bytes),
         size(sizes.live_bytes),
         size(sizes.free_bytes),
@@ -117,5 +118,5 @@ fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
         "groups": groups.collect::<Vec<_>>(),
         "largest": largest.collect::<Vec<_>>(),
     });
-    format!("{}\n", terminal::escape_json(&all.to_string()))
+    format!("{}\n", escape_json(&all.to_string()))
 }

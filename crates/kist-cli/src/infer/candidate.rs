@@ -7,7 +7,7 @@ use crate::cells::{
     DateOrder, Decimal, Moment, Number, Parser, hex_digits, is_infinity, truth, undress,
 };
 use crate::read::Form;
-use crate::terminal::quote;
+use crate::text::quote;
 
 /// A guess with more misses than this, and than fits, is not worth a remark or any more tests.
 const PATIENCE: u64 = 16;

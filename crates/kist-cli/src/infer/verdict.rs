@@ -7,7 +7,8 @@ use super::candidate::{Candidate, Miss, Reading};
 use super::evidence::Evidence;
 use crate::cells::{DateOrder, Decimal, Parser};
 use crate::names::shell_word;
-use crate::terminal::{self, quote};
+use crate::terminal;
+use crate::text::quote;
 
 const POINT: Reading = Reading::Number(Decimal::Point);
 const COMMA: Reading = Reading::Number(Decimal::Comma);

@@ -11,7 +11,8 @@ use super::record::{Form, Record};
 use super::window::Window;
 use super::{Heading, ReadOptions};
 use crate::source::Source;
-use crate::terminal::{self, count, quote};
+use crate::terminal;
+use crate::text::{count, quote};
 
 #[derive(Debug)]
 pub(super) struct CsvFile {

@@ -13,7 +13,7 @@ use serde_json::value::RawValue;
 use super::record::{Form, Record};
 use super::window::Window;
 use super::{Heading, MAX_COLUMNS};
-use crate::terminal::quote;
+use crate::text::quote;
 
 #[derive(Debug, Default)]
 pub(super) struct JsonFile {

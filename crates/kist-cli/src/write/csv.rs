@@ -8,7 +8,7 @@ use kistdb::table::{Cell, Column};
 use super::RowWriter;
 use crate::cells::Speller;
 use crate::read::{DELIMITERS, is_plain_name};
-use crate::terminal;
+use crate::text::escape;
 
 /// What makes a spreadsheet run a cell, with the full-width forms that some convert.
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
@@ -68,8 +68,7 @@ impl<W: Write> Fields<W> {
     fn harmless<'a>(&self, text: &'a str) -> Cow<'a, str> {
         let runs = self.style.for_spreadsheet
             && (text.trim_start().starts_with(FORMULA_STARTS) || text.starts_with(['\t', '\r']));
-        let text =
-            if self.style.for_terminal { terminal::escape(text) } else { Cow::Borrowed(text) };
+        let text = if self.style.for_terminal { escape(text) } else { Cow::Borrowed(text) };
         if runs { Cow::Owned(format!("'{text}")) } else { text }
     }
 

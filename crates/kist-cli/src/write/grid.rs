@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::RowWriter;
 use crate::cells::Speller;
-use crate::terminal;
+use crate::text::escape;
 
 /// A longer cell is shown whole, and pushes only its own row out of line.
 const MAX_WIDTH: usize = 60;
@@ -51,7 +51,7 @@ impl Grid {
 
     pub(crate) fn push(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) {
         let row: Vec<_> =
-            cells.into_iter().map(|cell| terminal::escape(cell.as_ref()).into_owned()).collect();
+            cells.into_iter().map(|cell| escape(cell.as_ref()).into_owned()).collect();
         for (track, cell) in self.tracks.iter_mut().zip(&row) {
             track.width = track.width.max(cell.width().min(MAX_WIDTH));
         }

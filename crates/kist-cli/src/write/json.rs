@@ -6,7 +6,7 @@ use kistdb::table::{Cell, Column};
 
 use super::RowWriter;
 use crate::cells::Speller;
-use crate::terminal;
+use crate::text::escape_json;
 
 #[derive(Debug)]
 pub(crate) struct JsonWriter<W> {
@@ -61,5 +61,5 @@ fn write_string(out: &mut impl Write, text: &str, for_terminal: bool) -> io::Res
     if !for_terminal {
         return Ok(serde_json::to_writer(out, text)?);
     }
-    out.write_all(terminal::escape_json(&serde_json::to_string(text)?).as_bytes())
+    out.write_all(escape_json(&serde_json::to_string(text)?).as_bytes())
 }

@@ -5,7 +5,8 @@ use kistdb::table::Cell;
 use crate::infer::{CellOptions, Evidence};
 use crate::names::shell_word;
 use crate::read::{Field, Form, is_plain_name};
-use crate::terminal::{self, quote};
+use crate::terminal;
+use crate::text::quote;
 
 /// Runs the import's own inference over the text cells of a table.
 #[derive(Debug)]

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 
 use super::runner::{Outcome, Runner};
-use crate::terminal::count;
+use crate::text::count;
 
 const READ_BYTES: usize = 1 << 20;
 const MAX_HELD_BYTES: usize = 1 << 20;

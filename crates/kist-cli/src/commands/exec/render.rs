@@ -4,7 +4,7 @@ use std::io::Write;
 
 use kist_commands::Reply;
 
-use crate::terminal;
+use crate::text::escape;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Style {
@@ -40,8 +40,8 @@ fn raw(reply: &Reply, out: &mut Vec<u8>) {
 /// Lines after the first are indented by `margin`.
 fn readable(reply: &Reply, margin: usize, out: &mut Vec<u8>) {
     match reply {
-        Reply::Status(text) => out.extend(terminal::escape(text).bytes()),
-        Reply::Error(text) => _ = write!(out, "(error) {}", terminal::escape(&one_line(text))),
+        Reply::Status(text) => out.extend(escape(text).bytes()),
+        Reply::Error(text) => _ = write!(out, "(error) {}", escape(&one_line(text))),
         Reply::Integer(number) => _ = write!(out, "(integer) {number}"),
         Reply::Bulk(bytes) => quoted(bytes, out),
         Reply::Array(items) if items.is_empty() => out.extend(b"(empty array)"),

@@ -11,7 +11,8 @@ use rustyline::{CompletionType, Config, Editor};
 
 use super::complete::Completion;
 use super::runner::{Outcome, Runner};
-use crate::terminal::{self, escape};
+use crate::terminal;
+use crate::text::escape;
 use crate::write::Grid;
 
 const HISTORY_LINES: usize = 1000;

@@ -7,7 +7,8 @@ use kistdb::Snapshot;
 
 use super::Export;
 use crate::redis_keys;
-use crate::terminal::{self, count, key_name};
+use crate::terminal;
+use crate::text::{count, key_name};
 
 pub(super) fn export(flags: &Export, snapshot: &Snapshot) -> Result<()> {
     let (mut keys, mut highest) = (0, 0);

@@ -6,7 +6,7 @@ use kistdb::{Snapshot, Table};
 
 use super::Export;
 use crate::format::Format;
-use crate::terminal::count;
+use crate::text::count;
 use crate::write::{CsvStyle, CsvWriter, JsonWriter, Lookalikes, RowWriter};
 use crate::{names, progress};
 

@@ -5,7 +5,7 @@ use kistdb::table::{Column, ColumnType, Index, Schema};
 
 use crate::infer::FileColumn;
 use crate::names;
-use crate::terminal::quote;
+use crate::text::quote;
 
 #[derive(Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Making a table")]

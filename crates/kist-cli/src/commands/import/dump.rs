@@ -11,7 +11,8 @@ use kistdb::{Database, KeyspaceId, Transaction};
 use super::Import;
 use crate::progress;
 use crate::source::Source;
-use crate::terminal::{self, Examples, count, key_name};
+use crate::terminal::{self, Examples};
+use crate::text::{count, key_name};
 
 #[derive(Debug, Default)]
 struct Tally {

@@ -7,7 +7,7 @@ use kistdb::{Database, KeyspaceId, Kind, Table, Transaction};
 use super::Import;
 use crate::infer::{CellOptions, FileColumn, survey};
 use crate::read::{Record, TableFile};
-use crate::terminal::{count, escape, quote};
+use crate::text::{count, escape, quote};
 use crate::write::Grid;
 use crate::{names, progress};
 

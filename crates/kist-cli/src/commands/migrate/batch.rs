@@ -8,7 +8,7 @@ use redis::{Cmd, cmd};
 
 use super::Tally;
 use super::target::Target;
-use crate::terminal::key_name;
+use crate::text::key_name;
 
 const MAX_KEYS: usize = 1000;
 const MAX_BYTES: usize = 4 << 20;

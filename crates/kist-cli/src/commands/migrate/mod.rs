@@ -14,7 +14,8 @@ use kistdb::{KeyspaceId, Snapshot};
 
 use self::batch::Batch;
 use self::target::{Address, Target};
-use crate::terminal::{self, Examples, count, key_name};
+use crate::terminal::{self, Examples};
+use crate::text::{count, key_name};
 use crate::{database, redis_keys};
 
 /// A value that takes more than this is sent in pieces, so that it never stalls the server.

@@ -7,7 +7,7 @@ use kistdb::table::{Cell, Column, ColumnType, Comparison, Query, Schema};
 
 use crate::cells::{DateOrder, Parser};
 use crate::names;
-use crate::terminal::quote;
+use crate::text::quote;
 
 /// Those of two characters come first, so that `<=` is not taken for `<`.
 const OPERATORS: [(&str, Comparison); 9] = [

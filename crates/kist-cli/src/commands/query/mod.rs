@@ -9,6 +9,7 @@ use kistdb::Table;
 use kistdb::table::{self, Cell, Schema};
 
 use self::condition::Condition;
+use crate::text::escape;
 use crate::write::{CsvStyle, CsvWriter, GridWriter, JsonWriter, RowWriter};
 use crate::{database, names, terminal};
 
@@ -73,9 +74,9 @@ impl Query {
         }
         if self.explain {
             let plan = table.explain(&query)?.to_string();
-            return Ok(plan.lines().try_for_each(|line| {
-                terminal::print(format_args!("{}\n", terminal::escape(line)))
-            })?);
+            return Ok(plan
+                .lines()
+                .try_for_each(|line| terminal::print(format_args!("{}\n", escape(line))))?);
         }
         if self.count {
             return Ok(terminal::print(format_args!("{}\n", table.count(&query)?))?);
