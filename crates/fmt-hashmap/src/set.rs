@@ -175,6 +175,11 @@ impl<S: Space> HashSet<S> {
         self.0.compact()
     }
 
+    /// Checks the whole structure: see [`HashSetRef::check`].
+    pub fn check(&self) -> Result<()> {
+        self.view().check()
+    }
+
     /// Gives the space back.
     pub fn into_space(self) -> S {
         self.0.into_space()

@@ -79,6 +79,11 @@ impl<S: Space> List<S> {
         self.len() == 0
     }
 
+    /// Checks the whole structure: see [`ListRef::check`].
+    pub fn check(&self) -> Result<()> {
+        self.view().check()
+    }
+
     /// Gives the space back.
     pub fn into_space(self) -> S {
         self.space

@@ -120,6 +120,11 @@ impl<S: Space> HashMap<S> {
         Ok(())
     }
 
+    /// Checks the whole structure: see [`HashMapRef::check`].
+    pub fn check(&self) -> Result<()> {
+        self.view().check()
+    }
+
     /// Gives the space back.
     pub fn into_space(self) -> S {
         self.space
