@@ -54,7 +54,7 @@ impl Step {
         match self {
             Self::Fmt => {
                 workspace.cargo("fmt --all --check").run()?;
-                cargo(&workspace.root.join(fuzz::WRAPPER), "fmt --check").run()
+                cargo(&fuzz::wrapper(workspace)?, "fmt --check").run()
             }
             Self::Layers => layers::check(&workspace.packages),
             Self::Check => workspace.cargo("check --workspace").run(),
@@ -63,12 +63,21 @@ impl Step {
                 .cargo("doc --workspace --no-deps --keep-going")
                 .env("RUSTDOCFLAGS", "-D warnings")
                 .run(),
-            Self::Clippy => workspace
-                .cargo("clippy --workspace --all-targets --keep-going -- -D warnings")
-                .run(),
+            Self::Clippy => clippy(workspace),
             Self::Test => test(workspace),
         }
     }
+}
+
+/// A plain run would leave out the benchmarks, which need a feature, and the fuzzers' wrapper.
+fn clippy(workspace: &Workspace) -> Result<()> {
+    let strictly = "--all-targets --keep-going -- -D warnings";
+    workspace.cargo(&format!("clippy --workspace --features kist-bench/peers {strictly}")).run()?;
+    cargo(&fuzz::wrapper(workspace)?, &format!("clippy {strictly}"))
+        .env("CARGO_TARGET_DIR", &workspace.target)
+        // Nothing is linked, so naming any library spares building libFuzzer with a C++ compiler.
+        .env("CUSTOM_LIBFUZZER_PATH", "unused/libfuzzer.a")
+        .run()
 }
 
 /// The test harness cannot select by the reason for ignoring, but it prints the reason. So the

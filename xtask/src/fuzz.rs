@@ -14,7 +14,7 @@ use crate::process::{Run, for_each_line};
 use crate::workspace::Workspace;
 
 /// The crate that links the targets with libFuzzer.
-pub(crate) const WRAPPER: &str = "xtask/fuzz/libfuzzer";
+const WRAPPER: &str = "xtask/fuzz/libfuzzer";
 
 /// One input that takes longer than this is a hang.
 const HANG_SECONDS: u32 = 60;
@@ -77,6 +77,13 @@ pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
     Ok(())
 }
 
+/// The wrapper's folder, with its dependencies locked to the versions of the workspace.
+pub(crate) fn wrapper(workspace: &Workspace) -> Result<PathBuf> {
+    let folder = workspace.root.join(WRAPPER);
+    fs::copy(workspace.root.join("Cargo.lock"), folder.join("Cargo.lock"))?;
+    Ok(folder)
+}
+
 /// Writes the seeds anew, and returns the names of the targets.
 fn write_seeds(workspace: &Workspace, folder: &Path) -> Result<Vec<String>> {
     crate::scratch::remove(folder)?;
@@ -95,11 +102,11 @@ fn build(workspace: &Workspace, folder: &Path) -> Result<PathBuf> {
     let version = workspace.cargo("--version --verbose").read()?;
     let host = version.lines().find_map(|line| line.strip_prefix("host: "));
     let host = host.context("cargo does not name its host")?;
-    // Fuzz the same versions of dependencies as the workspace is built with.
-    fs::copy(workspace.root.join("Cargo.lock"), workspace.root.join(WRAPPER).join("Cargo.lock"))?;
     workspace
         .cargo("fuzz build --sanitizer none --debug-assertions --codegen-units 4")
-        .args(["--fuzz-dir", WRAPPER, "--target", host, "--target-dir"])
+        .arg("--fuzz-dir")
+        .arg(wrapper(workspace)?)
+        .args(["--target", host, "--target-dir"])
         .arg(folder.join("build"))
         .run()?;
     Ok(folder.join("build").join(host).join("release/kist-libfuzzer"))

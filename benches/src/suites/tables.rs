@@ -21,6 +21,9 @@ const RANGE_ROWS: i64 = 100;
 type Account = (String, String, i64, i32, f64);
 type Found<'a> = (&'a str, &'a str, i64, i32, f64);
 
+/// What is called with each row that is found.
+type Visit<'a> = &'a mut dyn FnMut(Found<'_>);
+
 pub(super) fn suites() -> Vec<Suite> {
     let rows = [("table-import", 1.5), ("table-lookup", 2.0), ("table-range", 1.0)];
     let rows = rows.map(|(name, factor)| Row::rate(name).must(factor, Base::Peer(Engine::Sqlite)));
@@ -30,9 +33,9 @@ pub(super) fn suites() -> Vec<Suite> {
 trait Accounts {
     fn import(&self, accounts: &[Account]) -> Result<()>;
     /// Shows `visit` the row of each address, all in one read transaction.
-    fn by_address(&self, addresses: &[&str], visit: &mut dyn FnMut(Found<'_>)) -> Result<()>;
+    fn by_address(&self, addresses: &[&str], visit: Visit<'_>) -> Result<()>;
     /// The same for [`RANGE_ROWS`] times from each of `starts` on.
-    fn by_time(&self, starts: &[i64], visit: &mut dyn FnMut(Found<'_>)) -> Result<()>;
+    fn by_time(&self, starts: &[i64], visit: Visit<'_>) -> Result<()>;
 }
 
 fn run(harness: &Harness, engine: Engine) -> Result<[f64; 3]> {
@@ -56,15 +59,15 @@ fn run(harness: &Harness, engine: Engine) -> Result<[f64; 3]> {
     let addresses: Vec<_> = picks.iter().map(|account| account.0.as_str()).collect();
     let starts: Vec<_> =
         (0..count as i64 / RANGE_ROWS).map(|_| random.i64(0..count as i64 - RANGE_ROWS)).collect();
-    let summed = |expected: i64, read: &dyn Fn(&mut dyn FnMut(Found<'_>)) -> Result<()>| {
-        let mut pass = || {
+    let summed = |expected: i64, read: &dyn Fn(Visit<'_>) -> Result<()>| {
+        let pass = || {
             let mut sum = 0;
             read(&mut |row| sum += black_box(row).2)?;
             ensure!(sum == expected, "the wrong rows");
             Ok(())
         };
         // The first pass warms the caches.
-        pass().and_then(|()| rate(count, &mut pass))
+        pass().and_then(|()| rate(count, pass))
     };
     let lookup = summed(picks.iter().map(|account| account.2).sum(), &|visit| {
         table.by_address(&addresses, visit)
@@ -78,7 +81,7 @@ const ACCOUNTS: Table = Table::new("accounts");
 fn find_all<'q>(
     db: &Database,
     queries: impl Iterator<Item = Query<'q>>,
-    visit: &mut dyn FnMut(Found<'_>),
+    visit: Visit<'_>,
 ) -> Result<()> {
     let table = db.snapshot().open(ACCOUNTS)?;
     for query in queries {
@@ -111,11 +114,11 @@ impl Accounts for Database {
         Ok(self.checkpoint()?)
     }
 
-    fn by_address(&self, addresses: &[&str], visit: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+    fn by_address(&self, addresses: &[&str], visit: Visit<'_>) -> Result<()> {
         find_all(self, addresses.iter().map(|&address| Query::new().eq("address", address)), visit)
     }
 
-    fn by_time(&self, starts: &[i64], visit: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+    fn by_time(&self, starts: &[i64], visit: Visit<'_>) -> Result<()> {
         find_all(
             self,
             starts
@@ -130,7 +133,7 @@ fn select_all(
     connection: &Connection,
     condition: &str,
     parameters: impl Iterator<Item: rusqlite::Params>,
-    visit: &mut dyn FnMut(Found<'_>),
+    visit: Visit<'_>,
 ) -> Result<()> {
     let mut select = connection.prepare(&format!("SELECT * FROM accounts WHERE {condition}"))?;
     transact(connection, || {
@@ -167,11 +170,11 @@ impl Accounts for Connection {
         checkpoint(self)
     }
 
-    fn by_address(&self, addresses: &[&str], visit: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+    fn by_address(&self, addresses: &[&str], visit: Visit<'_>) -> Result<()> {
         select_all(self, "address = ?", addresses.iter().map(|address| [address]), visit)
     }
 
-    fn by_time(&self, starts: &[i64], visit: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+    fn by_time(&self, starts: &[i64], visit: Visit<'_>) -> Result<()> {
         select_all(
             self,
             "time >= ? AND time < ?",
