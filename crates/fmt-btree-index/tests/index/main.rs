@@ -5,6 +5,7 @@ mod churn;
 mod cost;
 mod damage;
 mod findings;
+mod frozen;
 mod keys;
 mod layout;
 mod limits;

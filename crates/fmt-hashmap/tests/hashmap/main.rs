@@ -2,6 +2,7 @@
 
 mod cost;
 mod damage;
+mod frozen;
 mod layout;
 mod limits;
 mod meter;

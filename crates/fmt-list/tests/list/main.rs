@@ -1,6 +1,7 @@
 //! The list, through its public API and its bytes.
 
 mod damage;
+mod frozen;
 mod layout;
 mod limits;
 mod model;

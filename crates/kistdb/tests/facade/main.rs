@@ -7,6 +7,7 @@ mod codecs;
 mod collections;
 mod compact;
 mod conflicts;
+mod frozen;
 mod histories;
 mod keyspace;
 mod layout;
