@@ -139,7 +139,7 @@ fn agrees_across_many_segments() {
 
 #[test]
 fn a_segment_can_hold_more_nodes_than_it_has_lanes() {
-    // The first 66,000 keys fill every other group; the rest find free lanes but large indexes.
+    // The first 66,000 keys crowd half the buckets of each group, and leave the rest no lane.
     let key = |n: u64| n << 32 | (n * 8 + n / 512 % 4 + if n < 66_000 { 0 } else { 4 }) & 0xFFF;
     let mut dict = Dict::with_capacity_and_hasher(70_000, Hashing::Identity);
     dict.extend((0..70_000).map(|n| (key(n), n)));

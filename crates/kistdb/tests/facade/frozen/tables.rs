@@ -4,7 +4,6 @@ use kistdb::table::{Cell, Column, ColumnType, Date, Index, Query, Row, Schema, T
 use kistdb::{KeyspaceId, Result, Snapshot, Table};
 
 use super::Pass;
-use crate::support::all;
 
 type Cells = Vec<Cell<'static>>;
 
@@ -43,22 +42,22 @@ fn every_type_schema() -> Schema {
     indexes.into_iter().fold(Schema::new(columns).with_key(["bytes", "int16"]), Schema::with_index)
 }
 
-fn cells(rows: Result<impl Iterator<Item = Result<Row<'static>>>>) -> Vec<Cells> {
-    all(rows).into_iter().map(Row::into_cells).collect()
+fn cells(rows: impl Iterator<Item = Result<Row<'static>>>) -> Vec<Cells> {
+    rows.map(|row| row.unwrap().into_cells()).collect()
 }
 
 /// Compares the rows, and what each index finds for each of their cells.
 fn compare(snapshot: &Snapshot, table: Table<'_>, schema: &Schema, rows: &[Cells]) -> Result<()> {
     let table = snapshot.open(table)?;
     assert_eq!(table.schema()?, *schema);
-    assert_eq!(cells(Ok(table.iter()?.into_owned())), rows);
+    assert_eq!(cells(table.iter()?.into_owned()), rows);
     for Index { column, .. } in schema.indexes() {
         let at = schema.position(column)?;
         for row in rows {
             let expected: Vec<_> =
                 rows.iter().filter(|other| other[at] == row[at]).cloned().collect();
             let query = Query::new().eq(column, row[at].clone());
-            assert_eq!(cells(Ok(table.query(&query)?.into_owned())), expected, "{column}");
+            assert_eq!(cells(table.query(&query)?.into_owned()), expected, "{column}");
         }
     }
     Ok(())
