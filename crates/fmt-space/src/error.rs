@@ -21,7 +21,7 @@ pub enum ErrorKind {
     WrongFormat,
     /// The bytes come from a later version of this format.
     NewerFormat,
-    /// Another handle or process holds the file.
+    /// Another handle or process holds the file. So it is, too, for a handle that a fork inherited.
     Locked,
     /// A write to something opened for reading.
     ReadOnly,

@@ -3,9 +3,13 @@
 
 use std::fs::{File, OpenOptions};
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Opener, Result};
+
+/// How often an opening starts again because the file was replaced under it.
+const OPEN_ATTEMPTS: u32 = 8;
 
 /// How a file is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,20 +24,47 @@ pub enum Access {
 }
 
 /// A regular file under an advisory lock that lasts exactly as long as this value.
+///
+/// Dropping it in a forked child leaves the parent's lock in place.
 #[derive(Debug)]
 pub struct LockedFile {
     file: File,
     path: PathBuf,
     /// Opened with the file, because the path may lead elsewhere by the time of a sync.
     folder: io::Result<File>,
+    opener: Opener,
 }
 
 impl LockedFile {
     /// Opens and locks `path` without waiting, and without changing a byte of it.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
-        let file = open(path, access).and_then(|file| lock(file, access));
-        let file = file.map_err(|error| error.in_file(path))?;
-        Ok(Self { file, path: path.to_owned(), folder: open_folder(path) })
+        Self::open_with(path, access, || open(path, access)).map_err(|error| error.in_file(path))
+    }
+
+    /// Whoever replaces or removes a file holds its lock meanwhile. If that falls between the
+    /// opening and the locking, the lock is on a file without a name, whose writes would be lost.
+    fn open_with(
+        path: &Path,
+        access: Access,
+        mut open: impl FnMut() -> Result<File>,
+    ) -> Result<Self> {
+        for _ in 0..OPEN_ATTEMPTS {
+            let (opener, file) = (Opener::default(), lock(open()?, access)?);
+            let locked = Self { file, path: path.to_owned(), folder: open_folder(path), opener };
+            if locked.is_at_path().map_err(|cause| Error::io("open the file", cause))? {
+                return Ok(locked);
+            }
+        }
+        Err(Error::new(ErrorKind::Locked, "another process keeps replacing the file"))
+    }
+
+    fn is_at_path(&self) -> io::Result<bool> {
+        let own = self.file.metadata()?;
+        match self.path.metadata() {
+            Ok(named) => Ok((named.dev(), named.ino()) == (own.dev(), own.ino())),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(false),
+            Err(cause) => Err(cause),
+        }
     }
 
     /// The open file.
@@ -47,15 +78,34 @@ impl LockedFile {
     }
 
     /// Makes the file's name durable, by syncing its folder.
+    ///
+    /// Where the folder may not be read, or its file system cannot sync folders, the file is synced
+    /// in its place. On ext4, XFS and btrfs that makes a new file's name durable too.
     pub fn sync_folder(&self) -> io::Result<()> {
-        match &self.folder {
+        use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+        let synced = match &self.folder {
             Ok(folder) => folder.sync_all(),
             Err(cause) => Err(io::Error::new(cause.kind(), cause.to_string())),
+        };
+        match synced.as_ref().map_err(io::Error::kind) {
+            Err(PermissionDenied | InvalidInput | Unsupported) => self.file.sync_all(),
+            _ => synced,
         }
     }
 
+    /// Whether this is the process that opened the file.
+    #[inline]
+    pub(crate) fn is_own(&self) -> bool {
+        self.opener.is_this_process()
+    }
+
+    #[inline]
+    pub(crate) fn ensure_own(&self) -> Result<()> {
+        self.opener.ensure().map_err(|error| error.in_file(&self.path))
+    }
+
     /// Grows the file to `len` with its blocks reserved, so that a write through a mapping cannot
-    /// meet a full disk.
+    /// meet a full disk, unless the file system copies on write.
     pub(crate) fn allocate(&self, len: u64) -> Result<()> {
         self.try_allocate(len).map_err(|cause| self.error("grow the file", cause))
     }
@@ -88,7 +138,10 @@ impl LockedFile {
 impl Drop for LockedFile {
     fn drop(&mut self) {
         // Closing is not enough: a child between fork and exec shares the lock until it execs.
-        let _ = fs2::FileExt::unlock(&self.file);
+        // For the same reason, a child that unlocked would unlock for its parent.
+        if self.is_own() {
+            let _ = fs2::FileExt::unlock(&self.file);
+        }
     }
 }
 
@@ -136,5 +189,30 @@ fn lock(file: File, access: Access) -> Result<File> {
             Err(Error::new(ErrorKind::Locked, message))
         }
         Err(cause) => Err(Error::io("lock the file", cause)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_replaced_between_opening_and_locking_is_opened_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, next) = (folder.path().join("data"), folder.path().join("next"));
+        std::fs::write(&path, "old").unwrap();
+        std::fs::write(&next, "new").unwrap();
+        let locked = LockedFile::open_with(&path, Access::Write, || {
+            let file = open(&path, Access::Write);
+            if next.exists() {
+                std::fs::rename(&next, &path).unwrap();
+            }
+            file
+        });
+        let mut content = String::new();
+        locked.unwrap().file().read_to_string(&mut content).unwrap();
+        assert_eq!(content, "new");
     }
 }

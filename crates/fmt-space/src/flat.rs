@@ -16,6 +16,11 @@ const MAX_SPARE_BYTES: u64 = 64 << 20;
 /// put the same format in a file that is.
 ///
 /// Another program that ignores the lock and truncates the file ends this process with a signal.
+/// So does a full disk on a file system that copies on write, such as btrfs or ZFS, where every
+/// edit needs new room. Elsewhere the room is taken as the file grows, and the lack of it is an error.
+///
+/// In a forked child it is empty, its edits fail with [`Locked`](crate::ErrorKind::Locked), and
+/// dropping it leaves the file alone.
 #[derive(Debug)]
 pub struct FlatFile {
     /// The file has at least `reserved` bytes, all mapped, and those past `len` are zeros.
@@ -50,7 +55,14 @@ impl FlatFile {
             .map_err(|cause| self.file.error("sync the file", cause))
     }
 
+    #[inline]
+    fn bytes_mut(&mut self) -> Result<&mut [u8]> {
+        self.file.ensure_own()?;
+        Ok(&mut self.map[..self.len])
+    }
+
     fn trim(&mut self) -> Result<()> {
+        self.file.ensure_own()?;
         self.reserved = self.len;
         let trimmed = self.file.file().set_len(self.len as u64);
         trimmed.map_err(|cause| self.file.error("trim the file", cause))
@@ -70,19 +82,21 @@ impl Space for FlatFile {
 
     #[inline]
     fn view(&self) -> &[u8] {
-        &self.map[..self.len]
+        // A child cannot know how much of the file its parent has left.
+        if self.file.is_own() { &self.map[..self.len] } else { &[] }
     }
 
     #[inline]
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
-        memory::write(&mut self.map[..self.len], offset, bytes)
+        memory::write(self.bytes_mut()?, offset, bytes)
     }
 
     fn move_bytes(&mut self, from: Offset, to: Offset, len: u64) -> Result<()> {
-        memory::move_bytes(&mut self.map[..self.len], from, to, len)
+        memory::move_bytes(self.bytes_mut()?, from, to, len)
     }
 
     fn resize(&mut self, len: u64) -> Result<()> {
+        self.file.ensure_own()?;
         if len > self.reserved as u64 {
             self.reserve(len)?;
         }
@@ -94,7 +108,7 @@ impl Space for FlatFile {
     }
 
     fn discard(&mut self, offset: Offset, len: u64) -> Result<()> {
-        memory::discard(&mut self.map[..self.len], offset, len)
+        memory::discard(self.bytes_mut()?, offset, len)
     }
 }
 
@@ -106,6 +120,8 @@ impl Drop for FlatFile {
 }
 
 /// A flat file mapped for reading, beside any number of other readers.
+///
+/// A forked child can read it for as long as the parent keeps its own, and with it the lock.
 #[derive(Debug)]
 pub struct ReadOnlyFile {
     map: Mmap,

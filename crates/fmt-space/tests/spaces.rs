@@ -133,3 +133,32 @@ fn an_open_file_syncs_after_its_path_has_stopped_leading_to_it() {
     file.sync().unwrap();
     assert_eq!(std::fs::read(new.join("flat")).unwrap(), [0; 4]);
 }
+
+#[test]
+fn a_forked_child_leaves_a_flat_file_and_its_lock_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("flat");
+    let mut file = FlatFile::open(&path).unwrap();
+    file.resize(4).unwrap();
+    let (mut file, child) = test_fork::fork(file, |mut file| {
+        assert!(file.view().is_empty());
+        let (zero, one) = (Offset::ZERO, Offset::new(1));
+        let outcomes = [
+            file.write(zero, b"lost"),
+            file.move_bytes(one, zero, 1),
+            file.discard(zero, 4),
+            file.resize(0),
+            file.sync(),
+        ];
+        for outcome in outcomes {
+            assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Locked);
+        }
+    });
+    file.resize(100_000).unwrap();
+    file.write(Offset::ZERO, &vec![7; 100_000]).unwrap();
+    child.run();
+
+    assert_eq!(FlatFile::open(&path).unwrap_err().kind(), ErrorKind::Locked);
+    drop(file);
+    assert_eq!(std::fs::read(&path).unwrap(), vec![7; 100_000]);
+}
