@@ -199,6 +199,16 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_folder_that_may_not_be_read_is_no_failure_but_one_that_fails_otherwise_is() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut file = LockedFile::open(&folder.path().join("data"), Access::Create).unwrap();
+        file.folder = Err(io::ErrorKind::PermissionDenied.into());
+        file.sync_folder().unwrap();
+        file.folder = Err(io::ErrorKind::OutOfMemory.into());
+        assert_eq!(file.sync_folder().unwrap_err().kind(), io::ErrorKind::OutOfMemory);
+    }
+
+    #[test]
     fn a_file_that_is_replaced_between_opening_and_locking_is_opened_again() {
         let folder = tempfile::tempdir().unwrap();
         let (path, next) = (folder.path().join("data"), folder.path().join("next"));

@@ -40,6 +40,13 @@ impl Bits {
         CHUNK_PAGES
     }
 
+    /// How many of the bits before place `end` are clear.
+    fn clear_before(&self, end: u64) -> u64 {
+        let (whole, rest) = self.0.split_at(end as usize / 64);
+        let last = rest.first().map(|word| word | (u64::MAX << (end % 64)));
+        whole.iter().copied().chain(last).map(|word| u64::from(word.count_zeros())).sum()
+    }
+
     fn last(&self) -> Option<u64> {
         let index = self.0.iter().rposition(|&word| word != 0)?;
         Some(index as u64 * 64 + u64::from(self.0[index].ilog2()))
@@ -68,13 +75,35 @@ impl Allocator {
 
     /// The page after the last one that is not free.
     pub(crate) fn end(&mut self) -> PageNumber {
-        self.leased.retain(|_, bits| bits.last().is_some());
-        let leased = self
-            .leased
-            .last_key_value()
-            .and_then(|(chunk, bits)| Some(PageNumber(chunk * CHUNK_PAGES + bits.last()? + 1)));
+        let leased = self.leased_end();
         let reached = self.epochs.iter().filter_map(Weak::upgrade).map(|epoch| epoch.roots.end);
-        reached.chain(leased).fold(PageNumber::FIRST_DATA, Ord::max)
+        reached.fold(leased, Ord::max)
+    }
+
+    /// The page after the last leased one, which may be past the end of the file.
+    pub(crate) fn leased_end(&mut self) -> PageNumber {
+        self.leased.retain(|_, bits| bits.last().is_some());
+        let last = self.leased.last_key_value();
+        last.and_then(|(chunk, bits)| Some(PageNumber(chunk * CHUNK_PAGES + bits.last()? + 1)))
+            .unwrap_or(PageNumber::FIRST_DATA)
+    }
+
+    /// The free pages before `end`. It stops counting once there are `enough`, and starts at the
+    /// end, where they are most likely to be.
+    pub(crate) fn count_free(&self, end: PageNumber, enough: u64) -> Result<u64> {
+        let epochs: Vec<_> = self.epochs.iter().filter_map(Weak::upgrade).collect();
+        let mut free = 0;
+        for chunk in (0..end.0.div_ceil(CHUNK_PAGES)).rev() {
+            let mut taken = self.taken(chunk, &epochs)?;
+            if chunk == 0 {
+                (0..PageNumber::FIRST_DATA.0).for_each(|page| taken.set(PageNumber(page), true));
+            }
+            free += taken.clear_before((end.0 - chunk * CHUNK_PAGES).min(CHUNK_PAGES));
+            if free >= enough {
+                break;
+            }
+        }
+        Ok(free)
     }
 
     fn mark(&mut self, run: Run, leased: bool) {
@@ -140,6 +169,15 @@ impl Lease {
         Ok(runs.into_iter().map(|run| Self { store: store.clone(), run }).collect())
     }
 
+    /// One run within the file, for bytes that are not read as pages.
+    pub(crate) fn take_extent(store: &Arc<Store>, pages: u64) -> Result<Self> {
+        let request = Request { from: PageNumber::FIRST_DATA, pages, least_run: pages };
+        let lease = Self::take(store, request)?.remove(0);
+        store.grow(lease.run.end())?;
+        store.forget(lease.run);
+        Ok(lease)
+    }
+
     /// Holds pages that the superblock names.
     pub(crate) fn adopt(store: &Arc<Store>, run: Run) -> Self {
         store.allocator.lock().mark(run, true);
@@ -160,7 +198,7 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        if self.run.pages > 0 {
+        if self.run.pages > 0 && self.store.opener.is_this_process() {
             self.store.allocator.lock().mark(self.run, false);
         }
     }

@@ -2,14 +2,17 @@
 //!
 //! An update syncs all that the new superblock names, then writes and syncs one copy after the
 //! other, and only then lets go of the old epoch and log. So at every moment one copy is whole and
-//! everything that either names is intact. Any failure on the way stops the store.
+//! everything that either names is intact. A failure on the way stops the store, unless it is a
+//! write that finds no room, as an overwrite can on a file system that copies on write. That copy is
+//! then in doubt, and is written again before the other.
 
 use std::sync::Arc;
 
 use fmt_space::{ErrorKind, PAGE_BYTES, Result};
 
-use crate::allocator::{Lease, Request};
+use crate::allocator::Lease;
 use crate::epoch::Epoch;
+use crate::length::is_full;
 use crate::log::{Cursor, Layout};
 use crate::page::{PAGE_LEN, PageNumber};
 use crate::stats::Event;
@@ -58,6 +61,9 @@ pub(crate) struct Anchor {
     /// What was read at opening may be only in the cache. Until both copies are written again,
     /// this is the one that is less sure to be on the disk.
     doubtful: Option<Twin>,
+    was_confirmed: bool,
+    /// What the doubtful copy may still name.
+    former: Option<(Arc<Epoch>, Vec<Lease>)>,
 }
 
 impl Anchor {
@@ -65,7 +71,9 @@ impl Anchor {
         let log_leases =
             superblock.log.extents.iter().map(|&run| Lease::adopt(store, run)).collect();
         let epoch = Epoch::pin(store, &superblock.roots);
-        Self { superblock, epoch, log_leases, doubtful: Some(doubtful) }
+        store.counters.note_sizes(&superblock);
+        let doubtful = Some(doubtful);
+        Self { superblock, epoch, log_leases, doubtful, was_confirmed: false, former: None }
     }
 
     pub(crate) fn superblock(&self) -> &Superblock {
@@ -78,7 +86,7 @@ impl Anchor {
 
     /// Writes the first copy of a new file, durably, before anything makes the file longer.
     pub(crate) fn create(&self) -> Result<()> {
-        self.write(Twin::First, &self.superblock)?;
+        self.rewrite(Twin::First)?;
         self.epoch.store.sync_name()
     }
 
@@ -88,12 +96,15 @@ impl Anchor {
         if self.epoch.store.file_pages() < PageNumber::FIRST_DATA.0 {
             // Whoever created the file may have been stopped before its syncs.
             self.create()?;
-            self.write(Twin::Second, &self.superblock)?;
+            self.rewrite(Twin::Second)?;
         } else {
-            self.write(doubtful, &self.superblock)?;
-            self.write(doubtful.other(), &self.superblock)?;
+            self.rewrite(doubtful)?;
+            if !self.was_confirmed {
+                self.doubtful = Some(doubtful.other());
+                self.rewrite(doubtful.other())?;
+            }
         }
-        self.doubtful = None;
+        (self.doubtful, self.was_confirmed, self.former) = (None, true, None);
         Ok(())
     }
 
@@ -115,10 +126,12 @@ impl Anchor {
             LogAfter::Ends => (next.log, next.log_start) = (Layout::default(), Cursor::default()),
         }
         self.update(next)?;
-        self.epoch = epoch.clone();
-        if let LogAfter::Ends = log {
-            self.log_leases.clear();
-        }
+        let freed_log = match log {
+            LogAfter::Resumes(_) => Vec::new(),
+            LogAfter::Ends => std::mem::take(&mut self.log_leases),
+        };
+        let former = (std::mem::replace(&mut self.epoch, epoch.clone()), freed_log);
+        self.former = self.doubtful.map(|_| former);
         self.epoch.store.counters.count(Event::Checkpoint);
         Ok(())
     }
@@ -133,9 +146,7 @@ impl Anchor {
         if next.log.extents.is_empty() {
             next.log.salt = store.salt(next.generation);
         }
-        let request = Request { from: PageNumber::FIRST_DATA, pages, least_run: pages };
-        let lease = Lease::take(&store, request)?.remove(0);
-        store.forget(lease.run());
+        let lease = Lease::take_extent(&store, pages)?;
         let zeros = [0; ZERO_FILL_PAGES as usize * PAGE_BYTES];
         for done in (0..pages).step_by(ZERO_FILL_PAGES as usize) {
             let len = (pages - done).min(ZERO_FILL_PAGES) * PAGE_LEN;
@@ -149,20 +160,31 @@ impl Anchor {
     }
 
     fn update(&mut self, mut next: Superblock) -> Result<()> {
-        assert!(self.doubtful.is_none(), "pages were written before the superblock was confirmed");
+        assert!(self.was_confirmed, "pages were written before the superblock was confirmed");
+        self.confirm()?;
         next.generation += 1;
         self.epoch.store.sync()?;
         self.write(Twin::First, &next)?;
-        self.write(Twin::Second, &next)?;
+        // The file now opens to `next`, so the update has happened even if there is no more room.
+        let mirrored = self.write(Twin::Second, &next);
+        self.epoch.store.ensure_running().or(mirrored)?;
+        self.epoch.store.counters.note_sizes(&next);
         self.superblock = next;
         Ok(())
     }
 
-    fn write(&self, twin: Twin, superblock: &Superblock) -> Result<()> {
+    fn write(&mut self, twin: Twin, superblock: &Superblock) -> Result<()> {
         let store = &self.epoch.store;
-        store
-            .write_at(twin.page().offset(), &superblock.encode())
-            .map_err(|error| store.stop(error))?;
+        let written = store.write_decisive(twin.page().offset(), &superblock.encode());
+        written.inspect_err(|_| self.doubtful = Some(twin))?;
+        store.sync()
+    }
+
+    /// Writes a copy that may read as it should, but only from the cache.
+    fn rewrite(&self, twin: Twin) -> Result<()> {
+        let store = &self.epoch.store;
+        let written = store.write_at(twin.page().offset(), &self.superblock.encode());
+        written.map_err(|error| if is_full(&error) { error } else { store.stop(error) })?;
         store.sync()
     }
 }

@@ -11,8 +11,11 @@ use zerocopy::IntoBytes;
 
 use crate::anchor::{Anchor, LogAfter};
 use crate::epoch::Epoch;
+use crate::length::is_full;
 use crate::overlay::{Overlay, Tally};
 use crate::page_writer::{Pace, PageWriter, Placement};
+use crate::room::Debt;
+use crate::stats::Event;
 use crate::table::Table;
 use crate::table_builder::{Relocation, TableBuilder};
 use crate::version::{SpaceId, Version};
@@ -26,6 +29,7 @@ pub(crate) struct Checkpoint {
     pub(crate) placement: Placement,
     pub(crate) pace: Pace,
     pub(crate) relocation: Option<Relocation>,
+    pub(crate) debt: Debt,
 }
 
 impl Checkpoint {
@@ -34,8 +38,19 @@ impl Checkpoint {
     }
 
     pub(crate) fn write_pages(&self) -> Result<Arc<Epoch>> {
+        match self.place_pages(self.placement, Some(&self.debt)) {
+            // The room that was secured may lie in the gaps that were passed over.
+            Err(error) if is_full(&error) && self.placement == Placement::Runs => {
+                self.place_pages(Placement::Lowest, None)
+            }
+            outcome => outcome,
+        }
+        .inspect_err(|_| self.note_failure())
+    }
+
+    fn place_pages(&self, placement: Placement, debt: Option<&Debt>) -> Result<Arc<Epoch>> {
         let Version { epoch: base, changed, .. } = &*self.version;
-        let pages = PageWriter::new(base, self.placement, self.pace);
+        let pages = PageWriter::new(base, placement, self.pace).paying(debt);
         let mut builder = TableBuilder::new(base, pages, self.relocation);
         let mut directory = Overlay::new(base.roots.directory);
         let mut store_space = |id: SpaceId, space: &Overlay| {
@@ -56,12 +71,26 @@ impl Checkpoint {
             }
         }
         // The leases hold the new pages until the epoch does.
-        let (roots, _leases) = builder.finish(&directory)?;
+        let (roots, leases) = builder.finish(&directory)?;
+        debug_assert!(
+            self.relocation.is_some()
+                || leases.iter().map(|lease| lease.run().pages).sum::<u64>()
+                    <= self.version.pages_to_store(None),
+            "a checkpoint took more pages than commits secure for it"
+        );
         Ok(Epoch::pin(&base.store, &roots))
     }
 
     pub(crate) fn make_durable(&self, epoch: Arc<Epoch>) -> Result<Arc<Epoch>> {
-        self.anchor.lock().advance(&self.version, &epoch, self.log)?;
-        Ok(epoch)
+        let advanced = self.anchor.lock().advance(&self.version, &epoch, self.log);
+        advanced.inspect_err(|_| self.note_failure()).map(|()| epoch)
+    }
+
+    fn note_failure(&self) {
+        self.debt.renew();
+        // Moving pages is worth trying even where the room may not suffice.
+        if self.relocation.is_none() {
+            self.version.store().counters.count(Event::FailedCheckpoint);
+        }
     }
 }

@@ -105,11 +105,13 @@ impl Commits {
 
     /// Returns once every commit so far is synced.
     pub(crate) fn sync(&self) -> Result<()> {
+        self.store.ensure_own()?;
         let last = self.state.lock().applied.commit;
         self.sync_until(|state| state.synced >= last)
     }
 
     fn sync_until(&self, done: impl Fn(&State) -> bool) -> Result<()> {
+        self.store.ensure_own()?;
         // Declared first, so that these versions are freed after the lock is let go.
         let mut retired = Vec::new();
         let mut state = self.state.lock();

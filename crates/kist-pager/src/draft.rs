@@ -3,6 +3,8 @@
 use fmt_space::{Error, ErrorKind, Result};
 use triomphe::Arc;
 
+use crate::footprint::{PAGES_PER_NEW_LEVEL, directory_height};
+use crate::length::is_full;
 use crate::overlay::{Change, Spilled, Tally};
 use crate::page::PAGE_LEN;
 use crate::page_writer::{Pace, PageWriter, Placement};
@@ -53,12 +55,15 @@ impl Draft {
     }
 
     pub(crate) fn create_space(&mut self) -> Result<SpaceId> {
+        self.version.store().ensure_own()?;
         let id = self.version.next_space;
         if id >= SpaceId::LIMIT {
             let message = "the file has used all of its 2^41 space ids";
             return Err(self.version.store().error(ErrorKind::TooLarge, message));
         }
         self.version.next_space = SpaceId::new(id.get() + 1);
+        let new_levels = directory_height(self.version.next_space) - directory_height(id);
+        self.tally.table_pages += u64::from(new_levels) * PAGES_PER_NEW_LEVEL;
         self.redo.note_new_space();
         Ok(id)
     }
@@ -78,7 +83,12 @@ impl Draft {
     #[cold]
     fn overflow(&mut self) -> Result<()> {
         match self.overflow {
-            Overflow::Spill => self.spill(),
+            Overflow::Spill => match self.spill(Placement::Runs) {
+                Err(error) if is_full(&error) => self
+                    .spill(Placement::Lowest)
+                    .inspect_err(|_| self.version.store().note_failed_spill()),
+                outcome => outcome,
+            },
             Overflow::Fail => {
                 let limit = self.limit_pages.saturating_mul(PAGE_LEN);
                 let message = format_args!("a fork passed its memory limit of {limit} bytes");
@@ -89,9 +99,9 @@ impl Draft {
 
     /// Writes every dirty page to a free place. The transaction now commits as a checkpoint, which
     /// adopts those pages, so the log would only write them twice.
-    fn spill(&mut self) -> Result<()> {
+    fn spill(&mut self, placement: Placement) -> Result<()> {
         self.redo.take();
-        let mut writer = PageWriter::new(&self.version.epoch, Placement::Runs, Pace::Alone);
+        let mut writer = PageWriter::new(&self.version.epoch, placement, Pace::Alone);
         let (mut placed, mut spilled_pages) = (Vec::new(), 0);
         for (id, overlay) in self.version.changed.leaves() {
             spilled_pages += 2;
@@ -107,10 +117,13 @@ impl Draft {
             .into_iter()
             .flat_map(|mut lease| (0..lease.run().pages).map(move |_| lease.split_front(1)));
         for (id, index, pointer) in placed {
-            let lease = if pointer.is_hole() { None } else { leases.next() };
-            let spilled = lease.map(|lease| Arc::new(Spilled { pointer, _lease: lease }));
-            *self.version.overlay_mut(id).0.changes.slot_mut(index) =
-                spilled.map_or(Slot::Cleared, |page| Slot::Leaf(Change::Spilled(page)));
+            *self.version.overlay_mut(id).0.changes.slot_mut(index) = if pointer.is_hole() {
+                Slot::Cleared
+            } else {
+                let lease = leases.next().expect("every page that was written has a lease");
+                assert_eq!(lease.run().first, pointer.page(), "leases come in the order of pages");
+                Slot::Leaf(Change::Spilled(Arc::new(Spilled { pointer, _lease: lease })))
+            };
         }
         self.tally.own_pages = (spilled_pages / SPILLED_PER_PAGE).min(self.limit_pages / 2);
         self.version.store().counters.count(Event::Spill);

@@ -32,6 +32,13 @@ pub(crate) struct Roots {
     pub(crate) end: PageNumber,
 }
 
+impl Roots {
+    /// Where the checkpoint would end if it had no gaps.
+    pub(crate) fn packed_end(&self) -> PageNumber {
+        PageNumber::FIRST_DATA + self.used_pages + self.free_map.pages()
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Epoch {
     pub(crate) store: Arc<Store>,
@@ -42,11 +49,15 @@ pub(crate) struct Epoch {
 
 impl Epoch {
     pub(crate) fn pin(store: &Arc<Store>, roots: &Roots) -> Arc<Self> {
-        let roots = *roots;
-        let (shortcuts, free_map_pages) = Default::default();
-        let epoch = Arc::new(Self { store: store.clone(), roots, shortcuts, free_map_pages });
+        let epoch = Self::unprotected(store, roots);
         store.allocator.lock().protect(&epoch);
         epoch
+    }
+
+    /// One whose pages, if it has any, may be reused.
+    pub(crate) fn unprotected(store: &Arc<Store>, roots: &Roots) -> Arc<Self> {
+        let (shortcuts, free_map_pages) = Default::default();
+        Arc::new(Self { store: store.clone(), roots: *roots, shortcuts, free_map_pages })
     }
 
     #[inline]

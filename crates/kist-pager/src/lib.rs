@@ -1,7 +1,7 @@
 #![doc = include_str!("../README.md")]
 // The path of an edit: `space` changes a `version` in memory and notes it in `redo`; `writer`
-// appends that to the `log`; `commits` syncs and publishes it; `checkpoint` later stores the
-// version as `table`s of pages, and `anchor` makes the `superblock` name them.
+// secures `room` for it and appends it to the `log`; `commits` syncs and publishes it; `checkpoint`
+// later stores the version as `table`s of pages, and `anchor` makes the `superblock` name them.
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("kist-pager maps its whole file, and needs a 64-bit target");
@@ -14,8 +14,10 @@ mod commits;
 mod disk;
 mod draft;
 mod epoch;
+mod footprint;
 mod frames;
 mod group;
+mod length;
 mod log;
 mod lossy;
 mod mapping;
@@ -26,6 +28,7 @@ mod page_writer;
 mod pager;
 mod recovery;
 mod redo;
+mod room;
 mod shortcut;
 #[cfg(feature = "simulate")]
 pub mod simulate;
@@ -38,12 +41,14 @@ mod table;
 mod table_builder;
 mod transaction;
 mod trie;
+mod upkeep;
 mod version;
 mod writer;
 
 pub use check::{CheckReport, Damage};
 pub use commits::PendingCommit;
 pub use fmt_space::{Access, Error, ErrorKind, Result};
+pub use length::is_full_disk;
 pub use options::{Durability, Options};
 pub use pager::Pager;
 pub use snapshot::Snapshot;

@@ -17,7 +17,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fmt_space::PAGE_BYTES;
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{Advice, MmapOptions, MmapRaw};
 
 use crate::page::{PAGE_LEN, Page, PageNumber};
 
@@ -83,6 +83,13 @@ impl<'a> MappedPage<'a> {
         // SAFETY: `index` is within the segment, which stays mapped for `'a`; a page has no
         // alignment or invalid values; the module's conditions keep it readable and unchanged.
         unsafe { &*self.segment.map.as_ptr().add(self.index * PAGE_BYTES).cast::<Page>() }
+    }
+
+    /// Has the kernel read this page alone, so that touching it does not read its surroundings.
+    pub(crate) fn ask_for(self) {
+        // It is only advice.
+        let _ =
+            self.segment.map.advise_range(Advice::WillNeed, self.index * PAGE_BYTES, PAGE_BYTES);
     }
 
     // Relaxed suffices: the mark guards no memory of ours, and a page's new content reaches

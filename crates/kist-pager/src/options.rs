@@ -27,6 +27,7 @@ pub struct Options {
     pub(crate) access: Access,
     pub(crate) durability: Durability,
     pub(crate) limits: Limits,
+    pub(crate) max_bytes: u64,
     /// Without threads, a checkpoint advances a step with each transaction and nothing syncs by
     /// the clock, so that a run can be repeated exactly.
     pub(crate) threads: bool,
@@ -35,7 +36,8 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         let limits = Limits { budget_bytes: 256 * MIB };
-        Self { access: Access::Create, durability: Durability::Synced, limits, threads: true }
+        let (access, durability) = (Access::Create, Durability::Synced);
+        Self { access, durability, limits, max_bytes: u64::MAX, threads: true }
     }
 }
 
@@ -61,10 +63,18 @@ impl Options {
     }
 
     /// The memory for changed pages, at least 64 KiB. Unchanged pages are cached by the operating
-    /// system, and an open snapshot keeps the changed pages that it sees.
+    /// system. Old snapshots can add as much again; beyond that, their changed pages go to the file.
     #[must_use]
     pub fn memory_budget(mut self, bytes: u64) -> Self {
         self.limits.budget_bytes = bytes.max(64 << 10);
+        self
+    }
+
+    /// The greatest length of the file, at least 64 KiB. Reaching it is like a full disk. A file
+    /// that is longer already opens, and does not grow.
+    #[must_use]
+    pub fn max_size(mut self, bytes: u64) -> Self {
+        self.max_bytes = bytes.max(64 << 10);
         self
     }
 
@@ -87,7 +97,7 @@ pub(crate) struct Limits {
 }
 
 impl Limits {
-    fn budget_pages(self) -> u64 {
+    pub(crate) fn budget_pages(self) -> u64 {
         self.budget_bytes / PAGE_LEN
     }
 

@@ -12,11 +12,12 @@ use fmt_space::{Error, Offset, PAGE_BYTES, Result};
 use triomphe::Arc;
 
 use crate::allocator::Lease;
-use crate::frames::Frame;
+use crate::footprint::PAGES_PER_NEW_LEVEL;
+use crate::frames::{Frame, Owner};
 use crate::page::{PAGE_LEN, Page, Pointer, ZEROS};
 use crate::shortcut::Stored;
 use crate::store::Store;
-use crate::table::Table;
+use crate::table::{LEVEL_BITS, Table};
 use crate::trie::{Cover, Slot, Trie};
 use crate::version::CommitNumber;
 
@@ -49,7 +50,7 @@ impl Stamp {
         Self(commit.get() as u32)
     }
 
-    fn is_after(self, other: Self) -> bool {
+    pub(crate) fn is_after(self, other: Self) -> bool {
         self.0.wrapping_sub(other.0).cast_signed() > 0
     }
 }
@@ -65,9 +66,18 @@ pub(crate) struct Tally {
     pub(crate) own_pages: u64,
     /// Those of them that were not yet waiting for the next checkpoint.
     pub(crate) fresh_pages: u64,
+    /// The most that it adds to the table pages which that checkpoint has to write.
+    pub(crate) table_pages: u64,
+    /// Whose frames it takes.
+    pub(crate) owner: Owner,
 }
 
 impl Tally {
+    /// The most that the transaction adds to the pages of the next checkpoint.
+    pub(crate) fn pages_to_store(&self) -> u64 {
+        self.fresh_pages + self.table_pages
+    }
+
     pub(crate) fn add_page(&mut self) {
         self.own_pages += 1;
         self.fresh_pages += 1;
@@ -114,7 +124,7 @@ impl Overlay {
         index: u64,
         tally: &mut Tally,
     ) -> Result<&mut Page> {
-        let slot = self.changes.slot_mut(index);
+        let slot = slot_to_dirty(&mut self.changes, index, tally);
         if !matches!(slot, Slot::Leaf(Change::Dirty { .. })) {
             let content = match &*slot {
                 Slot::Unchanged => self.base.page(store, index)?,
@@ -132,7 +142,7 @@ impl Overlay {
             tally.fresh_pages += u64::from(!written.is_after(tally.checkpointed));
             *written = tally.current;
         }
-        Ok(frame.make_mut(&store.frames))
+        Ok(frame.make_mut(store.frames(tally.owner)))
     }
 
     /// Overwrites bytes within one page. A whole page is replaced without being read.
@@ -148,7 +158,8 @@ impl Overlay {
             && !matches!(self.changes.get(offset.page()), Cover::Leaf(Change::Dirty { .. }))
         {
             self.verify_tables(store, offset.page())?;
-            *self.changes.slot_mut(offset.page()) = dirty(store, page, tally);
+            let slot = slot_to_dirty(&mut self.changes, offset.page(), tally);
+            *slot = dirty(store, page, tally);
             return Ok(());
         }
         let page = self.page_mut(store, offset.page(), tally)?;
@@ -167,7 +178,7 @@ impl Overlay {
         let end = if end.get() < self.len { end } else { page_end(end) };
         let head_end = page_end(start).min(end);
         let tail_start = Offset::new(end.page() * PAGE_LEN).max(head_end);
-        self.clear(store, head_end.page()..tail_start.page())?;
+        self.clear(store, head_end.page()..tail_start.page(), tally)?;
         for (from, to) in [(start, head_end), (tail_start, end)] {
             let part = from.in_page()..from.in_page() + (to - from) as usize;
             if !part.is_empty()
@@ -179,10 +190,12 @@ impl Overlay {
         Ok(())
     }
 
-    fn clear(&mut self, store: &Store, pages: Range<u64>) -> Result<()> {
+    fn clear(&mut self, store: &Store, pages: Range<u64>, tally: &mut Tally) -> Result<()> {
         if pages.is_empty() {
             return Ok(());
         }
+        // One path to each end of the range.
+        tally.table_pages += 2 * u64::from(Table::height_for(self.len) + 1);
         let neighbours = [pages.start.saturating_sub(1), pages.end];
         self.changes.clear(pages);
         neighbours.into_iter().try_for_each(|index| self.verify_tables(store, index))
@@ -206,6 +219,9 @@ impl Overlay {
     pub(crate) fn resize(&mut self, store: &Store, len: u64, tally: &mut Tally) -> Result<()> {
         if len < self.len {
             self.zero(store, Offset::new(len), Offset::new(self.len), tally)?;
+        } else if len.div_ceil(PAGE_LEN) > self.len.div_ceil(PAGE_LEN) {
+            let new_levels = Table::height_for(len) - Table::height_for(self.len);
+            tally.table_pages += u64::from(new_levels) * PAGES_PER_NEW_LEVEL;
         }
         self.len = len;
         Ok(())
@@ -231,9 +247,20 @@ pub(crate) fn lost(cause: &Error) -> Error {
     cause.clone()
 }
 
+#[inline]
+fn slot_to_dirty<'a>(
+    changes: &'a mut Trie<Change>,
+    index: u64,
+    tally: &mut Tally,
+) -> &'a mut Slot<Change> {
+    let is_table = |bits: u32| bits.is_multiple_of(LEVEL_BITS);
+    changes.slot_mut_noting(index, |bits| tally.table_pages += u64::from(is_table(bits)))
+}
+
 fn dirty(store: &Store, content: &Page, tally: &mut Tally) -> Slot<Change> {
     tally.add_page();
-    Slot::Leaf(Change::Dirty { frame: store.frames.copy(content), written: tally.current })
+    let frame = store.frames(tally.owner).copy(content);
+    Slot::Leaf(Change::Dirty { frame, written: tally.current })
 }
 
 /// `offset` rounded up to a page boundary.

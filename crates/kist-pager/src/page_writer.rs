@@ -8,6 +8,7 @@ use fmt_space::Result;
 use crate::allocator::{Lease, Request};
 use crate::epoch::Epoch;
 use crate::page::{PAGE_LEN, Page, PageNumber, Pointer, ZEROS};
+use crate::room::Debt;
 use crate::store::Store;
 
 /// Pages leased at a time, and so written at once: few enough to stay in the cache between
@@ -48,16 +49,17 @@ pub(crate) struct PageWriter {
     spare: VecDeque<Lease>,
     buffer: Vec<u8>,
     written: Vec<Lease>,
+    debt: Option<Debt>,
 }
 
 impl PageWriter {
     pub(crate) fn new(epoch: &Epoch, placement: Placement, pace: Pace) -> Self {
-        let file_pages = epoch.store.file_pages();
+        let file_pages = epoch.store.length.written_pages();
         let roomy = epoch.roots.used_pages < file_pages - file_pages / 3;
         let fill_gaps = placement == Placement::Lowest
             || roomy
             || file_pages < 16 * LONG_RUN_PAGES
-            || epoch.store.cannot_grow();
+            || epoch.store.is_cramped();
         Self {
             store: epoch.store.clone(),
             least_run: if fill_gaps { 1 } else { LONG_RUN_PAGES },
@@ -67,7 +69,14 @@ impl PageWriter {
             spare: VecDeque::new(),
             buffer: Vec::new(),
             written: Vec::new(),
+            debt: None,
         }
+    }
+
+    /// Has the pages that are written count against `debt`.
+    pub(crate) fn paying(mut self, debt: Option<&Debt>) -> Self {
+        self.debt = debt.cloned();
+        self
     }
 
     /// Where the next page will go. Places only ascend.
@@ -78,7 +87,7 @@ impl PageWriter {
         if self.spare.is_empty() {
             let is_bulk = self.pace == Pace::Alone
                 && self.unsynced_pages >= HUGE_PAGES
-                && self.search_from.0 >= self.store.file_pages();
+                && self.search_from.0 >= self.store.length.written_pages();
             let pages =
                 if is_bulk { HUGE_PAGES - self.search_from.0 % HUGE_PAGES } else { BATCH_PAGES };
             let least_run = self.least_run.min(pages);
@@ -108,6 +117,7 @@ impl PageWriter {
             self.spare.pop_front();
         }
         self.buffer.clear();
+        self.debt.iter().for_each(|debt| debt.pay(pages));
         self.unsynced_pages += pages;
         if self.pace == Pace::BesideWriters && self.unsynced_pages >= PACED_SYNC_PAGES {
             self.unsynced_pages = 0;
@@ -119,10 +129,17 @@ impl PageWriter {
     /// Writes what is left, and returns the places of all pages in the order that they were put.
     pub(crate) fn finish(mut self) -> Result<Vec<Lease>> {
         self.flush()?;
-        Ok(self.written)
+        self.debt = None;
+        Ok(std::mem::take(&mut self.written))
     }
 
     fn buffered_pages(&self) -> u64 {
         self.buffer.len() as u64 / PAGE_LEN
+    }
+}
+
+impl Drop for PageWriter {
+    fn drop(&mut self) {
+        self.debt.iter().for_each(Debt::renew);
     }
 }

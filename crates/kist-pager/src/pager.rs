@@ -10,26 +10,28 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use fmt_space::{Access, Error, ErrorKind, Result};
 use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
 
-use crate::anchor::{Anchor, LogAfter};
+use crate::anchor::Anchor;
 use crate::commits::Commits;
 use crate::disk::Disk;
 use crate::draft::Draft;
+use crate::epoch::Epoch;
+use crate::length::Length;
 use crate::page::{PAGE_LEN, PageNumber};
 use crate::page_writer::Placement;
 use crate::recovery::{Copies, Found};
+use crate::room::Leave;
 use crate::store::Store;
 use crate::superblock::Superblock;
-use crate::table_builder::Relocation;
+use crate::version::Version;
 use crate::writer::Writer;
 use crate::{CheckReport, CommitNumber, Durability, Options, PendingCommit};
-use crate::{Snapshot, Stats, Transaction, check, recovery};
-
-/// Closing moves pages only in a file with up to this many in use, so that it stays quick.
-const CLOSE_RELOCATION_PAGES: u64 = 16_384;
-/// Moving a page rewrites the tables above it, which the next pass may have to move in turn.
-const RELOCATION_PASSES: u32 = 3;
+use crate::{Snapshot, Stats, Transaction, check, recovery, upkeep};
 
 /// An open file. Clones share it, and dropping the last one closes it.
+///
+/// It belongs to the process that opened it. In a forked child, every call of it and of its
+/// snapshots and transactions that can fail does, with [`Locked`](ErrorKind::Locked), and dropping
+/// them leaves the file and its lock alone.
 #[derive(Clone)]
 pub struct Pager(Arc<Shared>);
 
@@ -37,6 +39,8 @@ struct Shared {
     store: Arc<Store>,
     anchor: Arc<Mutex<Anchor>>,
     commits: Arc<Commits>,
+    /// What a forked child gets for a snapshot, as it may not take the lock of `commits`.
+    blank: Arc<Version>,
     /// `None` if the file is open for reading, or closed.
     writer: Option<Arc<Mutex<Writer>>>,
     /// The thread that holds `writer` for a transaction, or 0.
@@ -55,7 +59,7 @@ impl Pager {
     pub(crate) fn open_disk(disk: Box<dyn Disk>, options: &Options) -> Result<Self> {
         let file_bytes =
             disk.len().map_err(|cause| Error::io("read the file", cause).in_file(disk.path()))?;
-        let store = Arc::new(Store::new(disk, file_bytes));
+        let store = Arc::new(Store::new(disk, Length::new(file_bytes, options.max_bytes)));
         let may_write = options.access != Access::Read;
         let Found { superblock, doubtful, copies } = recovery::read_superblock(&store, file_bytes)?;
         if may_write && superblock.read_only {
@@ -78,8 +82,18 @@ impl Pager {
             Arc::new(Mutex::new(writer))
         });
         let (writing_thread, durability) = (AtomicU64::new(0), options.durability);
-        let shared =
-            Shared { store, anchor, commits, writer, writing_thread, unprepared, durability };
+        let empty = Superblock::empty();
+        let blank = Arc::new(Version::stored(Epoch::unprotected(&store, &empty.roots), &empty));
+        let shared = Shared {
+            store,
+            anchor,
+            commits,
+            blank,
+            writer,
+            writing_thread,
+            unprepared,
+            durability,
+        };
         Ok(Self(Arc::new(shared)))
     }
 
@@ -91,7 +105,8 @@ impl Pager {
     /// The latest published commit, in O(1).
     #[inline]
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot(self.0.commits.published())
+        let Shared { store, commits, blank, .. } = &*self.0;
+        Snapshot(if store.opener.is_this_process() { commits.published() } else { blank.clone() })
     }
 
     /// Begins a transaction, waiting for the one before it.
@@ -104,7 +119,8 @@ impl Pager {
         let draft = writer.begin()?;
         self.0.writing_thread.store(this_thread(), Ordering::Relaxed);
         let (shared, durability) = (self.0.clone(), self.0.durability);
-        let lock = WriteLock { writer: Some(writer), shared, durability, _not_send: PhantomData };
+        let (writer, leave) = (Some(writer), Leave::All);
+        let lock = WriteLock { writer, shared, durability, leave, _not_send: PhantomData };
         Ok(Transaction::new(draft, Some(lock)))
     }
 
@@ -131,12 +147,26 @@ impl Pager {
     /// Moves pages from the end of the file to free places, and gives the end back to the file
     /// system. Others read and write meanwhile; pages that their snapshots reach stay.
     pub fn shrink(&self) -> Result<()> {
-        self.0.shrink()
+        self.shrink_to(u64::MAX)
+    }
+
+    /// Like [`shrink`](Self::shrink). If the data fits in `bytes`, it also tries for longer, and
+    /// gives up some of the reserve, so that the file ends no longer than that.
+    pub fn shrink_to(&self, bytes: u64) -> Result<()> {
+        upkeep::shrink(self.0.writer()?, PageNumber(bytes / PAGE_LEN))
+    }
+
+    /// Does a bounded step of what a quiet file needs, and says whether another would do more. It
+    /// stores the commits so far, ends a long log, shortens a file that is mostly free, and frees
+    /// unused memory. Others read and write meanwhile. With nothing to do, it writes nothing.
+    pub fn tidy(&self) -> Result<bool> {
+        upkeep::tidy(self.0.writer()?)
     }
 
     /// Verifies the superblock, every page of the last checkpoint, and that each page of the file
     /// is used once or is free. Others read and write meanwhile.
     pub fn check(&self) -> Result<CheckReport> {
+        self.0.store.ensure_own()?;
         let anchor = self.0.anchor.lock();
         let (epoch, superblock) = (anchor.epoch().clone(), anchor.superblock().clone());
         let copies = check::superblock_copies(&self.0.store)?;
@@ -146,18 +176,15 @@ impl Pager {
         Ok(account)
     }
 
-    /// Sizes and counts, in O(1).
+    /// Sizes and counts, in O(1). It waits for no sync.
     pub fn stats(&self) -> Stats {
-        let anchor = self.0.anchor.lock();
-        let Superblock { roots, log, .. } = anchor.superblock();
-        let own_pages = roots.free_map.len() / PAGE_LEN + PageNumber::FIRST_DATA.0;
-        let file_bytes = self.0.store.file_pages() * PAGE_LEN;
-        Stats {
-            file_bytes,
-            live_bytes: (roots.used_pages + own_pages).saturating_mul(PAGE_LEN).min(file_bytes),
-            log_bytes: log.bytes(),
-            ..self.0.store.counters.read()
-        }
+        self.0.store.stats()
+    }
+
+    /// [`Stats::is_full`], at the cost of one load.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.0.store.is_short()
     }
 
     /// Closes the file as dropping does, but reports a failure. While clones or a transaction
@@ -170,6 +197,7 @@ impl Pager {
 
 impl Shared {
     fn writer(&self) -> Result<&Arc<Mutex<Writer>>> {
+        self.store.ensure_own()?;
         if self.writing_thread.load(Ordering::Relaxed) == this_thread() {
             let message = "this thread already has a write transaction open, and would wait for it";
             return Err(self.store.error(ErrorKind::Deadlock, message));
@@ -179,53 +207,14 @@ impl Shared {
         self.writer.as_ref().ok_or_else(read_only)
     }
 
-    fn shrink(&self) -> Result<()> {
-        let writer = self.writer()?;
-        for _ in 0..RELOCATION_PASSES {
-            let mut locked = writer.lock();
-            locked.checkpoint(LogAfter::Ends, Placement::Lowest)?;
-            let roots = locked.applied().epoch.roots;
-            let packed_end =
-                PageNumber::FIRST_DATA + roots.used_pages + roots.free_map.len() / PAGE_LEN;
-            if roots.end <= packed_end + (4 + roots.used_pages / 256) {
-                break;
-            }
-            let (checkpoint, outcome) =
-                locked.start_relocation(Relocation { from: packed_end, allowance: u64::MAX })?;
-            drop(locked);
-            let stored = checkpoint.run();
-            let failure = stored.as_ref().err().cloned();
-            // The writer keeps the other end until it has the outcome.
-            let _ = outcome.send(stored);
-            failure.map_or(Ok(()), Err)?;
-        }
-        writer.lock().checkpoint(LogAfter::Ends, Placement::Lowest)?;
-        self.store.trim()
-    }
-
     fn close(&mut self) -> Result<()> {
-        let outcome = self.writer.as_ref().map_or(Ok(()), |writer| self.store_and_trim(writer));
-        self.writer = None;
-        outcome
-    }
-
-    fn store_and_trim(&self, writer: &Mutex<Writer>) -> Result<()> {
-        let mut writer = writer.lock();
-        writer.stop_threads();
-        if !writer.has_touched_file() {
-            return Ok(());
+        let Some(writer) = self.writer.take() else { return Ok(()) };
+        if let Err(inherited) = self.store.ensure_own() {
+            // It has the handles of threads that this process lacks.
+            std::mem::forget(writer);
+            return Err(inherited);
         }
-        // First, so that the commits are safe even if the disk has no room for a checkpoint.
-        self.commits.sync()?;
-        writer.checkpoint(LogAfter::Ends, Placement::Lowest)?;
-        let roots = writer.applied().epoch.roots;
-        drop(writer);
-        if roots.used_pages <= CLOSE_RELOCATION_PAGES && roots.end.0 > 8 + roots.used_pages * 5 / 4
-        {
-            self.shrink()
-        } else {
-            self.store.trim()
-        }
+        upkeep::close(&writer)
     }
 }
 
@@ -248,6 +237,7 @@ pub(crate) struct WriteLock {
     writer: Option<ArcMutexGuard<RawMutex, Writer>>,
     shared: Arc<Shared>,
     pub(crate) durability: Durability,
+    pub(crate) leave: Leave,
     /// `writing_thread` names one thread. The guard alone does not keep to it: any crate in a build
     /// can make guards `Send`, by a feature of `parking_lot`.
     _not_send: PhantomData<*const ()>,
@@ -260,7 +250,7 @@ impl WriteLock {
         applied: impl FnOnce(CommitNumber),
     ) -> Result<PendingCommit> {
         if let Some(writer) = self.writer.as_mut().filter(|_| draft.redo.has_changes()) {
-            writer.commit(draft, self.durability)?;
+            writer.commit(draft, self.durability, self.leave)?;
             applied(writer.applied().commit);
         }
         Ok(self.release())
@@ -274,7 +264,12 @@ impl WriteLock {
     fn unlock(&mut self) -> Option<PendingCommit> {
         let writer = self.writer.take()?;
         self.shared.writing_thread.store(0, Ordering::Relaxed);
-        Some(PendingCommit::new(self.shared.commits.clone(), writer.applied().commit))
+        let pending = PendingCommit::new(self.shared.commits.clone(), writer.applied().commit);
+        if !self.shared.store.opener.is_this_process() {
+            // Unlocking would wake threads that this process lacks.
+            std::mem::forget(writer);
+        }
+        Some(pending)
     }
 }
 
@@ -292,4 +287,20 @@ fn this_thread() -> u64 {
         NUMBER.set(NEXT.fetch_add(1, Ordering::Relaxed));
     }
     NUMBER.get()
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Options;
+    use crate::simulate::SimulatedDisk;
+
+    #[test]
+    fn stats_need_none_of_the_locks_that_are_held_across_syncs() {
+        let pager = SimulatedDisk::new(Vec::new()).unwrap().open(&Options::new()).unwrap();
+        let mut tx = pager.begin().unwrap();
+        tx.create_space().unwrap();
+        tx.commit().unwrap();
+        let _held = (pager.begin().unwrap(), pager.0.anchor.lock());
+        assert_eq!(pager.stats().log_bytes, 64 << 10);
+    }
 }

@@ -11,7 +11,6 @@ use crate::log::Reader;
 use crate::page::{PAGE_LEN, Page, PageNumber, ZEROS};
 use crate::store::Store;
 use crate::superblock::{Rejection, Superblock};
-use crate::trie::Trie;
 use crate::version::Version;
 use crate::{lossy, redo};
 
@@ -87,9 +86,9 @@ pub(crate) fn replay(anchor: &Anchor, access: Access) -> Result<Arc<Version>> {
 }
 
 fn replay_with(anchor: &Anchor, apply: redo::Apply) -> Result<Arc<Version>> {
-    let Superblock { commit, next_space, ref log, log_start, .. } = *anchor.superblock();
+    let Superblock { commit, ref log, log_start, .. } = *anchor.superblock();
     let (epoch, store) = (anchor.epoch().clone(), &anchor.epoch().store);
-    let version = Version { epoch, changed: Trie::default(), next_space, commit };
+    let version = Version::stored(epoch, anchor.superblock());
     // The writer kept these pages within its own budget.
     let mut draft = Draft::unlogged(version, u64::MAX);
     let mut reader = Reader::new(store, log, log_start, commit);

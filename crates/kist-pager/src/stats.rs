@@ -2,6 +2,9 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::page::PAGE_LEN;
+use crate::superblock::Superblock;
+
 /// Sizes now, and counts since the file was opened.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -12,10 +15,18 @@ pub struct Stats {
     pub live_bytes: u64,
     /// Bytes set aside for the log.
     pub log_bytes: u64,
+    /// Bytes of memory that hold changed pages, for commits, transactions and snapshots.
+    pub memory_bytes: u64,
+    /// Bytes of the file that hold changed pages of old snapshots, in place of memory.
+    pub spilled_snapshot_bytes: u64,
+    /// Whether the file was short of room and could not grow, when that was last looked at.
+    pub is_full: bool,
     /// Syncs of the file.
     pub syncs: u64,
     /// Checkpoints completed.
     pub checkpoints: u64,
+    /// Checkpoints that failed. Their commits stay in the log.
+    pub failed_checkpoints: u64,
     /// Times that a transaction wrote its pages out to stay within the memory budget.
     pub spills: u64,
     /// Times that the log grew.
@@ -30,6 +41,7 @@ pub struct Stats {
 pub(crate) enum Event {
     Sync,
     Checkpoint,
+    FailedCheckpoint,
     Spill,
     LogGrowth,
     Shrink,
@@ -37,19 +49,36 @@ pub(crate) enum Event {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Counters([AtomicU64; 6]);
+pub(crate) struct Counters {
+    events: [AtomicU64; 7],
+    /// Copies of what the superblock says, whose lock is held across syncs.
+    live_pages: AtomicU64,
+    log_bytes: AtomicU64,
+}
 
 impl Counters {
     pub(crate) fn count(&self, event: Event) {
-        self.0[event as usize].fetch_add(1, Ordering::Relaxed);
+        self.events[event as usize].fetch_add(1, Ordering::Relaxed);
     }
 
-    /// The counts, with every size left at 0.
+    pub(crate) fn get(&self, event: Event) -> u64 {
+        self.events[event as usize].load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn note_sizes(&self, superblock: &Superblock) {
+        self.live_pages.store(superblock.roots.packed_end().0, Ordering::Relaxed);
+        self.log_bytes.store(superblock.log.bytes(), Ordering::Relaxed);
+    }
+
+    /// The counts and the superblock's sizes, with the rest left at 0.
     pub(crate) fn read(&self) -> Stats {
-        let get = |event: Event| self.0[event as usize].load(Ordering::Relaxed);
+        let get = |event: Event| self.get(event);
         Stats {
+            live_bytes: self.live_pages.load(Ordering::Relaxed).saturating_mul(PAGE_LEN),
+            log_bytes: self.log_bytes.load(Ordering::Relaxed),
             syncs: get(Event::Sync),
             checkpoints: get(Event::Checkpoint),
+            failed_checkpoints: get(Event::FailedCheckpoint),
             spills: get(Event::Spill),
             log_growths: get(Event::LogGrowth),
             shrinks: get(Event::Shrink),

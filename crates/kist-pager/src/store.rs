@@ -2,47 +2,61 @@
 
 use std::io;
 use std::path::Path;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
-use fmt_space::{Error, ErrorKind, Offset, Result};
+use fmt_space::{Error, ErrorKind, Offset, Opener, Result};
 use parking_lot::Mutex;
 
-use crate::allocator::Allocator;
+use crate::allocator::{Allocator, Lease};
 use crate::disk::Disk;
-use crate::frames::Frames;
+use crate::frames::{Frames, Owner};
+use crate::length::{Length, is_full};
 use crate::log::Salt;
 use crate::mapping::{MappedPage, Mapping};
 use crate::page::{PAGE_LEN, Page, PageNumber, Pointer, Run, ZEROS, checksum};
-use crate::stats::{Counters, Event};
+use crate::stats::{Counters, Event, Stats};
+
+/// The kernel reads megabytes around a page that is not cached. That pays for a program which goes
+/// on to read much of the file, so pages are asked for singly only until this many, and this share
+/// of the file, have been read.
+const SINGLE_READS: u64 = 2048;
+const SINGLE_READS_SHARE: u64 = 128;
+/// A page that follows this many which have been read is part of a scan.
+const SCAN_PAGES: u64 = 8;
 
 #[derive(Debug)]
 pub(crate) struct Store {
     mapping: Mapping,
+    pub(crate) opener: Opener,
     disk: Box<dyn Disk>,
-    /// The number of whole pages that the file is known to have.
-    file_pages: AtomicU64,
-    /// The last attempt to make the file longer failed.
-    cannot_grow: AtomicBool,
+    pub(crate) length: Length,
+    /// The file had too few free pages and could not grow, when they were last counted.
+    is_short: AtomicBool,
+    /// A transaction found no room for its pages, and nothing has been done about it.
+    failed_spill: AtomicBool,
     /// Syncs run one at a time, because the kernel reports a lost write to only one of them.
     syncing: Mutex<()>,
     stopped_by: OnceLock<Error>,
     pub(crate) allocator: Mutex<Allocator>,
-    pub(crate) frames: Frames,
+    /// By [`Owner`].
+    frames: [Frames; 2],
     pub(crate) counters: Counters,
 }
 
 impl Store {
-    pub(crate) fn new(disk: Box<dyn Disk>, file_bytes: u64) -> Self {
+    pub(crate) fn new(disk: Box<dyn Disk>, length: Length) -> Self {
         Self {
             mapping: Mapping::default(),
+            opener: Opener::default(),
             disk,
-            file_pages: AtomicU64::new(file_bytes / PAGE_LEN),
-            cannot_grow: AtomicBool::new(false),
+            length,
+            is_short: AtomicBool::new(false),
+            failed_spill: AtomicBool::new(false),
             syncing: Mutex::new(()),
             stopped_by: OnceLock::new(),
             allocator: Mutex::default(),
-            frames: Frames::default(),
+            frames: [Owner::Others, Owner::Writer].map(Frames::new),
             counters: Counters::default(),
         }
     }
@@ -56,11 +70,45 @@ impl Store {
     }
 
     pub(crate) fn file_pages(&self) -> u64 {
-        self.file_pages.load(Ordering::Acquire)
+        self.length.pages()
     }
 
-    pub(crate) fn cannot_grow(&self) -> bool {
-        self.cannot_grow.load(Ordering::Relaxed)
+    pub(crate) fn is_short(&self) -> bool {
+        self.is_short.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn set_short(&self, is_short: bool) {
+        self.is_short.store(is_short, Ordering::Relaxed);
+    }
+
+    /// Whether the file is unlikely to be able to grow.
+    pub(crate) fn is_cramped(&self) -> bool {
+        self.is_short() || self.length.cannot_grow()
+    }
+
+    pub(crate) fn note_failed_spill(&self) {
+        self.failed_spill.store(true, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn take_failed_spill(&self) -> bool {
+        self.failed_spill.load(Ordering::Relaxed)
+            && self.failed_spill.swap(false, Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn frames(&self, owner: Owner) -> &Frames {
+        &self.frames[owner as usize]
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        let (mut stats, file_bytes) = (self.counters.read(), self.file_pages() * PAGE_LEN);
+        for usage in self.frames.iter().map(Frames::usage) {
+            stats.memory_bytes += usage.memory_bytes;
+            stats.spilled_snapshot_bytes += usage.spilled_bytes;
+        }
+        let live_bytes = stats.live_bytes.min(file_bytes);
+        Stats { file_bytes, live_bytes, is_full: self.is_short(), ..stats }
     }
 
     /// The page behind `pointer`, verified the first time that it is used.
@@ -86,6 +134,9 @@ impl Store {
             return Err(self.corrupt(number.offset(), "a page there, among the file's data"));
         }
         let page = self.map(number)?;
+        if !page.is_verified() && self.reads_singly(number) {
+            page.ask_for();
+        }
         let (found, expected) = (checksum(page.bytes()), pointer.checksum());
         self.counters.count(Event::Verification);
         page.set_verified(found == expected);
@@ -94,6 +145,13 @@ impl Store {
         }
         let expected = format_args!("a page with checksum {expected:016x}, found {found:016x}");
         Err(self.corrupt(number.offset(), expected))
+    }
+
+    fn reads_singly(&self, page: PageNumber) -> bool {
+        let is_read = |back| self.verified_page(PageNumber(page.0.saturating_sub(back))).is_some();
+        self.counters.get(Event::Verification)
+            < SINGLE_READS + self.file_pages() / SINGLE_READS_SHARE
+            && !(1..=SCAN_PAGES).all(is_read)
     }
 
     fn map(&self, page: PageNumber) -> Result<MappedPage<'_>> {
@@ -107,15 +165,38 @@ impl Store {
     /// Writes bytes that are never read through the mapping: the log and the superblock.
     pub(crate) fn write_at(&self, offset: Offset, bytes: &[u8]) -> Result<()> {
         self.ensure_running()?;
-        let written = self.disk.write_at(offset, bytes);
-        let end = offset + bytes.len() as u64;
-        if end.page() > self.file_pages() {
-            self.cannot_grow.store(written.is_err(), Ordering::Relaxed);
-            if written.is_ok() {
-                self.file_pages.fetch_max(end.page(), Ordering::AcqRel);
-            }
+        self.length.write(&*self.disk, offset, bytes).map_err(self.io("write the file"))
+    }
+
+    /// The same, for bytes that take effect by being there. If the disk is full, an error means
+    /// that not all of them are. Any other failure leaves that open, and stops the store.
+    pub(crate) fn write_decisive(&self, offset: Offset, bytes: &[u8]) -> Result<()> {
+        let Err(error) = self.write_at(offset, bytes) else { return Ok(()) };
+        let mut found = vec![0; bytes.len()];
+        if !is_full(&error) || self.read_at(offset, &mut found).is_err() {
+            return Err(self.stop(error));
         }
-        written.map_err(self.io("write the file"))
+        // The part that found no room may have had nothing to change.
+        if found == bytes { Ok(()) } else { Err(error) }
+    }
+
+    /// Makes the file reach `end` at least.
+    pub(crate) fn grow(&self, end: PageNumber) -> Result<()> {
+        self.ensure_running()?;
+        self.length.grow(&*self.disk, end).map_err(self.io("grow the file"))
+    }
+
+    pub(crate) fn fill_holes(&self) {
+        self.disk.fill_holes();
+    }
+
+    /// Moves the writer's oldest frames from memory to free pages, and says whether there were any.
+    /// The caller holds the write lock, with no transaction open.
+    pub(crate) fn spill_frames(self: &Arc<Self>) -> Result<bool> {
+        self.frames(Owner::Writer).spill_oldest(self.disk.file(), |bytes| {
+            let lease = Lease::take_extent(self, bytes.len() as u64 / PAGE_LEN)?;
+            self.write_at(lease.run().first.offset(), bytes).map(|()| lease)
+        })
     }
 
     /// Writes whole pages to a leased place. They count as verified: the checksums came from them.
@@ -145,19 +226,23 @@ impl Store {
         self.disk.sync_name().map_err(self.io("sync the file's folder"))
     }
 
-    /// Cuts off the free pages at the end of the file.
-    pub(crate) fn trim(&self) -> Result<()> {
+    /// Cuts off the free pages at the end of the file, but leaves it `keep` free pages in all if it
+    /// has them. It does nothing for fewer than `least_gain` pages.
+    pub(crate) fn trim(&self, keep: u64, least_gain: u64) -> Result<()> {
         let mut allocator = self.allocator.lock();
         // A write that failed halfway has left the file longer than it is known to be.
         let file_bytes = self.disk.len().map_err(self.io("read the file"))?;
-        let (end, old_end) = (allocator.end(), file_bytes.div_ceil(PAGE_LEN));
-        if end.0 >= old_end {
+        let (mut end, old_end) = (allocator.end(), file_bytes.div_ceil(PAGE_LEN));
+        if keep > 0 && end.0 + least_gain <= old_end {
+            let with_spare = end + keep.saturating_sub(allocator.count_free(end, keep)?);
+            end = with_spare.min(PageNumber(self.file_pages())).max(end);
+        }
+        if end.0 + least_gain > old_end {
             return Ok(());
         }
         self.ensure_running()?;
         self.forget(Run { first: end, pages: old_end - end.0 });
-        self.disk.truncate(end.offset().get()).map_err(self.io("shrink the file"))?;
-        self.file_pages.store(end.0, Ordering::Release);
+        self.length.cut(&*self.disk, end).map_err(self.io("shrink the file"))?;
         self.counters.count(Event::Shrink);
         Ok(())
     }
@@ -168,8 +253,15 @@ impl Store {
         cause
     }
 
+    /// Fails in a forked child, which must ask before it reads a page or takes any lock.
+    #[inline]
+    pub(crate) fn ensure_own(&self) -> Result<()> {
+        self.opener.ensure().map_err(|error| error.in_file(self.path()))
+    }
+
     #[inline]
     pub(crate) fn ensure_running(&self) -> Result<()> {
+        self.ensure_own()?;
         let Some(cause) = self.stopped_by.get() else { return Ok(()) };
         let cause = cause.message();
         let message = format_args!("writes are refused until the file is reopened, after: {cause}");

@@ -8,8 +8,10 @@ use fmt_space::{Error, ErrorKind, Result, Space};
 
 use crate::draft::Draft;
 use crate::overlay::Tally;
+use crate::page::PAGE_LEN;
 use crate::pager::WriteLock;
 use crate::redo::Mark;
+use crate::room::Leave;
 use crate::version::Version;
 use crate::{CommitNumber, Durability, PendingCommit, Snapshot, SpaceId, SpaceMut, SpaceView};
 
@@ -49,6 +51,11 @@ struct SavedState {
 impl Transaction {
     pub(crate) fn new(draft: Draft, lock: Option<WriteLock>) -> Self {
         Self { draft, savepoints: Vec::new(), lock }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn draft_mut(&mut self) -> &mut Draft {
+        &mut self.draft
     }
 
     /// A space, for reading, with this transaction's edits.
@@ -145,12 +152,26 @@ impl Transaction {
         }
     }
 
+    /// Lets this commit use the free pages that the file keeps in reserve for a full disk. It is for
+    /// a transaction that stores no more than it frees; any other uses the reserve up for good.
+    pub fn use_reserve(&mut self) {
+        if let Some(lock) = &mut self.lock {
+            lock.leave = Leave::Half;
+        }
+    }
+
+    /// About how much free room storing the edits so far takes, whatever they free.
+    pub fn changed_bytes(&self) -> u64 {
+        self.draft.tally.own_pages * PAGE_LEN
+    }
+
     /// Commits, and returns once snapshots see the commit.
     ///
     /// # Errors
-    /// A failed sync, or a failed write to the log or the superblock, stops the pager: the next
-    /// transaction is refused with [`Stopped`](ErrorKind::Stopped), and this commit may or may not
-    /// be there when the file is next opened. After an error that does not stop it, it is not.
+    /// A failed sync, or a write to the log or the superblock that fails for any reason but a full
+    /// disk, stops the pager: the next transaction is refused with [`Stopped`](ErrorKind::Stopped),
+    /// and this commit may or may not be there when the file is next opened. After an error that
+    /// does not stop it, it is not.
     pub fn commit(self) -> Result<()> {
         self.submit(|_| ())?.wait()
     }
@@ -165,6 +186,7 @@ impl Transaction {
         let Some(lock) = lock else {
             return Err(Error::new(ErrorKind::InvalidInput, "a fork cannot commit"));
         };
+        draft.version.store().ensure_own()?;
         draft.ensure_sound()?;
         lock.submit(draft, applied)
     }

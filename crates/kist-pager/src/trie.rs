@@ -29,6 +29,15 @@ pub(crate) enum Cover<'a, T> {
     Mixed,
 }
 
+/// What a visit meets.
+pub(crate) enum Part<'a, T> {
+    /// A node that covers `1 << bits` indexes.
+    Node {
+        bits: u32,
+    },
+    Leaf(&'a T),
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Trie<T> {
     root: Slot<T>,
@@ -77,9 +86,22 @@ impl<T: Clone> Trie<T> {
     /// The slot of one index, which is never a node.
     #[inline]
     pub(crate) fn slot_mut(&mut self, index: u64) -> &mut Slot<T> {
+        self.slot_mut_noting(index, |_| ())
+    }
+
+    /// The same, telling `new_node` how many bits each node covers that is new on the way there.
+    #[inline]
+    pub(crate) fn slot_mut_noting(
+        &mut self,
+        index: u64,
+        mut new_node: impl FnMut(u32),
+    ) -> &mut Slot<T> {
         self.reach(index);
         let (mut slot, mut bits) = (&mut self.root, self.bits);
         while bits > 0 {
+            if !matches!(slot, Slot::Node(_)) {
+                new_node(bits);
+            }
             bits -= NODE_BITS;
             slot = &mut slot.children_mut()[(index >> bits) as usize % NODE_SLOTS];
         }
@@ -104,6 +126,11 @@ impl<T: Clone> Trie<T> {
         let mut leaves = Vec::new();
         self.root.collect(0, self.bits, &mut leaves);
         leaves
+    }
+
+    /// Shows `visit` every node and leaf.
+    pub(crate) fn visit(&self, mut visit: impl FnMut(Part<'_, T>)) {
+        self.root.visit(self.bits, &mut visit);
     }
 
     /// The changes that were made after `ancestor`, from which this trie was derived.
@@ -190,6 +217,19 @@ impl<T: Clone> Slot<T> {
                 for (place, child) in (0..).zip(children.iter()) {
                     child.collect(first + (place << bits), bits, leaves);
                 }
+            }
+        }
+    }
+
+    #[inline]
+    fn visit(&self, bits: u32, visit: &mut impl FnMut(Part<'_, T>)) {
+        match self {
+            Self::Unchanged | Self::Cleared => {}
+            Self::Leaf(value) => visit(Part::Leaf(value)),
+            Self::Node(children) => {
+                visit(Part::Node { bits });
+                children.iter().for_each(Self::prefetch_count);
+                children.iter().for_each(|child| child.visit(bits - NODE_BITS, visit));
             }
         }
     }

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use fmt_space::{Error, ErrorKind, Result};
 
 use crate::epoch::Epoch;
+use crate::footprint::{PAGES_PER_NEW_LEVEL, directory_height};
 use crate::overlay::{Overlay, Tally};
 use crate::space::SpaceView;
 use crate::store::Store;
+use crate::superblock::Superblock;
 use crate::trie::{Cover, Slot, Trie};
 
 /// The name of a space within its file. Ids are never reused.
@@ -62,6 +64,12 @@ pub(crate) struct Version {
 }
 
 impl Version {
+    /// The state that `superblock` names, whose pages `epoch` holds.
+    pub(crate) fn stored(epoch: Arc<Epoch>, superblock: &Superblock) -> Self {
+        let Superblock { commit, next_space, .. } = *superblock;
+        Self { epoch, changed: Trie::default(), next_space, commit }
+    }
+
     #[inline]
     pub(crate) fn store(&self) -> &Arc<Store> {
         &self.epoch.store
@@ -77,6 +85,7 @@ impl Version {
 
     #[inline]
     pub(crate) fn space(&self, id: SpaceId) -> Result<SpaceView<'_>> {
+        self.store().ensure_own()?;
         match self.overlay(id) {
             Some(overlay) => Ok(SpaceView::changed(&self.epoch, id, overlay)),
             None if id < self.next_space => {
@@ -89,11 +98,14 @@ impl Version {
     /// Readies a space for [`overlay_mut`](Self::overlay_mut).
     #[inline]
     pub(crate) fn load(&mut self, id: SpaceId, tally: &mut Tally) -> Result<()> {
+        self.store().ensure_own()?;
         if self.overlay(id).is_none() {
             if id >= self.next_space {
                 return Err(self.no_such_space(id));
             }
             let overlay = Overlay::new(*self.epoch.table(id)?);
+            tally.table_pages += u64::from(overlay.base.height())
+                + u64::from(directory_height(self.next_space)) * PAGES_PER_NEW_LEVEL;
             *self.changed.slot_mut(id.0) = Slot::Leaf(triomphe::Arc::new(overlay));
             // For its page of the directory, and so that edits which dirty no page add up too.
             tally.add_page();
@@ -111,6 +123,7 @@ impl Version {
 
     /// Every space that is not empty, in order of id.
     pub(crate) fn spaces(&self) -> Result<Vec<SpaceId>> {
+        self.store().ensure_own()?;
         let mut ids = self.epoch.spaces()?;
         ids.retain(|&id| self.overlay(id).is_none());
         let changed = self.changed.leaves().into_iter().filter(|(_, overlay)| overlay.len > 0);

@@ -9,7 +9,8 @@ use crate::store::Store;
 use crate::version::CommitNumber;
 
 /// Fills in the header at the front of `record`, writes it at `cursor`, and returns the cursor
-/// after it. The layout must have room.
+/// after it. The layout must have room. A failure that does not stop the store leaves the record
+/// torn.
 pub(crate) fn append(
     store: &Store,
     layout: &Layout,
@@ -37,7 +38,7 @@ pub(crate) fn append(
         let (offset, room) = layout.locate(position).expect("the log has room for the record");
         let piece;
         (piece, rest) = rest.split_at(room.min(rest.len() as u64) as usize);
-        store.write_at(offset, piece)?;
+        store.write_decisive(offset, piece)?;
         position.0 += piece.len() as u64;
     }
     Ok(Cursor { position, chain })

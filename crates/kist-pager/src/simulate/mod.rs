@@ -23,6 +23,7 @@ mod power_cuts;
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -46,6 +47,9 @@ pub enum Fault {
     FailFromCall(u64),
     /// The file cannot grow past this many bytes.
     Full(u64),
+    /// From this call on, no write finds room, not even within the file: a full disk whose file
+    /// system copies on write. Each is left half done.
+    FullFromCall(u64),
     /// This sync reports success and does nothing.
     SkipSync(u64),
     /// Every call fails, uncounted and without effect. Dropping a pager meanwhile is as if its
@@ -106,7 +110,7 @@ impl SimulatedDisk {
         self.0.state.lock().bytes_read
     }
 
-    /// How many writes, truncations and syncs it has recorded.
+    /// How many writes, changes of length and syncs it has recorded.
     pub fn events(&self) -> usize {
         self.0.state.lock().history.len()
     }
@@ -157,6 +161,17 @@ impl State {
         }
         Err(io::Error::other("simulated failure"))
     }
+
+    /// A call that needs room.
+    fn call_to_write(&mut self) -> io::Result<()> {
+        self.call()?;
+        match self.fault {
+            Some(Fault::FullFromCall(first)) if self.calls > first => {
+                Err(io::ErrorKind::StorageFull.into())
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Disk for SimulatedDisk {
@@ -176,7 +191,7 @@ impl Disk for SimulatedDisk {
         let mut state = self.0.state.lock();
         state.ensure_alive()?;
         let (start, end) = (offset.get(), offset.get() + bytes.len() as u64);
-        let (outcome, reached) = match (state.call(), state.fault) {
+        let (outcome, reached) = match (state.call_to_write(), state.fault) {
             (Err(failure), _) => (Err(failure), start.midpoint(end) / SECTOR_BYTES * SECTOR_BYTES),
             (Ok(()), Some(Fault::Full(limit)))
                 if end > limit.max(self.0.cache.metadata()?.len()) =>
@@ -196,6 +211,20 @@ impl Disk for SimulatedDisk {
     fn truncate(&self, len: u64) -> io::Result<()> {
         let mut state = self.0.state.lock();
         state.call()?;
+        state.history.push(Event::Truncate { len });
+        self.0.cache.set_len(len)
+    }
+
+    fn allocate(&self, range: Range<Offset>) -> io::Result<()> {
+        let mut state = self.0.state.lock();
+        state.call_to_write()?;
+        let len = range.end.get();
+        if len <= self.0.cache.metadata()?.len() {
+            return Ok(());
+        }
+        if matches!(state.fault, Some(Fault::Full(limit)) if len > limit) {
+            return Err(io::ErrorKind::StorageFull.into());
+        }
         state.history.push(Event::Truncate { len });
         self.0.cache.set_len(len)
     }

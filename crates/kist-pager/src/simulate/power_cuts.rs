@@ -18,7 +18,7 @@ pub enum Event {
         /// What it wrote.
         bytes: Arc<[u8]>,
     },
-    /// The file was cut.
+    /// The file was cut, or lengthened with zeros.
     Truncate {
         /// Its new length.
         len: u64,

@@ -83,3 +83,29 @@ fn closing_gives_the_log_back() {
     pager.close().unwrap();
     assert!(path.metadata().unwrap().len() <= 32 * KIB);
 }
+
+#[test]
+fn tidying_stores_the_commits_and_gives_back_the_log_and_a_mostly_empty_file() {
+    let (_folder, pager) = open(256 * MIB);
+    let mut data = noise(30 * MIB, 4);
+    for (index, piece) in (0..).zip(data.chunks(MIB as usize)) {
+        put(&pager, index * MIB, piece).unwrap();
+    }
+    while pager.tidy().unwrap() {}
+    let stats = pager.stats();
+    assert!(stats.live_bytes > 30 * MIB && stats.log_bytes + stats.memory_bytes == 0, "{stats:?}");
+
+    let mut tx = pager.begin().unwrap();
+    tx.space_mut(SpaceId::FIRST).unwrap().discard(Offset::ZERO, 29 * MIB).unwrap();
+    tx.commit().unwrap();
+    data[..29 * MIB as usize].fill(0);
+    while pager.tidy().unwrap() {}
+    // The data, and a reserve as large.
+    let stats = pager.stats();
+    assert!(stats.live_bytes < MIB + 64 * KIB && stats.file_bytes < 3 * MIB, "{stats:?}");
+    assert!(read_all(&pager.snapshot()).unwrap() == data);
+    assert_sound(&pager);
+
+    assert!(!pager.tidy().unwrap());
+    assert_eq!(pager.stats().syncs, stats.syncs);
+}

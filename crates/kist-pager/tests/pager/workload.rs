@@ -116,6 +116,7 @@ impl History {
             0 => pager.shrink()?,
             1 => pager.checkpoint()?,
             2 => pager.sync()?,
+            3 => return pager.tidy().map(drop),
             kind => {
                 let (mut tx, mut model) = (pager.begin()?, self.current().clone());
                 edit(&mut tx, &mut model, rng)?;

@@ -4,37 +4,52 @@
 //! in a page of its own, which a write has to read and a copy of a trie node has to change sixteen
 //! times; its bytes straddle two of the processor's pages; and it keeps the trie's nodes a page
 //! apart on the heap. Here frames are aligned, and the counts of a chunk lie side by side.
+//!
+//! Old snapshots can hold any number of frames. Since nobody can tell which, whole chunks are
+//! written to free pages of the file and mapped from there, at the addresses that they had.
 #![allow(unsafe_code)]
 
-use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
-use std::collections::{BTreeMap, VecDeque};
+mod pool;
+
 use std::fmt;
+use std::fs::File;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering, fence};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering, fence};
 
-use fmt_space::PAGE_BYTES;
+use fmt_space::{Opener, PAGE_BYTES, Result};
 use parking_lot::Mutex;
 
+use self::pool::{Pool, Usage};
+use crate::allocator::Lease;
 use crate::page::Page;
 
-/// A new chunk has a quarter of the frames in use, within these bounds.
-const MIN_CHUNK_FRAMES: usize = 7;
-const MAX_CHUNK_FRAMES: usize = 511;
-/// The frames that were freed last are still in the processor's cache, and are used first.
-const WARM_FRAMES: usize = 8;
+pub(crate) const MAX_CHUNK_FRAMES: usize = 511;
+const NUMBERS: usize = MAX_CHUNK_FRAMES + 1;
+
+/// Who may write to a frame. Each has a pool of its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Owner {
+    /// Forks, checkpoints and recovery, on any thread.
+    #[default]
+    Others,
+    /// The transaction that holds the write lock.
+    Writer,
+}
 
 /// The first page of a chunk. Its frames follow, numbered from 1.
 struct Head {
-    counts: [AtomicU32; MAX_CHUNK_FRAMES + 1],
+    counts: [AtomicU32; NUMBERS],
     frames: usize,
+    serial: AtomicU64,
+    opener: Opener,
     pool: Arc<Mutex<Pool>>,
 }
 
-const _: () = assert!(size_of::<Head>() <= PAGE_BYTES && MAX_CHUNK_FRAMES < PAGE_BYTES);
+const _: () = assert!(size_of::<Head>() <= PAGE_BYTES && 2 * NUMBERS <= PAGE_BYTES);
 
-/// A frame's address, plus its number, which finds the head of its chunk.
+/// A frame's address, plus a tag: its [`Owner`], and its number, which finds the head of its chunk.
 ///
 /// Each place has one owner at a time, the pool or the clones of one [`Frame`], and a chunk is freed
 /// only when the pool has all of its places. So whoever has a place can rely on its chunk.
@@ -47,14 +62,23 @@ unsafe impl Send for Place {}
 unsafe impl Sync for Place {}
 
 impl Place {
+    fn tag(owner: Owner, number: usize) -> usize {
+        owner as usize * NUMBERS + number
+    }
+
     #[inline]
     fn number(self) -> usize {
-        self.0.addr().get() % PAGE_BYTES
+        self.0.addr().get() % NUMBERS
+    }
+
+    #[inline]
+    fn belongs_to(self, owner: Owner) -> bool {
+        self.0.addr().get() % PAGE_BYTES / NUMBERS == owner as usize
     }
 
     #[inline]
     fn page(self) -> *mut Page {
-        self.0.as_ptr().wrapping_sub(self.number()).cast()
+        self.0.as_ptr().wrapping_sub(self.0.addr().get() % PAGE_BYTES).cast()
     }
 
     #[inline]
@@ -70,7 +94,7 @@ impl Place {
 
     #[inline]
     fn count(&self) -> &AtomicU32 {
-        &self.head().counts[self.number() % (MAX_CHUNK_FRAMES + 1)]
+        &self.head().counts[self.number()]
     }
 }
 
@@ -83,11 +107,11 @@ impl Frame {
         self.0 == other.0
     }
 
-    /// The page, copied first if it is shared.
+    /// The page, copied first if it is shared or is not one of `frames`.
     #[inline]
     pub(crate) fn make_mut(&mut self, frames: &Frames) -> &mut Page {
         // Acquire pairs with the release of the other clones, whose reads are then over.
-        if self.0.count().load(Ordering::Acquire) != 1 {
+        if self.0.count().load(Ordering::Acquire) != 1 || !self.0.belongs_to(frames.owner) {
             *self = frames.copy(self);
         }
         // SAFETY: this is the only clone, and no other can be made while it is borrowed.
@@ -128,12 +152,13 @@ impl Drop for Frame {
 
 #[inline(never)]
 fn give_back(place: Place) {
-    // A clone, as the head may go with this frame.
-    let pool = place.head().pool.clone();
-    let mut pool = pool.lock();
-    pool.used -= 1;
-    pool.warm.push_back(place);
-    pool.settle();
+    // In a forked child, a thread that is gone may hold the lock.
+    if place.head().opener.is_this_process() {
+        // A clone, as the head may go with this frame.
+        let pool = place.head().pool.clone();
+        let freed = pool.lock().give_back(place);
+        drop(freed);
+    }
 }
 
 impl fmt::Debug for Frame {
@@ -142,72 +167,63 @@ impl fmt::Debug for Frame {
     }
 }
 
-/// The frames of one file. Those in use can outlive it.
-#[derive(Default)]
-pub(crate) struct Frames(Arc<Mutex<Pool>>);
-
-#[derive(Default)]
-struct Pool {
-    used: usize,
-    warm: VecDeque<Place>,
-    /// The free places of each chunk that has some, but not all, by its address. The lowest chunk
-    /// is filled first, so that the others drain.
-    open: BTreeMap<usize, Vec<Place>>,
-    /// All the places of each chunk that is unused. No more of these are kept than are in use.
-    idle: Vec<Vec<Place>>,
-    idle_frames: usize,
-    closed: bool,
+/// The frames of one owner in one file. Those in use can outlive it.
+pub(crate) struct Frames {
+    pool: Arc<Mutex<Pool>>,
+    owner: Owner,
+    opener: Opener,
 }
 
 impl Frames {
+    pub(crate) fn new(owner: Owner) -> Self {
+        Self { pool: Arc::default(), owner, opener: Opener::default() }
+    }
+
     #[inline(never)]
     pub(crate) fn copy(&self, content: &Page) -> Frame {
-        let place = self.take();
+        let place = self.pool.lock().take(&self.pool, self.owner);
         // SAFETY: the pool gave up the place, so nothing else refers to its page.
         unsafe { place.page().copy_from_nonoverlapping(content, 1) };
         place.count().store(1, Ordering::Relaxed);
         Frame(place)
     }
 
-    fn take(&self) -> Place {
-        let mut pool = self.0.lock();
-        pool.used += 1;
-        if let Some(place) = pool.warm.pop_back() {
-            return place;
-        }
-        if pool.open.is_empty() {
-            let idle = pool.idle.pop().inspect(|places| pool.idle_frames -= places.len());
-            let places = idle.unwrap_or_else(|| self.new_chunk(pool.used / 4));
-            pool.open.insert(places[0].chunk().addr(), places);
-        }
-        let mut lowest = pool.open.first_entry().expect("a chunk was just opened");
-        let place = lowest.get_mut().pop().expect("an open chunk has a free place");
-        if lowest.get().is_empty() {
-            lowest.remove();
-        }
-        place
+    /// How many frames are in use and in memory.
+    pub(crate) fn used(&self) -> u64 {
+        self.pool.lock().used as u64
     }
 
-    fn new_chunk(&self, frames: usize) -> Vec<Place> {
-        let frames = frames.clamp(MIN_CHUNK_FRAMES, MAX_CHUNK_FRAMES);
-        let layout = chunk_layout(frames);
-        // SAFETY: the layout is not empty.
-        let start = NonNull::new(unsafe { alloc(layout) });
-        let start = start.unwrap_or_else(|| handle_alloc_error(layout));
-        let head = Head { counts: [const { AtomicU32::new(0) }; _], frames, pool: self.0.clone() };
-        // SAFETY: the first page is large enough for a head, and aligned for one.
-        unsafe { start.cast().write(head) };
-        // SAFETY: frame `number` is within the chunk, and `number` is less than a page.
-        let place = |number| Place(unsafe { start.add(number * PAGE_BYTES + number) });
-        (1..=frames).rev().map(place).collect()
+    pub(crate) fn usage(&self) -> Usage {
+        if self.opener.is_this_process() { self.pool.lock().usage } else { Usage::default() }
+    }
+
+    /// Gives every chunk that has no frame in use back to the operating system.
+    pub(crate) fn release_unused(&self) {
+        let freed = self.pool.lock().keep(0, 0);
+        drop(freed);
+    }
+
+    /// Moves the oldest chunk to the pages of `file` that `write` puts it in, and says whether it
+    /// did.
+    ///
+    /// Nobody may write to a frame of this pool meanwhile. That holds for the pool of the
+    /// [`Writer`](Owner::Writer), when the caller has the write lock and no transaction.
+    pub(crate) fn spill_oldest(
+        &self,
+        file: &File,
+        write: impl FnOnce(&[u8]) -> Result<Lease>,
+    ) -> Result<bool> {
+        assert_eq!(self.owner, Owner::Writer);
+        self.pool.lock().spill_oldest(file, write)
     }
 }
 
 impl Drop for Frames {
     fn drop(&mut self) {
-        let mut pool = self.0.lock();
-        pool.closed = true;
-        pool.settle();
+        if self.opener.is_this_process() {
+            self.pool.lock().closed = true;
+            self.release_unused();
+        }
     }
 }
 
@@ -217,42 +233,6 @@ impl fmt::Debug for Frames {
     }
 }
 
-impl Pool {
-    /// Frees what is too much to keep. The caller has a clone of the pool's `Arc`.
-    fn settle(&mut self) {
-        let (warm, idle) =
-            if self.closed { (0, 0) } else { (WARM_FRAMES, self.used + MIN_CHUNK_FRAMES) };
-        while self.warm.len() > warm
-            && let Some(place) = self.warm.pop_front()
-        {
-            let chunk = place.chunk().addr();
-            let free = self.open.entry(chunk).or_default();
-            free.push(place);
-            if free.len() == place.head().frames {
-                self.idle_frames += free.len();
-                self.idle.extend(self.open.remove(&chunk));
-            }
-        }
-        while self.idle_frames > idle
-            && let Some(places) = self.idle.pop()
-        {
-            self.idle_frames -= places.len();
-            let chunk = places[0].chunk();
-            // SAFETY: these were all the places of the chunk, so nothing refers to it any more, and
-            // their number gives the layout that it was allocated with.
-            unsafe {
-                chunk.drop_in_place();
-                dealloc(chunk.cast(), chunk_layout(places.len()));
-            }
-        }
-    }
-}
-
-fn chunk_layout(frames: usize) -> Layout {
-    Layout::from_size_align((frames + 1) * PAGE_BYTES, PAGE_BYTES)
-        .expect("a chunk is 2 MiB at most")
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -260,9 +240,11 @@ mod tests {
     #[test]
     fn frames_act_as_separate_pages_and_all_memory_comes_back() {
         let heap = allocation_counter::measure(|| {
-            let (frames, mut random) = (Frames::default(), fastrand::Rng::with_seed(1));
+            let (frames, mut random) = (Frames::new(Owner::Others), fastrand::Rng::with_seed(1));
             let mut held = Vec::<(Frame, u8)>::new();
+            let mut most_bytes = 0;
             for step in 0..60_000 {
+                most_bytes = frames.usage().memory_bytes.max(most_bytes);
                 let (at, byte) = (random.usize(..held.len().max(1)), random.u8(..));
                 let is_draining = step / 10_000 % 2 == 1;
                 match random.u8(..4) {
@@ -279,26 +261,37 @@ mod tests {
                     }
                 }
             }
-            let survivor = frames.copy(&[7; _]);
-            drop(frames);
-            assert!(*survivor == [7; _]);
+            let (survivor, pool) = (frames.copy(&[7; _]), frames.pool.clone());
+            drop((frames, held));
+            assert!(*survivor == [7; _] && most_bytes > 4 << 20);
+            drop(survivor);
+            assert_eq!((pool.lock().usage.memory_bytes, Arc::strong_count(&pool)), (0, 1));
         });
-        assert!(heap.bytes_max > 4 << 20);
         assert_eq!(heap.bytes_current, 0);
     }
 
     #[test]
     fn an_open_file_keeps_little_once_its_frames_are_free() {
-        let frames = Frames::default();
-        let heap = allocation_counter::measure(|| {
-            drop((0..10_000).map(|_| frames.copy(&[1; _])).collect::<Vec<_>>());
-        });
-        assert!(heap.bytes_max > 40_000_000 && heap.bytes_current < 5 << 20, "{heap:?}");
+        let frames = Frames::new(Owner::Others);
+        let held: Vec<_> = (0..10_000).map(|_| frames.copy(&[1; _])).collect();
+        assert!(frames.usage().memory_bytes > 40_000_000);
+        drop(held);
+        assert!(frames.usage().memory_bytes < 5 << 20, "{:?}", frames.usage());
+        frames.release_unused();
+        assert_eq!(frames.usage().memory_bytes, 0);
+    }
+
+    #[test]
+    fn a_frame_is_written_only_by_its_owner() {
+        let (writer, others) = (Frames::new(Owner::Writer), Frames::new(Owner::Others));
+        let mut frame = writer.copy(&[1; _]);
+        frame.make_mut(&others)[0] = 2;
+        assert_eq!((frame[0], frame[1], writer.used(), others.used()), (2, 1, 0, 1));
     }
 
     #[test]
     fn threads_share_and_free_frames() {
-        let frames = Frames::default();
+        let frames = Frames::new(Owner::Others);
         let shared: Vec<_> = (0..100).map(|byte| frames.copy(&[byte; _])).collect();
         std::thread::scope(|scope| {
             for thread in 200..204 {
@@ -317,6 +310,6 @@ mod tests {
             }
         });
         assert!((0..).zip(&shared).all(|(byte, frame)| **frame == [byte; _]));
-        assert_eq!(frames.0.lock().used, 100);
+        assert_eq!(frames.used(), 100);
     }
 }
