@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use kist_pager::Pager;
-use parking_lot::Mutex;
 
 use crate::engine::Engine;
-use crate::sweeper::Sweeper;
+use crate::sweeper::{Sweeper, sweep_before_closing};
+use crate::waiting::{Waits, comes_to_hold};
 use crate::{
     Access, Error, ErrorKind, Options, Result, Snapshot, Subscription, Topic, Transaction,
 };
@@ -17,13 +17,17 @@ use crate::{
 const OPTIMISTIC_ATTEMPTS: u32 = 8;
 
 /// An open database. Clones share it between threads, and dropping the last one closes it.
+///
+/// It belongs to the process that opened it. In a forked child, whatever would read or write through
+/// it fails with [`Locked`](ErrorKind::Locked), and dropping it leaves the file and its lock alone.
 #[derive(Clone)]
 pub struct Database(Arc<Shared>);
 
 struct Shared {
     engine: Arc<Engine>,
-    /// Started when there first is something to sweep.
-    sweeper: Mutex<Option<Sweeper>>,
+    /// Started with the first commit, or at the opening if there is something to sweep.
+    sweeper: OnceLock<Option<Sweeper>>,
+    waits: Waits,
 }
 
 impl Database {
@@ -36,9 +40,9 @@ impl Database {
     }
 
     pub(crate) fn new(pager: Pager, options: Options) -> Result<Self> {
-        let (ledger, snapshots, compaction) = Default::default();
-        let engine = Arc::new(Engine { pager, ledger, snapshots, options, compaction });
-        let database = Self(Arc::new(Shared { engine, sweeper: Mutex::new(None) }));
+        let (engine, (sweeper, waits)) =
+            (Arc::new(Engine::new(pager, options)), Default::default());
+        let database = Self(Arc::new(Shared { engine, sweeper, waits }));
         let snapshot = database.snapshot();
         // A damaged catalog is left for reads and the check to report.
         match snapshot.view().header() {
@@ -126,7 +130,7 @@ impl Database {
     /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading, and
     /// [`Stopped`](ErrorKind::Stopped) after a failed sync.
     pub fn begin(&self) -> Result<Transaction> {
-        self.engine().edit().map(|editor| Transaction::exclusive(self.clone(), editor))
+        self.engine().begin().map(|editor| Transaction::exclusive(self.clone(), editor))
     }
 
     /// Runs `work` in an optimistic transaction, and again after each conflict. After eight, it
@@ -174,6 +178,7 @@ impl Database {
     /// # Errors
     /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading.
     pub fn begin_optimistic(&self) -> Result<Transaction> {
+        self.engine().ensure_own()?;
         if self.engine().options.access == Access::Read {
             let error = Error::new(ErrorKind::ReadOnly, "the file is open for reading only");
             return Err(error.in_file(self.path()));
@@ -202,7 +207,10 @@ impl Database {
 
     /// Makes every commit so far durable, whatever its [`Durability`](crate::Durability).
     pub fn sync(&self) -> Result<()> {
-        Ok(self.engine().pager.sync()?)
+        let Engine { pager, ledger, .. } = self.engine();
+        pager.sync()?;
+        ledger.published(pager.snapshot().commit_number());
+        Ok(())
     }
 
     /// Frees all expired names and cleared keyspaces now, in short transactions.
@@ -213,10 +221,23 @@ impl Database {
 
     /// Closes the file as dropping does, but reports a failure. While clones or a transaction
     /// remain, it only syncs.
+    ///
+    /// If all other clones are waiting in [`write_when`](Self::write_when) or in a pop, it ends those
+    /// waits, and all later ones, with [`Stopped`](ErrorKind::Stopped).
+    ///
+    /// # Errors
+    /// [`Locked`](ErrorKind::Locked) if those clones are not dropped within a second. The last of
+    /// them then closes the file.
     pub fn close(self) -> Result<()> {
+        self.engine().ensure_own()?;
+        let others = || Arc::strong_count(&self.0) - 1;
+        let is_left_open = self.0.waits.end_if_all_wait(others) && !comes_to_hold(|| others() == 0);
         let pager = self.engine().pager.clone();
+        let message = "the file stays open, as a handle whose wait was ended has not been dropped";
+        let left_open = Error::new(ErrorKind::Locked, message).in_file(pager.path());
         drop(self);
-        Ok(pager.close()?)
+        pager.close()?;
+        if is_left_open { Err(left_open) } else { Ok(()) }
     }
 
     #[inline]
@@ -224,19 +245,34 @@ impl Database {
         &self.0.engine
     }
 
+    pub(crate) fn waits(&self) -> &Waits {
+        &self.0.waits
+    }
+
+    #[inline]
     pub(crate) fn start_sweeper(&self) {
-        let Shared { engine, sweeper } = &*self.0;
-        if engine.options.sweeper && engine.options.access != Access::Read {
-            let mut sweeper = sweeper.lock();
-            *sweeper = sweeper.take().or_else(|| Sweeper::start(engine.clone()));
+        if self.0.has_sweeper() {
+            self.0.sweeper.get_or_init(|| Sweeper::start(self.0.engine.clone()));
         }
+    }
+}
+
+impl Shared {
+    fn has_sweeper(&self) -> bool {
+        self.engine.options.sweeper && self.engine.options.access != Access::Read
     }
 }
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        if let Some(sweeper) = self.sweeper.get_mut().take() {
-            sweeper.stop();
+        let Some(sweeper) = self.sweeper.take() else { return };
+        if !self.engine.opener.is_this_process() {
+            // This process lacks the thread.
+            return std::mem::forget(sweeper);
+        }
+        sweeper.into_iter().for_each(Sweeper::stop);
+        if !std::thread::panicking() {
+            sweep_before_closing(&self.engine);
         }
     }
 }

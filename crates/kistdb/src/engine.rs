@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use fmt_space::Opener;
 use kist_pager::{CommitNumber, Pager};
 use parking_lot::Mutex;
 
 use crate::isolation::{Ledger, Ticket};
+use crate::reclaim::Backlog;
 use crate::snapshot::{OpenSnapshots, Snapshot};
-use crate::store::Editor;
-use crate::{Options, Result};
+use crate::store::{Editor, Stride};
+use crate::time::Timekeeper;
+use crate::{Error, Options, Result};
 
 #[derive(Debug)]
 pub(crate) struct Engine {
@@ -16,20 +19,38 @@ pub(crate) struct Engine {
     pub(crate) ledger: Arc<Ledger>,
     pub(crate) snapshots: Arc<OpenSnapshots>,
     pub(crate) options: Options,
+    pub(crate) time: Timekeeper,
+    pub(crate) opener: Opener,
+    pub(crate) backlog: Backlog,
     /// Held by the one compaction that runs.
     pub(crate) compaction: Mutex<()>,
 }
 
 impl Engine {
+    pub(crate) fn new(pager: Pager, options: Options) -> Self {
+        let (ledger, snapshots, opener, compaction) = Default::default();
+        let (time, backlog) = (Timekeeper::new(options.clock.clone()), Backlog::new(&options));
+        Self { pager, ledger, snapshots, options, time, opener, backlog, compaction }
+    }
+
+    /// Fails in a forked child, which must ask before it takes any lock.
+    pub(crate) fn ensure_own(&self) -> Result<()> {
+        self.opener.ensure().map_err(|error| Error::from(error).in_file(self.pager.path()))
+    }
+
     #[inline]
     pub(crate) fn snapshot(&self) -> Snapshot {
-        self.snapshots.register(self.pager.snapshot(), self.options.clock.now())
+        self.snapshots.register(self.pager.snapshot(), self.time.now())
     }
 
     /// Takes the write lock. The clock is read after the wait for it.
     pub(crate) fn edit(&self) -> Result<Editor> {
         let pages = self.pager.begin()?;
-        Ok(Editor::new(pages, self.options.clock.now(), self.options.seeds))
+        let mut editor = Editor::new(pages, self.time.now(), self.options.seeds);
+        if self.pager.is_full() {
+            editor.stride = Stride::Short;
+        }
+        Ok(editor)
     }
 
     /// Commits what `editor` holds, and lets the next writer in.
@@ -38,7 +59,13 @@ impl Engine {
         editor: Editor,
         ticket: Option<&mut Ticket>,
     ) -> Result<PendingCommit> {
-        let Editor { pages, journal, .. } = editor;
+        let Editor { mut pages, journal, added_names, stride, litter, .. } = editor;
+        if stride != Stride::Usual {
+            self.backlog.add(litter);
+        }
+        if added_names == 0 {
+            pages.use_reserve();
+        }
         let mut commit = pages.base_commit();
         let sync = pages.submit(|applied| {
             commit = applied;

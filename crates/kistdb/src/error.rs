@@ -20,7 +20,7 @@ pub enum ErrorKind {
     WrongFormat,
     /// A later version of kistdb wrote the file.
     NewerFormat,
-    /// Another handle or process holds the file.
+    /// Another handle or process holds the file. So it is, too, for a handle that a fork inherited.
     Locked,
     /// A write to a database that is open for reading.
     ReadOnly,
@@ -29,7 +29,7 @@ pub enum ErrorKind {
     /// An argument has no meaning here: NaN as a key, a position out of range, a counter that
     /// would overflow.
     InvalidInput,
-    /// A failed sync stopped all writes until the file is opened again.
+    /// A failed sync stopped all writes until the file is opened again, or closing ended a wait.
     Stopped,
     /// The call would wait for a transaction of its own thread.
     Deadlock,
@@ -110,6 +110,11 @@ impl Error {
             self.0.message = format!("{} (in {name})", self.0.message);
         }
         self.in_file(path)
+    }
+
+    /// Whether it says that the disk has no room, which can pass.
+    pub(crate) fn is_full(&self) -> bool {
+        self.io_kind().is_some_and(kist_pager::is_full_disk)
     }
 
     /// Whether it can have cut an edit short. All other errors come before the first change.

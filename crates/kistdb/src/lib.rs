@@ -14,6 +14,7 @@ mod lent;
 mod name;
 mod notify;
 mod options;
+mod reclaim;
 mod snapshot;
 mod source;
 #[cfg(test)]

@@ -27,6 +27,11 @@ impl KeyspaceId {
         self.0 as u16
     }
 
+    /// The keyspace at this place in the catalog.
+    pub(crate) const fn at_index(index: usize) -> Self {
+        Self(index as i32 - 1)
+    }
+
     /// Its place in the catalog.
     pub(crate) const fn index(self) -> usize {
         (self.0 + 1) as usize

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
+use fmt_space::Opener;
 use parking_lot::{Condvar, Mutex};
 
 use crate::KeyspaceId;
@@ -119,6 +120,7 @@ struct Mailbox {
     topic: Topic,
     queue: Mutex<Queue>,
     filled: Condvar,
+    opener: Opener,
 }
 
 #[derive(Debug, Default)]
@@ -146,7 +148,8 @@ impl Subscription {
     }
 
     pub(crate) fn recv_until(&self, deadline: Option<Instant>) -> Option<Notice> {
-        let Mailbox { topic, queue, filled } = &*self.0;
+        let Mailbox { topic, queue, filled, opener } = &*self.0;
+        opener.ensure().ok()?;
         let mut queue = queue.lock();
         let is_empty = |queue: &mut Queue| queue.commits.is_empty() && !queue.closed;
         match deadline {
@@ -159,6 +162,21 @@ impl Subscription {
         let commit = queue.pop()?;
         drop(queue);
         Some(Notice::Changed(Change::list(&commit, Some(topic))))
+    }
+
+    /// Another end of the same mailbox.
+    pub(crate) fn share(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Ends all waits for notices that have not come.
+    pub(crate) fn end(&self) {
+        self.0.queue.lock().closed = true;
+        self.0.filled.notify_all();
     }
 
     /// Takes all commits that have arrived. `None` if some were missed.
@@ -180,24 +198,30 @@ impl Iterator for Subscription {
 
 impl Queue {
     fn pop(&mut self) -> Option<Arc<Journal>> {
-        self.commits.pop_front().inspect(|commit| self.bytes -= commit.bytes)
+        self.commits.pop_front().inspect(|commit| self.bytes -= commit.memory())
     }
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Subscribers(Mutex<Vec<Weak<Mailbox>>>);
+pub(crate) struct Subscribers {
+    mailboxes: Mutex<Vec<Weak<Mailbox>>>,
+    opener: Opener,
+}
 
 impl Subscribers {
     pub(crate) fn add(&self, topic: Topic) -> Subscription {
-        let mailbox = Arc::new(Mailbox { topic, queue: Mutex::default(), filled: Condvar::new() });
-        let mut mailboxes = self.0.lock();
-        mailboxes.retain(|mailbox| mailbox.strong_count() > 0);
-        mailboxes.push(Arc::downgrade(&mailbox));
+        let (queue, filled) = Default::default();
+        let mailbox = Arc::new(Mailbox { topic, queue, filled, opener: self.opener });
+        if self.opener.is_this_process() {
+            let mut mailboxes = self.mailboxes.lock();
+            mailboxes.retain(|mailbox| mailbox.strong_count() > 0);
+            mailboxes.push(Arc::downgrade(&mailbox));
+        }
         Subscription(mailbox)
     }
 
     pub(crate) fn deliver(&self, changes: &Arc<Journal>) {
-        self.0.lock().retain(|mailbox| {
+        self.mailboxes.lock().retain(|mailbox| {
             let Some(mailbox) = mailbox.upgrade() else { return false };
             if mailbox.topic.is_touched_by(changes) {
                 let mut queue = mailbox.queue.lock();
@@ -205,7 +229,7 @@ impl Subscribers {
                     queue.pop();
                     queue.missed += 1;
                 }
-                queue.bytes += changes.bytes;
+                queue.bytes += changes.memory();
                 queue.commits.push_back(changes.clone());
                 mailbox.filled.notify_all();
             }
@@ -216,9 +240,9 @@ impl Subscribers {
 
 impl Drop for Subscribers {
     fn drop(&mut self) {
-        for mailbox in self.0.get_mut().iter().filter_map(Weak::upgrade) {
-            mailbox.queue.lock().closed = true;
-            mailbox.filled.notify_all();
+        if self.opener.is_this_process() {
+            let open = self.mailboxes.get_mut().iter().filter_map(Weak::upgrade);
+            open.for_each(|mailbox| Subscription(mailbox).end());
         }
     }
 }

@@ -8,6 +8,8 @@ use crate::store::Seeds;
 use crate::time::Clock;
 use crate::{Access, Database, Durability, Result};
 
+const MEMORY_BUDGET: u64 = 256 << 20;
+
 /// Settings for opening a [`Database`]. None of them is stored in the file.
 ///
 /// ```
@@ -24,6 +26,7 @@ pub struct Options {
     pub(crate) clock: Clock,
     pub(crate) sweeper: bool,
     pub(crate) access: Access,
+    pub(crate) memory_budget: u64,
     pub(crate) optimistic_limit: u64,
     pub(crate) seeds: Seeds,
 }
@@ -31,10 +34,11 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            pager: kist_pager::Options::new(),
+            pager: kist_pager::Options::new().memory_budget(MEMORY_BUDGET),
             clock: Clock::default(),
             sweeper: true,
             access: Access::Create,
+            memory_budget: MEMORY_BUDGET,
             optimistic_limit: 64 << 20,
             seeds: Seeds::Random,
         }
@@ -61,10 +65,19 @@ impl Options {
     }
 
     /// The bytes of memory for changed pages, at least 64 KiB. A transaction may be larger. Unchanged
-    /// pages are cached by the operating system.
+    /// pages are cached by the operating system. Old snapshots can add as much again; beyond that,
+    /// their changed pages go to the file.
     #[must_use]
     pub fn memory_budget(self, bytes: u64) -> Self {
-        Self { pager: self.pager.memory_budget(bytes), ..self }
+        Self { pager: self.pager.memory_budget(bytes), memory_budget: bytes, ..self }
+    }
+
+    /// The greatest length of the file in bytes, at least 64 KiB. Reaching it is like a full disk:
+    /// what adds data is refused with [`StorageFull`](std::io::ErrorKind::StorageFull), and removing
+    /// data makes room again. A file that is longer already opens, and does not grow.
+    #[must_use]
+    pub fn max_size(self, bytes: u64) -> Self {
+        Self { pager: self.pager.max_size(bytes), ..self }
     }
 
     /// How many bytes one optimistic transaction may change, 64 MiB by default. Its pages and its
@@ -74,14 +87,18 @@ impl Options {
         Self { optimistic_limit: bytes, ..self }
     }
 
-    /// The clock by which deadlines are judged, in place of the system's.
+    /// The clock by which deadlines are judged, in place of the system's. It is taken at its word
+    /// even if it goes back, which the system's is not.
     #[must_use]
     pub fn clock(self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
         Self { clock: Clock(Some(Arc::new(clock))), ..self }
     }
 
-    /// Whether a thread frees the space of expired names and cleared keyspaces, as it does by
-    /// default. They are absent either way, and [`Database::sweep`] frees them too.
+    /// Whether a thread looks after the database, as it does by default. It frees expired names and
+    /// cleared keyspaces, also at closing, and gives room and memory back when writers are quiet.
+    ///
+    /// Without it, such names are absent all the same, and writers free them as they add others.
+    /// [`Database::sweep`] and [`Database::compact`] do the rest.
     #[must_use]
     pub fn sweeper(self, sweeper: bool) -> Self {
         Self { sweeper, ..self }

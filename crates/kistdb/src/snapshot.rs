@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use dindex_heap::{Handle, Heap};
+use fmt_space::Opener;
 use kist_pager::CommitNumber;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use crate::isolation::SharedReads;
 use crate::store::{Pages, View};
@@ -93,8 +94,10 @@ impl Snapshot {
 impl Drop for Inner {
     #[inline]
     fn drop(&mut self) {
-        if let Some((open, handle)) = &self.entry {
-            open.0.lock().remove(*handle);
+        if let Some((open, handle)) = &self.entry
+            && let Some(mut open) = open.lock()
+        {
+            open.remove(*handle);
         }
     }
 }
@@ -108,18 +111,27 @@ impl fmt::Debug for Snapshot {
 
 /// What each open snapshot sees, and when it was taken.
 #[derive(Debug, Default)]
-pub(crate) struct OpenSnapshots(Mutex<Heap<(CommitNumber, Moment)>>);
+pub(crate) struct OpenSnapshots {
+    open: Mutex<Heap<(CommitNumber, Moment)>>,
+    opener: Opener,
+}
 
 impl OpenSnapshots {
     #[inline]
     pub(crate) fn register(self: &Arc<Self>, pages: kist_pager::Snapshot, now: Moment) -> Snapshot {
-        let handle = self.0.lock().add((pages.commit_number(), now));
-        Snapshot(Arc::new(Inner { pages, now, reads: None, entry: Some((self.clone(), handle)) }))
+        let handle = self.lock().map(|mut open| open.add((pages.commit_number(), now)));
+        let entry = handle.map(|handle| (self.clone(), handle));
+        Snapshot(Arc::new(Inner { pages, now, reads: None, entry }))
     }
 
     /// How many there are, and the oldest.
     pub(crate) fn summary(&self) -> (usize, Option<(CommitNumber, Moment)>) {
-        let open = self.0.lock();
-        (open.len(), open.lowest().copied())
+        self.lock().map_or((0, None), |open| (open.len(), open.lowest().copied()))
+    }
+
+    /// `None` in a forked child, where a thread that is gone may hold the lock.
+    #[inline]
+    fn lock(&self) -> Option<MutexGuard<'_, Heap<(CommitNumber, Moment)>>> {
+        self.opener.is_this_process().then(|| self.open.lock())
     }
 }

@@ -56,9 +56,10 @@ fn example() -> Result<Database> {
         let deadline = UNIX_EPOCH + Duration::from_millis(0x0200_0000_0001);
         tx.keyspace(KeyspaceId::DEFAULT).set_deadline("stock", Some(deadline))?;
         let cleared = tx.keyspace(KeyspaceId::new(1));
-        (0..1000).try_for_each(|name| cleared.replace::<str>(name.to_string(), "", None))?;
-        cleared.clear()
+        (0..1000).try_for_each(|name| cleared.replace::<str>(name.to_string(), "", None))
     })?;
+    // On its own, as a transaction that adds names would sweep these too.
+    database.write(|tx| tx.keyspace(KeyspaceId::new(1)).clear())?;
     Ok(database)
 }
 

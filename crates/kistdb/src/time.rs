@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// Milliseconds since 1970. Earlier moments count as 0.
@@ -26,15 +27,60 @@ impl From<Moment> for SystemTime {
 #[derive(Clone, Default)]
 pub(crate) struct Clock(pub(crate) Option<Arc<dyn Fn() -> SystemTime + Send + Sync>>);
 
-impl Clock {
-    #[inline]
-    pub(crate) fn now(&self) -> Moment {
-        self.0.as_ref().map_or_else(SystemTime::now, |clock| clock()).into()
-    }
-}
-
 impl fmt::Debug for Clock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(if self.0.is_some() { "injected" } else { "system" })
+    }
+}
+
+/// The time within one open database. While the system's clock is behind the latest moment that
+/// was told, that moment lasts, so that what has expired stays so.
+#[derive(Debug)]
+pub(crate) struct Timekeeper {
+    clock: Clock,
+    latest: AtomicU64,
+}
+
+impl Timekeeper {
+    pub(crate) fn new(clock: Clock) -> Self {
+        Self { clock, latest: AtomicU64::new(0) }
+    }
+
+    #[inline]
+    pub(crate) fn now(&self) -> Moment {
+        self.now_by(SystemTime::now)
+    }
+
+    #[inline]
+    fn now_by(&self, system: impl FnOnce() -> SystemTime) -> Moment {
+        if let Some(injected) = &self.clock.0 {
+            return injected().into();
+        }
+        // It is written once in a millisecond, so threads share it cheaply.
+        let (Moment(now), latest) = (system().into(), self.latest.load(Ordering::Relaxed));
+        if now > latest {
+            self.latest.fetch_max(now, Ordering::Relaxed);
+        }
+        Moment(now.max(latest))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_holds_still_while_the_system_clock_is_behind() {
+        let keeper = Timekeeper::new(Clock::default());
+        let told = [500, 900, 100, 899, 901].map(|now| keeper.now_by(|| Moment(now).into()).0);
+        assert_eq!(told, [500, 900, 900, 900, 901]);
+    }
+
+    #[test]
+    fn an_injected_clock_can_go_back() {
+        let time = AtomicU64::new(900);
+        let clock = move || Moment(time.fetch_sub(100, Ordering::Relaxed)).into();
+        let keeper = Timekeeper::new(Clock(Some(Arc::new(clock))));
+        assert_eq!([keeper.now(), keeper.now()], [Moment(900), Moment(800)]);
     }
 }

@@ -21,19 +21,33 @@ impl<S: Space> HashMap<S> {
     /// # Ok::<(), fmt_hashmap::Error>(())
     /// ```
     pub fn remove(&mut self, key: &[u8]) -> Result<bool> {
+        self.remove_by(key, |map, bucket, record| {
+            // Starting a resize relinks nothing, so the bucket and the record stay as they were read.
+            map.shrink_for(map.len().saturating_sub(1))?;
+            map.delete(bucket, record)?;
+            map.upkeep(record.size())
+        })
+    }
+
+    /// Like [`remove`](Self::remove), but it moves no other entry and never lengthens the space, so
+    /// it writes to a few pages at most. Later writes or [`compact_some`](Self::compact_some) catch up.
+    pub fn remove_without_upkeep(&mut self, key: &[u8]) -> Result<bool> {
+        self.remove_by(key, Self::delete)
+    }
+
+    #[inline]
+    fn remove_by(
+        &mut self,
+        key: &[u8],
+        delete: impl FnOnce(&mut Self, Bucket, &Record) -> Result<()>,
+    ) -> Result<bool> {
         let view = self.view();
         let hash = view.hash(key);
         let bucket = view.bucket(hash)?;
         let Some(record) = view.find(bucket, hash, key)?.map(|entry| entry.record) else {
             return Ok(false);
         };
-        self.edit(|map| {
-            // Starting a resize relinks nothing, so the bucket and the record stay as they were read.
-            map.shrink_for(map.len().saturating_sub(1))?;
-            map.delete(bucket, &record)?;
-            map.upkeep(record.size())
-        })?;
-        Ok(true)
+        self.edit(|map| delete(map, bucket, &record)).map(|()| true)
     }
 
     /// Keeps the entries for whose key and value `keep` is true, and says how many it removed.

@@ -116,7 +116,8 @@ impl Database {
     }
 
     fn copy_to(&self, path: &Path, options: &BackupOptions) -> Result<BackupReport> {
-        let copy = self.engine().options.clone().access(Access::Write).sweeper(false).open(path)?;
+        let own = self.engine().options.clone();
+        let copy = own.access(Access::Write).sweeper(false).max_size(u64::MAX).open(path)?;
         let snapshot = self.snapshot();
         let (view, mut editor) = (snapshot.view(), copy.engine().edit()?);
         editor.now = view.now;
@@ -132,7 +133,8 @@ impl Database {
         let Copier { editor, findings: Findings { damage, .. }, .. } = copier;
         drop(snapshot);
         copy.engine().submit(editor, None)?.wait()?;
-        copy.engine().pager.shrink()?;
+        // A copy needs no reserve until it is written to.
+        copy.engine().pager.shrink_to(0)?;
         copy.close().map(|()| BackupReport { collections, file_bytes: 0, damage })
     }
 }

@@ -2,11 +2,14 @@
 
 use fmt_hashmap::ScanCursor;
 
-use super::rebuild::{STEP_BYTES, Steps};
+use super::rebuild::{Rebuilt, STEP_BYTES, Steps};
 use crate::name::Name;
+use crate::store::Packable;
 use crate::store::edit::NameEdit;
-use crate::{Database, KeyspaceId, Result};
+use crate::{Database, KeyspaceId, Kind, Result};
 
+/// A step of packing passes over at least this much of a hash map, counting its buckets.
+const LEAST_PACKED_BYTES: u64 = 256;
 /// How many names are looked at in one snapshot, which is let go before the next.
 const SCAN_NAMES: usize = 1024;
 
@@ -21,15 +24,21 @@ pub struct CompactReport {
     /// How many collections were left as they were, because they changed too much while they were
     /// being rebuilt: a list or a value in any way, another kind as a whole or in its deadline.
     pub busy_collections: u64,
+    /// How many were not rebuilt, because the disk had no room for a copy.
+    pub crowded_collections: u64,
 }
 
 impl Database {
-    /// Frees what has expired, rebuilds each large collection tightly, and shortens the file. It
-    /// works in short transactions, so others read and write meanwhile, and it is safe to interrupt.
+    /// Frees what has expired, packs each large collection tightly, and shortens the file. It works
+    /// in short transactions, so others read and write meanwhile, and it is safe to interrupt.
     ///
-    /// It takes time linear in the data, and room for a second copy of the largest collection. The
-    /// pages of open snapshots stay where they are. The deadlines of a keyspace are rebuilt in one
-    /// transaction, for which other writers wait.
+    /// It takes time linear in the data. Names, maps and sets are packed in place, within the file's
+    /// reserve, so that works on a full disk. A collection of another kind is rebuilt if there is
+    /// room for a copy of it. Unless others write, the file ends no longer than it was, even after a
+    /// failure.
+    ///
+    /// The pages of open snapshots stay where they are. The deadlines of a keyspace are rebuilt in
+    /// one transaction, for which other writers wait.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -47,17 +56,54 @@ impl Database {
         // Fails in a transaction of this thread, which another compaction may be waiting for.
         engine.roll_back(engine.edit()?)?;
         let _alone = engine.compaction.lock();
-        let busy_collections = self.repack().map_err(|error| error.located(self.path(), None))?;
-        engine.pager.shrink()?;
-        Ok(CompactReport { bytes_before, bytes_after: self.stats().file_bytes, busy_collections })
+        let mut report = CompactReport {
+            bytes_before,
+            bytes_after: 0,
+            busy_collections: 0,
+            crowded_collections: 0,
+        };
+        let repacked = self.repack(&mut report).map_err(|error| error.located(self.path(), None));
+        let cleared = if repacked.is_ok() { Ok(()) } else { self.clear_scratch() };
+        let shrunk = engine.pager.shrink_to(bytes_before);
+        repacked.and(cleared).and_then(|()| Ok(shrunk?))?;
+        Ok(CompactReport { bytes_after: self.stats().file_bytes, ..report })
     }
 
-    fn repack(&self) -> Result<u64> {
-        let (mut steps, mut busy) = (Steps::new(self.engine()), 0);
+    fn repack(&self, report: &mut CompactReport) -> Result<()> {
         // An interrupted compaction may have left a copy.
-        steps.editor()?.edit_names(&NameEdit::Clear(KeyspaceId::SCRATCH))?;
-        steps.pause()?;
+        self.clear_scratch()?;
         self.sweep()?;
+        // What is packed in place comes first, as it makes room for copies.
+        self.pack_names()?;
+        self.for_each_large(|name| self.pack(&Packable::Collection(name.clone())))?;
+        let mut steps = Steps::new(self.engine());
+        let rebuilt = self.for_each_large(|name| {
+            match self.rebuild(&mut steps, name)? {
+                Rebuilt::Done => {}
+                Rebuilt::Busy => report.busy_collections += 1,
+                Rebuilt::Crowded => report.crowded_collections += 1,
+            }
+            Ok(())
+        });
+        drop(steps);
+        rebuilt?;
+        self.pack_names()?;
+        let keyspaces = self.snapshot().view().keyspaces()?;
+        for (keyspace, _) in keyspaces {
+            match self.engine().step(|editor| editor.repack_deadlines(keyspace)) {
+                Err(error) if error.is_full() => {}
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
+
+    fn clear_scratch(&self) -> Result<()> {
+        let clear = NameEdit::Clear(KeyspaceId::SCRATCH);
+        self.engine().step(|editor| editor.edit_names(&clear)).map(drop)
+    }
+
+    fn for_each_large(&self, mut visit: impl FnMut(&Name) -> Result<()>) -> Result<()> {
         let keyspaces = self.snapshot().keyspaces()?;
         for keyspace in keyspaces {
             let mut cursor = ScanCursor::START;
@@ -66,30 +112,52 @@ impl Database {
                 (names, cursor) =
                     self.snapshot().view().scan_large(keyspace, cursor, SCAN_NAMES)?;
                 for name in names {
-                    let rebuilt = steps
-                        .rebuild(&name)
-                        .map_err(|error| error.located(self.path(), Some(&name)));
-                    busy += u64::from(!rebuilt?);
+                    visit(&name).map_err(|error| error.located(self.path(), Some(&name)))?;
                 }
-                steps.pause()?;
                 if cursor == ScanCursor::START {
                     break;
                 }
             }
         }
+        Ok(())
+    }
+
+    fn pack_names(&self) -> Result<()> {
         let keyspaces = self.snapshot().view().keyspaces()?;
-        for (keyspace, _) in keyspaces {
-            // Enough for a few passes. Writers could keep a loop without a bound going for ever.
-            let bytes =
-                steps.editor()?.view().names(keyspace)?.map_or(0, |names| names.stats().used_bytes);
-            for _ in 0..8 + 4 * bytes / STEP_BYTES {
-                if !steps.editor()?.compact_names(keyspace, STEP_BYTES)? {
-                    break;
-                }
-                steps.pause()?;
+        keyspaces.into_iter().try_for_each(|(keyspace, _)| self.pack(&Packable::Names(keyspace)))
+    }
+
+    fn pack(&self, packable: &Packable) -> Result<()> {
+        let Some(stats) = self.snapshot().view().hashed_stats(packable)? else { return Ok(()) };
+        // Enough for a few passes. Writers could keep a loop without a bound going for ever.
+        for _ in 0..8 + 4 * stats.used_bytes / LEAST_PACKED_BYTES {
+            match self.engine().step(|editor| editor.pack_step(packable)) {
+                Ok(true) => std::thread::yield_now(),
+                // An entry that is larger than the room cannot move.
+                Err(error) if error.is_full() => break,
+                outcome => return outcome.map(drop),
             }
-            steps.editor()?.repack_deadlines(keyspace)?;
         }
-        steps.pause().map(|()| busy)
+        Ok(())
+    }
+
+    fn rebuild(&self, steps: &mut Steps<'_>, name: &Name) -> Result<Rebuilt> {
+        let snapshot = self.snapshot();
+        let kind = snapshot.view().with_record(name, |record| Ok(record.holds.kind))?;
+        let hashed = snapshot.view().hashed_stats(&Packable::Collection(name.clone()))?;
+        drop(snapshot);
+        // It has been packed. Only a small one can gain more, by going back into its record.
+        if matches!(kind, Some(Kind::Map | Kind::Set))
+            && hashed.is_some_and(|stats| stats.used_bytes > STEP_BYTES)
+        {
+            return Ok(Rebuilt::Done);
+        }
+        match steps.rebuild(name).and_then(|rebuilt| steps.pause().map(|()| rebuilt)) {
+            Err(error) if error.is_full() => {
+                steps.abandon();
+                self.clear_scratch().map(|()| Rebuilt::Crowded)
+            }
+            outcome => outcome,
+        }
     }
 }

@@ -25,6 +25,16 @@ const STEP_KEYS: usize = 1024;
 /// A collection is given up on when its changed keys take this much memory.
 const MAX_BEHIND_BYTES: usize = 64 << 20;
 
+#[derive(Clone, Copy)]
+pub(super) enum Rebuilt {
+    /// It is as compact as it gets.
+    Done,
+    /// It changed too much meanwhile.
+    Busy,
+    /// The disk has no room for a copy.
+    Crowded,
+}
+
 /// A run of short transactions.
 pub(super) struct Steps<'e> {
     engine: &'e Engine,
@@ -38,7 +48,7 @@ impl<'e> Steps<'e> {
     }
 
     /// The open transaction, or a new one. Subscribers have been told of all that it builds on.
-    pub(super) fn editor(&mut self) -> Result<&mut Editor> {
+    fn editor(&mut self) -> Result<&mut Editor> {
         if let Some(editor) = self.open.take() {
             return Ok(self.open.insert(editor));
         }
@@ -62,11 +72,12 @@ impl<'e> Steps<'e> {
         Ok(())
     }
 
-    /// Says whether `name` is now as compact as it gets.
-    pub(super) fn rebuild(&mut self, name: &Name) -> Result<bool> {
-        if self.spent_bytes >= STEP_BYTES {
-            self.pause()?;
-        }
+    /// Rolls back the open transaction.
+    pub(super) fn abandon(&mut self) {
+        (self.open, self.spent_bytes) = (None, 0);
+    }
+
+    pub(super) fn rebuild(&mut self, name: &Name) -> Result<Rebuilt> {
         let editor = self.editor()?;
         let (pages, now) = (editor.pages.snapshot()?, editor.now);
         let topic = Topic::name(&name.bytes).in_keyspace(name.keyspace);
@@ -74,24 +85,33 @@ impl<'e> Steps<'e> {
         let mut behind =
             Behind { changes, stale: BTreeSet::new(), missing: BTreeSet::new(), bytes: 0 };
         let view = View { pages: Pages::Snapshot(&pages), now };
-        let Some(bytes) = view.stored(name)? else { return Ok(true) };
+        let Some(bytes) = view.stored(name)? else { return Ok(Rebuilt::Done) };
         let Record { holds, body, .. } = Record::parse(&bytes)?;
         if body.all_spaces().is_empty() {
-            return Ok(true);
+            return Ok(Rebuilt::Done);
         }
 
         let original = Target { name: name.clone(), opened_as: holds.clone().into_owned() };
         let copy = Target { name: Name::new(KeyspaceId::SCRATCH, b""), ..original.clone() };
         let contents = Contents { view, body };
-        let mut builder = Builder::new(copy, contents);
+        let (mut builder, mut has_paused) = (Builder::new(copy, contents), false);
         for part in parts(contents, &holds)? {
             self.spent_bytes += builder.add(self.editor()?, &part?)?;
             if self.spent_bytes >= STEP_BYTES {
                 self.pause()?;
+                has_paused = true;
                 if behind.collect(name).is_none() {
-                    return self.give_up(&builder.target);
+                    return self.give_up(&builder.target, Rebuilt::Busy);
                 }
             }
+        }
+        if has_paused {
+            // Counting a large original reads all of it, which writers should not wait for.
+            self.pause()?;
+        }
+        let old_pages = count_pages(view, name)?;
+        if count_pages(self.editor()?.view(), &builder.target.name)? > old_pages {
+            return self.give_up(&builder.target, Rebuilt::Done);
         }
         self.catch_up(&original, builder, behind)
     }
@@ -101,11 +121,11 @@ impl<'e> Steps<'e> {
         original: &Target,
         mut builder: Builder,
         mut behind: Behind,
-    ) -> Result<bool> {
+    ) -> Result<Rebuilt> {
         loop {
             let editor = self.editor()?;
             let Some(new) = behind.collect(&original.name) else {
-                return self.give_up(&builder.target);
+                return self.give_up(&builder.target, Rebuilt::Busy);
             };
             for _ in 0..STEP_KEYS + 4 * new {
                 if let Some(key) = behind.stale.pop_first() {
@@ -119,16 +139,29 @@ impl<'e> Steps<'e> {
                     })?;
                     part.map(|part| builder.add(editor, &part)).transpose()?;
                 } else {
-                    return replace(editor, original, &builder.target).map(|()| true);
+                    return replace(editor, original, &builder.target).map(|()| Rebuilt::Done);
                 }
             }
             self.pause()?;
         }
     }
 
-    fn give_up(&mut self, copy: &Target) -> Result<bool> {
-        self.editor()?.edit_names(&NameEdit::Remove(copy.name.clone())).map(|_| false)
+    fn give_up(&mut self, copy: &Target, outcome: Rebuilt) -> Result<Rebuilt> {
+        self.editor()?.edit_names(&NameEdit::Remove(copy.name.clone())).map(|_| outcome)
     }
+}
+
+/// The pages that the spaces of `name` take.
+fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
+    let Some(bytes) = view.stored(name)? else { return Ok(0) };
+    let mut pages = 0;
+    for id in Record::parse(&bytes)?.body.all_spaces() {
+        view.space(id)?.for_each_page(|_, _| {
+            pages += 1;
+            Ok(())
+        })?;
+    }
+    Ok(pages)
 }
 
 /// Puts `copy` in the place of `original`, unless that has expired.

@@ -16,14 +16,23 @@ pub struct Stats {
     pub live_bytes: u64,
     /// The bytes of it that are set aside for the log, which closing gives back.
     pub log_bytes: u64,
-    /// The rest, which later writes reuse and [`Database::compact`] gives back.
+    /// The rest: room for the next checkpoint, the reserve for a full disk, the pages of old
+    /// snapshots, and what later writes reuse and [`Database::compact`] gives back.
     pub free_bytes: u64,
+    /// Whether the file was short of room and could not grow, when that was last looked at.
+    pub is_full: bool,
+    /// The memory that holds changed pages, for commits, transactions and snapshots.
+    pub memory_bytes: u64,
+    /// The bytes of the file that hold changed pages of old snapshots, in place of memory.
+    pub spilled_snapshot_bytes: u64,
     /// The commits that have changed the file since it was created.
     pub commits: u64,
     /// Syncs of the file.
     pub syncs: u64,
     /// Checkpoints completed.
     pub checkpoints: u64,
+    /// Checkpoints that failed. Their commits stay in the log.
+    pub failed_checkpoints: u64,
     /// Times that a transaction wrote its pages out to stay within the memory budget.
     pub spills: u64,
     /// Times that the log grew.
@@ -36,6 +45,8 @@ pub struct Stats {
     pub oldest_snapshot: Option<OldestSnapshot>,
     /// The commits that are remembered for optimistic transactions to be checked against.
     pub conflict_history: u64,
+    /// The memory that they take.
+    pub conflict_history_bytes: u64,
 }
 
 /// The snapshot that keeps the oldest pages from being reused.
@@ -49,28 +60,34 @@ pub struct OldestSnapshot {
 }
 
 impl Database {
-    /// Sizes and counts, in O(1).
+    /// Sizes and counts, in O(1). It waits for no writer and no sync.
     pub fn stats(&self) -> Stats {
         let engine = self.engine();
         let (pager, (open_snapshots, oldest)) = (engine.pager.stats(), engine.snapshots.summary());
         let commits = engine.pager.snapshot().commit_number().get();
+        let (history, history_bytes) = engine.ledger.history();
         Stats {
             file_bytes: pager.file_bytes,
             live_bytes: pager.live_bytes,
             log_bytes: pager.log_bytes,
             free_bytes: pager.file_bytes.saturating_sub(pager.live_bytes + pager.log_bytes),
+            is_full: pager.is_full,
+            memory_bytes: pager.memory_bytes,
+            spilled_snapshot_bytes: pager.spilled_snapshot_bytes,
             commits,
             syncs: pager.syncs,
             checkpoints: pager.checkpoints,
+            failed_checkpoints: pager.failed_checkpoints,
             spills: pager.spills,
             log_growths: pager.log_growths,
             shrinks: pager.shrinks,
             open_snapshots: open_snapshots as u64,
             oldest_snapshot: oldest.map(|(commit, taken)| OldestSnapshot {
-                age: Duration::from_millis(engine.options.clock.now().0.saturating_sub(taken.0)),
+                age: Duration::from_millis(engine.time.now().0.saturating_sub(taken.0)),
                 commits_behind: commits - commit.get(),
             }),
-            conflict_history: engine.ledger.history_len() as u64,
+            conflict_history: history as u64,
+            conflict_history_bytes: history_bytes as u64,
         }
     }
 
@@ -78,6 +95,13 @@ impl Database {
     /// needed, and no commit's safety depends on it. Writers wait meanwhile.
     pub fn checkpoint(&self) -> Result<()> {
         Ok(self.engine().pager.checkpoint()?)
+    }
+
+    /// What the thread does once writers are quiet, for a simulated disk, where there is none.
+    #[cfg(feature = "simulate")]
+    pub fn tidy_simulated(&self) -> Result<()> {
+        while self.engine().reclaim_step()? || self.engine().pager.tidy()? {}
+        Ok(())
     }
 }
 

@@ -17,6 +17,10 @@ pub(super) const MAX_SET_BYTES: usize = 8 << 20;
 pub(super) const KEY_BYTES: usize = 72;
 pub(super) const NAME_BYTES: usize = 256;
 
+/// What the smallest table of names takes, with the journal around it, and the smallest of keys.
+const JOURNAL_BYTES: usize = 2400;
+const KEY_TABLE_BYTES: usize = 1200;
+
 pub(super) type KeySet = Dict<SmallVec<[u8; 32]>, ()>;
 
 bitflags::bitflags! {
@@ -58,11 +62,18 @@ pub(crate) struct Journal {
     pub(crate) names: Dict<Name, NameChanges>,
     /// Keyspaces in which anything may have changed.
     pub(crate) keyspaces: BTreeSet<KeyspaceId>,
-    /// About the memory that all this takes.
-    pub(crate) bytes: usize,
+    /// What the names and keys take, as their limit counts them.
+    bytes: usize,
+    /// How many of the logs of keys have a table.
+    key_tables: usize,
 }
 
 impl Journal {
+    /// About the most memory that it takes. Tables and lists can be half empty.
+    pub(crate) fn memory(&self) -> usize {
+        JOURNAL_BYTES + self.key_tables * KEY_TABLE_BYTES + 2 * self.bytes
+    }
+
     #[inline]
     pub(crate) fn note(&mut self, name: &Name, marks: Marks) {
         self.with_name(name, marks, |_| 0);
@@ -112,14 +123,18 @@ impl Journal {
         pick: impl FnOnce(&mut NameChanges) -> &mut KeyLog,
     ) {
         let has_room = self.bytes + key.len() <= MAX_SET_BYTES;
+        let mut has_new_table = false;
         self.with_name(name, marks, |changes| {
             let set = pick(changes);
             if has_room && !set.is_full() {
-                return usize::from(set.add(key)) * (KEY_BYTES + key.len());
+                let (had_table, is_new) = (set.has_table(), set.add(key));
+                has_new_table = set.has_table() && !had_table;
+                return usize::from(is_new) * (KEY_BYTES + key.len());
             }
             *changes = NameChanges { marks: Marks::WHOLE, ..NameChanges::default() };
             0
         });
+        self.key_tables += usize::from(has_new_table);
     }
 
     /// Marks `name`. Unless it has changed whole, `refine` adds to it, and says how many bytes.

@@ -9,7 +9,8 @@ use super::changes::{KeySet, MAX_KEYS};
 #[derive(Debug, Default)]
 pub(crate) struct KeyLog {
     listed: Vec<SmallVec<[u8; 32]>>,
-    distinct: KeySet,
+    /// Boxed, as a journal has room for many of these and most stay empty.
+    distinct: Option<Box<KeySet>>,
 }
 
 impl KeyLog {
@@ -19,26 +20,32 @@ impl KeyLog {
     #[inline]
     pub(super) fn add(&mut self, key: &[u8]) -> bool {
         let key = SmallVec::from_slice(key);
-        if self.listed.len() < Self::MAX_LISTED && self.distinct.is_empty() && !key.spilled() {
+        if self.listed.len() < Self::MAX_LISTED && self.distinct.is_none() && !key.spilled() {
             self.listed.push(key);
             return true;
         }
-        self.distinct.extend(std::mem::take(&mut self.listed).into_iter().map(|key| (key, ())));
-        self.distinct.insert(key, ()).is_none()
+        let distinct = self.distinct.get_or_insert_default();
+        distinct.extend(std::mem::take(&mut self.listed).into_iter().map(|key| (key, ())));
+        distinct.insert(key, ()).is_none()
     }
 
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        self.distinct.len() >= MAX_KEYS
+        self.distinct.as_ref().is_some_and(|distinct| distinct.len() >= MAX_KEYS)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.listed.is_empty() && self.distinct.is_empty()
+        self.listed.is_empty() && self.distinct.is_none()
+    }
+
+    pub(super) fn has_table(&self) -> bool {
+        self.distinct.is_some()
     }
 
     /// Each key at least once.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> {
-        self.listed.iter().chain(self.distinct.keys()).map(|key| &key[..])
+        let distinct = self.distinct.iter().flat_map(|distinct| distinct.keys());
+        self.listed.iter().chain(distinct).map(|key| &key[..])
     }
 }
 

@@ -2,17 +2,19 @@
 //!
 //! An optimistic transaction takes the next id when it begins; an exclusive one, which no commit
 //! can pass, when it commits. An id is open until its commit is published or it rolls back. A
-//! transaction sees the commits whose ids are below its own and were not open when it began.
+//! transaction sees at least the commits whose ids are below its own and were not open when it
+//! began. All others are kept for it, and it is checked against those that follow its snapshot.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use dindex_heap::{Handle, Heap};
+use fmt_space::Opener;
 use kist_pager::CommitNumber;
 use parking_lot::Mutex;
 use snapshot_idset::IdSet;
 
-use super::changes::NAME_BYTES;
+use super::history::{History, Unseen};
 use super::{Dict, Journal};
 use crate::notify::Subscribers;
 use crate::{Error, ErrorKind, Result};
@@ -20,6 +22,8 @@ use crate::{Error, ErrorKind, Result};
 /// The most memory that a forgotten transaction can hold in history. Past it the oldest commits go,
 /// and whoever could not see them conflicts.
 const MAX_HISTORY_BYTES: usize = 64 << 20;
+/// Of that, this much is for the latest commits, which are kept as they came.
+const MAX_RECENT_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct TransactionId(u64);
@@ -28,6 +32,7 @@ struct TransactionId(u64);
 pub(crate) struct Ledger {
     state: Mutex<State>,
     pub(crate) subscribers: Subscribers,
+    opener: Opener,
 }
 
 #[derive(Debug, Default)]
@@ -41,6 +46,8 @@ struct State {
     /// The commits of `recent`, in commit order.
     published: VecDeque<(CommitNumber, TransactionId)>,
     unpublished: VecDeque<(CommitNumber, TransactionId)>,
+    /// The commits before those.
+    older: History<TransactionId>,
     /// The last commit that was dropped while a pin still needed it.
     lost: CommitNumber,
 }
@@ -50,7 +57,6 @@ struct State {
 pub(crate) struct Ticket {
     ledger: Arc<Ledger>,
     id: TransactionId,
-    invalid: IdSet,
     pin: Handle,
     committed: bool,
 }
@@ -59,10 +65,10 @@ impl Ledger {
     /// Begins an optimistic transaction, which must take its snapshot afterwards.
     pub(crate) fn begin(self: &Arc<Self>) -> Ticket {
         let mut state = self.state.lock();
-        let invalid = state.open.clone();
+        let first_open = state.open.first();
         let id = state.take_id();
-        let pin = state.pins.add(invalid.first().map_or(id, TransactionId));
-        Ticket { ledger: self.clone(), id, invalid, pin, committed: false }
+        let pin = state.pins.add(first_open.map_or(id, TransactionId));
+        Ticket { ledger: self.clone(), id, pin, committed: false }
     }
 
     /// Takes the changes of a commit. Calls come in commit order.
@@ -81,7 +87,7 @@ impl Ledger {
             }
             None => state.take_id(),
         };
-        state.recent_bytes += weight(&changes);
+        state.recent_bytes += changes.memory();
         state.recent.insert(id, changes);
         state.unpublished.push_back((commit, id));
     }
@@ -98,14 +104,14 @@ impl Ledger {
         state.trim();
     }
 
-    /// How many commits are kept for transactions to be checked against.
-    pub(crate) fn history_len(&self) -> usize {
-        self.state.lock().recent.len()
+    /// How many commits are kept for transactions to be checked against, and in how many bytes.
+    pub(crate) fn history(&self) -> (usize, usize) {
+        if !self.opener.is_this_process() {
+            return (0, 0);
+        }
+        let state = self.state.lock();
+        (state.recent.len() + state.older.commits, state.recent_bytes + state.older.bytes)
     }
-}
-
-fn weight(changes: &Journal) -> usize {
-    changes.bytes + NAME_BYTES
 }
 
 impl State {
@@ -118,34 +124,50 @@ impl State {
 
     fn trim(&mut self) {
         let lowest_pin = self.pins.lowest_or(self.next);
-        while let Some(&(commit, id)) = self.published.front() {
+        while let Some(&(commit, id)) = self.published.front()
+            && (id < lowest_pin || self.recent_bytes > MAX_RECENT_BYTES)
+        {
+            self.published.pop_front();
+            let changes = self.recent.remove(&id).expect("a published commit is recent");
+            self.recent_bytes -= changes.memory();
             if id >= lowest_pin {
-                if self.recent_bytes <= MAX_HISTORY_BYTES {
+                self.older.push(commit, id, &changes);
+            }
+        }
+        while let Some((commit, id)) = self.older.oldest() {
+            if id >= lowest_pin {
+                if self.recent_bytes + self.older.bytes <= MAX_HISTORY_BYTES {
                     return;
                 }
                 self.lost = commit;
             }
-            self.published.pop_front();
-            self.recent_bytes -= self.recent.remove(&id).map_or(0, |changes| weight(&changes));
+            self.older.drop_oldest();
         }
     }
 }
 
 impl Ticket {
     /// The changes of all commits that this transaction, whose snapshot is of `base`, cannot see.
-    pub(crate) fn unseen(&self, base: CommitNumber) -> Result<Vec<Arc<Journal>>> {
+    pub(crate) fn unseen(&self, base: CommitNumber) -> Result<Unseen> {
         let state = self.ledger.state.lock();
         if state.lost > base {
             let message = "conflict: more was committed beside this transaction than is remembered";
             return Err(Error::new(ErrorKind::Conflict, message));
         }
-        let beside = self.invalid.iter().chain(self.id.0 + 1..state.next.0);
-        Ok(beside.filter_map(|id| state.recent.get(&TransactionId(id)).cloned()).collect())
+        // An id can still be open when snapshots already see its commit.
+        let latest_first = state.published.iter().chain(&state.unpublished).rev();
+        let later = latest_first.take_while(|(commit, _)| *commit > base);
+        let mut recent: Vec<_> = later.map(|(_, id)| state.recent[id].clone()).collect();
+        recent.reverse();
+        Ok(state.older.after(base, recent))
     }
 }
 
 impl Drop for Ticket {
     fn drop(&mut self) {
+        if !self.ledger.opener.is_this_process() {
+            return;
+        }
         let mut state = self.ledger.state.lock();
         if !self.committed {
             state.open = state.open.clear(self.id.0);

@@ -5,6 +5,7 @@
 //! then as if the transaction had run at the moment of its commit, which makes it serializable.
 
 mod changes;
+mod history;
 mod key_log;
 mod ledger;
 mod reads;

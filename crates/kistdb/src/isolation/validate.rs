@@ -1,9 +1,10 @@
 //! Whether what an optimistic transaction read still holds.
 
+use std::collections::BTreeSet;
 use std::fmt;
-use std::sync::Arc;
 
 use super::changes::{Journal, Marks, NameChanges};
+use super::history::Unseen;
 use super::reads::{KeyspaceRead, NameReads, Parts, Reads, SharedReads};
 use crate::error::Quoted;
 use crate::name::{Name, Type};
@@ -29,13 +30,18 @@ const CHANGED: &str = "was changed by another transaction";
 
 impl Validation<'_> {
     /// Checks `reads` against the commits that the transaction could not see, and against the clock.
-    pub(crate) fn check(&self, reads: &SharedReads, unseen: &[Arc<Journal>]) -> Result<()> {
+    pub(crate) fn check(&self, reads: &SharedReads, unseen: &Unseen) -> Result<()> {
         let reads = &*reads.0.lock();
-        for commit in unseen {
-            self.check_commit(reads, commit)?;
-        }
+        let mut freed = BTreeSet::new();
+        unseen.try_for_each(|commit| {
+            let expired = commit.names.iter().filter(|(name, changes)| {
+                changes.marks.contains(Marks::EXPIRED) && reads.names.contains_key(*name)
+            });
+            freed.extend(expired.map(|(name, _)| name.clone()));
+            self.check_commit(reads, commit)
+        })?;
         for (name, read) in &reads.names {
-            self.check_record(name, read, unseen)?;
+            self.check_record(name, read, freed.contains(name))?;
         }
         for &keyspace in reads.keyspaces.keys() {
             let due = |view: View<'_>| self.newest.count_due(keyspace, view.now);
@@ -122,15 +128,12 @@ impl Validation<'_> {
     }
 
     /// Time and a change of type can each undo a read without a change to any key.
-    fn check_record(&self, name: &Name, read: &NameReads, unseen: &[Arc<Journal>]) -> Result<()> {
+    fn check_record(&self, name: &Name, read: &NameReads, was_freed: bool) -> Result<()> {
         let (before, after) = (State::of(self.base, name)?, State::of(self.newest, name)?);
-        let frees = |commit: &Arc<Journal>| {
-            commit.names.get(name).is_some_and(|changes| changes.marks.contains(Marks::EXPIRED))
-        };
         match (&before, &after) {
             // It began afresh, so the commits tell all that it holds. Otherwise a transaction that
             // began before its deadline has put that off.
-            (State::Expired, State::Live(_)) if unseen.iter().any(frees) => Ok(()),
+            (State::Expired, State::Live(_)) if was_freed => Ok(()),
             (State::Live(_), State::Expired) | (State::Expired, State::Live(_)) => self
                 .check_unchanged(name, read)
                 .map_err(|_| conflict(name, None, "reached its deadline meanwhile")),

@@ -186,12 +186,6 @@ impl Editor {
         Ok(self.hashed(id)?.reserve(names)?)
     }
 
-    /// Compacts about `bytes` of a keyspace's names, and says whether more is left.
-    pub(crate) fn compact_names(&mut self, keyspace: KeyspaceId, bytes: u64) -> Result<bool> {
-        let Some(id) = self.view().keyspace(keyspace)?.names.get() else { return Ok(false) };
-        Ok(self.hashed(id)?.compact_some(bytes)?)
-    }
-
     /// Builds a keyspace's tree of deadlines afresh.
     pub(crate) fn repack_deadlines(&mut self, keyspace: KeyspaceId) -> Result<()> {
         let pages = self.pages.snapshot()?;

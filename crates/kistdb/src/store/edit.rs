@@ -8,7 +8,7 @@ use std::ops::{Bound, Range};
 use super::sorted_set::Score;
 use super::table::RowId;
 use super::walk::End;
-use super::{Editor, list, map, set, sorted_map, sorted_set, table, value};
+use super::{Editor, Stride, list, map, set, sorted_map, sorted_set, table, value};
 use crate::error::check_size;
 use crate::name::{Name, Target};
 use crate::time::Moment;
@@ -83,7 +83,31 @@ impl<B> Edit<B> {
     }
 }
 
+/// An edit counts as one more name for each this many bytes that it adds.
+const BYTES_PER_NAME: usize = 1024;
+
 impl Edit<&[u8]> {
+    /// What it may add, as so many small names.
+    #[inline]
+    fn added_names(&self) -> u64 {
+        match self {
+            Self::MapRemove(_)
+            | Self::SetRemove(_)
+            | Self::ListPop(_)
+            | Self::ListRemove(_)
+            | Self::SortedMapRemove(_)
+            | Self::SortedMapRemoveSpan(..)
+            | Self::SortedSetRemove(_)
+            | Self::SortedSetRemovePlaces(..)
+            | Self::TableRemove(_) => 0,
+            _ => {
+                let mut bytes = 0;
+                self.map(|part| bytes += part.len());
+                1 + (bytes / BYTES_PER_NAME) as u64
+            }
+        }
+    }
+
     /// Refuses to store anything that is over the limit.
     #[inline]
     pub(crate) fn check_sizes(&self) -> Result<()> {
@@ -132,10 +156,14 @@ impl Editor {
     /// Applies `edit`, and returns how many entries it added or removed, or rows it replaced.
     #[inline]
     pub(crate) fn edit(&mut self, target: &Target, edit: &Edit<&[u8]>) -> Result<u64> {
+        self.added_names += edit.added_names();
         if let Edit::ValueReplace(value, deadline) = *edit {
             return value::replace(self, target, value, deadline).map(|()| 0);
         }
         let slot = &self.load(target)?;
+        if self.stride != Stride::Usual {
+            self.note_litter(slot);
+        }
         let none = |()| 0;
         match *edit {
             Edit::ValueSet(value) | Edit::ValueReplace(value, _) => {
@@ -178,6 +206,11 @@ impl Editor {
 
     /// Applies `edit`, and says whether the name that it starts from is present.
     pub(crate) fn edit_names(&mut self, edit: &NameEdit) -> Result<bool> {
+        self.added_names += u64::from(match edit {
+            NameEdit::Remove(_) | NameEdit::Clear(_) => false,
+            NameEdit::SetDeadline(_, deadline) => deadline.is_some_and(|at| at > self.now),
+            NameEdit::Rename { .. } | NameEdit::Copy { .. } | NameEdit::Swap(..) => true,
+        });
         match edit {
             NameEdit::Remove(name) => self.remove(name),
             NameEdit::Rename { from, to } => self.rename(from, to),

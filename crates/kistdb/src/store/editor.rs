@@ -10,7 +10,7 @@ use kist_pager::{SpaceId, SpaceMut};
 use super::catalog::SpaceLink;
 use super::record::{Body, BodyBuf, Record};
 use super::table::Layout;
-use super::{Pages, View};
+use super::{Litter, Pages, Stride, View};
 use crate::Result;
 use crate::isolation::{Journal, Marks};
 use crate::name::{Name, Target};
@@ -33,8 +33,10 @@ pub(crate) struct Editor {
     pub(crate) pages: kist_pager::Transaction,
     pub(crate) journal: Journal,
     pub(crate) now: Moment,
-    /// A deadline was set or a keyspace was cleared.
-    pub(crate) left_work_to_sweep: bool,
+    /// What its edits may have added, as so many small names. With none, it only removes.
+    pub(crate) added_names: u64,
+    pub(crate) stride: Stride,
+    pub(crate) litter: Litter,
     /// Saves parsing a schema for each row that is written.
     pub(super) last_layout: Option<Arc<Layout>>,
     pub(super) seeds: Seeds,
@@ -76,8 +78,8 @@ impl Slot<'_> {
 
 impl Editor {
     pub(crate) fn new(pages: kist_pager::Transaction, now: Moment, seeds: Seeds) -> Self {
-        let (journal, recent) = Default::default();
-        Self { pages, journal, now, left_work_to_sweep: false, last_layout: None, seeds, recent }
+        let (journal, added_names, stride, litter, last_layout, recent) = Default::default();
+        Self { pages, journal, now, added_names, stride, litter, last_layout, seeds, recent }
     }
 
     #[inline]
@@ -181,8 +183,7 @@ impl Editor {
     pub(crate) fn remove_record(&mut self, name: &Name) -> Result<()> {
         self.recent.forget();
         let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
-        self.hashed(names)?.remove(&name.bytes)?;
-        Ok(())
+        self.remove_hashed(names, &name.bytes).map(drop)
     }
 
     /// Frees the spaces and the deadline of a record that is about to be replaced or removed, and
@@ -206,7 +207,6 @@ impl Editor {
         if from == to {
             return Ok(());
         }
-        self.left_work_to_sweep |= to.is_some();
         let id = self.keyspace_space(name.keyspace, |entry| &mut entry.deadlines)?;
         let mut tree = self.tree(id)?;
         if let Some(deadline) = to {

@@ -116,9 +116,8 @@ pub(super) fn remove(
     id: SpaceId,
     key: &[u8],
 ) -> Result<bool> {
-    let mut map = editor.hashed(id)?;
-    let removed = map.remove(key)?;
-    if map.is_empty() {
+    let (removed, left) = editor.remove_hashed(id, key)?;
+    if left == 0 {
         editor.vanish(slot)?;
     }
     Ok(removed)

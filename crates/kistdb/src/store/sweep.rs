@@ -7,13 +7,10 @@ use kist_pager::SpaceId;
 use super::catalog::Garbage;
 use super::hashed::scan_with;
 use super::record::Record;
-use super::{Editor, View};
+use super::{Editor, Stride, View};
 use crate::isolation::Marks;
 use crate::name::Name;
 use crate::{Error, KeyspaceId, Result};
-
-/// How many names one step frees, which bounds how long it keeps other writers waiting.
-const STEP_NAMES: usize = 256;
 
 const GARBAGE_BYTES: u64 = size_of::<Garbage>() as u64;
 
@@ -88,16 +85,38 @@ impl Editor {
         let top = stack.view().len();
         stack.resize(top + GARBAGE_BYTES)?;
         stack.write_as(Offset::new(top), &Garbage { names: names.into(), cursor: 0.into() })?;
-        self.left_work_to_sweep |= !self.free_garbage()?;
-        Ok(())
+        self.free_garbage().map(drop)
     }
 
     /// Frees a bounded share of what there is to free.
     pub(crate) fn sweep_step(&mut self) -> Result<()> {
-        self.free_garbage()?;
+        if self.stride == Stride::Usual {
+            return self.sweep_batch().map(drop);
+        }
+        self.repeat_within_stride(Self::sweep_batch).map(drop)
+    }
+
+    /// Sweeps up to so many `batches` in a transaction that does other work too. Damage undoes them
+    /// alone, and is left for those who read there to report.
+    pub(crate) fn sweep_apart(&mut self, batches: u64) {
+        let (savepoint, own) = (self.pages.savepoint(), std::mem::take(&mut self.journal));
+        let swept = (0..batches).map(|_| self.sweep_batch()).find(|more| !matches!(more, Ok(true)));
+        let changes = std::mem::replace(&mut self.journal, own);
+        if let Some(Err(_)) = swept {
+            self.pages.rollback_to(savepoint);
+            self.recent.forget();
+        } else {
+            self.pages.release(savepoint);
+            self.journal.absorb(changes);
+        }
+    }
+
+    /// Frees a batch of cleared names and one of expired names, and says whether there were any.
+    fn sweep_batch(&mut self) -> Result<bool> {
+        let had_garbage = self.free_garbage()?;
         let view = self.view();
-        let Some(keyspace) = view.first_due()? else { return Ok(()) };
-        let due = view.count_due(keyspace, self.now)?.min(STEP_NAMES as u64);
+        let Some(keyspace) = view.first_due()? else { return Ok(had_garbage) };
+        let due = view.count_due(keyspace, self.now)?.min(self.stride.batch_names() as u64);
         let mut names = Vec::new();
         for entry in view.deadlines(keyspace)?.iter().flat_map(|tree| tree.range_by_rank(..due)) {
             let key = entry?.key()?;
@@ -114,15 +133,15 @@ impl Editor {
             }
             names.push(name);
         }
-        names.iter().try_for_each(|name| self.delete(name, Marks::EXPIRED))
+        names.iter().try_for_each(|name| self.delete(name, Marks::EXPIRED)).map(|()| true)
     }
 
-    /// Frees some of the keyspace that was cleared last, and says whether that was all of it.
+    /// Frees some of the keyspace that was cleared last, and says whether there is one.
     fn free_garbage(&mut self) -> Result<bool> {
         let view = self.view();
         let top = view.garbage()?.next_back().transpose()?;
-        let Some((stack, garbage)) = view.garbage_space()?.zip(top) else { return Ok(true) };
-        let (ids, next) = view.garbage_spaces(garbage, STEP_NAMES)?;
+        let Some((stack, garbage)) = view.garbage_space()?.zip(top) else { return Ok(false) };
+        let (ids, next) = view.garbage_spaces(garbage, self.stride.batch_names())?;
         let done = next == ScanCursor::START;
         for id in ids.into_iter().chain(done.then_some(garbage.names()?)) {
             self.pages.drop_space(id)?;
@@ -137,6 +156,6 @@ impl Editor {
                 &Garbage { cursor: u64::from(next).into(), ..garbage },
             )?;
         }
-        Ok(done)
+        Ok(true)
     }
 }

@@ -114,9 +114,10 @@ impl Transaction {
     /// Commits, and returns once snapshots see the commit. Threads that commit at once share syncs.
     ///
     /// # Errors
-    /// [`Conflict`](crate::ErrorKind::Conflict), for an optimistic transaction. A failed sync, or a
-    /// failed write to the log, stops all writing until the file is opened again, and this commit
-    /// may or may not be there then. After any other error it is not.
+    /// [`Conflict`](crate::ErrorKind::Conflict), for an optimistic transaction. A full disk
+    /// refuses a transaction that adds anything, and takes one that only removes. A failed sync, or a
+    /// write to the log that fails for another reason, stops all writing until the file is opened
+    /// again, and this commit may or may not be there then. After any other error it is not.
     pub fn commit(self) -> Result<()> {
         self.submit()?.wait()
     }
@@ -128,20 +129,21 @@ impl Transaction {
         // A child that was leaked has not applied.
         state.end_children(0, false);
         state.ensure_sound()?;
+        database.engine().ensure_own()?;
         let (mut editor, mut ticket) = match state.optimism {
             None => (state.editor, None),
             Some(optimism) if optimism.changes_nothing() => return Ok(PendingCommit::DONE),
             Some(optimism) => {
-                let (editor, ticket) = optimism.apply(database.engine(), &state.editor)?;
+                // The fork goes first, as it keeps pages that a full disk may need.
+                let (editor, ticket) = optimism.apply(database.engine(), state.editor)?;
                 (editor, Some(ticket))
             }
         };
         if let Some(durability) = state.durability {
             editor.pages.set_durability(durability);
         }
-        if editor.left_work_to_sweep {
-            database.start_sweeper();
-        }
+        database.engine().pay_share(&mut editor);
+        database.start_sweeper();
         database.engine().submit(editor, ticket.as_mut())
     }
 

@@ -118,11 +118,12 @@ impl Optimism {
     }
 
     /// Takes the write lock, checks the reads, and makes the edits again on the newest state.
-    pub(super) fn apply(mut self, engine: &Engine, fork: &Editor) -> Result<(Editor, Ticket)> {
+    #[expect(clippy::needless_pass_by_value, reason = "the fork ends here")]
+    pub(super) fn apply(mut self, engine: &Engine, fork: Editor) -> Result<(Editor, Ticket)> {
         let mergers = Mergers::new(std::mem::take(&mut self.mergers));
-        let mut editor = engine.edit()?;
+        let mut editor = engine.begin()?;
         editor.now = editor.now.max(fork.now);
-        match self.replay(&mut editor, fork, mergers) {
+        match self.replay(&mut editor, &fork, mergers) {
             Ok(()) => Ok((editor, self.ticket)),
             // Rolling back waits for the commit that won, so that the next attempt sees it.
             Err(error) => {

@@ -108,7 +108,7 @@ pub(crate) fn remove_places(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>
         drop(run);
         for (member, score) in batch {
             if let Some([scores, _]) = ids {
-                editor.hashed(scores)?.remove(&member)?;
+                editor.remove_hashed(scores, &member)?;
             }
             note_removal(editor, slot, &member, score);
         }

@@ -1,7 +1,10 @@
 //! Writes that wait for their turn: the pops of a work queue.
 
+mod register;
+
 use std::time::{Duration, Instant};
 
+pub(crate) use self::register::{Waits, comes_to_hold};
 use crate::{Codec, Database, Key, List, Result, SortedSet, Topic, Transaction};
 
 impl Database {
@@ -10,13 +13,19 @@ impl Database {
     /// between the runs.
     ///
     /// Taking a job and marking it as taken in one closure means that a crash loses no job.
+    ///
+    /// # Errors
+    /// Those of [`write`](Self::write), and [`Stopped`](crate::ErrorKind::Stopped) once
+    /// [`close`](Self::close) has ended the waits.
     pub fn write_when<T>(
         &self,
         topic: Topic,
         timeout: Duration,
         mut work: impl FnMut(&Transaction) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
+        self.engine().ensure_own()?;
         let (deadline, changes) = (Instant::now().checked_add(timeout), self.subscribe(topic));
+        let waiter = self.waits().enter(self)?;
         loop {
             let transaction = self.begin()?;
             // The transaction sees all that has been announced.
@@ -27,7 +36,7 @@ impl Database {
             }
             transaction.rollback().and(outcome)?;
             let in_time = deadline.is_none_or(|deadline| Instant::now() < deadline);
-            if !in_time || changes.recv_until(deadline).is_none() {
+            if !in_time || waiter.wait(&changes, deadline)?.is_none() {
                 return Ok(None);
             }
         }

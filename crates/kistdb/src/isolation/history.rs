@@ -1,0 +1,131 @@
+//! Older commits, packed into blocks of bytes. A journal's tables take kilobytes however little is
+//! in them, and a transaction that stays open can need very many.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use kist_pager::CommitNumber;
+
+use super::changes::{Journal, Marks, NameChanges};
+use super::key_log::KeyLog;
+use crate::name::Name;
+use crate::{KeyspaceId, Result};
+
+/// Large enough that the allocator gives a freed block back to the operating system.
+const BLOCK_BYTES: usize = 1 << 20;
+
+type Keys<'a> = Vec<&'a [u8]>;
+/// A keyspace's index, a name, and its marks, keys and places.
+type PackedName<'a> = (usize, &'a [u8], u8, Keys<'a>, Keys<'a>);
+/// The number of a commit, the keyspaces that it changed whole, and its names.
+type Packed<'a> = (u64, Vec<usize>, Vec<PackedName<'a>>);
+
+/// Commits in commit order. Each has a tag, of which a block knows the highest.
+#[derive(Debug, Default)]
+pub(super) struct History<Tag> {
+    blocks: VecDeque<Block<Tag>>,
+    pub(super) commits: usize,
+    pub(super) bytes: usize,
+}
+
+#[derive(Debug)]
+struct Block<Tag> {
+    /// Shared only while a transaction is checked against it.
+    bytes: Arc<Vec<u8>>,
+    commits: usize,
+    last_commit: CommitNumber,
+    highest_tag: Tag,
+}
+
+impl<Tag: Copy + Ord> History<Tag> {
+    pub(super) fn push(&mut self, commit: CommitNumber, tag: Tag, journal: &Journal) {
+        let record = pack(commit, journal);
+        let has_room = |last: &Block<Tag>| last.bytes.len() + record.len() <= last.bytes.capacity();
+        if !self.blocks.back().is_some_and(has_room) {
+            let bytes = Arc::new(Vec::with_capacity(BLOCK_BYTES.max(record.len())));
+            self.bytes += bytes.capacity();
+            self.blocks.push_back(Block {
+                bytes,
+                commits: 0,
+                last_commit: commit,
+                highest_tag: tag,
+            });
+        }
+        let last = self.blocks.back_mut().expect("a block was just added");
+        self.bytes -= last.bytes.capacity();
+        Arc::make_mut(&mut last.bytes).extend(record);
+        self.bytes += last.bytes.capacity();
+        (last.last_commit, last.highest_tag) = (commit, tag.max(last.highest_tag));
+        last.commits += 1;
+        self.commits += 1;
+    }
+
+    /// The last commit and the highest tag of the oldest block.
+    pub(super) fn oldest(&self) -> Option<(CommitNumber, Tag)> {
+        self.blocks.front().map(|block| (block.last_commit, block.highest_tag))
+    }
+
+    pub(super) fn drop_oldest(&mut self) {
+        if let Some(block) = self.blocks.pop_front() {
+            self.commits -= block.commits;
+            self.bytes -= block.bytes.capacity();
+        }
+    }
+
+    /// The commits after `base`, and then `recent`.
+    pub(super) fn after(&self, base: CommitNumber, recent: Vec<Arc<Journal>>) -> Unseen {
+        let later = self.blocks.iter().filter(|block| block.last_commit > base);
+        Unseen { base, blocks: later.map(|block| block.bytes.clone()).collect(), recent }
+    }
+}
+
+/// The commits that a transaction could not see.
+pub(crate) struct Unseen {
+    base: CommitNumber,
+    blocks: Vec<Arc<Vec<u8>>>,
+    recent: Vec<Arc<Journal>>,
+}
+
+impl Unseen {
+    pub(super) fn try_for_each(&self, mut visit: impl FnMut(&Journal) -> Result<()>) -> Result<()> {
+        for block in &self.blocks {
+            let mut rest = &block[..];
+            while !rest.is_empty() {
+                let packed: Packed<'_>;
+                (packed, rest) = postcard::take_from_bytes(rest).expect("a block is as packed");
+                if packed.0 > self.base.get() {
+                    visit(&unpack(packed))?;
+                }
+            }
+        }
+        self.recent.iter().try_for_each(|journal| visit(journal))
+    }
+}
+
+fn pack(commit: CommitNumber, journal: &Journal) -> Vec<u8> {
+    let keyspaces = journal.keyspaces.iter().map(|keyspace| keyspace.index()).collect();
+    let names = journal.names.iter().map(|(name, NameChanges { marks, keys, places })| {
+        let (keys, places) = (keys.iter().collect(), places.iter().collect());
+        (name.keyspace.index(), &name.bytes[..], marks.bits(), keys, places)
+    });
+    let packed: Packed<'_> = (commit.get(), keyspaces, names.collect());
+    postcard::to_allocvec(&packed).expect("numbers and bytes can be encoded")
+}
+
+fn unpack((_, keyspaces, names): Packed<'_>) -> Journal {
+    let log = |keys: Keys<'_>| {
+        let mut log = KeyLog::default();
+        for key in keys {
+            log.add(key);
+        }
+        log
+    };
+    let mut journal = Journal::default();
+    journal.keyspaces.extend(keyspaces.into_iter().map(KeyspaceId::at_index));
+    for (keyspace, name, marks, keys, places) in names {
+        let (marks, keys, places) = (Marks::from_bits_retain(marks), log(keys), log(places));
+        let name = Name::new(KeyspaceId::at_index(keyspace), name);
+        journal.names.insert(name, NameChanges { marks, keys, places });
+    }
+    journal
+}
