@@ -53,6 +53,21 @@ impl Editor<'_> {
         Ok(())
     }
 
+    /// Adds so many entries to [`Name::BALLAST`].
+    pub(crate) fn add_ballast(&mut self, entries: u8) -> Result<()> {
+        (0..entries).try_for_each(|_| self.add_item(Name::BALLAST))
+    }
+
+    /// Takes one entry out of it, or with `whole` removes it.
+    pub(crate) fn drop_ballast(&mut self, whole: bool) -> Result<()> {
+        let (name, entries) = (Name::BALLAST, &mut self.model.content_mut(Name::BALLAST).entries);
+        if let Some((key, _)) = entries.pop_first().filter(|_| !whole && !entries.is_empty()) {
+            return open!(self.tx, Map<[u8], [u8]>, name).remove(&key).map(drop);
+        }
+        self.model.0.remove(&name);
+        self.tx.keyspace(name.keyspace).remove(name.bytes()).map(drop)
+    }
+
     fn edit(&mut self) -> Result<()> {
         let name = self.any_name();
         match self.rng.u8(..40) {

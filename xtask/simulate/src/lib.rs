@@ -18,6 +18,7 @@ mod steps;
 mod syncs;
 mod tally;
 mod timeline;
+mod way_out;
 
 pub use campaign::{Campaign, for_each_in_parallel};
 pub use flips::{Noticed, Specimen};

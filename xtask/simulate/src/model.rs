@@ -44,6 +44,9 @@ impl Name {
     pub(crate) const PROBE: Self =
         Self { keyspace: KeyspaceId::new(9), kind: Kind::Value, size: Size::Small };
 
+    /// What fills the disk, in the same keyspace.
+    pub(crate) const BALLAST: Self = Self { kind: Kind::Map, size: Size::Bulk, ..Self::PROBE };
+
     pub(crate) fn bytes(self) -> [u8; 2] {
         [b'a' + self.kind as u8, b'0' + self.size as u8]
     }

@@ -43,6 +43,8 @@ pub(crate) struct Run {
     database: Option<Database>,
     clock: Arc<AtomicU64>,
     fault: Option<Fault>,
+    /// One that explains no error.
+    harmless_fault: Option<Fault>,
     openings: usize,
 }
 
@@ -57,6 +59,7 @@ impl Run {
             held: None,
             database: None,
             fault: None,
+            harmless_fault: None,
             openings: seed as usize % BUDGETS.len(),
         })
     }
@@ -66,10 +69,17 @@ impl Run {
         self.disk.set_fault(fault);
     }
 
+    /// Leaves the fault in place, but takes no more errors for it.
+    pub(crate) fn demand_success(&mut self) {
+        self.harmless_fault = self.fault.take();
+    }
+
     /// Ends the fault. It may have stopped the database in work that no call waited for.
     pub(crate) fn mend(&mut self) -> Result<()> {
+        let may_stop = !matches!(self.fault, Some(Fault::Full(_) | Fault::FullFromCall(_)));
         self.set_fault(None);
         if self.database.as_ref().is_some_and(is_stopped) {
+            ensure!(may_stop, "a full disk stopped the database");
             self.release()?;
             self.database = None;
         }
@@ -103,8 +113,15 @@ impl Run {
 
     fn survive(&mut self, error: anyhow::Error) -> Result<()> {
         let kind = error.downcast_ref::<kistdb::Error>().map(kistdb::Error::kind);
-        let fails = !matches!(self.fault, None | Some(Fault::SkipSync(_)));
-        if !(fails && matches!(kind, Some(ErrorKind::Io | ErrorKind::Stopped))) {
+        let is_full = matches!(self.fault, Some(Fault::Full(_) | Fault::FullFromCall(_)));
+        let is_explained = match self.fault {
+            None | Some(Fault::SkipSync(_)) => false,
+            _ if is_full => {
+                kind == Some(ErrorKind::Io) && !self.database.as_ref().is_some_and(is_stopped)
+            }
+            _ => matches!(kind, Some(ErrorKind::Io | ErrorKind::Stopped)),
+        };
+        if !is_explained {
             return Err(error);
         }
         self.tally.errors += 1;
@@ -155,7 +172,7 @@ impl Run {
         self.release()?;
         self.disk.set_fault(Some(Fault::Killed));
         let noted = self.database.take().map_or(Ok(()), |database| self.tally.note(&database));
-        self.disk.set_fault(self.fault);
+        self.disk.set_fault(self.fault.or(self.harmless_fault));
         noted
     }
 

@@ -7,10 +7,14 @@ use kistdb::simulate::{Event, Fault, PowerCuts};
 use crate::run::{Run, Start};
 use crate::steps::Step;
 use crate::tally::Tally;
+use crate::way_out;
 
 /// After one power cut in this many, the recovery is cut at each of its events and not at just one.
 const WHOLE_RECOVERY_EVERY: u8 = 8;
 const FULL_DISKS: u64 = 12;
+/// From one call in this many on, overwrites too find no room.
+const FULL_FROM_EVERY: u8 = 4;
+const WAYS_OUT: usize = 6;
 
 /// A file to start from and steps to take on it, both made from a seed.
 #[derive(Debug)]
@@ -61,13 +65,28 @@ impl Session {
                 self.suffer(fault, &mut rng, &mut tally).with_context(|| format!("{fault:?}"))?;
                 tally.failed_calls += 1;
             }
+            if rng.u8(..FULL_FROM_EVERY) == 0 {
+                let fault = Fault::FullFromCall(call);
+                self.suffer(fault, &mut rng, &mut tally).with_context(|| format!("{fault:?}"))?;
+                tally.full_disks += 1;
+            }
         }
         let least = (self.start.image.len() as u64).max(4096);
-        let most = run.disk.history().iter().filter_map(end_of_write).fold(least, u64::max);
+        let length = |event: &Event| match event {
+            Event::Truncate { len } => Some(*len),
+            event => end_of_write(event),
+        };
+        let most = run.disk.history().iter().filter_map(length).fold(least, u64::max);
         for share in 0..FULL_DISKS {
             let fault = Fault::Full(least + (most - least) * share / FULL_DISKS);
             self.suffer(fault, &mut rng, &mut tally).with_context(|| format!("{fault:?}"))?;
             tally.full_disks += 1;
+        }
+        for way in 0..WAYS_OUT {
+            let mut run = self.begin(None)?;
+            run.steps(&self.steps[..rng.usize(..=self.steps.len())])?;
+            way_out::find(run, way, &mut rng, &mut tally)
+                .with_context(|| format!("in way {way} out of a full disk"))?;
         }
         Ok(tally)
     }
@@ -108,7 +127,9 @@ impl Session {
         let mut run = self.begin(Some(fault))?;
         let mut steps = self.steps.iter().copied().chain([Step::Compare, Step::Close]);
         let has_struck = |run: &Run| match fault {
-            Fault::FailCall(call) | Fault::FailFromCall(call) => run.disk.calls() > call,
+            Fault::FailCall(call) | Fault::FailFromCall(call) | Fault::FullFromCall(call) => {
+                run.disk.calls() > call
+            }
             _ => false,
         };
         while let Some(step) = steps.next().filter(|_| !has_struck(&run)) {

@@ -33,6 +33,8 @@ pub(crate) enum Step {
     Hold,
     Sweep,
     Compact,
+    /// What a quiet database does by itself.
+    Tidy,
     Sync,
     /// The engine's own check, which includes that each page is used once or is free.
     Check,
@@ -47,7 +49,7 @@ impl Step {
     pub(crate) fn deck(rng: &mut Rng) -> Vec<Self> {
         let mut deck = vec![Self::Group, Self::Optimistic, Self::Conflict, Self::Nested];
         deck.extend([Self::Bulk, Self::BulkRollback, Self::Sweep, Self::Compact, Self::Sync]);
-        deck.extend([Self::Close, Self::Kill]);
+        deck.extend([Self::Close, Self::Kill, Self::Tidy]);
         deck.extend([Self::Exclusive, Self::Unsynced, Self::Hold].repeat(2));
         rng.shuffle(&mut deck);
         deck
@@ -90,6 +92,7 @@ impl Step {
             Self::Hold => run.held = Some((database.snapshot(), run.current())),
             Self::Sweep => database.sweep()?,
             Self::Compact => drop(database.compact()?),
+            Self::Tidy => database.tidy_simulated()?,
             Self::Sync => {
                 database.sync()?;
                 run.timeline.acknowledge_as_durable();

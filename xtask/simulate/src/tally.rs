@@ -24,6 +24,8 @@ pub struct Tally {
     pub failed_calls: u64,
     /// Runs on a disk with too little room.
     pub full_disks: u64,
+    /// Runs that filled the disk, and then had to remove data and write again.
+    pub ways_out: u64,
     /// Errors that those runs returned to the workload.
     pub errors: u64,
     /// Checkpoints.
@@ -55,6 +57,7 @@ impl Tally {
             (self.log_growths, "a growth of the log"),
             (self.shrinks, "a shrink"),
             (self.errors, "an error"),
+            (self.ways_out, "a way out of a full disk"),
         ] {
             ensure!(count > 0, "the run never reached {what}; ask for more states");
         }
@@ -84,6 +87,7 @@ impl Tally {
         self.cuts_after_faults += other.cuts_after_faults;
         self.failed_calls += other.failed_calls;
         self.full_disks += other.full_disks;
+        self.ways_out += other.ways_out;
         self.errors += other.errors;
         self.checkpoints += other.checkpoints;
         self.spills += other.spills;
@@ -104,6 +108,7 @@ impl fmt::Display for Tally {
             (self.failed_calls, "runs with failing calls"),
             (self.full_disks, "runs with a full disk"),
             (self.errors, "errors returned in those"),
+            (self.ways_out, "ways out of a full disk"),
             (self.checkpoints, "checkpoints"),
             (self.spills, "spills"),
             (self.log_growths, "log growths"),
