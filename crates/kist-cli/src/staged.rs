@@ -1,7 +1,12 @@
 //! Files that appear under their name whole, or not at all.
+//!
+//! A process whose database is renamed over goes on writing to a file with no name, and loses those
+//! writes. So the only file that is replaced is the one that was locked at the start, and that lock
+//! is held until after the rename.
 
 use std::fs::{self, File, Permissions, TryLockError};
 use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -9,13 +14,17 @@ use tempfile::{TempDir, TempPath};
 
 use crate::signals;
 
+/// Linux gives up on a chain of symbolic links at the same length.
+const MAX_LINKS: usize = 40;
+
 /// A file in a private folder beside its destination. Dropping it removes both, and so does Ctrl-C.
 #[derive(Debug)]
 pub(crate) struct Staged {
     _folder: TempDir,
     path: PathBuf,
     destination: PathBuf,
-    overwrites: bool,
+    /// The file that was at the destination at the start, under an exclusive lock.
+    replaced: Option<File>,
     permissions: Option<Permissions>,
 }
 
@@ -35,17 +44,12 @@ impl Staged {
         if !force && fs::symlink_metadata(out).is_ok() {
             bail!("{} exists; pass --force to replace it", out.display());
         }
-        // Renaming over a database in use would leave its user writing to a file with no name.
-        if File::open(out)
-            .is_ok_and(|file| matches!(file.try_lock(), Err(TryLockError::WouldBlock)))
-        {
-            bail!("{} is locked by another process", out.display());
-        }
         // What a link points to is replaced, and the link stays.
-        let destination = fs::canonicalize(out).unwrap_or_else(|_| out.to_owned());
+        let destination = follow_links(out)?;
+        let replaced = (force && existing.is_some()).then(|| lock(out)).transpose()?;
         let like = existing.or_else(|| fs::metadata(database).ok());
         let permissions = like.map(|metadata| metadata.permissions());
-        Ok(Self { overwrites: force, permissions, ..Self::new(destination)? })
+        Ok(Self { replaced, permissions, ..Self::new(destination)? })
     }
 
     /// Prepares to make a file where there is none.
@@ -53,7 +57,7 @@ impl Staged {
         let folder = private_folder(folder_of(&destination))
             .with_context(|| format!("cannot create {}", destination.display()))?;
         let path = folder.path().join(destination.file_name().unwrap_or("file".as_ref()));
-        Ok(Self { _folder: folder, path, destination, overwrites: false, permissions: None })
+        Ok(Self { _folder: folder, path, destination, replaced: None, permissions: None })
     }
 
     /// Where to create the file.
@@ -80,13 +84,48 @@ impl Staged {
         }
         file.sync_all()?;
         let temporary = TempPath::try_from_path(&self.path)?;
-        if self.overwrites {
+        if self.names_locked_file() {
             temporary.persist(&self.destination)?;
         } else {
             temporary.persist_noclobber(&self.destination)?;
         }
-        File::open(folder_of(&self.destination))?.sync_all()
+        match File::open(folder_of(&self.destination)) {
+            // A folder without read permission cannot be opened. On a journaling file system, a
+            // sync of the renamed file commits its name too.
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => file.sync_all(),
+            folder => folder?.sync_all(),
+        }
     }
+
+    /// The lock is on a file and not on its name, so the name may have passed to another file.
+    fn names_locked_file(&self) -> bool {
+        let named = self.destination.symlink_metadata().ok();
+        let locked = self.replaced.as_ref().and_then(|locked| locked.metadata().ok());
+        locked.zip(named).is_some_and(|(a, b)| (a.dev(), a.ino()) == (b.dev(), b.ino()))
+    }
+}
+
+/// Takes the lock that a database holds on its file.
+fn lock(path: &Path) -> Result<File> {
+    // NFS gives an exclusive lock only to a file that is open for writing.
+    let file = File::options().write(true).open(path).or_else(|_| File::open(path));
+    let file = file.with_context(|| format!("cannot tell whether {} is in use", path.display()))?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => bail!("{} is locked by another process", path.display()),
+        // No database can be open on a file system that has no locks.
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
+    }
+}
+
+/// Where the symbolic links at `path` lead, whether or not a file is there.
+fn follow_links(path: &Path) -> Result<PathBuf> {
+    let mut end = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        let Ok(target) = fs::read_link(&end) else { return Ok(end) };
+        end.pop();
+        end.push(target);
+    }
+    bail!("{} has too many levels of symbolic links", path.display())
 }
 
 /// A new folder in `parent` that goes when it is dropped, or the process is interrupted.
@@ -114,4 +153,54 @@ fn narrowed(own: &Permissions, like: &Permissions) -> Permissions {
 #[cfg(not(unix))]
 fn narrowed(own: &Permissions, _: &Permissions) -> Permissions {
     own.clone()
+}
+
+#[cfg(test)]
+mod tests {
+    use kistdb::Database;
+
+    use super::*;
+
+    fn forced(out: &Path) -> Staged {
+        let staged = Staged::output(out, Path::new("no database"), true).unwrap();
+        fs::write(staged.path(), "new").unwrap();
+        staged
+    }
+
+    #[test]
+    fn the_file_to_replace_cannot_be_opened_until_it_is_replaced() {
+        let folder = tempfile::tempdir().unwrap();
+        let out = folder.path().join("out");
+        Database::open(&out).unwrap().close().unwrap();
+        let staged = forced(&out);
+        assert_eq!(Database::open(&out).unwrap_err().kind(), kistdb::ErrorKind::Locked);
+        staged.publish().unwrap();
+        assert_eq!(fs::read(&out).unwrap(), b"new");
+    }
+
+    #[test]
+    fn a_file_that_appears_meanwhile_is_not_replaced() {
+        for had_a_file in [false, true] {
+            let folder = tempfile::tempdir().unwrap();
+            let (out, newcomer) = (folder.path().join("out"), folder.path().join("newcomer"));
+            if had_a_file {
+                fs::write(&out, "old").unwrap();
+            }
+            let staged = forced(&out);
+            fs::write(&newcomer, "precious").unwrap();
+            fs::rename(newcomer, &out).unwrap();
+            assert!(staged.publish().unwrap_err().to_string().contains("meanwhile"));
+            assert_eq!(fs::read(&out).unwrap(), b"precious");
+        }
+    }
+
+    #[test]
+    fn a_link_to_no_file_is_followed() {
+        let folder = tempfile::tempdir().unwrap();
+        let link = folder.path().join("link");
+        std::os::unix::fs::symlink("target", &link).unwrap();
+        forced(&link).publish().unwrap();
+        assert!(link.is_symlink());
+        assert_eq!(fs::read(folder.path().join("target")).unwrap(), b"new");
+    }
 }

@@ -48,6 +48,37 @@ fn a_backup_holds_everything() {
     }
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_folder_that_cannot_be_listed_takes_a_backup_an_export_and_an_import() {
+    use std::fs::{self, Permissions};
+    use std::os::unix::fs::PermissionsExt;
+
+    use rustix::thread::{CapabilitySet, remove_capability_from_bounding_set};
+
+    let folder = Folder::with_table("a\n1\n", "");
+    let set_mode = |mode| fs::set_permissions(folder.path("drop"), Permissions::from_mode(mode));
+    fs::create_dir(folder.path("drop")).unwrap();
+    set_mode(0o333).unwrap();
+    let run = || {
+        // Root ignores the mode, unless the thread that starts `kist` gives up these two.
+        if rustix::process::geteuid().is_root() {
+            for capability in [CapabilitySet::DAC_OVERRIDE, CapabilitySet::DAC_READ_SEARCH] {
+                remove_capability_from_bounding_set(capability).unwrap();
+            }
+        }
+        for line in ["backup db drop/a", "export db drop/b --table t", "import drop/c t.txt"] {
+            folder.run(line).ok();
+        }
+    };
+    std::thread::scope(|scope| scope.spawn(run).join().unwrap());
+    set_mode(0o700).unwrap();
+    assert_eq!(folder.read("drop/b"), b"a\n1\n");
+    for name in ["a", "c"] {
+        assert_eq!(folder.run(&format!("query drop/{name} t")).ok(), "a\n1\n");
+    }
+}
+
 #[test]
 fn damage_is_named_and_the_rest_is_salvaged() {
     let folder = filled();

@@ -102,6 +102,18 @@ fn save_bgsave_and_shutdown_save_write_backups() {
 }
 
 #[test]
+fn save_follows_a_symbolic_link() {
+    let folder = tempfile::tempdir().unwrap();
+    let (link, target) = (folder.path().join("link"), folder.path().join("target"));
+    std::fs::write(&target, "old").unwrap();
+    std::os::unix::fs::symlink("target", &link).unwrap();
+    let server = Running::with(|config| config.backup_to(&link));
+    assert_eq!(server.connect().pipeline("SET k v\nSAVE"), ["+OK", "+OK"]);
+    assert!(link.is_symlink());
+    assert_eq!(text(&Database::open(target).unwrap(), "k").unwrap(), "v");
+}
+
+#[test]
 fn stopping_lets_a_backup_finish() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("backup.kist");

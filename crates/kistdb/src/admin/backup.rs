@@ -1,11 +1,11 @@
 //! Copying a snapshot into a new file.
 
-use std::fs::{self, File};
-use std::io;
+mod destination;
+
+use std::fs;
 use std::path::Path;
 
-use fmt_space::LockedFile;
-
+use self::destination::{Destination, failed};
 use super::Damage;
 use super::check::{Findings, Place};
 use crate::name::{Name, Target};
@@ -28,7 +28,9 @@ impl BackupOptions {
         Self::default()
     }
 
-    /// Whether an existing file is replaced, once the copy is whole. An open database never is.
+    /// Whether an existing file is replaced, once the copy is whole. An open database never is,
+    /// and nor is a file that appears at the path during the backup. A symbolic link is followed,
+    /// and stays.
     #[must_use]
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
@@ -86,32 +88,15 @@ impl Database {
         options: &BackupOptions,
     ) -> Result<BackupReport> {
         let path = path.as_ref();
-        let failed =
-            |action| move |cause| Error::from(fmt_space::Error::io(action, cause).in_file(path));
-        // Held to the end, so that nobody opens the file that is about to be replaced.
-        let _replaced = match fs::symlink_metadata(path) {
-            Ok(_) if options.overwrite => Some(LockedFile::open(path, Access::Write)?),
-            Ok(_) => return Err(failed("create the backup")(io::ErrorKind::AlreadyExists.into())),
-            Err(_) => None,
-        };
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let partial =
-            tempfile::Builder::new().prefix("backup-").suffix(".partial").tempfile_in(folder);
-        let partial = partial.map_err(failed("create the backup"))?.into_temp_path();
-
-        let mut report = self.copy_to(&partial, options)?;
+        let destination = Destination::claim(path, options.overwrite)?;
+        let partial = destination.create_partial()?;
+        let mut report = self.copy_to(partial.path(), options)?;
         if let Ok(original) = fs::metadata(self.path()) {
             fs::set_permissions(&partial, original.permissions())
-                .map_err(failed("set the permissions"))?;
+                .map_err(failed("set the permissions", path))?;
         }
-        report.file_bytes = fs::metadata(&partial).map_err(failed("read the backup"))?.len();
-        let renamed =
-            if options.overwrite { partial.persist(path) } else { partial.persist_noclobber(path) };
-        renamed.map_err(|refusal| failed("rename the backup")(refusal.error))?;
-        File::open(folder)
-            .and_then(|folder| folder.sync_all())
-            .map_err(failed("sync the folder"))?;
+        report.file_bytes = fs::metadata(&partial).map_err(failed("read the backup", path))?.len();
+        destination.publish(partial)?;
         Ok(report)
     }
 

@@ -1,6 +1,9 @@
 //! Backups, whole and salvaged, and the statistics.
 
 use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
 
 use kistdb::{Access, BackupOptions, Database, Encoding, ErrorKind, Kind, Options, Table};
 
@@ -58,6 +61,68 @@ fn an_existing_file_is_replaced_only_when_asked_and_an_open_one_never() {
     db.backup_with(&path, &overwrite).unwrap();
     assert!(contents(&db.open_beside("copy").snapshot()) == contents(&db.snapshot()));
     assert_eq!(db.files(), 2);
+}
+
+/// Backs up over `path`, and runs `meanwhile` once the copy has begun, when it reads the clock.
+fn overwrite_during(
+    path: &Path,
+    meanwhile: impl FnOnce() + Send + 'static,
+) -> kistdb::Result<kistdb::BackupReport> {
+    let slot = Arc::new(Mutex::new(None::<Box<dyn FnOnce() + Send>>));
+    let armed = slot.clone();
+    let db = TestDb::with(|options| {
+        options.clock(move || {
+            if let Some(meanwhile) = armed.lock().unwrap().take() {
+                meanwhile();
+            }
+            at(START)
+        })
+    });
+    *slot.lock().unwrap() = Some(Box::new(meanwhile));
+    db.backup_with(path, &BackupOptions::new().overwrite(true))
+}
+
+#[test]
+fn a_file_that_appears_during_a_backup_is_not_replaced() {
+    for had_a_file in [false, true] {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, newcomer) = (folder.path().join("copy"), folder.path().join("newcomer"));
+        if had_a_file {
+            fs::write(&path, "old").unwrap();
+        }
+        fs::write(&newcomer, "precious").unwrap();
+        let to = path.clone();
+        let outcome = overwrite_during(&path, move || fs::rename(newcomer, to).unwrap());
+        fails(outcome, ErrorKind::Io, &["copy", "appeared during the backup"]);
+        assert_eq!(fs::read(&path).unwrap(), b"precious");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    }
+}
+
+#[test]
+fn the_file_to_replace_cannot_be_opened_during_a_backup() {
+    let db = TestDb::new();
+    let (path, same) = (db.beside("copy"), db.beside("copy"));
+    db.backup(&path).unwrap();
+    overwrite_during(&path, move || fails(Database::open(same), ErrorKind::Locked, &[])).unwrap();
+    assert_sound(&db.open_beside("copy"));
+}
+
+#[test]
+fn overwriting_follows_a_symbolic_link_and_keeps_it() {
+    let (db, overwrite) = (one_of_each(), BackupOptions::new().overwrite(true));
+    let link = db.beside("link");
+    symlink("copy", &link).unwrap();
+    fails(db.backup(&link), ErrorKind::Io, &["exists"]);
+    // The link leads to no file the first time, and to an emptied one the second.
+    for _ in 0..2 {
+        db.backup_with(&link, &overwrite).unwrap();
+        assert!(link.is_symlink());
+        assert!(contents(&db.open_beside("copy").snapshot()) == contents(&db.snapshot()));
+        fs::write(db.beside("copy"), "").unwrap();
+    }
+    symlink("loop", db.beside("loop")).unwrap();
+    fails(db.backup_with(db.beside("loop"), &overwrite), ErrorKind::Io, &["symbolic links"]);
 }
 
 /// A copy of the closed file, in which each page that has `text` fails its checksum.

@@ -1,0 +1,96 @@
+//! Giving a finished backup its name, without taking that name from an open database.
+//!
+//! A process whose database is renamed over goes on writing to a file with no name, and loses those
+//! writes. So the only file that a backup replaces is the one that it locked at its start, and it
+//! holds that lock until after the rename.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use fmt_space::LockedFile;
+use tempfile::NamedTempFile;
+
+use crate::{Access, Error, Result};
+
+/// Linux gives up on a chain of symbolic links at the same length.
+const MAX_LINKS: usize = 40;
+
+pub(super) struct Destination {
+    /// The path after following symbolic links.
+    path: PathBuf,
+    /// The file that was there at the start.
+    replaced: Option<LockedFile>,
+}
+
+impl Destination {
+    pub(super) fn claim(path: &Path, overwrite: bool) -> Result<Self> {
+        let refused = failed("create the backup", path);
+        if !overwrite && path.symlink_metadata().is_ok() {
+            return Err(refused(ErrorKind::AlreadyExists.into()));
+        }
+        let path = follow_links(path).map_err(refused)?;
+        let replaces = overwrite && path.symlink_metadata().is_ok();
+        let replaced = replaces.then(|| LockedFile::open(&path, Access::Write)).transpose()?;
+        Ok(Self { path, replaced })
+    }
+
+    /// Creates the file that the backup is built in. Dropping it removes the file.
+    pub(super) fn create_partial(&self) -> Result<NamedTempFile> {
+        let partial = tempfile::Builder::new()
+            .prefix("backup-")
+            .suffix(".partial")
+            .tempfile_in(self.folder());
+        partial.map_err(failed("create the backup", &self.path))
+    }
+
+    /// Renames `partial` to the destination, and makes that durable.
+    pub(super) fn publish(self, partial: NamedTempFile) -> Result<()> {
+        let renamed = if self.names_locked_file() {
+            partial.persist(&self.path)
+        } else {
+            partial.persist_noclobber(&self.path)
+        };
+        let file = renamed.map_err(|refusal| {
+            let action = match refusal.error.kind() {
+                ErrorKind::AlreadyExists => "replace a file that appeared during the backup",
+                _ => "rename the backup",
+            };
+            failed(action, &self.path)(refusal.error)
+        })?;
+        let synced = match File::open(self.folder()) {
+            // A folder without read permission cannot be opened. On a journaling file system, a
+            // sync of the renamed file commits its name too.
+            Err(cause) if cause.kind() == ErrorKind::PermissionDenied => file.sync_all(),
+            folder => folder.and_then(|folder| folder.sync_all()),
+        };
+        synced.map_err(failed("sync the folder", &self.path))
+    }
+
+    /// The lock is on a file and not on its name, so the name may have passed to another file.
+    fn names_locked_file(&self) -> bool {
+        let locked = self.replaced.as_ref().and_then(|locked| locked.file().metadata().ok());
+        let named = self.path.symlink_metadata().ok();
+        locked.zip(named).is_some_and(|(a, b)| (a.dev(), a.ino()) == (b.dev(), b.ino()))
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    }
+}
+
+/// Where the symbolic links at `path` lead, whether or not a file is there.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        let Ok(target) = fs::read_link(&path) else { return Ok(path) };
+        path.pop();
+        path.push(target);
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
+}
+
+pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |cause| fmt_space::Error::io(action, cause).in_file(path).into()
+}
