@@ -9,7 +9,7 @@ use kist_server::{Config, Error, Server};
 use kistdb::{Database, Durability};
 
 use crate::exit::{failure, usage};
-use crate::terminal;
+use crate::{signals, terminal};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -70,6 +70,7 @@ impl Serve {
             }
             fault => usage(fault),
         })?;
+        signals::survive_hangup().context("cannot handle signals")?;
         // A log that nobody reads must not stop the server.
         tracing_subscriber::fmt()
             .with_writer(io::stderr)

@@ -1,13 +1,15 @@
 //! Killed and interrupted processes.
 
 use std::io::{BufRead, Read, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
 use std::thread;
 use std::time::Duration;
 
 use kistdb::{List, Map};
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Folder, Running, lines};
+use crate::support::{Folder, Running, let_children_hear_hangups, lines};
 
 const SEEDS: u64 = 24;
 
@@ -65,16 +67,42 @@ fn kill_9_loses_no_command_whose_reply_was_printed() {
     assert!(stored > 5000);
 }
 
-#[test]
-fn an_interrupted_import_leaves_no_file() {
-    let folder = Folder::new();
+/// Sends `signals` to an import that has begun, and gives the one that it died of.
+fn interrupt_import(folder: &Folder, import: &mut Command, signals: &[Signal]) -> Option<i32> {
     folder.write("t.csv", lines(500_000, |row| format!("a{row},b{row}")));
-    let mut kist = Running::start(&mut folder.command("import db t.csv"));
+    let mut kist = Running::start(import);
     while folder.names().len() == 1 {
         assert!(kist.child.try_wait().unwrap().is_none());
         thread::sleep(Duration::from_millis(1));
     }
-    kill_process(Pid::from_child(&kist.child), Signal::TERM).unwrap();
-    assert!(!kist.child.wait().unwrap().success());
+    for &signal in signals {
+        kill_process(Pid::from_child(&kist.child), signal).unwrap();
+    }
+    let status = kist.child.wait().unwrap();
+    assert!(!status.success());
     assert_eq!(folder.names(), ["t.csv"]);
+    status.signal()
+}
+
+#[test]
+fn an_interrupted_import_leaves_no_file() {
+    let folder = Folder::new();
+    interrupt_import(&folder, &mut folder.command("import db t.csv"), &[Signal::TERM]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_import_whose_terminal_closes_leaves_no_file() {
+    let_children_hear_hangups();
+    let folder = Folder::new();
+    interrupt_import(&folder, &mut folder.command("import db t.csv"), &[Signal::HUP]);
+}
+
+#[test]
+fn an_import_under_nohup_ignores_a_hangup() {
+    let (folder, mut import) = (Folder::new(), Command::new("nohup"));
+    import.args([env!("CARGO_BIN_EXE_kist"), "import", "db", "t.csv"]);
+    import.current_dir(folder.path("")).stdin(Stdio::null()).stdout(Stdio::piped());
+    let died_of = interrupt_import(&folder, &mut import, &[Signal::HUP, Signal::TERM]);
+    assert_ne!(died_of, Some(Signal::HUP.as_raw()));
 }

@@ -5,7 +5,7 @@ use std::process::Command;
 use rustix::process::{Pid, Signal, kill_process};
 use test_redis::redis::{Client, Connection, RedisResult, cmd};
 
-use crate::support::{Folder, Running};
+use crate::support::{Folder, Running, let_children_hear_hangups};
 
 /// The server, and where it listens.
 fn start(command: &mut Command) -> (Running, String) {
@@ -38,6 +38,18 @@ fn a_signal_closes_the_file_with_all_that_was_answered() {
         assert_eq!(folder.run("exec db GET a").ok(), "1\n");
         assert_eq!(folder.open("db").stats().log_bytes, 0);
     }
+}
+
+#[test]
+fn the_server_carries_on_after_a_hangup() {
+    let_children_hear_hangups();
+    let folder = Folder::new();
+    let (mut server, address) = start(&mut folder.command("serve db --port 0"));
+    kill_process(Pid::from_child(&server.child), Signal::HUP).unwrap();
+    let mut client = connect(&format!("redis://{address}")).unwrap();
+    cmd("SET").arg(&["a", "1"]).exec(&mut client).unwrap();
+    kill_process(Pid::from_child(&server.child), Signal::TERM).unwrap();
+    assert!(server.child.wait().unwrap().success());
 }
 
 #[test]

@@ -165,6 +165,11 @@ impl Drop for Running {
     }
 }
 
+/// A child inherits an ignored SIGHUP, as when the tests run under `nohup`, but not a handler.
+pub(crate) fn let_children_hear_hangups() {
+    signal_hook::flag::register(signal_hook::consts::SIGHUP, std::sync::Arc::default()).unwrap();
+}
+
 pub(crate) fn lines(count: usize, line: impl FnMut(usize) -> String) -> String {
     (0..count).map(line).map(|line| line + "\n").collect()
 }
