@@ -8,7 +8,7 @@ use kist_commands::Reply;
 use kistdb::BackupOptions;
 use parking_lot::Mutex;
 
-use crate::script::Failure;
+use crate::failure::Failure;
 use crate::shared::Shared;
 
 #[derive(Debug)]

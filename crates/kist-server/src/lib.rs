@@ -6,6 +6,7 @@ mod client;
 mod config;
 mod connection;
 mod error;
+mod failure;
 mod handlers;
 mod listener;
 mod pubsub;

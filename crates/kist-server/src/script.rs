@@ -2,6 +2,7 @@
 
 use kist_commands::{Flag, Reply, Request, Session, Support};
 
+use crate::failure::Failure;
 use crate::wire::{KEPT_BYTES, Words};
 
 #[derive(Debug, Default)]
@@ -75,32 +76,6 @@ impl Script {
         self.bytes.clear();
         self.word_ends.clear();
         self.command_ends.clear();
-    }
-}
-
-/// Why a command, or all of an `EXEC`, has no effect.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Failure {
-    #[error("ERR {0}")]
-    Storage(#[from] kistdb::Error),
-    #[error("ERR the command failed on a bug in the server")]
-    Panic,
-    #[error("EXECABORT Transaction discarded because its replies are over the limit of {0} bytes")]
-    RepliesTooLarge(usize),
-}
-
-impl Failure {
-    /// Runs `work`, so that a panic fails it alone.
-    #[inline]
-    pub(crate) fn catch<T>(work: impl FnOnce() -> Result<T, Self>) -> Result<T, Self> {
-        std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or(Err(Self::Panic))
-    }
-
-    /// Logs it, and gives what the client is told.
-    #[cold]
-    pub(crate) fn report(&self) -> Reply {
-        tracing::error!("a command failed: {self}");
-        Reply::error(self.to_string())
     }
 }
 

@@ -8,8 +8,9 @@ use tokio::task::block_in_place;
 
 use super::cost;
 use super::dialog::{Dialog, Flow};
+use crate::failure::Failure;
 use crate::handlers;
-use crate::script::{Failure, Script, writes};
+use crate::script::{Script, writes};
 use crate::watch::Watched;
 use crate::writer::{Block, Step};
 

@@ -15,8 +15,8 @@ use kist_commands::{Reply, Request};
 pub(crate) use self::pubsub::Subscriptions;
 pub(crate) use self::subcommands::full_name;
 use crate::connection::Dialog;
+use crate::failure::Failure;
 use crate::pubsub::Listen;
-use crate::script::Failure;
 
 /// The release of Redis whose commands and replies these are. Clients choose features by it.
 const REDIS_VERSION: &str = "7.0.15";

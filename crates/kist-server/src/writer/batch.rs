@@ -11,9 +11,10 @@ use kistdb::Transaction;
 use tokio::sync::oneshot;
 
 use super::blocked::{Place, Ticket, Waiter, Waiters};
-use super::job::{Block, Order, Outcome, Task};
+use super::job::{Block, Order, Outcome, Scope, Task};
 use crate::client::Client;
-use crate::script::{Failure, writes};
+use crate::failure::Failure;
+use crate::script::writes;
 use crate::shared::Shared;
 use crate::watch::Watch;
 
@@ -21,9 +22,13 @@ use crate::watch::Watch;
 pub(super) enum Care {
     /// The first failure ends the batch.
     Hopeful,
-    /// A step that fails is undone alone, and answered with the error.
+    /// A step that fails is undone alone, and answered with the error. A full disk still ends the
+    /// batch, because the step that meets it may not be the one that filled it.
     Isolating,
 }
+
+/// The replies for the waiters that were served.
+pub(super) type Served = Vec<(oneshot::Sender<Reply>, Reply)>;
 
 #[derive(Default)]
 pub(super) struct Effects {
@@ -33,8 +38,7 @@ pub(super) struct Effects {
 }
 
 impl Effects {
-    /// Gives the replies for the waiters that were served.
-    pub(super) fn keep(self) -> Vec<(oneshot::Sender<Reply>, Reply)> {
+    pub(super) fn keep(self) -> Served {
         self.served.into_iter().map(|(waiter, reply)| (waiter.sender, reply)).collect()
     }
 
@@ -67,6 +71,7 @@ impl Batch<'_> {
         shared: &Shared,
         waiters: &mut Waiters,
         orders: &mut [Order],
+        scope: Scope,
         care: Care,
     ) -> Result<(Transaction, Effects), Failure> {
         let tx = Failure::catch(|| Ok(shared.database.begin()?))?;
@@ -75,7 +80,7 @@ impl Batch<'_> {
         let mut batch = Batch { shared, tx: &tx, care, waiters, effects, ready };
         let outcome = Failure::catch(|| {
             orders.iter_mut().try_for_each(|order| {
-                order.run(|task, session, client| batch.step(task, session, client))
+                order.run(scope, |task, session, client| batch.step(task, session, client))
             })
         });
         let effects = batch.effects;
@@ -116,10 +121,14 @@ impl Batch<'_> {
             return work(self).map(Ok);
         }
         let (tx, marked) = (self.tx, self.effects.marked.len());
-        Ok(Failure::catch(|| tx.try_nested(|_| work(self))).map_err(|failure| {
-            self.effects.marked.drain(marked..).for_each(|watch| watch.unmark());
-            failure.report()
-        }))
+        match Failure::catch(|| tx.try_nested(|_| work(self))) {
+            Ok(value) => Ok(Ok(value)),
+            Err(failure) if failure.is_disk_full() => Err(failure),
+            Err(failure) => {
+                self.effects.marked.drain(marked..).for_each(|watch| watch.unmark());
+                Ok(Err(failure.report()))
+            }
+        }
     }
 
     #[inline]

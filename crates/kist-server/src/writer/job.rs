@@ -1,6 +1,7 @@
 //! A run of one connection's commands, on its way to the writer and back.
 
 use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use kist_commands::{Reply, Request, Session};
@@ -9,7 +10,8 @@ use tokio::sync::oneshot;
 
 use super::Wait;
 use crate::client::Client;
-use crate::script::{Failure, Script, reply_size, writes};
+use crate::failure::Failure;
+use crate::script::{Script, reply_size, writes};
 use crate::watch::Watched;
 
 /// A job takes no further step once it has this weight.
@@ -54,6 +56,13 @@ pub(crate) struct Block {
     pub(crate) watched: Option<Watched>,
 }
 
+impl Step {
+    /// Whether it is the writer's to run.
+    fn is_task(&self) -> bool {
+        matches!(self, Self::Command(_) | Self::Exec(_))
+    }
+}
+
 impl Job {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
@@ -92,29 +101,79 @@ pub(super) struct Order {
     pub(super) job: Job,
     pub(super) client: Arc<Client>,
     pub(super) weight: usize,
+    /// The memory of the job's replies.
+    pub(super) reply_bytes: usize,
     first_session: Session,
+    /// Where the next attempt starts.
+    kept: Progress,
     done: oneshot::Sender<Job>,
+}
+
+/// How far the transactions that were submitted have taken a job.
+#[derive(Debug)]
+struct Progress {
+    steps: usize,
+    reply_bytes: usize,
+    session: Session,
+}
+
+impl Progress {
+    fn start(session: &Session) -> Self {
+        Self { steps: 0, reply_bytes: 0, session: session.clone() }
+    }
+}
+
+/// How much of a job one transaction takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scope {
+    Whole,
+    /// One command, or one `MULTI` block.
+    OneTask,
 }
 
 impl Order {
     pub(super) fn new(job: Job, client: Arc<Client>) -> (Self, oneshot::Receiver<Job>) {
         let (done, receiver) = oneshot::channel();
         let (weight, first_session) = (job.weight(), job.session.clone());
-        (Self { job, client, weight, first_session, done }, receiver)
+        let kept = Progress::start(&first_session);
+        (Self { job, client, weight, reply_bytes: 0, first_session, kept, done }, receiver)
     }
 
-    /// Runs the job from its start, forgetting any earlier attempt. `run` is given each step that
-    /// is about the data, and gives its reply, or the wait of a command that blocks.
+    pub(super) fn has_several_tasks(&self) -> bool {
+        self.job.steps.iter().filter(|step| step.is_task()).nth(1).is_some()
+    }
+
+    /// Whether the job has a further step, which may run before the job is handed back.
+    pub(super) fn can_go_on(&self) -> bool {
+        let Job { steps, replies, wait, .. } = &self.job;
+        replies.len() < steps.len() && wait.is_none() && self.reply_bytes <= MAX_REPLY_BYTES
+    }
+
+    /// Makes the steps that have run final, so that the next attempt starts after them.
+    pub(super) fn keep(&mut self) {
+        let (steps, session) = (self.job.replies.len(), self.job.session.clone());
+        self.kept = Progress { steps, reply_bytes: self.reply_bytes, session };
+    }
+
+    /// Forgets the steps that have run and were not kept.
+    pub(super) fn rewind(&mut self) {
+        self.job.replies.truncate(self.kept.steps);
+        (self.job.session, self.job.wait) = (self.kept.session.clone(), None);
+        self.reply_bytes = self.kept.reply_bytes;
+    }
+
+    /// Runs the steps after those that were kept, forgetting any earlier attempt at them. `run` is
+    /// given each task, and gives its reply, or the wait of a command that blocks.
     #[inline]
     pub(super) fn run<E>(
         &mut self,
+        scope: Scope,
         mut run: impl FnMut(Task<'_>, &mut Session, &Arc<Client>) -> Result<Outcome, E>,
     ) -> Result<(), E> {
-        let Job { script, steps, session, replies, wait, .. } = &mut self.job;
-        (*session, *wait) = (self.first_session.clone(), None);
-        replies.clear();
-        let mut bytes = 0;
-        for step in steps {
+        self.rewind();
+        while self.can_go_on() {
+            let Job { script, steps, session, replies, wait, .. } = &mut self.job;
+            let step = &steps[replies.len()];
             let outcome = match step {
                 Step::Command(index) => {
                     script.with(*index, |request| run(Task::One(request), session, &self.client))?
@@ -124,22 +183,30 @@ impl Order {
             };
             match outcome {
                 Outcome::Reply(reply) => {
-                    bytes += reply_size(&reply);
+                    self.reply_bytes += reply_size(&reply);
                     replies.push(reply);
                 }
                 Outcome::Wait(begun) => *wait = Some(begun),
             }
-            if wait.is_some() || bytes > MAX_REPLY_BYTES {
+            if scope == Scope::OneTask && step.is_task() {
                 break;
             }
         }
         Ok(())
     }
 
+    /// Answers the first task that was not kept with `error`.
+    #[cold]
+    pub(super) fn refuse_task(&mut self, error: &Reply) {
+        let Ok(()) =
+            self.run::<Infallible>(Scope::OneTask, |_, _, _| Ok(Outcome::Reply(error.clone())));
+    }
+
     /// Answers every write with `error`. The other commands run again on what did commit.
     #[cold]
     pub(super) fn fail(&mut self, database: &Database, error: &Reply) {
-        let Ok(()) = self.run::<std::convert::Infallible>(|task, session, _| {
+        self.kept = Progress::start(&self.first_session);
+        let Ok(()) = self.run::<Infallible>(Scope::Whole, |task, session, _| {
             Ok(Outcome::Reply(match task {
                 Task::One(request) if !writes(request) => {
                     Failure::catch(|| Ok(request.run(session, database)?))

@@ -96,6 +96,58 @@ fn a_write_that_does_not_fit_the_disk_fails_alone() {
     assert_eq!([text(&database, "n"), text(&database, "big")], [Some("2".into()), None]);
 }
 
+/// A command that the disk of [`nearly_full`] has no room for. It is short, so that a pipeline
+/// with it is one job.
+const GROW: &str = "COPY big bigger";
+
+/// A server on a disk that has room for small changes only, after the commands of `setup`.
+fn nearly_full(setup: &str) -> (Running, SimulatedDisk) {
+    let (server, disk) = on_simulated_disk(|config| config);
+    server.connect().pipeline(&format!("SET big {}\n{setup}", "x".repeat(8 << 20)));
+    disk.set_fault(Some(Fault::Full(disk.image().unwrap().len() as u64 + (2 << 20))));
+    (server, disk)
+}
+
+fn shortened(replies: Vec<String>) -> Vec<String> {
+    let shorten = |reply: String| if reply.starts_with("-ERR") { "refused".into() } else { reply };
+    replies.into_iter().map(shorten).collect()
+}
+
+#[test]
+fn a_full_disk_refuses_only_the_commands_of_a_pipeline_that_need_room() {
+    let (mut server, disk) = nearly_full("MSET a 1 b 2 c 3");
+    let (mut peer, mut watcher) = (server.connect(), server.connect());
+    assert_eq!(watcher.call("WATCH b bigger"), "+OK");
+    let replies = peer.pipeline(&format!(
+        "{GROW}\nGET a\nDEL a\nGET a\nMULTI\nDEL b\n{GROW}\nSELECT 1\nEXEC\nGET b\nUNLINK c\n{GROW}"
+    ));
+    let expected =
+        "refused,$1 1,:1,$-1,+OK,+QUEUED,+QUEUED,+QUEUED,refused,$1 2,:1,refused".split(',');
+    assert_eq!(shortened(replies), expected.collect::<Vec<_>>());
+    assert_eq!(watcher.pipeline("MULTI\nEXEC")[1], "*0");
+
+    disk.set_fault(None);
+    assert_eq!(peer.call(GROW), ":1");
+    server.stop().unwrap();
+    let database = reopen(disk.image().unwrap());
+    assert_eq!(["a", "b", "c"].map(|key| text(&database, key)), [None, Some("2".into()), None]);
+}
+
+#[test]
+fn a_batch_that_is_split_for_a_full_disk_pops_each_element_once() {
+    let (mut server, disk) = nearly_full("RPUSH q 1 2");
+    let pops = format!("LPOP q\n{GROW}\nBLPOP q 0\nBLPOP q 0");
+    let mut peers = server.in_one_batch(&[GROW.into(), pops]);
+    let replies = [0, 1, 1, 1].map(|index| peers[index].reply());
+    assert_eq!(shortened(replies.into()), ["refused", "$1 1", "refused", "*2 $1 q $1 2"]);
+    peers[0].await_figure("blocked_clients", 1);
+
+    disk.set_fault(None);
+    assert_eq!(peers[0].pipeline("RPUSH q 3 4\nLLEN q"), [":2", ":1"]);
+    assert_eq!(peers[1].reply(), "*2 $1 q $1 3");
+    server.stop().unwrap();
+}
+
 #[test]
 fn damage_fails_only_the_commands_that_meet_it() {
     let open = |options: Options, path| {

@@ -1,0 +1,56 @@
+//! Failures that undo a command, and how they are reported.
+
+use std::io::ErrorKind as IoKind;
+use std::time::{Duration, Instant};
+
+use kist_commands::Reply;
+use kistdb::ErrorKind;
+use parking_lot::Mutex;
+
+const FULL_DISK_LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+/// Why a command, or all of an `EXEC`, has no effect.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("ERR {0}")]
+    Storage(#[from] kistdb::Error),
+    #[error("ERR the command failed on a bug in the server")]
+    Panic,
+    #[error("EXECABORT Transaction discarded because its replies are over the limit of {0} bytes")]
+    RepliesTooLarge(usize),
+}
+
+impl Failure {
+    /// Runs `work`, so that a panic fails it alone.
+    #[inline]
+    pub(crate) fn catch<T>(work: impl FnOnce() -> Result<T, Self>) -> Result<T, Self> {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or(Err(Self::Panic))
+    }
+
+    /// Whether the disk had no room. The database goes on working after that.
+    pub(crate) fn is_disk_full(&self) -> bool {
+        matches!(self, Self::Storage(error)
+            if error.kind() == ErrorKind::Io
+                && matches!(error.io_kind(), Some(IoKind::StorageFull | IoKind::QuotaExceeded)))
+    }
+
+    /// Logs it, and gives what the client is told.
+    #[cold]
+    pub(crate) fn report(&self) -> Reply {
+        if !self.is_disk_full() || is_time_to_log_full_disk() {
+            tracing::error!("a command failed: {self}");
+        }
+        Reply::error(self.to_string())
+    }
+}
+
+/// A full disk refuses thousands of writes a second, and the log may be on that disk.
+fn is_time_to_log_full_disk() -> bool {
+    static LAST: Mutex<Option<Instant>> = Mutex::new(None);
+    let mut last = LAST.lock();
+    let is_time = last.is_none_or(|last| last.elapsed() >= FULL_DISK_LOG_INTERVAL);
+    if is_time {
+        *last = Some(Instant::now());
+    }
+    is_time
+}
