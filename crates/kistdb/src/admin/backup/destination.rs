@@ -31,8 +31,8 @@ impl Destination {
             return Err(refused(ErrorKind::AlreadyExists.into()));
         }
         let path = follow_links(path).map_err(refused)?;
-        let replaces = overwrite && path.symlink_metadata().is_ok();
-        let replaced = replaces.then(|| LockedFile::open(&path, Access::Write)).transpose()?;
+        let has_file = overwrite && path.symlink_metadata().is_ok();
+        let replaced = has_file.then(|| LockedFile::open(&path, Access::Write)).transpose()?;
         Ok(Self { path, replaced })
     }
 
