@@ -8,6 +8,7 @@ use kistdb::{
 };
 
 use crate::Command;
+use crate::limits::Budget;
 use crate::parse::Words;
 use crate::stop::{Outcome, Stop, err};
 
@@ -18,6 +19,7 @@ pub(crate) struct Call<'a, S> {
     /// The name and the arguments. There are as many as the command's arity asks.
     pub(crate) words: Words<'a>,
     pub(crate) waiting: Waiting,
+    pub(crate) budget: &'a Budget<'a>,
 }
 
 pub(crate) type WriteCall<'a> = Call<'a, &'a Transaction>;
@@ -38,8 +40,8 @@ impl<'a, S> Call<'a, S> {
 
     /// The same call, on other data.
     pub(crate) fn on<T>(&self, source: &'a T) -> Call<'a, T> {
-        let Self { keyspace, command, words, waiting, .. } = *self;
-        Call { source, keyspace, command, words, waiting }
+        let Self { keyspace, command, words, waiting, budget, .. } = *self;
+        Call { source, keyspace, command, words, waiting, budget }
     }
 
     /// The words from `start` on, two at a time.

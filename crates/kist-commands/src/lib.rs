@@ -10,7 +10,8 @@
 //! | Run a read on a snapshot | [`Request::read`] |
 //! | Run any command in a transaction, beside others | [`Request::write`] |
 //! | Run a blocking command that may wait | [`Request::attempt`], then [`Request::resume`] |
-//! | Send or show the reply | [`Reply::encode`], [`Reply::into_resp2`] |
+//! | Limit the memory of many commands together | [`Request::within`] |
+//! | Send or show the reply | [`Reply::encode`], [`Encoder`], [`Reply::into_resp2`] |
 //! | Move values from and to dump files | [`import`], [`Export`] |
 //!
 //! # Two kinds of failure
@@ -22,6 +23,7 @@
 
 mod bridge;
 mod call;
+mod encoder;
 mod glob;
 mod handlers;
 mod limits;
@@ -34,7 +36,9 @@ mod stop;
 mod table;
 
 pub use bridge::{Export, ImportError, import};
+pub use encoder::Encoder;
 pub use glob::glob_matches;
+pub use limits::Allowance;
 pub use number::parse_integer;
 pub use reply::{Protocol, Reply};
 pub use request::{Attempt, Blocked, Request};

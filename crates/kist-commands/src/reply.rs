@@ -103,23 +103,14 @@ impl Reply {
             Self::Null => out.extend_from_slice(b"$-1\r\n"),
             Self::NullArray => out.extend_from_slice(b"*-1\r\n"),
             Self::Array(items) | Self::Set(items) | Self::Push(items) => {
-                let mark = match self {
-                    Self::Set(_) if resp3 => b'~',
-                    Self::Push(_) if resp3 => b'>',
-                    _ => b'*',
-                };
-                put_number(out, mark, items.len());
+                self.put_header(protocol, out);
                 for item in items {
                     item.encode(protocol, out);
                 }
             }
             Self::Map(pairs) | Self::Pairs(pairs) => {
-                let (mark, len, before_pair): (_, _, &[u8]) = match self {
-                    Self::Map(_) if resp3 => (b'%', pairs.len(), b""),
-                    _ if resp3 => (b'*', pairs.len(), b"*2\r\n"),
-                    _ => (b'*', pairs.len() * 2, b""),
-                };
-                put_number(out, mark, len);
+                self.put_header(protocol, out);
+                let before_pair = self.before_pair(protocol);
                 for (first, second) in pairs {
                     out.extend_from_slice(before_pair);
                     first.encode(protocol, out);
@@ -127,6 +118,42 @@ impl Reply {
                 }
             }
         }
+    }
+
+    /// Appends the line that states the length of a bulk string or an aggregate.
+    pub(crate) fn put_header(&self, protocol: Protocol, out: &mut Vec<u8>) {
+        let resp3 = protocol == Protocol::Resp3;
+        let (mark, len) = match self {
+            Self::Bulk(bytes) => (b'$', bytes.len()),
+            Self::Set(items) if resp3 => (b'~', items.len()),
+            Self::Push(items) if resp3 => (b'>', items.len()),
+            Self::Array(items) | Self::Set(items) | Self::Push(items) => (b'*', items.len()),
+            Self::Map(pairs) if resp3 => (b'%', pairs.len()),
+            Self::Pairs(pairs) if resp3 => (b'*', pairs.len()),
+            Self::Map(pairs) | Self::Pairs(pairs) => (b'*', pairs.len() * 2),
+            _ => return,
+        };
+        put_number(out, mark, len);
+    }
+
+    pub(crate) fn before_pair(&self, protocol: Protocol) -> &'static [u8] {
+        if protocol == Protocol::Resp3 && matches!(self, Self::Pairs(_)) { b"*2\r\n" } else { b"" }
+    }
+
+    /// The bytes of the reply in memory, which is also about the most that it takes on the wire.
+    pub fn memory_bytes(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Bulk(bytes) => bytes.len(),
+                Self::Verbatim(text) => text.len(),
+                Self::Array(items) | Self::Set(items) | Self::Push(items) => {
+                    items.iter().map(Self::memory_bytes).sum()
+                }
+                Self::Map(pairs) | Self::Pairs(pairs) => {
+                    pairs.iter().map(|(key, value)| key.memory_bytes() + value.memory_bytes()).sum()
+                }
+                _ => 0,
+            }
     }
 
     /// The reply as a RESP2 client sees it: made only of statuses, errors, integers, bulk strings,

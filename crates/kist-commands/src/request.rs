@@ -6,16 +6,18 @@ use std::time::Duration;
 use kistdb::{Database, Kind, MAX_BYTES, Result, Snapshot, Transaction};
 
 use crate::call::{Call, Waiting};
+use crate::limits::Budget;
 use crate::parse::Words;
 use crate::stop::{Outcome, Stop, err, shown};
 use crate::table::Handler;
-use crate::{Command, Flag, Reply, Session};
+use crate::{Allowance, Command, Flag, Reply, Session};
 
 /// A supported command with an acceptable number of arguments. Making one allocates nothing.
 #[derive(Clone, Copy, Debug)]
 pub struct Request<'a> {
     command: &'static Command,
     words: Words<'a>,
+    allowance: Option<&'a dyn Allowance>,
 }
 
 /// What came of [`Request::attempt`].
@@ -67,7 +69,14 @@ impl<'a> Request<'a> {
         if words.iter().any(|word| word.len() > MAX_BYTES) {
             return Err(Reply::error("ERR an argument is over the limit of 512 MiB"));
         }
-        Ok(Self { command, words })
+        Ok(Self { command, words, allowance: None })
+    }
+
+    /// Makes the command ask `allowance` for the memory that it gathers, beyond the first 64 KiB.
+    /// Its own limit of 1 GiB holds as well. A reply of one value is not asked for.
+    #[must_use]
+    pub fn within(self, allowance: &'a dyn Allowance) -> Self {
+        Self { allowance: Some(allowance), ..self }
     }
 
     /// The command. For `OBJECT`, `MEMORY` and `COMMAND` it is the subcommand.
@@ -100,7 +109,9 @@ impl<'a> Request<'a> {
     /// Runs a command on a snapshot. One with [`Flag::Write`] gets a `READONLY` error reply.
     pub fn read(&self, session: &mut Session, snapshot: &Snapshot) -> Result<Reply> {
         settle(match self.command.handler {
-            Handler::Read(run, _) => run(&self.call(session, snapshot, Waiting::Never)),
+            Handler::Read(run, _) => {
+                run(&self.call(session, snapshot, Waiting::Never, &Budget::new(self.allowance)))
+            }
             _ => self.without_data(session),
         })
     }
@@ -138,7 +149,9 @@ impl<'a> Request<'a> {
 
     fn in_transaction(&self, session: &mut Session, tx: &Transaction, waiting: Waiting) -> Outcome {
         match self.command.handler {
-            Handler::Read(_, run) | Handler::Write(run) => run(&self.call(session, &tx, waiting)),
+            Handler::Read(_, run) | Handler::Write(run) => {
+                run(&self.call(session, &tx, waiting, &Budget::new(self.allowance)))
+            }
             _ => self.without_data(session),
         }
     }
@@ -155,9 +168,15 @@ impl<'a> Request<'a> {
         }
     }
 
-    fn call<S>(&self, session: &Session, source: &'a S, waiting: Waiting) -> Call<'a, S> {
-        let Self { command, words } = *self;
-        Call { source, keyspace: session.keyspace, command, words, waiting }
+    fn call<S>(
+        &self,
+        session: &Session,
+        source: &'a S,
+        waiting: Waiting,
+        budget: &'a Budget<'a>,
+    ) -> Call<'a, S> {
+        let Self { command, words, .. } = *self;
+        Call { source, keyspace: session.keyspace, command, words, waiting, budget }
     }
 }
 

@@ -5,10 +5,12 @@ use kistdb::Source;
 
 use super::expiry::Scale;
 use crate::call::{Call, WriteCall};
-use crate::limits::Budget;
 use crate::parse::{self, Options};
 use crate::stop::{Outcome, SYNTAX, Stop, WRONG_TYPE, err, refused};
 use crate::{Export, ImportError, Reply, import};
+
+/// The most that a payload adds to an element: two lengths, or a length and a score.
+const FRAMING_BYTES: u64 = 18;
 
 const BAD_DATA: Stop = refused("ERR Bad data format");
 
@@ -18,12 +20,13 @@ pub(crate) fn dump<S: Source>(call: &Call<'_, S>) -> Outcome {
     };
     let unwritable = |cause: kist_rdb::Error| err!("{cause}");
     let mut payload = PayloadWriter::new(export.kind(), export.count()).map_err(unwritable)?;
-    let (mut value, mut budget) = (payload.value(), Budget::default());
+    let (mut value, budget) = (payload.value(), call.budget);
     export.for_each(|element| {
-        budget.spend(match element {
+        let bytes = match element {
             Element::Bytes(bytes) | Element::Scored { member: bytes, .. } => bytes.len(),
             Element::Field { name, value } => name.len() + value.len(),
-        })?;
+        };
+        budget.spend_exactly(bytes as u64 + FRAMING_BYTES)?;
         value.push(element).map_err(unwritable)
     })?;
     payload.finish().map(Reply::Bulk).map_err(unwritable)

@@ -10,23 +10,23 @@ use crate::parse::Words;
 use crate::stop::Outcome;
 
 pub(super) fn bulks(
+    budget: &Budget<'_>,
     items: impl Iterator<Item = Result<impl Into<Vec<u8>>>>,
 ) -> Outcome<Vec<Reply>> {
-    let mut budget = Budget::default();
     items.map(|item| Ok(Reply::Bulk(budget.keep(item?)?))).collect()
 }
 
 pub(super) fn bytes(
+    budget: &Budget<'_>,
     items: impl Iterator<Item = Result<impl Into<Vec<u8>>>>,
 ) -> Outcome<Vec<Vec<u8>>> {
-    let mut budget = Budget::default();
     items.map(|item| budget.keep(item?)).collect()
 }
 
 pub(super) fn bulks_or_nulls(
+    budget: &Budget<'_>,
     items: impl Iterator<Item = Result<Option<impl Into<Vec<u8>>>>>,
 ) -> Outcome<Vec<Reply>> {
-    let mut budget = Budget::default();
     let kept = items.map(|item| match item? {
         Some(bytes) => budget.keep(bytes).map(Reply::Bulk),
         None => budget.spend(0).map(|()| Reply::Null),
@@ -35,9 +35,9 @@ pub(super) fn bulks_or_nulls(
 }
 
 pub(super) fn scored<'a>(
+    budget: &Budget<'_>,
     members: impl Iterator<Item = Result<(Cow<'a, [u8]>, f64)>>,
 ) -> Outcome<Vec<(Reply, Reply)>> {
-    let mut budget = Budget::default();
     let pair = |entry: Result<(Cow<'_, [u8]>, f64)>| {
         let (member, score) = entry?;
         budget.spend(0)?;
@@ -48,13 +48,14 @@ pub(super) fn scored<'a>(
 
 /// The members, as pairs with their scores or alone.
 pub(super) fn members<'a>(
+    budget: &Budget<'_>,
     members: impl Iterator<Item = Result<(Cow<'a, [u8]>, f64)>>,
     with_scores: bool,
 ) -> Outcome {
     if with_scores {
-        return scored(members).map(Reply::Pairs);
+        return scored(budget, members).map(Reply::Pairs);
     }
-    bulks(members.map(|entry| entry.map(|(member, _)| member))).map(Reply::Array)
+    bulks(budget, members.map(|entry| entry.map(|(member, _)| member))).map(Reply::Array)
 }
 
 /// Runs `step` on each word, and counts those for which it holds.

@@ -5,7 +5,6 @@ use kistdb::Source;
 use super::{counters, gather};
 use crate::Reply;
 use crate::call::{Call, WriteCall};
-use crate::limits::Budget;
 use crate::number::{Extended, parse_integer};
 use crate::parse::{self, NOT_A_FLOAT};
 use crate::stop::{Outcome, refused};
@@ -16,7 +15,8 @@ pub(crate) fn hget<S: Source>(call: &Call<'_, S>) -> Outcome {
 
 pub(crate) fn hmget<S: Source>(call: &Call<'_, S>) -> Outcome {
     let hash = call.hash(call.key())?;
-    gather::bulks_or_nulls(call.words[2..].iter().map(|field| hash.get(field))).map(Reply::Array)
+    gather::bulks_or_nulls(call.budget, call.words[2..].iter().map(|field| hash.get(field)))
+        .map(Reply::Array)
 }
 
 pub(crate) fn hexists<S: Source>(call: &Call<'_, S>) -> Outcome {
@@ -33,7 +33,7 @@ pub(crate) fn hstrlen<S: Source>(call: &Call<'_, S>) -> Outcome {
 }
 
 pub(crate) fn hgetall<S: Source>(call: &Call<'_, S>) -> Outcome {
-    let (hash, mut budget) = (call.hash(call.key())?, Budget::default());
+    let (hash, budget) = (call.hash(call.key())?, call.budget);
     let pairs = hash.iter()?.map(|entry| {
         let (field, value) = entry?;
         Ok((Reply::Bulk(budget.keep(field)?), Reply::Bulk(budget.keep(value)?)))
@@ -42,11 +42,13 @@ pub(crate) fn hgetall<S: Source>(call: &Call<'_, S>) -> Outcome {
 }
 
 pub(crate) fn hkeys<S: Source>(call: &Call<'_, S>) -> Outcome {
-    gather::bulks(call.hash(call.key())?.iter()?.map(|entry| Ok(entry?.0))).map(Reply::Array)
+    gather::bulks(call.budget, call.hash(call.key())?.iter()?.map(|entry| Ok(entry?.0)))
+        .map(Reply::Array)
 }
 
 pub(crate) fn hvals<S: Source>(call: &Call<'_, S>) -> Outcome {
-    gather::bulks(call.hash(call.key())?.iter()?.map(|entry| Ok(entry?.1))).map(Reply::Array)
+    gather::bulks(call.budget, call.hash(call.key())?.iter()?.map(|entry| Ok(entry?.1)))
+        .map(Reply::Array)
 }
 
 pub(crate) fn hset(call: &WriteCall<'_>) -> Outcome {

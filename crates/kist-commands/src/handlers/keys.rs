@@ -45,7 +45,7 @@ pub(crate) fn keys<S: Source>(call: &Call<'_, S>) -> Outcome {
     let (names, pattern) = (call.names(), call.words[1]);
     let matching =
         names.names()?.filter(|key| key.as_ref().map_or(true, |key| glob_matches(pattern, key)));
-    gather::bulks(matching).map(Reply::Array)
+    gather::bulks(call.budget, matching).map(Reply::Array)
 }
 
 pub(crate) fn randomkey<S: Source>(call: &Call<'_, S>) -> Outcome {

@@ -32,11 +32,14 @@ pub(crate) fn lcs<S: Source>(call: &Call<'_, S>) -> Outcome {
     if wants_indexes && wants_len {
         return Err(refused("ERR If you want both the length and indexes, please just use IDX."));
     }
-    if (a.len()? + 1) * (b.len()? + 1) > MAX_LCS_CELLS {
+    let (a_len, b_len) = (a.len()?, b.len()?);
+    if (a_len + 1) * (b_len + 1) > MAX_LCS_CELLS {
         return Err(refused(
             "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len",
         ));
     }
+    // The two strings, a row of lengths, and a bit for each cell.
+    call.budget.spend_exactly(a_len + b_len + 4 * b_len + a_len * b_len / 8)?;
     let (a, b) = (a.get()?.unwrap_or_default(), b.get()?.unwrap_or_default());
     let runs = common_runs(&a, &b);
     let len = Reply::count(runs.iter().map(|run| run.in_a.len() as u64).sum::<u64>());

@@ -30,10 +30,10 @@ fn pop_one(list: &List<'_>, end: End) -> kistdb::Result<Option<Cow<'static, [u8]
 }
 
 /// Up to `count` elements, from the end inwards, or `None` if the list is absent.
-fn pop_many(list: &List<'_>, end: End, count: u64) -> Outcome<Option<Reply>> {
+fn pop_many(call: &WriteCall<'_>, list: &List<'_>, end: End, count: u64) -> Outcome<Option<Reply>> {
     let len @ 1.. = list.len()? else { return Ok(None) };
     let positions = end.positions(count, len);
-    let mut elements = gather::bulks(list.range(positions.clone())?)?;
+    let mut elements = gather::bulks(call.budget, list.range(positions.clone())?)?;
     if end == End::Back {
         elements.reverse();
     }
@@ -54,7 +54,7 @@ fn pop(call: &WriteCall<'_>, end: End) -> Outcome {
         [_, key] => Ok(Reply::bulk_or_null(pop_one(&call.list(key)?, end)?)),
         [_, key, count] => {
             let count = parse::pop_count(count)?;
-            Ok(pop_many(&call.list(key)?, end, count)?.unwrap_or(Reply::NullArray))
+            Ok(pop_many(call, &call.list(key)?, end, count)?.unwrap_or(Reply::NullArray))
         }
         _ => Err(call.wrong_arity()),
     }
@@ -87,7 +87,7 @@ pub(crate) fn blmpop(call: &WriteCall<'_>) -> Outcome {
 
 fn multi_pop(call: &WriteCall<'_>, arguments: &MultiPop<'_>) -> Outcome<Option<Reply>> {
     let take = |key: &[u8], list| {
-        let elements = pop_many(&list, arguments.end, arguments.count)?;
+        let elements = pop_many(call, &list, arguments.end, arguments.count)?;
         Ok(elements.map(|elements| Reply::Array(vec![Reply::bulk(key), elements])))
     };
     popping::from_first(call, arguments.keys, |key| call.list(key), take)

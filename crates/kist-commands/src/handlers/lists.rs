@@ -67,7 +67,7 @@ fn open_range<S: Source>(call: &Call<'_, S>) -> Outcome<Part<S>> {
 pub(crate) fn lrange<S: Source>(call: &Call<'_, S>) -> Outcome {
     let (list, positions) = open_range(call)?;
     Budget::expect(positions.end - positions.start)?;
-    gather::bulks(list.range(positions)?).map(Reply::Array)
+    gather::bulks(call.budget, list.range(positions)?).map(Reply::Array)
 }
 
 pub(crate) fn ltrim(call: &WriteCall<'_>) -> Outcome {
@@ -140,7 +140,7 @@ pub(crate) fn lpos<S: Source>(call: &Call<'_, S>) -> Outcome {
     }
     let (list, end) = (call.list(call.key())?, end_of_sign(rank));
     let mut unseen = end.positions(parse::zero_as_all(max_len), list.len()?);
-    let (mut seen, mut found, mut budget) = (0, Vec::new(), Budget::default());
+    let (mut seen, mut found, budget) = (0, Vec::new(), call.budget);
     while (found.len() as u64) < count.map_or(1, parse::zero_as_all)
         && let Some(position) = find_next(&list, call.words[2], end, &mut unseen)?
     {

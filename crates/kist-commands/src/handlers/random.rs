@@ -11,12 +11,22 @@ use crate::limits::{Budget, MAX_REPEATED_PICKS};
 use crate::parse::{self, is};
 use crate::stop::{Outcome, SYNTAX, err, refused};
 
-/// A member or a field, with its score or value if it has one.
-type Pick = (Vec<u8>, Reply);
+/// A member or a field, with its score or value if it has one. It has the form of a pair in a reply,
+/// so that the picks become the reply without a second array.
+type Pick = (Reply, Reply);
+
+fn bytes(reply: &Reply) -> &[u8] {
+    if let Reply::Bulk(bytes) = reply { bytes } else { &[] }
+}
+
+fn cost((name, value): &Pick) -> u64 {
+    Budget::cost(bytes(name).len()) + Budget::cost(bytes(value).len())
+}
 
 /// Picks `count` of `len` entries: distinct ones, or with repeats if `count` is negative. It takes
 /// time in proportion to `count`, by using `one` for a few and `all` for many.
 fn pick<I: Iterator<Item = Result<Pick>>>(
+    budget: &Budget<'_>,
     count: i64,
     len: u64,
     all: impl FnOnce() -> Result<I>,
@@ -31,67 +41,52 @@ fn pick<I: Iterator<Item = Result<Pick>>>(
         return Err(err!("value is out of range, the lowest count is -{MAX_REPEATED_PICKS}"));
     }
     Budget::expect(wanted)?;
-    let mut picks = Picks::default();
+    let keep = |entry: Pick| budget.spend_exactly(cost(&entry)).map(|()| entry);
+    let mut picks = Vec::new();
     if wanted.saturating_mul(3) < len {
         let mut seen = HashSet::new();
-        while picks.len() < wanted
+        while (picks.len() as u64) < wanted
             && let Some(entry) = one()?
         {
-            if repeats || seen.insert(entry.0.clone()) {
-                picks.push(entry)?;
+            let name = bytes(&entry.0);
+            if repeats || (!seen.contains(name) && seen.insert(budget.keep(name)?)) {
+                picks.push(keep(entry)?);
             }
         }
     } else if repeats {
-        let mut entries = Picks::default();
-        all()?.try_for_each(|entry| entries.push(entry?))?;
-        while picks.len() < wanted
-            && let Some(entry) = fastrand::choice(&entries.entries)
-        {
-            picks.push(entry.clone())?;
-        }
+        let entries: Vec<_> = all()?.map(|entry| keep(entry?)).collect::<Outcome<_>>()?;
+        // Choosing comes before copying, so that a reply that is too large is never built.
+        let chosen: Vec<_> = (0..wanted).filter_map(|_| fastrand::choice(&entries)).collect();
+        budget.spend_exactly(chosen.iter().copied().map(cost).sum())?;
+        picks.extend(chosen.into_iter().cloned());
     } else {
         // Selection sampling: each is taken with the chance that the remaining need gives it.
         for (entry, remaining) in all()?.zip((1..=len).rev()) {
             let entry = entry?;
-            if fastrand::u64(..remaining) < wanted - picks.len() {
-                picks.push(entry)?;
+            if fastrand::u64(..remaining) < wanted - picks.len() as u64 {
+                picks.push(keep(entry)?);
             }
         }
     }
-    Ok(picks.entries)
-}
-
-#[derive(Default)]
-struct Picks {
-    entries: Vec<Pick>,
-    budget: Budget,
-}
-
-impl Picks {
-    fn len(&self) -> u64 {
-        self.entries.len() as u64
-    }
-
-    fn push(&mut self, entry: Pick) -> Outcome<()> {
-        let value_bytes = if let Reply::Bulk(value) = &entry.1 { value.len() } else { 0 };
-        self.budget.spend(entry.0.len() + value_bytes)?;
-        self.entries.push(entry);
-        Ok(())
-    }
+    Ok(picks)
 }
 
 fn names(picks: Vec<Pick>) -> Vec<Reply> {
-    picks.into_iter().map(|(name, _)| Reply::Bulk(name)).collect()
+    picks.into_iter().map(|(name, _)| name).collect()
 }
 
 fn signed_count(word: &[u8]) -> Outcome<i64> {
     parse::integer_in(word, -i64::MAX..=i64::MAX)
 }
 
-fn pick_members<S: Source>(set: &SetHandle<[u8], S>, count: i64) -> Outcome<Vec<Pick>> {
-    let entry = |member: Cow<'_, [u8]>| (member.into_owned(), Reply::Null);
+fn pick_members<S: Source>(
+    budget: &Budget<'_>,
+    set: &SetHandle<[u8], S>,
+    count: i64,
+) -> Outcome<Vec<Pick>> {
+    let entry = |member: Cow<'_, [u8]>| (Reply::bulk(member), Reply::Null);
     let all = || Ok(set.iter()?.map(|member| member.map(entry)));
-    pick(count, set.len()?, all, || Ok(set.random()?.map(entry)))
+    pick(budget, count, set.len()?, all, || Ok(set.random()?.map(entry)))
 }
 
 pub(crate) fn srandmember<S: Source>(call: &Call<'_, S>) -> Outcome {
@@ -99,7 +94,7 @@ pub(crate) fn srandmember<S: Source>(call: &Call<'_, S>) -> Outcome {
         [_, key] => Ok(Reply::bulk_or_null(call.set(key)?.random()?)),
         [_, key, count] => {
             let count = signed_count(count)?;
-            Ok(Reply::Array(names(pick_members(&call.set(key)?, count)?)))
+            Ok(Reply::Array(names(pick_members(call.budget, &call.set(key)?, count)?)))
         }
         _ => Err(SYNTAX),
     }
@@ -112,11 +107,11 @@ pub(crate) fn spop(call: &WriteCall<'_>) -> Outcome {
         _ => return Err(SYNTAX),
     };
     let set = call.set(call.key())?;
-    let picks = pick_members(&set, count as i64)?;
+    let picks = pick_members(call.budget, &set, count as i64)?;
     if count >= set.len()? {
         set.clear()?;
     } else {
-        picks.iter().try_for_each(|(member, _)| set.remove(member).map(drop))?;
+        picks.iter().try_for_each(|(member, _)| set.remove(bytes(member)).map(drop))?;
     }
     Ok(Reply::Set(names(picks)))
 }
@@ -134,8 +129,7 @@ fn pick_pairs<S>(
             if count.abs() > i64::MAX / 2 {
                 return Err(refused("ERR value is out of range"));
             }
-            let pairs = pick(count)?.into_iter().map(|(name, value)| (Reply::Bulk(name), value));
-            Ok(Reply::Pairs(pairs.collect()))
+            pick(count).map(Reply::Pairs)
         }
         _ => Err(SYNTAX),
     }
@@ -147,10 +141,11 @@ pub(crate) fn hrandfield<S: Source>(call: &Call<'_, S>) -> Outcome {
     }
     pick_pairs(call, "withvalues", |count| {
         let hash = call.hash(call.key())?;
-        let entry =
-            |(field, value): (Cow<'_, [u8]>, Cow<'_, [u8]>)| (field.into(), Reply::bulk(value));
+        let entry = |(field, value): (Cow<'_, [u8]>, Cow<'_, [u8]>)| {
+            (Reply::bulk(field), Reply::bulk(value))
+        };
         let all = || Ok(hash.iter()?.map(|pair| pair.map(entry)));
-        pick(count, hash.len()?, all, || Ok(hash.random()?.map(entry)))
+        pick(call.budget, count, hash.len()?, all, || Ok(hash.random()?.map(entry)))
     })
 }
 
@@ -160,8 +155,9 @@ pub(crate) fn zrandmember<S: Source>(call: &Call<'_, S>) -> Outcome {
     }
     pick_pairs(call, "withscores", |count| {
         let set = call.sorted_set(call.key())?;
-        let entry = |(member, score): (Cow<'_, [u8]>, f64)| (member.into(), Reply::Double(score));
+        let entry =
+            |(member, score): (Cow<'_, [u8]>, f64)| (Reply::bulk(member), Reply::Double(score));
         let all = || Ok(set.iter()?.map(|pair| pair.map(entry)));
-        pick(count, set.len()?, all, || Ok(set.random()?.map(entry)))
+        pick(call.budget, count, set.len()?, all, || Ok(set.random()?.map(entry)))
     })
 }

@@ -27,14 +27,15 @@ fn cursor(word: &[u8]) -> Outcome<ScanCursor> {
 }
 
 struct Step<'a> {
+    budget: &'a Budget<'a>,
     count: u64,
     pattern: Option<&'a [u8]>,
     type_name: Option<&'a [u8]>,
 }
 
 impl<'a> Step<'a> {
-    fn parse(words: Words<'a>, takes_type: bool) -> Outcome<Self> {
-        let mut step = Self { count: 10, pattern: None, type_name: None };
+    fn parse(budget: &'a Budget<'a>, words: Words<'a>, takes_type: bool) -> Outcome<Self> {
+        let mut step = Self { budget, count: 10, pattern: None, type_name: None };
         let mut options = Options(words);
         while options.remain() {
             if let Some(word) = options.value("count") {
@@ -51,7 +52,7 @@ impl<'a> Step<'a> {
 
     /// The options of a scan of one collection. Those for an absent one are not looked at.
     fn within<S>(call: &Call<'a, S>, is_absent: bool) -> Outcome<Self> {
-        Self::parse(if is_absent { &[] } else { &call.words[3..] }, false)
+        Self::parse(call.budget, if is_absent { &[] } else { &call.words[3..] }, false)
     }
 
     /// Reads about `count` entries, and answers with those whose names match and pass `keep`.
@@ -63,7 +64,7 @@ impl<'a> Step<'a> {
         show: impl Fn(T) -> [Cow<'w, [u8]>; WORDS],
         keep: impl Fn(&[u8]) -> Outcome<bool>,
     ) -> Outcome {
-        let (mut items, mut budget, mut remaining) = (Vec::new(), Budget::default(), self.count);
+        let (mut items, mut remaining) = (Vec::new(), self.count);
         while remaining > 0 {
             let part = remaining.min(PART_ENTRIES);
             let (entries, next) = read(cursor, part as usize)?;
@@ -71,7 +72,7 @@ impl<'a> Step<'a> {
                 let name = &words[0];
                 if self.pattern.is_none_or(|pattern| glob_matches(pattern, name)) && keep(name)? {
                     for word in words {
-                        items.push(Reply::Bulk(budget.keep(word)?));
+                        items.push(Reply::Bulk(self.budget.keep(word)?));
                     }
                 }
             }
@@ -83,7 +84,7 @@ impl<'a> Step<'a> {
 }
 
 pub(crate) fn scan<S: Source>(call: &Call<'_, S>) -> Outcome {
-    let (from, step) = (cursor(call.words[1])?, Step::parse(&call.words[2..], true)?);
+    let (from, step) = (cursor(call.words[1])?, Step::parse(call.budget, &call.words[2..], true)?);
     let names = call.names();
     let has_type = |key: &[u8]| match step.type_name {
         Some(wanted) => Ok(is(wanted, &keys::type_name(&names, key)?)),

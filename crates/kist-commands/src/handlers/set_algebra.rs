@@ -7,7 +7,6 @@ use kistdb::{SetHandle, Source};
 
 use crate::Reply;
 use crate::call::{Call, WriteCall};
-use crate::limits::Budget;
 use crate::parse::{self, Options, Words};
 use crate::stop::{Outcome, refused};
 
@@ -57,7 +56,7 @@ impl<S: Source> Operands<S> {
 
 /// The members come sorted, so that the same sets always give the same reply.
 fn answer<S: Source>(call: &Call<'_, S>, operation: Operation) -> Outcome {
-    let (mut members, mut budget) = (BTreeSet::new(), Budget::default());
+    let (mut members, budget) = (BTreeSet::new(), call.budget);
     Operands::open(call, operation, &call.words[1..])?.for_each(|member| {
         if members.insert(member.to_vec()) {
             budget.spend(member.len())?;

@@ -32,7 +32,7 @@ pub(crate) fn smismember<S: Source>(call: &Call<'_, S>) -> Outcome {
 }
 
 pub(crate) fn smembers<S: Source>(call: &Call<'_, S>) -> Outcome {
-    gather::bulks(call.set(call.key())?.iter()?).map(Reply::Set)
+    gather::bulks(call.budget, call.set(call.key())?.iter()?).map(Reply::Set)
 }
 
 pub(crate) fn smove(call: &WriteCall<'_>) -> Outcome {

@@ -81,18 +81,19 @@ impl<'a> Query<'a> {
         let values = elements
             .iter()
             .flat_map(|element| self.gets.iter().map(|pattern| look_up(call, pattern, element)));
-        gather::bulks_or_nulls(values)
+        gather::bulks_or_nulls(call.budget, values)
     }
 
     fn sorted<S: Source>(&self, call: &Call<'_, S>, all: Vec<Vec<u8>>) -> Outcome<Vec<Vec<u8>>> {
-        let mut budget = Budget::default();
+        // Each element gets a weight, and the sort takes scratch space.
+        call.budget.spend_slots(2 * all.len())?;
         let mut weighed = Vec::with_capacity(all.len());
         for element in all {
             let looked_up = self.by.map(|pattern| look_up(call, pattern, &element)).transpose()?;
             let weight = match looked_up {
                 None if self.as_text => Weight::Text(None),
                 Some(text) if self.as_text => {
-                    Weight::Text(text.map(|text| budget.keep(text)).transpose()?)
+                    Weight::Text(text.map(|text| call.budget.keep(text)).transpose()?)
                 }
                 None => Weight::of_number(&element)?,
                 Some(number) => Weight::of_number(&number.unwrap_or_default())?,
@@ -134,16 +135,19 @@ fn elements<S: Source>(
         Some(Kind::Set) => {
             let set = call.set(call.key())?;
             let page = part_of(0..set.len()?, page, End::Front);
-            return gather::bytes(set.iter()?.take(page.end as usize).skip(page.start as usize));
+            return gather::bytes(
+                call.budget,
+                set.iter()?.take(page.end as usize).skip(page.start as usize),
+            );
         }
         Some(Kind::SortedSet) => {
             let set = call.sorted_set(call.key())?;
             let members = set.range_by_rank(part_of(0..set.len()?, page, from))?;
-            gather::bytes(members.map(|entry| Ok(entry?.0)))?
+            gather::bytes(call.budget, members.map(|entry| Ok(entry?.0)))?
         }
         _ => {
             let list = call.list(call.key())?;
-            gather::bytes(list.range(part_of(0..list.len()?, page, from))?)?
+            gather::bytes(call.budget, list.range(part_of(0..list.len()?, page, from))?)?
         }
     };
     if from == End::Back {

@@ -23,7 +23,7 @@ pub(crate) fn mget<S: Source>(call: &Call<'_, S>) -> Outcome {
         let Some(string) = if_right_type(call.string(key))? else { return Ok(None) };
         Ok(string.get()?.map(Vec::from))
     });
-    gather::bulks_or_nulls(values).map(Reply::Array)
+    gather::bulks_or_nulls(call.budget, values).map(Reply::Array)
 }
 
 pub(crate) fn strlen<S: Source>(call: &Call<'_, S>) -> Outcome {

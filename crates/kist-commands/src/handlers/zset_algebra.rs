@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use kistdb::{Result, SetHandle, SortedSetHandle, Source};
 
 use super::set_algebra::{self, Operation};
-use super::{gather, zset_ranges};
+use super::zset_ranges;
 use crate::Reply;
 use crate::call::{Call, WriteCall};
 use crate::limits::Budget;
@@ -146,9 +146,9 @@ impl<S: Source> Job<S> {
     }
 
     /// The result, in the order of a sorted set.
-    fn compute(mut self) -> Outcome<Vec<(Vec<u8>, f64)>> {
+    fn compute(mut self, budget: &Budget<'_>) -> Outcome<Vec<(Vec<u8>, f64)>> {
         self.put_smallest_first();
-        let (mut result, mut budget) = (Vec::new(), Budget::default());
+        let mut result = Vec::new();
         if self.operation == Operation::Union {
             let mut totals = HashMap::<Vec<u8>, f64>::new();
             for operand in &self.operands {
@@ -158,6 +158,8 @@ impl<S: Source> Job<S> {
                     if let Some(total) = totals.get_mut(&*member) {
                         *total = self.aggregate.combine(*total, score);
                     } else {
+                        // The member has a place in the table, and later one in the result.
+                        budget.spend_slots(1)?;
                         totals.insert(budget.keep(member)?, score);
                     }
                 }
@@ -189,8 +191,13 @@ fn answer<S: Source>(call: &Call<'_, S>, operation: Operation) -> Outcome {
             job.take_option(&mut options)?;
         }
     }
-    let members = job.compute()?.into_iter().map(|(member, score)| Ok((member.into(), score)));
-    gather::members(members, with_scores)
+    let members = job.compute(call.budget)?.into_iter();
+    if !with_scores {
+        return Ok(Reply::Array(members.map(|(member, _)| Reply::Bulk(member)).collect()));
+    }
+    call.budget.spend_slots(2 * members.len())?;
+    let pairs = members.map(|(member, score)| (Reply::Bulk(member), Reply::Double(score)));
+    Ok(Reply::Pairs(pairs.collect()))
 }
 
 fn store(call: &WriteCall<'_>, operation: Operation) -> Outcome {
@@ -199,7 +206,7 @@ fn store(call: &WriteCall<'_>, operation: Operation) -> Outcome {
     while options.remain() {
         job.take_option(&mut options)?;
     }
-    zset_ranges::replace(call, job.compute()?.into_iter().map(Ok))
+    zset_ranges::replace(call, job.compute(call.budget)?.into_iter().map(Ok))
 }
 
 pub(crate) fn zintercard<S: Source>(call: &Call<'_, S>) -> Outcome {

@@ -19,9 +19,14 @@ fn pop_one(set: &SortedSet<'_>, end: End) -> Outcome<Option<[Reply; 2]>> {
 }
 
 /// Up to `count` members with their scores, from the end inwards.
-fn pop_many(set: &SortedSet<'_>, end: End, count: u64) -> Outcome<Vec<(Reply, Reply)>> {
+fn pop_many(
+    call: &WriteCall<'_>,
+    set: &SortedSet<'_>,
+    end: End,
+    count: u64,
+) -> Outcome<Vec<(Reply, Reply)>> {
     let ranks = end.positions(count, set.len()?);
-    let mut pairs = gather::scored(set.range_by_rank(ranks.clone())?)?;
+    let mut pairs = gather::scored(call.budget, set.range_by_rank(ranks.clone())?)?;
     if end == End::Back {
         pairs.reverse();
     }
@@ -45,7 +50,7 @@ fn pop(call: &WriteCall<'_>, end: End) -> Outcome {
         }
         [_, key, count] => {
             let count = parse::pop_count(count)?;
-            pop_many(&call.sorted_set(key)?, end, count).map(Reply::Pairs)
+            pop_many(call, &call.sorted_set(key)?, end, count).map(Reply::Pairs)
         }
         _ => Err(SYNTAX),
     }
@@ -79,7 +84,7 @@ pub(crate) fn bzmpop(call: &WriteCall<'_>) -> Outcome {
 fn multi_pop(call: &WriteCall<'_>, arguments: &MultiPop<'_>) -> Outcome<Option<Reply>> {
     let take = |key: &[u8], set| {
         // These pairs are nested in RESP2 too.
-        let pairs = pop_many(&set, arguments.end, arguments.count)?.into_iter();
+        let pairs = pop_many(call, &set, arguments.end, arguments.count)?.into_iter();
         let pairs: Vec<_> =
             pairs.map(|(member, score)| Reply::Array(vec![member, score])).collect();
         Ok((!pairs.is_empty()).then(|| Reply::Array(vec![Reply::bulk(key), Reply::Array(pairs)])))

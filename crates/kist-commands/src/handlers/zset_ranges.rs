@@ -158,8 +158,8 @@ fn range<S: Source>(call: &Call<'_, S>, form: Form) -> Outcome {
     Budget::expect(ranks.end - ranks.start)?;
     let members = set.range_by_rank(ranks)?;
     match query.end {
-        End::Front => gather::members(members, query.with_scores),
-        End::Back => gather::members(members.rev(), query.with_scores),
+        End::Front => gather::members(call.budget, members, query.with_scores),
+        End::Back => gather::members(call.budget, members.rev(), query.with_scores),
     }
 }
 

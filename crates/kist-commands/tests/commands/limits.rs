@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use kist_commands::{Reply, Request, glob_matches};
+use kist_commands::{Allowance, Reply, Request, glob_matches};
 use kistdb::ErrorKind;
 
 use crate::support::{Kist, Peer, slices, split};
@@ -18,6 +19,56 @@ fn a_result_over_the_limit_is_refused_before_anything_is_stored() {
         Some("ERR the result is over the limit of 1 GiB: ask for it in parts")
     );
     assert_eq!(kist.ask("LLEN list").integer(), 6000);
+}
+
+#[test]
+fn repeated_picks_count_all_the_memory_that_they_take() {
+    let (mut kist, member) = (Kist::new(), "x".repeat(1024));
+    for (fill, pick) in [("SADD s", "SRANDMEMBER s"), ("ZADD z 1", "ZRANDMEMBER z")] {
+        kist.ask(&format!("{fill} {member}"));
+        let reply = kist.ask(&format!("{pick} -1000000"));
+        assert!(reply.error().is_some_and(|error| error.contains("limit of 1 GiB")), "{pick}");
+    }
+    kist.ask(&format!("HSET h f {member}"));
+    assert!(kist.ask("HRANDFIELD h -1000000 WITHVALUES").error().is_some());
+}
+
+/// Grants this many bytes in all.
+#[derive(Debug)]
+struct Ration(AtomicUsize);
+
+impl Allowance for Ration {
+    fn grant(&self, bytes: usize) -> bool {
+        self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok()
+    }
+}
+
+#[test]
+fn a_command_that_gathers_asks_its_allowance_before_it_changes_anything() {
+    let mut kist = Kist::new();
+    for number in 0..30 {
+        let word = format!("{number}{}", "x".repeat(10_000));
+        for fill in ["RPUSH l", "SADD s", "ZADD z 1", &format!("HSET h {number}"), "APPEND v"] {
+            kist.ask(&format!("{fill} {word}"));
+        }
+    }
+    let lines = "LRANGE l 0 -1,SMEMBERS s,HGETALL h,HVALS h,ZRANGE z 0 -1,MGET v,DUMP l,LCS v none,\
+        SSCAN s 0 COUNT 99,SUNION s,ZUNION 1 z,ZINTER 1 z WITHSCORES,SRANDMEMBER s 9,\
+        HRANDFIELD h -9 WITHVALUES,ZRANDMEMBER z -99,SORT l ALPHA STORE l,ZUNIONSTORE z 1 z,\
+        LPOP l 30,SPOP s 30,ZPOPMIN z 30";
+    for line in lines.split(',') {
+        let words = split(line);
+        let (words, mut session) = (slices(&words), kist.session.clone());
+        let mut run = |bytes: usize| {
+            let ration = Ration(bytes.into());
+            let request = Request::new(&words).unwrap().within(&ration);
+            request.run(&mut session, &kist.db).unwrap()
+        };
+        let commits = kist.db.stats().commits;
+        assert!(matches!(run(0), Reply::Error(text) if text.starts_with("OOM")), "{line}");
+        assert_eq!(kist.db.stats().commits, commits, "{line}");
+        assert!(!matches!(run(2 << 20), Reply::Error(_)), "{line}");
+    }
 }
 
 #[test]

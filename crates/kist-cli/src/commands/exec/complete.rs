@@ -77,7 +77,7 @@ fn word(key: &[u8]) -> String {
     if !key.is_empty() && key.iter().all(|byte| byte.is_ascii_graphic() && !b"\"'".contains(byte)) {
         word.extend(key);
     } else {
-        quoted(key, &mut word);
+        quoted(key, &mut word).expect("a vector takes every write");
     }
     word.into_iter().map(char::from).collect()
 }

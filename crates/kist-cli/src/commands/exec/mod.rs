@@ -82,10 +82,8 @@ impl Exec {
         if let Reply::Error(text) = reply {
             bail!(text);
         }
-        let mut text = Vec::new();
-        style.render(reply, &mut text);
         let mut out = terminal::stdout();
-        Ok(out.write_all(&text).and_then(|()| out.flush())?)
+        Ok(style.render(reply, &mut out).and_then(|()| out.flush())?)
     }
 
     fn session(&self, database: &Database) -> Result<Session> {

@@ -10,7 +10,7 @@ use super::runner::{Outcome, Runner};
 use crate::text::count;
 
 const READ_BYTES: usize = 1 << 20;
-const MAX_HELD_BYTES: usize = 1 << 20;
+const MAX_HELD_BYTES: usize = 8 << 20;
 /// Deadlines are judged by when a batch began, so it must not run for long.
 const MAX_BATCH_TIME: Duration = Duration::from_millis(100);
 /// Room for the longest value with every byte written as `\xFF`, and for a command around it.

@@ -41,7 +41,9 @@ pub(super) struct Runner<'a> {
     style: Style,
     transaction: Option<Transaction>,
     queue: Option<Queue>,
-    replies: Vec<u8>,
+    /// They are rendered only as they are printed, so that a large one is not in memory twice.
+    replies: Vec<Reply>,
+    held_bytes: usize,
 }
 
 impl<'a> Runner<'a> {
@@ -59,11 +61,12 @@ impl<'a> Runner<'a> {
             transaction: None,
             queue: None,
             replies: Vec::new(),
+            held_bytes: 0,
         }
     }
 
     pub(super) fn held_bytes(&self) -> usize {
-        self.replies.len()
+        self.held_bytes
     }
 
     pub(super) fn is_queueing(&self) -> bool {
@@ -74,7 +77,8 @@ impl<'a> Runner<'a> {
     pub(super) fn line(&mut self, line: &[u8]) -> kistdb::Result<Outcome> {
         let Some(words) = split_words(line) else {
             self.spoil_queue();
-            self.replies.extend(BAD_QUOTES.bytes().chain([b'\n']));
+            // A status is printed as it is in either style.
+            self.hold(Reply::Status(BAD_QUOTES.into()));
             return Ok(Outcome::Failed(format!(
                 "{BAD_QUOTES}: a quote is not closed, or no space follows it"
             )));
@@ -84,21 +88,32 @@ impl<'a> Runner<'a> {
             [word] if is(word, "quit") || is(word, "exit") => return Ok(Outcome::Quit),
             _ => self.command(words).inspect_err(|_| {
                 self.transaction = None;
-                self.replies.clear();
+                self.take_replies();
             })?,
         };
         let outcome =
             first_error(&reply).map_or(Outcome::Done, |text| Outcome::Failed(text.to_owned()));
-        self.style.render(reply, &mut self.replies);
+        self.hold(reply);
         Ok(outcome)
+    }
+
+    fn hold(&mut self, reply: Reply) {
+        self.held_bytes += reply.memory_bytes();
+        self.replies.push(reply);
+    }
+
+    fn take_replies(&mut self) -> Vec<Reply> {
+        self.held_bytes = 0;
+        std::mem::take(&mut self.replies)
     }
 
     /// Ends the batch: commits it, and then prints its replies.
     pub(super) fn settle(&mut self) -> Result<()> {
-        let replies = std::mem::take(&mut self.replies);
+        let replies = self.take_replies();
         self.transaction.take().map(Transaction::commit).transpose()?;
         let mut out = terminal::stdout();
-        Ok(out.write_all(&replies).and_then(|()| out.flush())?)
+        replies.into_iter().try_for_each(|reply| self.style.render(reply, &mut out))?;
+        Ok(out.flush()?)
     }
 
     fn command(&mut self, words: Words) -> kistdb::Result<Reply> {
