@@ -9,6 +9,7 @@ use kist_commands::Protocol;
 use kistdb::KeyspaceId;
 use parking_lot::Mutex;
 
+use crate::memory::Account;
 use crate::stream::Stream;
 use crate::wire::Output;
 
@@ -23,6 +24,7 @@ pub(crate) struct Client {
     pub(crate) connected: Instant,
     pub(crate) labels: Mutex<Labels>,
     pub(crate) activity: Mutex<Activity>,
+    pub(crate) account: Account,
     inbox: Mutex<Inbox>,
 }
 
@@ -68,6 +70,8 @@ impl Activity {
 pub(crate) enum Dismissal {
     Killed,
     UnreadMessages,
+    /// All clients together hold too much.
+    Memory,
     Shutdown,
 }
 
@@ -102,8 +106,8 @@ impl Inbox {
 
 impl Client {
     pub(crate) fn new(id: ClientId, stream: Stream, ends: Ends) -> Self {
-        let (labels, activity, inbox) = Default::default();
-        Self { id, stream, ends, connected: Instant::now(), labels, activity, inbox }
+        let (labels, activity, account, inbox) = Default::default();
+        Self { id, stream, ends, connected: Instant::now(), labels, activity, account, inbox }
     }
 
     /// Asks the socket itself, since the connection's task may not have heard yet.

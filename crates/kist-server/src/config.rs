@@ -11,6 +11,9 @@ use subtle::ConstantTimeEq;
 use crate::Error;
 use crate::wire::Bounds;
 
+/// With less, the buffers of one ordinary pipeline would not fit.
+const MIN_TOTAL_BYTES: usize = 1 << 20;
+
 /// Settings for a [`Server`](crate::Server).
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -103,6 +106,9 @@ impl Config {
                 "the password is over the limit of 16,384 bytes"
             }
             (_, None) if self.socket.is_none() => "there is no address and no socket to listen on",
+            _ if self.limits.total_bytes.is_some_and(|bytes| bytes < MIN_TOTAL_BYTES) => {
+                "the limit on the memory of all clients is below 1 MiB"
+            }
             _ => return Ok(()),
         };
         Err(Error::InvalidConfig(fault))
@@ -128,6 +134,14 @@ pub struct Limits {
     pub output_stall: Duration,
     /// Messages that wait for a subscriber, past which it is dropped: 32 MiB.
     pub message_bytes: usize,
+    /// The memory of all connections together: their requests, replies, messages, queued commands,
+    /// watches and subscriptions. From half of it on, a client must read its replies before its next
+    /// command runs. Past it, a command gets an `OOM` error, or a client that holds much is dropped.
+    ///
+    /// The default, `None`, is a quarter of the memory that the process may use, going by the
+    /// machine, its cgroup and its resource limits. If none of those is known, it is 4 GiB. A limit
+    /// below 1 MiB is refused.
+    pub total_bytes: Option<usize>,
 }
 
 impl Default for Limits {
@@ -139,6 +153,7 @@ impl Default for Limits {
             output_bytes: 64 << 20,
             output_stall: Duration::from_mins(1),
             message_bytes: 32 << 20,
+            total_bytes: None,
         }
     }
 }

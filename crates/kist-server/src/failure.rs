@@ -18,6 +18,8 @@ pub(crate) enum Failure {
     Panic,
     #[error("EXECABORT Transaction discarded because its replies are over the limit of {0} bytes")]
     RepliesTooLarge(usize),
+    #[error("EXECABORT Transaction discarded because there is no memory for its replies")]
+    NoMemory,
 }
 
 impl Failure {

@@ -9,6 +9,7 @@ mod error;
 mod failure;
 mod handlers;
 mod listener;
+mod memory;
 mod pubsub;
 mod script;
 mod server;

@@ -3,6 +3,7 @@
 use kist_commands::{Flag, Reply, Request, Session, Support};
 
 use crate::failure::Failure;
+use crate::memory::Holder;
 use crate::wire::{KEPT_BYTES, Words};
 
 #[derive(Debug, Default)]
@@ -35,6 +36,11 @@ impl Script {
         self.bytes.len() + size_of::<usize>() * (self.word_ends.len() + self.len())
     }
 
+    /// Like [`size`](Self::size), with the buffer that is kept for the next commands.
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.size().max(self.bytes.capacity().min(KEPT_BYTES))
+    }
+
     /// Shows `visit` the command at `index`.
     #[inline]
     pub(crate) fn with<T>(&self, index: usize, visit: impl FnOnce(Request<'_>) -> T) -> T {
@@ -50,18 +56,21 @@ impl Script {
     pub(crate) fn exec(
         &self,
         session: &mut Session,
-        limit_bytes: usize,
+        holder: Holder<'_>,
         mut run: impl FnMut(Request<'_>, &mut Session) -> Result<Reply, Failure>,
     ) -> Result<Reply, Failure> {
+        let (limit_bytes, loan) = (holder.shared.config.limits.request_bytes, holder.loan());
         let (mut replies, mut bytes, mut after) = (Vec::new(), 0, session.clone());
         for index in 0..self.len() {
             let reply = self.with(index, |request| match request.command().support() {
                 Support::Server => Ok(Reply::Null),
-                _ => run(request, &mut after),
+                _ => run(request.within(&holder.loan()), &mut after),
             })?;
-            bytes += reply_size(&reply);
+            bytes += reply.memory_bytes();
             if bytes > limit_bytes {
                 return Err(Failure::RepliesTooLarge(limit_bytes));
+            } else if !loan.cover(bytes) {
+                return Err(Failure::NoMemory);
             }
             replies.push(reply);
         }
@@ -77,19 +86,6 @@ impl Script {
         self.word_ends.clear();
         self.command_ends.clear();
     }
-}
-
-/// The memory that `reply` takes, which is also about the most that it takes on the wire.
-pub(crate) fn reply_size(reply: &Reply) -> usize {
-    size_of::<Reply>()
-        + match reply {
-            Reply::Bulk(bytes) => bytes.len(),
-            Reply::Array(items) | Reply::Set(items) => items.iter().map(reply_size).sum(),
-            Reply::Map(pairs) | Reply::Pairs(pairs) => {
-                pairs.iter().map(|(first, second)| reply_size(first) + reply_size(second)).sum()
-            }
-            _ => 0,
-        }
 }
 
 pub(crate) fn writes(request: Request<'_>) -> bool {

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use crate::backup::Backups;
 use crate::client::{Client, ClientId};
+use crate::memory::Memory;
 use crate::pubsub::Hub;
 use crate::watch::Watches;
 use crate::writer::Queue;
@@ -24,6 +25,7 @@ pub(crate) struct Shared {
     pub(crate) started: Instant,
     pub(crate) run_id: String,
     pub(crate) clients: Mutex<BTreeMap<ClientId, Arc<Client>>>,
+    pub(crate) memory: Memory,
     pub(crate) queue: Queue,
     pub(crate) watches: Arc<Watches>,
     pub(crate) hub: Hub,
@@ -36,6 +38,7 @@ impl Shared {
     pub(crate) fn new(database: Database, config: Config, threads: usize) -> Self {
         Self {
             backups: Backups::new(config.backup_to.clone()),
+            memory: Memory::new(config.limits.total_bytes),
             database,
             config,
             threads,
@@ -64,11 +67,12 @@ pub(crate) enum Counter {
     InputBytes,
     OutputBytes,
     OverrunClients,
+    EvictedClients,
 }
 
 /// The figures that `CONFIG RESETSTAT` sets to zero.
 #[derive(Debug, Default)]
-pub(crate) struct Counters([AtomicU64; 6]);
+pub(crate) struct Counters([AtomicU64; 7]);
 
 impl Counters {
     #[inline]

@@ -88,6 +88,10 @@ impl Watched {
         Self { all, own: HashMap::new(), bytes: 0 }
     }
 
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// The memory in use, were `keys` added.
     pub(crate) fn size_with(&self, keys: &[&[u8]]) -> usize {
         self.bytes + keys.iter().map(|key| cost(key)).sum::<usize>()

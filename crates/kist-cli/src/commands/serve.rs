@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::{env, fs, io};
 
 use anyhow::{Context, Result};
-use kist_server::{Config, Error, Server};
+use kist_server::{Config, Error, Limits, Server};
 use kistdb::{Database, Durability};
 
 use crate::exit::{failure, usage};
@@ -42,6 +42,10 @@ pub(crate) struct Serve {
     /// Where SAVE and BGSAVE write a backup, in place of the last one
     #[arg(long, value_name = "PATH")]
     backup_to: Option<PathBuf>,
+    /// The memory that all clients may hold together, such as 512MiB [default: a quarter of what the
+    /// process may use]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
+    client_memory: Option<u64>,
 }
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
@@ -87,7 +91,10 @@ impl Serve {
 
     fn config(&self) -> Result<Config> {
         let has_tcp = self.port != 0 || self.socket.is_none();
+        let mut limits = Limits::default();
+        limits.total_bytes = self.client_memory.map(|bytes| bytes as usize);
         let mut config = Config::new()
+            .limits(limits)
             .address(has_tcp.then_some(SocketAddr::new(self.bind, self.port)))
             .stop_on_signals(true)
             .durability(match self.durability {

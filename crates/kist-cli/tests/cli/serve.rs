@@ -1,6 +1,6 @@
 //! `kist serve`: its flags and its ending. The protocol is tested with the server's crate.
 
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 use test_redis::redis::{Client, Connection, RedisResult, cmd};
@@ -65,6 +65,23 @@ fn a_socket_alone_serves_and_saves() {
 }
 
 #[test]
+fn the_memory_for_clients_is_as_given_or_a_share_of_what_the_process_may_use() {
+    let limit = |command: &mut Command| {
+        let (_server, address) = start(command);
+        let mut client = connect(&format!("redis://{address}")).unwrap();
+        let get = cmd("CONFIG").arg(&["GET", "maxmemory-clients"]).query(&mut client);
+        get.map(|(_, bytes): (String, u64)| bytes).unwrap()
+    };
+    let folder = Folder::new();
+    assert_eq!(limit(&mut folder.command("serve db --port 0 --client-memory 3MiB")), 3 << 20);
+
+    let mut capped = Command::new("sh");
+    capped.args(["-c", "ulimit -d 524288 && exec \"$0\" serve db --port 0"]);
+    capped.arg(env!("CARGO_BIN_EXE_kist")).current_dir(folder.path("")).stdout(Stdio::piped());
+    assert_eq!(limit(capped.env_remove("KIST_PASSWORD")), 128 << 20);
+}
+
+#[test]
 fn the_password_is_that_of_the_file_or_else_of_the_environment() {
     let folder = Folder::new();
     folder.write("secret", "filed\r\n");
@@ -89,6 +106,8 @@ fn bad_settings_are_refused_before_a_file_is_made() {
     folder.run("serve db --port 0 --password-file empty").ends(2, &["empty"]);
     folder.run("serve db --port 0 --password-file gone").ends(1, &["gone"]);
     folder.run("serve db --port 0 --backup-to db").ends(2, &["the database itself"]);
+    folder.run("serve db --port 0 --client-memory 512").ends(2, &["below 1 MiB"]);
+    folder.run("serve db --port 0 --client-memory much").ends(2, &["--client-memory"]);
     assert_eq!(folder.names(), ["empty"]);
 }
 

@@ -57,7 +57,7 @@ impl Connection {
             }
             (Err(_), _) => timeout_reply,
         };
-        self.dialog.output.reply(&reply);
+        self.dialog.output.reply(reply);
         outcome
     }
 }

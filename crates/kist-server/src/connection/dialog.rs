@@ -12,14 +12,15 @@ use super::transaction::Multi;
 use crate::client::{Activity, Client};
 use crate::failure::Failure;
 use crate::handlers::{self, Subscriptions};
+use crate::memory::Holder;
 use crate::script::writes;
 use crate::shared::{Counter, Shared};
 use crate::watch::Watched;
 use crate::wire::{Bounds, Input, Output};
 use crate::writer::{Job, Step};
 
-/// The unread replies that a client is allowed before `AUTH`.
-const OUTPUT_BYTES_BEFORE_AUTH: usize = 16 << 10;
+/// The unread replies that a client is allowed before `AUTH`, and while memory is scarce.
+const LEAN_OUTPUT_BYTES: usize = 16 << 10;
 
 pub(crate) struct Dialog {
     pub(crate) shared: Arc<Shared>,
@@ -95,8 +96,26 @@ impl Dialog {
     /// Whether the client must read before more of its commands run.
     #[inline]
     pub(super) fn is_backed_up(&self) -> bool {
-        let limit = self.shared.config.limits.output_bytes;
-        self.output.len() > if self.authenticated { limit } else { OUTPUT_BYTES_BEFORE_AUTH }
+        let unread = self.output.len();
+        unread > self.shared.config.limits.output_bytes
+            || (unread > LEAN_OUTPUT_BYTES
+                && (!self.authenticated || self.shared.memory.is_scarce()))
+    }
+
+    pub(super) fn holder(&self) -> Holder<'_> {
+        Holder { shared: &self.shared, client: &self.client }
+    }
+
+    /// All that is held for this client, apart from its input.
+    pub(super) fn memory_bytes(&self) -> usize {
+        let may_have_messages = self.subscriptions.may_have_messages();
+        let message_bytes = if may_have_messages { self.client.backlog().1 } else { 0 };
+        self.output.memory_bytes()
+            + message_bytes
+            + self.job.memory_bytes()
+            + self.multi.as_ref().map_or(0, Multi::size)
+            + self.watched.as_ref().map_or(0, Watched::memory_bytes)
+            + self.subscriptions.memory_bytes()
     }
 
     #[inline]
@@ -173,10 +192,10 @@ impl Dialog {
             return Flow::AfterJob;
         } else if self.only_listens() && request.words().len() <= 2 {
             let message = request.words().get(1).copied().unwrap_or_default();
-            self.output.reply(&Reply::Array(vec![Reply::bulk("pong"), Reply::bulk(message)]));
+            self.output.reply(Reply::Array(vec![Reply::bulk("pong"), Reply::bulk(message)]));
         } else {
             let reply = self.read(request);
-            self.output.reply(&reply);
+            self.output.reply(reply);
         }
         Flow::Next
     }
@@ -200,7 +219,9 @@ impl Dialog {
 
     #[inline]
     fn read(&mut self, request: Request<'_>) -> Reply {
-        let Self { shared, snapshot, session, .. } = self;
+        let Self { shared, client, snapshot, session, .. } = self;
+        let loan = Holder { shared, client }.loan();
+        let request = request.within(&loan);
         let outcome = Failure::catch(|| {
             let snapshot = snapshot.get_or_insert_with(|| shared.database.snapshot());
             let keyspace = session.keyspace();
@@ -217,7 +238,7 @@ impl Dialog {
     /// Gives `reply` in its turn.
     pub(super) fn answer(&mut self, reply: Reply) -> Flow {
         if self.job.is_empty() {
-            self.output.reply(&reply);
+            self.output.reply(reply);
         } else {
             self.job.steps.push_back(Step::Answer(reply));
         }
@@ -231,12 +252,12 @@ impl Dialog {
         let done = job.steps.drain(..job.replies.len());
         for (step, reply) in done.zip(job.replies.drain(..)) {
             match step {
-                Step::Command(_) => self.output.reply(&reply),
-                Step::Answer(reply) => self.output.reply(&reply),
+                Step::Command(_) => self.output.reply(reply),
+                Step::Answer(reply) => self.output.reply(reply),
                 Step::Later(index) => {
                     job.script.with(index, |request| handlers::run(self, request));
                 }
-                Step::Exec(block) => self.answer_exec(&block.script, &reply),
+                Step::Exec(block) => self.answer_exec(&block.script, reply),
             }
         }
         self.job = job;
@@ -294,6 +315,7 @@ impl Dialog {
 impl Drop for Dialog {
     fn drop(&mut self) {
         self.leave();
+        self.holder().hold(0);
         self.shared.clients.lock().remove(&self.client.id);
         // Others may hold the socket a moment longer.
         self.client.stream.shut(Shutdown::Both);

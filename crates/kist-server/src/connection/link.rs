@@ -24,10 +24,23 @@ const LINGER: Duration = Duration::from_millis(500);
 impl Connection {
     /// Sends replies and messages until the socket is full, and says whether it took any.
     pub(super) fn poll_output(&mut self, cx: &mut Context<'_>) -> Result<bool, End> {
-        match self.dialog.client.listen(cx) {
-            Some(dismissal) => Err(End::Dismissed(dismissal)),
-            None => self.poll_send(cx),
+        if let Some(dismissal) = self.dialog.client.listen(cx) {
+            return Err(End::Dismissed(dismissal));
         }
+        let progress = self.poll_send(cx)?;
+        self.report_memory().map(|()| progress)
+    }
+
+    /// Brings the client's account up to date, and ends the connection if there is no room for it.
+    fn report_memory(&mut self) -> Result<(), End> {
+        let Self { input, dialog, .. } = self;
+        if dialog.shared.memory.is_scarce() {
+            input.trim();
+            dialog.output.trim();
+            dialog.job.trim();
+        }
+        let fits = dialog.holder().hold(input.memory_bytes() + dialog.memory_bytes());
+        if fits { Ok(()) } else { Err(End::Dismissed(Dismissal::Memory)) }
     }
 
     fn poll_send(&mut self, cx: &mut Context<'_>) -> Result<bool, End> {
@@ -58,7 +71,7 @@ impl Connection {
         let received = received.map_err(|_| End::Lost)?;
         self.dialog.shared.counters.add(Counter::InputBytes, received);
         self.input_ended = received == 0;
-        Poll::Ready(Ok(()))
+        Poll::Ready(self.report_memory())
     }
 
     /// Takes in what arrives, up to the limit, and says whether that is passed.
@@ -83,7 +96,12 @@ impl Connection {
                 self.read_ahead(cx)?;
                 Poll::Pending
             });
-            timeout(patience, progress).await.map_err(|_| End::Stalled)??;
+            match timeout(patience, progress).await {
+                Ok(outcome) => outcome?,
+                Err(_) if self.dialog.is_backed_up() => return Err(End::Stalled),
+                // Memory has stopped being scarce.
+                Err(_) => {}
+            }
         }
         Ok(())
     }

@@ -155,12 +155,17 @@ impl Connection {
                 tracing::warn!("dropped {peer}, which left too much unread");
                 return shared.counters.add(Counter::OverrunClients, 1);
             }
+            End::Dismissed(Dismissal::Memory) => {
+                let limit = shared.memory.limit_bytes;
+                tracing::warn!("dropped {peer}, as all clients together held over {limit} bytes");
+                return shared.counters.add(Counter::EvictedClients, 1);
+            }
             End::Malformed(Malformed::Http) => {
                 return tracing::warn!("dropped {peer}, which sent HTTP");
             }
             End::Malformed(malformed) => {
                 tracing::debug!("dropped {peer}: {malformed}");
-                output.reply(&Reply::error(format!("ERR Protocol error: {malformed}")));
+                output.reply(Reply::error(format!("ERR Protocol error: {malformed}")));
             }
             End::Finished | End::Dismissed(Dismissal::Shutdown) => {}
         }

@@ -10,6 +10,7 @@ use super::cost;
 use super::dialog::{Dialog, Flow};
 use crate::failure::Failure;
 use crate::handlers;
+use crate::memory::Holder;
 use crate::script::{Script, writes};
 use crate::watch::Watched;
 use crate::writer::{Block, Step};
@@ -114,23 +115,22 @@ impl Dialog {
             return if needs.last_place { Flow::RunJob } else { Flow::Next };
         }
         self.drop_snapshot();
-        let Self { shared, session, .. } = self;
+        let Self { shared, client, session, .. } = self;
         let mut read = || {
-            let (snapshot, limit) =
-                (shared.database.snapshot(), shared.config.limits.request_bytes);
-            script.exec(session, limit, |request, session| Ok(request.read(session, &snapshot)?))
+            let (snapshot, holder) = (shared.database.snapshot(), Holder { shared, client });
+            script.exec(session, holder, |request, session| Ok(request.read(session, &snapshot)?))
         };
         let outcome = Failure::catch(|| if needs.time { block_in_place(read) } else { read() });
-        self.answer_exec(&script, &outcome.unwrap_or_else(|failure| failure.report()));
+        self.answer_exec(&script, outcome.unwrap_or_else(|failure| failure.report()));
         Flow::Next
     }
 
     /// Writes the reply of `EXEC`, running the server's own commands where they stand.
-    pub(super) fn answer_exec(&mut self, script: &Script, reply: &Reply) {
+    pub(super) fn answer_exec(&mut self, script: &Script, reply: Reply) {
         let Reply::Array(items) = reply else { return self.output.reply(reply) };
         self.output.open_array(items.len());
         self.in_exec = true;
-        for (index, item) in items.iter().enumerate() {
+        for (index, item) in items.into_iter().enumerate() {
             script.with(index, |request| match request.command().support() {
                 Support::Server => handlers::run(self, request),
                 _ => self.output.reply(item),

@@ -39,6 +39,7 @@ fn settings(shared: &Shared) -> Vec<(&'static str, String)> {
         ("io-threads", shared.threads.to_string()),
         ("maxclients", limits.connections.to_string()),
         ("maxmemory", "0".into()),
+        ("maxmemory-clients", shared.memory.limit_bytes.to_string()),
         ("maxmemory-policy", "noeviction".into()),
         ("notify-keyspace-events", String::new()),
         ("port", config.address.map_or(0, |address| address.port()).to_string()),

@@ -86,7 +86,7 @@ fn clients(shared: &Shared, report: &mut Report) {
 }
 
 /// `used_memory` leaves out the pages of the mapped file, which the system can take back.
-fn memory(_: &Shared, report: &mut Report) {
+fn memory(shared: &Shared, report: &mut Report) {
     let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
     for (name, label) in [("used_memory", "RssAnon:"), ("used_memory_rss", "VmRSS:")] {
         let line = status.lines().find_map(|line| line.strip_prefix(label));
@@ -96,6 +96,8 @@ fn memory(_: &Shared, report: &mut Report) {
             report.field(format_args!("{name}_human"), format_args!("{:.2}M", kib as f64 / 1024.0));
         }
     }
+    report.field("mem_clients_normal", shared.memory.used_bytes());
+    report.field("maxmemory_clients", shared.memory.limit_bytes);
     report.field("maxmemory", 0);
     report.field("maxmemory_policy", "noeviction");
 }
@@ -130,6 +132,7 @@ fn stats(shared: &Shared, report: &mut Report) {
         ("total_net_output_bytes", Counter::OutputBytes),
         ("rejected_connections", Counter::RejectedConnections),
         ("client_output_buffer_limit_disconnections", Counter::OverrunClients),
+        ("evicted_clients", Counter::EvictedClients),
     ] {
         report.field(name, shared.counters.get(counter));
     }

@@ -63,7 +63,7 @@ pub(crate) fn run(dialog: &mut Dialog, request: Request<'_>) {
         _ => subcommands::run(dialog, request),
     };
     let (Ok(reply) | Err(reply)) = outcome;
-    dialog.output.reply(&reply);
+    dialog.output.reply(reply);
 }
 
 /// The half of `WATCH` that comes after the wait for earlier writes.

@@ -26,6 +26,10 @@ impl Subscriptions {
         self.names[0].len() + self.names[1].len()
     }
 
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// Of channels, and of patterns.
     pub(crate) fn counts(&self) -> (usize, usize) {
         (self.names[Listen::Channel as usize].len(), self.names[Listen::Pattern as usize].len())
@@ -55,7 +59,7 @@ pub(super) fn subscribe(dialog: &mut Dialog, listen: Listen, names: Arguments<'_
     let limit = dialog.shared.config.limits.request_bytes;
     if dialog.subscriptions.bytes + names.iter().map(|name| size(name)).sum::<usize>() > limit {
         let error = refusal!("the subscriptions are over the limit of {limit} bytes");
-        return dialog.output.reply(&error);
+        return dialog.output.reply(error);
     }
     dialog.subscriptions.ever = true;
     for &name in names {
@@ -89,7 +93,7 @@ pub(super) fn unsubscribe(dialog: &mut Dialog, listen: Listen, names: Arguments<
 fn confirm(dialog: &mut Dialog, listen: Listen, verb: &str, name: Reply) {
     let verb =
         Reply::bulk(if listen == Listen::Pattern { format!("p{verb}") } else { verb.into() });
-    dialog.output.reply(&Reply::Push(vec![verb, name, count(dialog.subscriptions.len())]));
+    dialog.output.reply(Reply::Push(vec![verb, name, count(dialog.subscriptions.len())]));
 }
 
 pub(super) fn publish(dialog: &mut Dialog, channel: &[u8], payload: &[u8]) -> Reply {

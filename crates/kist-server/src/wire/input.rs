@@ -1,10 +1,7 @@
 //! What a client has sent and the server has not yet dealt with.
 
 use super::parser::Parser;
-use super::{Bounds, KEPT_BYTES, Malformed, Words};
-
-/// The least that one read from the socket asks for.
-const READ_BYTES: usize = 16 << 10;
+use super::{Bounds, KEPT_BYTES, LEAN_BYTES, Malformed, Words};
 
 #[derive(Debug, Default)]
 pub(crate) struct Input {
@@ -22,6 +19,18 @@ impl Input {
     /// What the buffer could hold beside that.
     pub(crate) fn room(&self) -> usize {
         self.bytes.capacity() - self.len()
+    }
+
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.bytes.capacity() + self.parser.memory_bytes()
+    }
+
+    /// Gives back the buffers, if they are empty.
+    pub(crate) fn trim(&mut self) {
+        if self.bytes.is_empty() {
+            self.bytes.shrink_to(LEAN_BYTES);
+            self.parser = Parser::default();
+        }
     }
 
     /// The next request, if all of it is here. It stays the next until [`Self::consume`].
@@ -53,7 +62,13 @@ impl Input {
             self.bytes.drain(..std::mem::take(&mut self.start));
             self.bytes.shrink_to(KEPT_BYTES.max(2 * self.bytes.len()));
         }
-        self.bytes.reserve(READ_BYTES);
+        let len = self.bytes.len();
+        if len <= KEPT_BYTES {
+            self.bytes.reserve(LEAN_BYTES);
+        } else if self.bytes.capacity() - len < LEAN_BYTES {
+            // Doubling would make a large request count for twice its size.
+            self.bytes.reserve_exact(len / 4);
+        }
         &mut self.bytes
     }
 }

@@ -17,3 +17,6 @@ pub(crate) type Words<'a> = smallvec::SmallVec<[&'a [u8]; 8]>;
 
 /// A buffer that is larger than this is given back once it is empty.
 pub(crate) const KEPT_BYTES: usize = 256 << 10;
+
+/// The same while memory is scarce. It is also the least that one read from the socket asks for.
+const LEAN_BYTES: usize = 16 << 10;

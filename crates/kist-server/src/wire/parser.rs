@@ -112,6 +112,10 @@ impl Parser {
         }
     }
 
+    pub(super) fn memory_bytes(&self) -> usize {
+        self.spans.capacity() * size_of::<Range<usize>>()
+    }
+
     pub(super) fn has_words(&self) -> bool {
         !self.spans.is_empty() || !self.inline.is_empty()
     }

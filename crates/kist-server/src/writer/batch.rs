@@ -14,9 +14,14 @@ use super::blocked::{Place, Ticket, Waiter, Waiters};
 use super::job::{Block, Order, Outcome, Scope, Task};
 use crate::client::Client;
 use crate::failure::Failure;
+use crate::memory::Holder;
 use crate::script::writes;
 use crate::shared::Shared;
 use crate::watch::Watch;
+
+/// A batch begins no further job once its replies have this size. They are counted against the limit
+/// on memory only after the batch.
+const MAX_REPLY_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Care {
@@ -79,9 +84,17 @@ impl Batch<'_> {
         let (effects, ready) = Default::default();
         let mut batch = Batch { shared, tx: &tx, care, waiters, effects, ready };
         let outcome = Failure::catch(|| {
-            orders.iter_mut().try_for_each(|order| {
-                order.run(scope, |task, session, client| batch.step(task, session, client))
-            })
+            let mut reply_bytes = 0;
+            for order in orders {
+                if reply_bytes > MAX_REPLY_BYTES {
+                    // Its connection hands it in again.
+                    order.rewind();
+                    continue;
+                }
+                order.run(scope, |task, session, client| batch.step(task, session, client))?;
+                reply_bytes += order.reply_bytes;
+            }
+            Ok(())
         });
         let effects = batch.effects;
         match outcome {
@@ -103,7 +116,7 @@ impl Batch<'_> {
     ) -> Result<Outcome, Failure> {
         let outcome = self.guard(|batch| match task {
             Task::One(request) => batch.command(request, session, client),
-            Task::Block(block) => batch.exec(block, session).map(Outcome::Reply),
+            Task::Block(block) => batch.exec(block, session, client).map(Outcome::Reply),
         })?;
         while let Some(key) = self.ready.pop_front() {
             self.serve(&key)?;
@@ -138,7 +151,8 @@ impl Batch<'_> {
         session: &mut Session,
         client: &Arc<Client>,
     ) -> Result<Outcome, Failure> {
-        Ok(match self.observe(request, |tx| request.attempt(session, tx))? {
+        let loan = Holder { shared: self.shared, client }.loan();
+        Ok(match self.observe(request, |tx| request.within(&loan).attempt(session, tx))? {
             Attempt::Reply(reply) => Outcome::Reply(reply),
             Attempt::Blocked(blocked) => {
                 let wait = self.waiters.add(request, session.clone(), client.clone(), blocked);
@@ -148,11 +162,16 @@ impl Batch<'_> {
         })
     }
 
-    fn exec(&mut self, block: &Block, session: &mut Session) -> Result<Reply, Failure> {
+    fn exec(
+        &mut self,
+        block: &Block,
+        session: &mut Session,
+        client: &Client,
+    ) -> Result<Reply, Failure> {
         if block.watched.as_ref().is_some_and(|watched| !watched.holds(self.tx.now())) {
             return Ok(Reply::NullArray);
         }
-        block.script.exec(session, self.shared.config.limits.request_bytes, |request, session| {
+        block.script.exec(session, Holder { shared: self.shared, client }, |request, session| {
             self.observe(request, |tx| request.write(session, tx))
         })
     }
@@ -206,7 +225,9 @@ impl Batch<'_> {
         }
         let (mut session, ready) = (waiter.session.clone(), self.ready.len());
         let outcome = Failure::catch(|| {
+            let loan = Holder { shared: self.shared, client: &waiter.client }.loan();
             waiter.script.with(0, |request| {
+                let request = request.within(&loan);
                 self.guard(|batch| batch.observe(request, |tx| request.resume(&mut session, tx)))
             })
         });

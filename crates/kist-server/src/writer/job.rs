@@ -5,13 +5,14 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use kist_commands::{Reply, Request, Session};
-use kistdb::Database;
 use tokio::sync::oneshot;
 
 use super::Wait;
 use crate::client::Client;
 use crate::failure::Failure;
-use crate::script::{Script, reply_size, writes};
+use crate::memory::Holder;
+use crate::script::{Script, writes};
+use crate::shared::Shared;
 use crate::watch::Watched;
 
 /// A job takes no further step once it has this weight.
@@ -36,6 +37,8 @@ pub(crate) struct Job {
     pub(crate) wait: Option<Wait>,
     /// The weight of its blocks.
     block_weight: usize,
+    /// The memory of its blocks.
+    block_bytes: usize,
 }
 
 #[derive(Debug)]
@@ -81,13 +84,29 @@ impl Job {
 
     pub(crate) fn push_block(&mut self, block: Block) {
         self.block_weight += block.script.len() + block.script.size() / STEP_BYTES;
+        self.block_bytes +=
+            block.script.size() + block.watched.as_ref().map_or(0, Watched::memory_bytes);
         self.steps.push_back(Step::Exec(Box::new(block)));
     }
 
     /// Makes a job whose steps are all done ready for new ones.
     pub(crate) fn recycle(&mut self) {
         self.script.clear();
-        self.block_weight = 0;
+        (self.block_weight, self.block_bytes) = (0, 0);
+    }
+
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.script.memory_bytes()
+            + self.block_bytes
+            + self.steps.capacity() * size_of::<Step>()
+            + self.replies.capacity() * size_of::<Reply>()
+    }
+
+    /// Gives back the buffers, if there are no steps.
+    pub(crate) fn trim(&mut self) {
+        if self.is_empty() {
+            *self = Self::default();
+        }
     }
 
     fn weight(&self) -> usize {
@@ -183,7 +202,7 @@ impl Order {
             };
             match outcome {
                 Outcome::Reply(reply) => {
-                    self.reply_bytes += reply_size(&reply);
+                    self.reply_bytes += reply.memory_bytes();
                     replies.push(reply);
                 }
                 Outcome::Wait(begun) => *wait = Some(begun),
@@ -204,12 +223,13 @@ impl Order {
 
     /// Answers every write with `error`. The other commands run again on what did commit.
     #[cold]
-    pub(super) fn fail(&mut self, database: &Database, error: &Reply) {
+    pub(super) fn fail(&mut self, shared: &Shared, error: &Reply) {
         self.kept = Progress::start(&self.first_session);
-        let Ok(()) = self.run::<Infallible>(Scope::Whole, |task, session, _| {
+        let Ok(()) = self.run::<Infallible>(Scope::Whole, |task, session, client| {
             Ok(Outcome::Reply(match task {
                 Task::One(request) if !writes(request) => {
-                    Failure::catch(|| Ok(request.run(session, database)?))
+                    let loan = Holder { shared, client }.loan();
+                    Failure::catch(|| Ok(request.within(&loan).run(session, &shared.database)?))
                         .unwrap_or_else(|failure| failure.report())
                 }
                 _ => error.clone(),

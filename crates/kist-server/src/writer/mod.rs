@@ -31,6 +31,7 @@ use self::job::{Order, Scope};
 pub(crate) use self::queue::Queue;
 use self::queue::Role;
 use crate::failure::Failure;
+use crate::memory::Holder;
 use crate::shared::Shared;
 
 /// The two threads. Dropping it lets them finish what is queued, and waits for them.
@@ -110,6 +111,9 @@ fn execute(
         }
         Err(failure) => (Err(failure), Served::new()),
     };
+    for order in &orders {
+        Holder { shared, client: &order.client }.hold_replies(order.reply_bytes);
+    }
     out.push(Executed { commits, orders, served });
 }
 
@@ -173,7 +177,7 @@ fn settle(shared: &Shared, runtime: &Handle, batch: Executed) {
     if let Err(failure) = commits.and_then(|commits| commits.into_iter().try_for_each(wait)) {
         let error = failure.report();
         for order in &mut orders {
-            order.fail(&shared.database, &error);
+            order.fail(shared, &error);
         }
         for (_, reply) in &mut served {
             *reply = error.clone();

@@ -5,6 +5,7 @@ mod clients;
 mod concurrency;
 mod failures;
 mod limits;
+mod memory;
 mod peer;
 mod process;
 mod protocol;
