@@ -78,7 +78,7 @@ fn the_memory_for_clients_is_as_given_or_a_share_of_what_the_process_may_use() {
     let mut capped = Command::new("sh");
     capped.args(["-c", "ulimit -d 524288 && exec \"$0\" serve db --port 0"]);
     capped.arg(env!("CARGO_BIN_EXE_kist")).current_dir(folder.path("")).stdout(Stdio::piped());
-    assert_eq!(limit(capped.env_remove("KIST_PASSWORD")), 128 << 20);
+    assert_eq!(limit(capped.stdin(Stdio::piped()).env_remove("KIST_PASSWORD")), 128 << 20);
 }
 
 #[test]
