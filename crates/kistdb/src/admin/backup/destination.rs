@@ -94,3 +94,25 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
 pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
     move |cause| fmt_space::Error::io(action, cause).in_file(path).into()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs::Permissions;
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    /// Root can open any folder, so only another user's run reaches the fallback.
+    #[test]
+    fn a_folder_that_cannot_be_listed_takes_a_backup() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("copy");
+        fs::set_permissions(&folder, Permissions::from_mode(0o333)).unwrap();
+        let destination = Destination::claim(&path, false).unwrap();
+        let partial = destination.create_partial().unwrap();
+        fs::write(&partial, "whole").unwrap();
+        destination.publish(partial).unwrap();
+        fs::set_permissions(&folder, Permissions::from_mode(0o700)).unwrap();
+        assert_eq!(fs::read(path).unwrap(), b"whole");
+    }
+}
