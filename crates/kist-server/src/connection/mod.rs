@@ -149,6 +149,9 @@ impl Connection {
     async fn close(mut self, end: End) {
         let Dialog { shared, client, output, .. } = &mut self.dialog;
         let peer = &client.ends.peer;
+        // A client can be dropped during a command, and come to its `QUIT` before it hears of that.
+        let dropped = client.dismissal().filter(|&why| why == Dismissal::Memory);
+        let end = dropped.map_or(end, End::Dismissed);
         match end {
             End::Lost | End::Dismissed(Dismissal::Killed) => return,
             End::Stalled | End::Dismissed(Dismissal::UnreadMessages) => {
