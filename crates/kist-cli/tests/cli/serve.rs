@@ -1,11 +1,11 @@
 //! `kist serve`: its flags and its ending. The protocol is tested with the server's crate.
 
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 use test_redis::redis::{Client, Connection, RedisResult, cmd};
 
-use crate::support::{Folder, Running};
+use crate::support::{Folder, Running, let_children_hear_hangups};
 
 /// The server, and where it listens.
 fn start(command: &mut Command) -> (Running, String) {
@@ -41,6 +41,18 @@ fn a_signal_closes_the_file_with_all_that_was_answered() {
 }
 
 #[test]
+fn the_server_carries_on_after_a_hangup() {
+    let_children_hear_hangups();
+    let folder = Folder::new();
+    let (mut server, address) = start(&mut folder.command("serve db --port 0"));
+    kill_process(Pid::from_child(&server.child), Signal::HUP).unwrap();
+    let mut client = connect(&format!("redis://{address}")).unwrap();
+    cmd("SET").arg(&["a", "1"]).exec(&mut client).unwrap();
+    kill_process(Pid::from_child(&server.child), Signal::TERM).unwrap();
+    assert!(server.child.wait().unwrap().success());
+}
+
+#[test]
 fn a_socket_alone_serves_and_saves() {
     let folder = Folder::new();
     let (_server, place) =
@@ -50,6 +62,23 @@ fn a_socket_alone_serves_and_saves() {
     cmd("SET").arg(&["a", "1"]).exec(&mut client).unwrap();
     cmd("SAVE").exec(&mut client).unwrap();
     assert_eq!(folder.run("exec copy GET a").ok(), "1\n");
+}
+
+#[test]
+fn the_memory_for_clients_is_as_given_or_a_share_of_what_the_process_may_use() {
+    let limit = |command: &mut Command| {
+        let (_server, address) = start(command);
+        let mut client = connect(&format!("redis://{address}")).unwrap();
+        let get = cmd("CONFIG").arg(&["GET", "maxmemory-clients"]).query(&mut client);
+        get.map(|(_, bytes): (String, u64)| bytes).unwrap()
+    };
+    let folder = Folder::new();
+    assert_eq!(limit(&mut folder.command("serve db --port 0 --client-memory 3MiB")), 3 << 20);
+
+    let mut capped = Command::new("sh");
+    capped.args(["-c", "ulimit -d 524288 && exec \"$0\" serve db --port 0"]);
+    capped.arg(env!("CARGO_BIN_EXE_kist")).current_dir(folder.path("")).stdout(Stdio::piped());
+    assert_eq!(limit(capped.stdin(Stdio::piped()).env_remove("KIST_PASSWORD")), 128 << 20);
 }
 
 #[test]
@@ -77,6 +106,8 @@ fn bad_settings_are_refused_before_a_file_is_made() {
     folder.run("serve db --port 0 --password-file empty").ends(2, &["empty"]);
     folder.run("serve db --port 0 --password-file gone").ends(1, &["gone"]);
     folder.run("serve db --port 0 --backup-to db").ends(2, &["the database itself"]);
+    folder.run("serve db --port 0 --client-memory 512").ends(2, &["below 1 MiB"]);
+    folder.run("serve db --port 0 --client-memory much").ends(2, &["--client-memory"]);
     assert_eq!(folder.names(), ["empty"]);
 }
 

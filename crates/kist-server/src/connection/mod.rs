@@ -149,18 +149,26 @@ impl Connection {
     async fn close(mut self, end: End) {
         let Dialog { shared, client, output, .. } = &mut self.dialog;
         let peer = &client.ends.peer;
+        // A client can be dropped during a command, and come to its `QUIT` before it hears of that.
+        let dropped = client.dismissal().filter(|&why| why == Dismissal::Memory);
+        let end = dropped.map_or(end, End::Dismissed);
         match end {
             End::Lost | End::Dismissed(Dismissal::Killed) => return,
             End::Stalled | End::Dismissed(Dismissal::UnreadMessages) => {
                 tracing::warn!("dropped {peer}, which left too much unread");
                 return shared.counters.add(Counter::OverrunClients, 1);
             }
+            End::Dismissed(Dismissal::Memory) => {
+                let limit = shared.memory.limit_bytes;
+                tracing::warn!("dropped {peer}, as all clients together held over {limit} bytes");
+                return shared.counters.add(Counter::EvictedClients, 1);
+            }
             End::Malformed(Malformed::Http) => {
                 return tracing::warn!("dropped {peer}, which sent HTTP");
             }
             End::Malformed(malformed) => {
                 tracing::debug!("dropped {peer}: {malformed}");
-                output.reply(&Reply::error(format!("ERR Protocol error: {malformed}")));
+                output.reply(Reply::error(format!("ERR Protocol error: {malformed}")));
             }
             End::Finished | End::Dismissed(Dismissal::Shutdown) => {}
         }

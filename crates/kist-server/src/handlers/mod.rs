@@ -15,8 +15,8 @@ use kist_commands::{Reply, Request};
 pub(crate) use self::pubsub::Subscriptions;
 pub(crate) use self::subcommands::full_name;
 use crate::connection::Dialog;
+use crate::failure::Failure;
 use crate::pubsub::Listen;
-use crate::script::Failure;
 
 /// The release of Redis whose commands and replies these are. Clients choose features by it.
 const REDIS_VERSION: &str = "7.0.15";
@@ -63,7 +63,7 @@ pub(crate) fn run(dialog: &mut Dialog, request: Request<'_>) {
         _ => subcommands::run(dialog, request),
     };
     let (Ok(reply) | Err(reply)) = outcome;
-    dialog.output.reply(&reply);
+    dialog.output.reply(reply);
 }
 
 /// The half of `WATCH` that comes after the wait for earlier writes.

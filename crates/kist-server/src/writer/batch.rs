@@ -11,19 +11,29 @@ use kistdb::Transaction;
 use tokio::sync::oneshot;
 
 use super::blocked::{Place, Ticket, Waiter, Waiters};
-use super::job::{Block, Order, Outcome, Task};
+use super::job::{Block, Order, Outcome, Scope, Task};
 use crate::client::Client;
-use crate::script::{Failure, writes};
+use crate::failure::Failure;
+use crate::memory::Holder;
+use crate::script::writes;
 use crate::shared::Shared;
 use crate::watch::Watch;
+
+/// A batch begins no further job once its replies have this size. They are counted against the limit
+/// on memory only after the batch.
+const MAX_REPLY_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Care {
     /// The first failure ends the batch.
     Hopeful,
-    /// A step that fails is undone alone, and answered with the error.
+    /// A step that fails is undone alone, and answered with the error. A full disk still ends the
+    /// batch, because the step that meets it may not be the one that filled it.
     Isolating,
 }
+
+/// The replies for the waiters that were served.
+pub(super) type Served = Vec<(oneshot::Sender<Reply>, Reply)>;
 
 #[derive(Default)]
 pub(super) struct Effects {
@@ -33,8 +43,7 @@ pub(super) struct Effects {
 }
 
 impl Effects {
-    /// Gives the replies for the waiters that were served.
-    pub(super) fn keep(self) -> Vec<(oneshot::Sender<Reply>, Reply)> {
+    pub(super) fn keep(self) -> Served {
         self.served.into_iter().map(|(waiter, reply)| (waiter.sender, reply)).collect()
     }
 
@@ -67,6 +76,7 @@ impl Batch<'_> {
         shared: &Shared,
         waiters: &mut Waiters,
         orders: &mut [Order],
+        scope: Scope,
         care: Care,
     ) -> Result<(Transaction, Effects), Failure> {
         let tx = Failure::catch(|| Ok(shared.database.begin()?))?;
@@ -74,9 +84,17 @@ impl Batch<'_> {
         let (effects, ready) = Default::default();
         let mut batch = Batch { shared, tx: &tx, care, waiters, effects, ready };
         let outcome = Failure::catch(|| {
-            orders.iter_mut().try_for_each(|order| {
-                order.run(|task, session, client| batch.step(task, session, client))
-            })
+            let mut reply_bytes = 0;
+            for order in orders {
+                if reply_bytes > MAX_REPLY_BYTES {
+                    // Its connection hands it in again.
+                    order.rewind();
+                    continue;
+                }
+                order.run(scope, |task, session, client| batch.step(task, session, client))?;
+                reply_bytes += order.reply_bytes;
+            }
+            Ok(())
         });
         let effects = batch.effects;
         match outcome {
@@ -98,7 +116,7 @@ impl Batch<'_> {
     ) -> Result<Outcome, Failure> {
         let outcome = self.guard(|batch| match task {
             Task::One(request) => batch.command(request, session, client),
-            Task::Block(block) => batch.exec(block, session).map(Outcome::Reply),
+            Task::Block(block) => batch.exec(block, session, client).map(Outcome::Reply),
         })?;
         while let Some(key) = self.ready.pop_front() {
             self.serve(&key)?;
@@ -116,10 +134,14 @@ impl Batch<'_> {
             return work(self).map(Ok);
         }
         let (tx, marked) = (self.tx, self.effects.marked.len());
-        Ok(Failure::catch(|| tx.try_nested(|_| work(self))).map_err(|failure| {
-            self.effects.marked.drain(marked..).for_each(|watch| watch.unmark());
-            failure.report()
-        }))
+        match Failure::catch(|| tx.try_nested(|_| work(self))) {
+            Ok(value) => Ok(Ok(value)),
+            Err(failure) if failure.is_disk_full() => Err(failure),
+            Err(failure) => {
+                self.effects.marked.drain(marked..).for_each(|watch| watch.unmark());
+                Ok(Err(failure.report()))
+            }
+        }
     }
 
     #[inline]
@@ -129,7 +151,8 @@ impl Batch<'_> {
         session: &mut Session,
         client: &Arc<Client>,
     ) -> Result<Outcome, Failure> {
-        Ok(match self.observe(request, |tx| request.attempt(session, tx))? {
+        let loan = Holder { shared: self.shared, client }.loan();
+        Ok(match self.observe(request, |tx| request.within(&loan).attempt(session, tx))? {
             Attempt::Reply(reply) => Outcome::Reply(reply),
             Attempt::Blocked(blocked) => {
                 let wait = self.waiters.add(request, session.clone(), client.clone(), blocked);
@@ -139,11 +162,16 @@ impl Batch<'_> {
         })
     }
 
-    fn exec(&mut self, block: &Block, session: &mut Session) -> Result<Reply, Failure> {
+    fn exec(
+        &mut self,
+        block: &Block,
+        session: &mut Session,
+        client: &Client,
+    ) -> Result<Reply, Failure> {
         if block.watched.as_ref().is_some_and(|watched| !watched.holds(self.tx.now())) {
             return Ok(Reply::NullArray);
         }
-        block.script.exec(session, self.shared.config.limits.request_bytes, |request, session| {
+        block.script.exec(session, Holder { shared: self.shared, client }, |request, session| {
             self.observe(request, |tx| request.write(session, tx))
         })
     }
@@ -197,7 +225,9 @@ impl Batch<'_> {
         }
         let (mut session, ready) = (waiter.session.clone(), self.ready.len());
         let outcome = Failure::catch(|| {
+            let loan = Holder { shared: self.shared, client: &waiter.client }.loan();
             waiter.script.with(0, |request| {
+                let request = request.within(&loan);
                 self.guard(|batch| batch.observe(request, |tx| request.resume(&mut session, tx)))
             })
         });
