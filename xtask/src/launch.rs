@@ -25,6 +25,10 @@ pub(crate) fn simulate(workspace: &Workspace, arguments: &Arguments) -> Result<(
     launch(workspace, "--package kist-simulate", "kist-simulate", arguments)
 }
 
+pub(crate) fn soak(workspace: &Workspace, arguments: &Arguments) -> Result<()> {
+    launch(workspace, "--package kist-soak", "kist-soak", arguments)
+}
+
 fn launch(workspace: &Workspace, packages: &str, program: &str, given: &Arguments) -> Result<()> {
     workspace.cargo(&format!("build --release {packages}")).run()?;
     let program = workspace.target.join("release").join(program);
@@ -39,10 +43,13 @@ mod tests {
 
     #[test]
     fn every_argument_is_passed_through() {
-        for task in ["bench", "simulate"] {
+        for task in ["bench", "simulate", "soak"] {
             for given in [&["--help"][..], &["-h"], &["--seed", "7", "get", "--help"], &[]] {
                 let parsed = Task::try_parse_from(["xtask", task].iter().chain(given)).unwrap();
-                let (Task::Bench(found) | Task::Simulate(found)) = parsed else { panic!() };
+                let (Task::Bench(found) | Task::Simulate(found) | Task::Soak(found)) = parsed
+                else {
+                    panic!()
+                };
                 assert_eq!(found.arguments, given);
             }
         }

@@ -38,6 +38,9 @@ enum Task {
     /// Cuts the power, fails calls and fills a simulated disk. `--help` lists the arguments.
     #[command(disable_help_flag = true)]
     Simulate(launch::Arguments),
+    /// Leaves the database running under load, kills and full disks. `--help` lists the arguments.
+    #[command(disable_help_flag = true)]
+    Soak(launch::Arguments),
     /// Writes the tables and dumps of docs/format from the real types and encoders.
     Spec(spec::Options),
 }
@@ -47,6 +50,7 @@ fn run(task: Task) -> Result<()> {
     match task {
         Task::Bench(arguments) => launch::bench(&workspace, &arguments),
         Task::Simulate(arguments) => launch::simulate(&workspace, &arguments),
+        Task::Soak(arguments) => launch::soak(&workspace, &arguments),
         Task::Spec(options) => spec::run(&workspace, &options),
         Task::Ci(options) => ci::run(&workspace, &options),
         Task::Package => package::run(&workspace),
