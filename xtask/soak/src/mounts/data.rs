@@ -86,7 +86,7 @@ impl Data {
                 let done = self.written - first;
                 ensure!(
                     is_full(&error) && waited < PATIENCE,
-                    "writes did not resume, with {done} of {count} keys in {waited:.0?}: {error}"
+                    "writes did not resume, with {done} of {count} keys after {waited:.0?}: {error}"
                 );
                 thread::sleep(Duration::from_millis(20));
                 waited += start.elapsed();

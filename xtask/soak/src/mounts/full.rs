@@ -17,7 +17,7 @@ use crate::size::Size;
 /// The disk counts as full after this many refusals in a row.
 const REFUSALS: usize = 31;
 /// The limit on their median time. A refusal that tries a whole checkpoint takes longer.
-const QUICK_REFUSAL: Duration = Duration::from_millis(10);
+const QUICK_REFUSAL: Duration = Duration::from_millis(2);
 /// A database that refuses writes sooner than this wastes over two thirds of its 64 MiB.
 const LEAST_KEYS: u64 = 20_000;
 
@@ -54,6 +54,13 @@ enum Room {
     Crowded,
 }
 
+/// A database that refuses writes.
+pub(super) struct Filled {
+    pub(super) db: Database,
+    pub(super) data: Data,
+    refusal_time: Duration,
+}
+
 impl FullDisk {
     pub(super) fn all() -> Vec<Self> {
         use WayOut::{Checkpoint, Clear, Close, Compact, Expire, Remove};
@@ -75,10 +82,12 @@ impl FullDisk {
         let options = if self.way_out == WayOut::Expire { clock.options() } else { Options::new() };
         let open = || options.open(volume.database()).context("opening failed");
 
+        let mut has_slow_refusals = false;
         let (kept, mut data) = if self.moment == Moment::Killed {
             (None, Data::new(self.shape(), trial.kill_victim()?))
         } else {
-            let (db, data) = self.fill(volume, &options)?;
+            let Filled { db, data, refusal_time } = self.fill(volume, &options)?;
+            has_slow_refusals = refusal_time > QUICK_REFUSAL;
             if self.moment == Moment::Running {
                 (Some(db), data)
             } else {
@@ -100,7 +109,7 @@ impl FullDisk {
                 data.forget_half();
             }
             WayOut::Checkpoint => db.checkpoint().context("the checkpoint failed")?,
-            WayOut::Compact => _ = compaction::compact(&db)?,
+            WayOut::Compact => compaction::compact(&db)?,
             WayOut::Close => {
                 db.close().context("closing failed")?;
                 db = open()?;
@@ -115,7 +124,10 @@ impl FullDisk {
         measured(format_args!("writes resumed after {waited:.0?}"));
         data.verify(&db).context("after writes resumed")?;
         db.close().context("closing failed after writes resumed")?;
-        data.verify(&open()?).context("after the last reopening")
+        data.verify(&open()?).context("after the last reopening")?;
+        // This comes last, so that it hides no worse failure.
+        ensure!(!has_slow_refusals, "a refusal takes over {QUICK_REFUSAL:?}");
+        Ok(())
     }
 
     fn shape(self) -> Shape {
@@ -123,7 +135,7 @@ impl FullDisk {
     }
 
     /// Writes batches until one is refused, and then single keys until all are.
-    pub(super) fn fill(self, volume: &Volume, options: &Options) -> Result<(Database, Data)> {
+    pub(super) fn fill(self, volume: &Volume, options: &Options) -> Result<Filled> {
         let db = options.open(volume.database())?;
         let mut data = Data::new(self.shape(), 0);
         let (mut count, mut refusals) = (BATCH_KEYS, Vec::new());
@@ -143,8 +155,7 @@ impl FullDisk {
         let file = Size::of_file(db.path())?;
         measured(format_args!("full at {keys} keys and {file}, a refusal takes {median:.0?}"));
         ensure!(keys >= LEAST_KEYS, "writes were refused before {LEAST_KEYS} keys");
-        ensure!(median <= QUICK_REFUSAL, "refusals take over {QUICK_REFUSAL:?}");
-        Ok((db, data))
+        Ok(Filled { db, data, refusal_time: median })
     }
 }
 

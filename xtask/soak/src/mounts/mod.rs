@@ -14,8 +14,8 @@ use anyhow::{Result, bail, ensure};
 use clap::Args;
 use serde::{Deserialize, Serialize};
 
-use self::compaction::Compaction;
-use self::full::FullDisk;
+use self::data::Shape;
+use self::full::{Filled, FullDisk};
 use self::volume::{FileSystem, Volume};
 use crate::Outcome;
 use crate::job::{Job, Report};
@@ -41,7 +41,7 @@ struct Case {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Scenario {
     FullDisk(FullDisk),
-    Compaction(Compaction),
+    Compaction(Shape),
     Overwrite,
 }
 
@@ -50,7 +50,7 @@ impl Case {
         let mut cases = Vec::new();
         for file_system in [FileSystem::Tmpfs, FileSystem::Ext4] {
             let full = FullDisk::all().into_iter().map(Scenario::FullDisk);
-            let scenarios = full.chain(Compaction::all().map(Scenario::Compaction));
+            let scenarios = full.chain([Shape::Names, Shape::Map].map(Scenario::Compaction));
             cases.extend(scenarios.map(|scenario| Self { file_system, scenario }));
         }
         cases.push(Self { file_system: FileSystem::Btrfs, scenario: Scenario::Overwrite });
@@ -88,7 +88,8 @@ impl fmt::Display for Case {
         write!(f, "{}/", self.file_system)?;
         match self.scenario {
             Scenario::FullDisk(case) => case.fmt(f),
-            Scenario::Compaction(case) => case.fmt(f),
+            Scenario::Compaction(Shape::Map) => f.write_str("compact/map"),
+            Scenario::Compaction(_) => f.write_str("compact/names"),
             Scenario::Overwrite => f.write_str("overwrite"),
         }
     }
@@ -149,7 +150,7 @@ impl Trial {
         }
         match self.case.scenario {
             Scenario::FullDisk(case) => case.run(self, &volume),
-            Scenario::Compaction(case) => case.run(&self.folder, &volume),
+            Scenario::Compaction(shape) => compaction::run(shape, &self.folder, &volume),
             Scenario::Overwrite => overwrite::run(self, &volume),
         }
     }
@@ -169,7 +170,10 @@ impl Trial {
     pub(crate) fn run_until_killed(&self) -> Result<()> {
         let volume = Volume::in_folder(&self.folder);
         let (_open, data) = match self.case.scenario {
-            Scenario::FullDisk(case) => case.fill(&volume, &kistdb::Options::new())?,
+            Scenario::FullDisk(case) => {
+                let Filled { db, data, .. } = case.fill(&volume, &kistdb::Options::new())?;
+                (db, data)
+            }
             Scenario::Overwrite => overwrite::refuse_and_resume(&volume)?,
             Scenario::Compaction(_) => unreachable!("no compaction case has a kill"),
         };

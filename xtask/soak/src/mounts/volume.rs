@@ -64,19 +64,17 @@ impl Volume {
     }
 
     pub(super) fn mount(&self, file_system: FileSystem) -> Result<()> {
-        fs::create_dir(&self.root)?;
-        let (name, bytes) = (file_system.to_string(), file_system.size().bytes());
-        let mut mount = Command::new("mount");
-        mount.args(["-t", &name, "-o"]);
         if file_system == FileSystem::Tmpfs {
-            mount.args([&format!("size={bytes}"), "tmpfs"]);
-        } else {
-            let image = self.root.with_extension("image");
-            File::create(&image)?.set_len(bytes)?;
-            run(Command::new(format!("mkfs.{name}")).arg("-q").arg(&image))?;
-            mount.arg("loop").arg(&image);
+            return mount_tmpfs(&self.root, file_system.size());
         }
-        run(mount.arg(&self.root))
+        // The image is in memory, since no case cuts the power and real syncs would only cost time.
+        let backing = self.root.with_extension("backing");
+        mount_tmpfs(&backing, file_system.size())?;
+        let image = backing.join("image");
+        File::create(&image)?.set_len(file_system.size().bytes())?;
+        run(Command::new(format!("mkfs.{file_system}")).arg("-q").arg(&image))?;
+        fs::create_dir(&self.root)?;
+        run(Command::new("mount").args(["-o", "loop"]).arg(&image).arg(&self.root))
     }
 
     pub(super) fn database(&self) -> PathBuf {
@@ -122,6 +120,12 @@ impl Volume {
     fn sync(&self) -> Result<()> {
         run(Command::new("sync").arg("--file-system").arg(&self.root))
     }
+}
+
+fn mount_tmpfs(folder: &Path, size: Size) -> Result<()> {
+    fs::create_dir(folder)?;
+    let size = format!("size={}", size.bytes());
+    run(Command::new("mount").args(["-t", "tmpfs", "-o", &size, "tmpfs"]).arg(folder))
 }
 
 fn run(command: &mut Command) -> Result<()> {
