@@ -12,7 +12,7 @@ use super::volume::Volume;
 use crate::size::Size;
 
 /// So many keys make a file of about 38 MB.
-const KEYS: u64 = 28_000;
+const KEYS: u64 = 34_700;
 const FREE: Size = Size::mb(8);
 /// What must be written afterwards: 2 MB.
 const LATER_KEYS: u64 = 2000;
