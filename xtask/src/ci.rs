@@ -3,6 +3,7 @@
 //! All steps use one profile, one target folder and the same compiler flags, so that none builds
 //! again what an earlier one has built.
 
+use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
@@ -16,6 +17,9 @@ use crate::{fuzz, layers, no_std};
 pub(crate) struct Options {
     /// The steps to run [default: all].
     steps: Vec<Step>,
+    /// Fails the soak if it cannot mount its file systems, instead of skipping those cases.
+    #[arg(long)]
+    require_mounts: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -34,6 +38,8 @@ enum Step {
     Clippy,
     /// `cargo test --workspace` passes, and so do the tests that it ignores for needing Redis.
     Test,
+    /// A minute of `cargo xtask soak` passes, and so do its cases on full file systems.
+    Soak,
 }
 
 pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
@@ -42,7 +48,7 @@ pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
     for step in steps {
         println!("== {step:?}");
         let start = Instant::now();
-        step.run(workspace)?;
+        step.run(workspace, options)?;
         times.push(format!("{step:?} in {} s", start.elapsed().as_secs()));
     }
     println!("== Passed: {}", times.join(", "));
@@ -50,7 +56,7 @@ pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
 }
 
 impl Step {
-    fn run(self, workspace: &Workspace) -> Result<()> {
+    fn run(self, workspace: &Workspace, options: &Options) -> Result<()> {
         match self {
             Self::Fmt => {
                 workspace.cargo("fmt --all --check").run()?;
@@ -65,6 +71,7 @@ impl Step {
                 .run(),
             Self::Clippy => clippy(workspace),
             Self::Test => test(workspace),
+            Self::Soak => soak(workspace, options),
         }
     }
 }
@@ -93,6 +100,15 @@ fn test(workspace: &Workspace) -> Result<()> {
     println!("== The {} tests that need Redis", redis_tests.len());
     let arguments = "test --workspace --no-fail-fast --tests -- --ignored --exact";
     workspace.cargo(arguments).args(&redis_tests).run()
+}
+
+/// The program is built as a part of the workspace's tests, so after them nothing is left to build.
+fn soak(workspace: &Workspace, options: &Options) -> Result<()> {
+    workspace.cargo("test --workspace --no-run --test soak").run()?;
+    Command::new(workspace.target.join("debug/kist-soak"))
+        .args(["--seconds", "60"])
+        .args(options.require_mounts.then_some("--require-mounts"))
+        .run()
 }
 
 /// The name of the test, if `line` says that it was ignored for needing a part of Redis.
