@@ -1,6 +1,6 @@
 //! What `cargo xtask soak` runs.
 //!
-//! This process only supervises. Every load runs in a [worker](worker), a second process of the same
+//! This process only supervises. Every load runs in a worker, a second process of the same
 //! program, so that it can be killed, measured, and given up on when it hangs.
 
 #![forbid(unsafe_code)]

@@ -29,7 +29,7 @@ use crate::usage::{Caps, Usage};
 use crate::worker::{Event, STUCK_AFTER, Worker};
 
 /// A shorter life is still warming up in its middle third, and is held to the caps alone.
-const LEVEL_AFTER: Duration = Duration::from_secs(180);
+const LEVEL_AFTER: Duration = Duration::from_mins(3);
 
 /// One life in three has this budget, so that kills also meet spills and frequent checkpoints.
 const TIGHT_BUDGET: Size = Size::mib(1);

@@ -41,9 +41,10 @@ impl Model {
     /// Replays each writer's steps up to `progress`, which must not lie in the past.
     pub(super) fn advance(&mut self, seed: u64, progress: Progress) -> Result<()> {
         for writer in WriterId::all() {
-            let (seen, target) = (self.writers[writer.index()].last_step, progress[writer.index()]);
-            ensure!(seen <= target, "{writer} went back from {seen} to {target}");
-            for number in seen.next().0..=target.0 {
+            let (current, target) =
+                (self.writers[writer.index()].last_step, progress[writer.index()]);
+            ensure!(current <= target, "{writer} went back from {current} to {target}");
+            for number in current.next().0..=target.0 {
                 self.apply(&Step::new(seed, writer, StepNumber(number)));
             }
         }
