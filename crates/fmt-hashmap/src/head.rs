@@ -12,7 +12,7 @@ use fmt_space::{Error, ErrorKind, Offset, Result, SpaceRef};
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::bucket::{Array, MAX_CAPACITY, MIN_CAPACITY, Piece, is_aligned};
+use crate::bucket::{Array, BUCKET_BYTES, MAX_CAPACITY, MIN_CAPACITY, Piece, is_aligned};
 use crate::layout::{BlockHead, MAX_END, RECORD_HEAD_BYTES};
 
 const NAME: &[u8] = b"FMTHMAP";
@@ -200,6 +200,16 @@ impl Head {
     /// The capacity of the larger array. Hashes that agree below it always share a bucket.
     pub(crate) fn largest_capacity(&self) -> u64 {
         self.capacity.get().max(self.progress.old_capacity.get())
+    }
+
+    /// About where the last block would end without dead blocks, and with one array that is just
+    /// large enough.
+    pub(crate) fn packed_bytes(&self) -> u64 {
+        let (len, capacity) = (self.len.get().min(MAX_CAPACITY), self.capacity.get());
+        let fitting = (len + len * 2 / 5).next_power_of_two().max(MIN_CAPACITY).min(capacity);
+        let spare_buckets = (capacity - fitting).saturating_add(self.progress.old_capacity.get());
+        let spare_bytes = spare_buckets.saturating_mul(BUCKET_BYTES);
+        self.end.get().saturating_sub(self.dead_bytes.get()).saturating_sub(spare_bytes)
     }
 
     /// The one bucket that holds, or would hold, a key with `hash`.

@@ -4,6 +4,7 @@
 //! reserve beside those. A checkpoint can therefore always store what was committed, and so free the
 //! log and the pages that it replaces. Only a transaction that frees data may use the reserve.
 
+use std::mem::replace;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -97,6 +98,7 @@ pub(crate) struct Room {
     /// Free pages that are not owed. `None` when they have to be counted.
     spare: Option<u64>,
     reserve: u64,
+    was_counted: bool,
 }
 
 impl Room {
@@ -131,12 +133,18 @@ impl Room {
 
         let mut allocator = store.allocator.lock();
         let end = PageNumber(store.file_pages());
-        let free = allocator.count_free(end, 2 * (owed + step) + self.reserve)?;
+        let free = allocator.count_free(end, 2 * (owed + step + self.reserve))?;
         let end = end.max(allocator.leased_end());
         drop(allocator);
         owed = owed.max(demand.owed_pages + running());
 
-        let (least, ample) = (owed + demand.leave.of(self.reserve), owed + self.reserve + step);
+        // A file that is closed on a full disk keeps its whole reserve, and others seldom have it.
+        let may_have_been_short = !replace(&mut self.was_counted, true) && free >= self.reserve;
+        // A file stays short until it has a second reserve. So the freeing that a full disk sets off
+        // goes on until a large write fits, and not only the smallest.
+        let margin = if store.is_short() || may_have_been_short { self.reserve } else { 0 };
+        let least = owed + demand.leave.of(self.reserve);
+        let ample = owed + self.reserve + step + margin;
         let grow_to = |wanted: u64| {
             if free < wanted {
                 store.grow(end + (wanted - free)).map(|()| wanted)

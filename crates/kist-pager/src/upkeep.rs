@@ -84,7 +84,8 @@ fn relocate(writer: &mut Locked<'_>, most: u64) -> Result<Moved> {
 fn trim_tightly(writer: &mut Writer, target: PageNumber) -> Result<()> {
     let roots = roots(writer);
     let mut keep = reserve_pages(roots.used_pages);
-    if !writer.store().is_cramped() {
+    // An empty file has nothing to remove.
+    if !writer.store().is_cramped() || roots.used_pages == 0 {
         keep = keep.min(roots.used_pages / KEPT_SHARE);
     }
     writer.trim(keep.min(target.0.saturating_sub(roots.packed_end().0)), 1)

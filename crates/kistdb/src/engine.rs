@@ -59,10 +59,8 @@ impl Engine {
         editor: Editor,
         ticket: Option<&mut Ticket>,
     ) -> Result<PendingCommit> {
-        let Editor { mut pages, journal, added_names, stride, litter, .. } = editor;
-        if stride != Stride::Usual {
-            self.backlog.add(litter);
-        }
+        let Editor { mut pages, journal, added_names, litter, .. } = editor;
+        self.backlog.add(litter);
         if added_names == 0 {
             pages.use_reserve();
         }

@@ -88,6 +88,12 @@ impl Error {
         self.0.io_kind
     }
 
+    /// Whether the file had no room: a full disk, a quota, or a limit on its size. The transaction
+    /// has had no effect and the database goes on working, unless it was a sync that failed.
+    pub fn is_disk_full(&self) -> bool {
+        self.kind() == ErrorKind::Io && self.io_kind().is_some_and(kist_pager::is_full_disk)
+    }
+
     /// The file, if the failure is about it.
     pub fn path(&self) -> Option<&Path> {
         self.0.path.as_deref()
@@ -110,11 +116,6 @@ impl Error {
             self.0.message = format!("{} (in {name})", self.0.message);
         }
         self.in_file(path)
-    }
-
-    /// Whether it says that the disk has no room, which can pass.
-    pub(crate) fn is_full(&self) -> bool {
-        self.io_kind().is_some_and(kist_pager::is_full_disk)
     }
 
     /// Whether it can have cut an edit short. All other errors come before the first change.

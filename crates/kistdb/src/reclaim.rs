@@ -19,6 +19,7 @@ const STEPS_BEFORE_WRITING: usize = 256;
 /// Of those, a step of packing has to be earned by this many removals. Packing can go on for long
 /// and free little, which writers should not wait for. The thread does the rest.
 const REMOVALS_PER_PACKING: u64 = 4;
+const MAX_SAVED_REMOVALS: u64 = 16_384;
 const MAX_LITTERED: usize = 4096;
 
 /// Work that writers have left.
@@ -26,7 +27,7 @@ const MAX_LITTERED: usize = 4096;
 pub(crate) struct Backlog {
     /// The names that were added and not yet swept for. The write lock guards it.
     added_names: AtomicU64,
-    /// The removals on a full disk that no step of packing has been taken for.
+    /// The removals that no step of packing has been taken for.
     removals: AtomicU64,
     /// Collections that were edited on a full disk.
     littered: Mutex<BTreeSet<Name>>,
@@ -39,8 +40,14 @@ impl Backlog {
         Self { added_names, removals: AtomicU64::new(0), littered: Mutex::default() }
     }
 
+    #[inline]
     pub(crate) fn add(&self, litter: Litter) {
-        self.removals.fetch_add(litter.removals, Ordering::Relaxed);
+        if litter.removals > 0 && self.removals.load(Ordering::Relaxed) < MAX_SAVED_REMOVALS {
+            self.removals.fetch_add(litter.removals, Ordering::Relaxed);
+        }
+        if litter.collections.is_empty() {
+            return;
+        }
         let mut littered = self.littered.lock();
         let room = MAX_LITTERED.saturating_sub(littered.len());
         littered.extend(litter.collections.into_iter().take(room));
@@ -102,7 +109,7 @@ impl Engine {
             self.submit(editor, None)?.wait().map(|()| value)
         };
         match attempt(None) {
-            Err(error) if error.is_full() => attempt(Some(Stride::Least)),
+            Err(error) if error.is_disk_full() => attempt(Some(Stride::Least)),
             outcome => outcome,
         }
     }

@@ -41,6 +41,8 @@ pub struct Stats {
     pub used_bytes: u64,
     /// How many of the used bytes are in dead blocks.
     pub dead_bytes: u64,
+    /// About what the used bytes will be once [`compact_some`](crate::HashMap::compact_some) is done.
+    pub packed_bytes: u64,
     /// Whether a resize is under way.
     pub resizing: bool,
     /// Whether a compaction is under way, or waits for a resize.
@@ -82,6 +84,7 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
             buckets: self.head.capacity.get(),
             used_bytes: self.head.end.get(),
             dead_bytes: self.head.dead_bytes.get(),
+            packed_bytes: self.head.packed_bytes(),
             resizing: self.head.is_resizing(),
             compacting: self.head.is_compacting(),
         }

@@ -174,3 +174,27 @@ fn compacting_leaves_only_what_the_layout_needs() {
     let needed = 135 + 9 + 2048 * 16 + 1000 * (41 + 4 + 10);
     assert!((needed..=needed + 40).contains(&map.into_space().len()));
 }
+
+#[test]
+fn removals_without_upkeep_move_nothing_and_packing_catches_up_as_foretold() {
+    for (count, kept) in [(3100, 3100), (3100, 2000), (5000, 100)] {
+        let meter = &mut new_map(Meter::default()).into_space();
+        for id in 0..count {
+            counted(meter, |map| map.insert(&key(id), b"value").unwrap());
+        }
+        let before = stats(meter);
+        for id in kept..count {
+            let counts =
+                counted(meter, |map| assert!(map.remove_without_upkeep(&key(id)).unwrap()));
+            assert!(counts.edits <= 6, "{counts:?}");
+        }
+        let loose = stats(meter);
+        assert_eq!((loose.used_bytes, loose.buckets), (before.used_bytes, before.buckets));
+
+        let mut map = HashMap::open(&mut *meter).unwrap();
+        while map.compact_some(4096).unwrap() {}
+        map.check().unwrap();
+        let packed = stats(meter);
+        assert!(packed.used_bytes.abs_diff(loose.packed_bytes) < 1100, "{loose:?} {packed:?}");
+    }
+}

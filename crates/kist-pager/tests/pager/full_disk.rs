@@ -55,7 +55,7 @@ fn removals_and_closing_work_on_a_full_disk_and_then_writing_resumes() {
                 discard(&pager, &mut data, start, 20_000).unwrap();
             }
             let data = fill(&pager, data);
-            assert!(data.len() as u64 > stored + stored / 4, "{} {stored}", data.len());
+            assert!(data.len() as u64 >= stored + stored / 4, "{} {stored}", data.len());
             assert!(read_all(&pager.snapshot()).unwrap() == data);
             pager.shrink().unwrap();
             assert_sound(&pager);

@@ -63,7 +63,7 @@ impl Database {
             crowded_collections: 0,
         };
         let repacked = self.repack(&mut report).map_err(|error| error.located(self.path(), None));
-        let cleared = if repacked.is_ok() { Ok(()) } else { self.clear_scratch() };
+        let cleared = if repacked.is_ok() { Ok(()) } else { self.clear_and_sweep() };
         let shrunk = engine.pager.shrink_to(bytes_before);
         repacked.and(cleared).and_then(|()| Ok(shrunk?))?;
         Ok(CompactReport { bytes_after: self.stats().file_bytes, ..report })
@@ -71,8 +71,7 @@ impl Database {
 
     fn repack(&self, report: &mut CompactReport) -> Result<()> {
         // An interrupted compaction may have left a copy.
-        self.clear_scratch()?;
-        self.sweep()?;
+        self.clear_and_sweep()?;
         // What is packed in place comes first, as it makes room for copies.
         self.pack_names()?;
         self.for_each_large(|name| self.pack(&Packable::Collection(name.clone())))?;
@@ -91,16 +90,18 @@ impl Database {
         let keyspaces = self.snapshot().view().keyspaces()?;
         for (keyspace, _) in keyspaces {
             match self.engine().step(|editor| editor.repack_deadlines(keyspace)) {
-                Err(error) if error.is_full() => {}
+                Err(error) if error.is_disk_full() => {}
                 outcome => outcome?,
             }
         }
         Ok(())
     }
 
-    fn clear_scratch(&self) -> Result<()> {
+    /// Frees any unfinished copy, and all else that is unreachable.
+    fn clear_and_sweep(&self) -> Result<()> {
         let clear = NameEdit::Clear(KeyspaceId::SCRATCH);
-        self.engine().step(|editor| editor.edit_names(&clear)).map(drop)
+        self.engine().step(|editor| editor.edit_names(&clear))?;
+        self.sweep().map(drop)
     }
 
     fn for_each_large(&self, mut visit: impl FnMut(&Name) -> Result<()>) -> Result<()> {
@@ -128,13 +129,13 @@ impl Database {
     }
 
     fn pack(&self, packable: &Packable) -> Result<()> {
-        let Some(stats) = self.snapshot().view().hashed_stats(packable)? else { return Ok(()) };
+        let Some(stats) = self.snapshot().view().stats_if_loose(packable)? else { return Ok(()) };
         // Enough for a few passes. Writers could keep a loop without a bound going for ever.
         for _ in 0..8 + 4 * stats.used_bytes / LEAST_PACKED_BYTES {
             match self.engine().step(|editor| editor.pack_step(packable)) {
                 Ok(true) => std::thread::yield_now(),
                 // An entry that is larger than the room cannot move.
-                Err(error) if error.is_full() => break,
+                Err(error) if error.is_disk_full() => break,
                 outcome => return outcome.map(drop),
             }
         }
@@ -153,9 +154,9 @@ impl Database {
             return Ok(Rebuilt::Done);
         }
         match steps.rebuild(name).and_then(|rebuilt| steps.pause().map(|()| rebuilt)) {
-            Err(error) if error.is_full() => {
+            Err(error) if error.is_disk_full() => {
                 steps.abandon();
-                self.clear_scratch().map(|()| Rebuilt::Crowded)
+                self.clear_and_sweep().map(|()| Rebuilt::Crowded)
             }
             outcome => outcome,
         }

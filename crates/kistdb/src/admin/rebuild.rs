@@ -154,14 +154,7 @@ impl<'e> Steps<'e> {
 /// The pages that the spaces of `name` take.
 fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
     let Some(bytes) = view.stored(name)? else { return Ok(0) };
-    let mut pages = 0;
-    for id in Record::parse(&bytes)?.body.all_spaces() {
-        view.space(id)?.for_each_page(|_, _| {
-            pages += 1;
-            Ok(())
-        })?;
-    }
-    Ok(pages)
+    Record::parse(&bytes)?.body.all_spaces().into_iter().map(|id| view.count_pages(id)).sum()
 }
 
 /// Puts `copy` in the place of `original`, unless that has expired.

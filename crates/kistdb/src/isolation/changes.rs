@@ -64,6 +64,8 @@ pub(crate) struct Journal {
     pub(crate) keyspaces: BTreeSet<KeyspaceId>,
     /// What the names and keys take, as their limit counts them.
     bytes: usize,
+    /// The part of that which is the names' and keys' own bytes.
+    own_bytes: usize,
     /// How many of the logs of keys have a table.
     key_tables: usize,
 }
@@ -71,7 +73,7 @@ pub(crate) struct Journal {
 impl Journal {
     /// About the most memory that it takes. Tables and lists can be half empty.
     pub(crate) fn memory(&self) -> usize {
-        JOURNAL_BYTES + self.key_tables * KEY_TABLE_BYTES + 2 * self.bytes
+        JOURNAL_BYTES + self.key_tables * KEY_TABLE_BYTES + 2 * self.bytes - self.own_bytes
     }
 
     #[inline]
@@ -123,17 +125,19 @@ impl Journal {
         pick: impl FnOnce(&mut NameChanges) -> &mut KeyLog,
     ) {
         let has_room = self.bytes + key.len() <= MAX_SET_BYTES;
-        let mut has_new_table = false;
+        let (mut is_new, mut has_new_table) = (false, false);
         self.with_name(name, marks, |changes| {
             let set = pick(changes);
             if has_room && !set.is_full() {
-                let (had_table, is_new) = (set.has_table(), set.add(key));
+                let had_table = set.has_table();
+                is_new = set.add(key);
                 has_new_table = set.has_table() && !had_table;
                 return usize::from(is_new) * (KEY_BYTES + key.len());
             }
             *changes = NameChanges { marks: Marks::WHOLE, ..NameChanges::default() };
             0
         });
+        self.own_bytes += usize::from(is_new) * key.len();
         self.key_tables += usize::from(has_new_table);
     }
 
@@ -155,6 +159,7 @@ impl Journal {
             }
             None => {
                 self.bytes += NAME_BYTES + name.bytes.len();
+                self.own_bytes += name.bytes.len();
                 self.names.entry(name.clone()).or_default()
             }
         };

@@ -3,6 +3,7 @@
 //! A hash map's writes also move its entries together. On a full disk a removal leaves that to
 //! steps of their own, so that it changes few pages.
 
+use fmt_space::PAGE_BYTES;
 use kist_pager::SpaceId;
 
 use super::editor::Slot;
@@ -24,11 +25,11 @@ pub(crate) enum Packable {
     Collection(Name),
 }
 
-/// What a transaction on a full disk has left for packing.
+/// What a transaction has left for packing.
 #[derive(Debug, Default)]
 pub(crate) struct Litter {
     pub(crate) removals: u64,
-    /// The large collections with a hash map that it edited.
+    /// The large collections with a hash map that it edited on a full disk.
     pub(crate) collections: Vec<Name>,
 }
 
@@ -57,6 +58,25 @@ impl View<'_> {
         self.hashed_space(packable)?.map(|id| Ok(self.hashed(id)?.stats())).transpose()
     }
 
+    /// The same, if packing would free pages. It reads the whole map, since a map that is growing
+    /// has buckets that take no room yet, and packing would fill them.
+    pub(crate) fn stats_if_loose(self, packable: &Packable) -> Result<Option<fmt_hashmap::Stats>> {
+        let Some(id) = self.hashed_space(packable)? else { return Ok(None) };
+        let stats = self.hashed(id)?.stats();
+        let is_loose = stats.packed_bytes.div_ceil(PAGE_BYTES as u64) < self.count_pages(id)?;
+        Ok(is_loose.then_some(stats))
+    }
+
+    /// The pages that a space takes.
+    pub(crate) fn count_pages(self, id: SpaceId) -> Result<u64> {
+        let mut pages = 0;
+        self.space(id)?.for_each_page(|_, _| {
+            pages += 1;
+            Ok(())
+        })?;
+        Ok(pages)
+    }
+
     /// Whether packing would free enough pages to be worth it on a full disk.
     pub(crate) fn is_littered(self, packable: &Packable) -> Result<bool> {
         Ok(self.hashed_stats(packable)?.is_some_and(|stats| {
@@ -71,7 +91,7 @@ impl Editor {
     #[inline]
     pub(super) fn remove_hashed(&mut self, id: SpaceId, key: &[u8]) -> Result<(bool, u64)> {
         let has_room = self.stride == Stride::Usual;
-        self.litter.removals += u64::from(!has_room);
+        self.litter.removals += 1;
         let mut map = self.hashed(id)?;
         let removed = if has_room && !has_large_entries(&map.view().stats()) {
             map.remove(key)

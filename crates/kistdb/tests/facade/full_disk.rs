@@ -64,7 +64,7 @@ fn removing_clearing_and_expiry_each_make_room_also_after_reopening() {
             }
             way(&db, count);
             let more = until_full(&db, count, |tx, numbers| set_values(tx, numbers, None)) - count;
-            assert!(more > count * 2 / 5, "way {index}: {more} after {count}");
+            assert!(more > count * 2 / 5, "way {index}, {reopens}: {more} after {count}");
             assert_eq!(db.stats().failed_checkpoints, 0);
             db.reopen();
         }
@@ -111,15 +111,16 @@ fn compaction_works_in_the_reserve_and_gives_back_what_removals_left() {
     db.compact().unwrap();
     assert!(db.stats().live_bytes < u64::from(count) * 850, "{:?}", db.stats());
     assert!(contents(&db.snapshot()) == before);
-    db.run(|tx| set_values(tx, count..count + 1000, None));
+    let more = until_full(&db, count, |tx, numbers| set_values(tx, numbers, None)) - count;
+    assert!(more > count / 5, "{more} after {count}");
 }
 
 #[test]
 fn compaction_never_leaves_a_file_larger_with_or_without_room_for_a_copy() {
     for (kind, limit) in KINDS.into_iter().flat_map(|kind| [(kind, LIMIT), (kind, u64::MAX)]) {
         let mut db = TestDb::with(|options| options.max_size(limit));
-        for first in (0..).step_by(500).take_while(|_| db.live_bytes() < 4 << 20) {
-            db.run(|tx| fill(tx, kind, "it", first..first + 500));
+        for first in (0..).step_by(100).take_while(|_| db.live_bytes() < 4 << 20) {
+            db.run(|tx| fill(tx, kind, "it", first..first + 100));
         }
         let before = contents(&db.snapshot());
         for _ in 0..2 {

@@ -4,10 +4,10 @@ use kist_simulate::{Campaign, DroppedSyncs, Role, Session};
 use kistdb::simulate::Fault;
 
 #[test]
-fn five_thousand_crash_states_lose_nothing() {
+fn ten_thousand_crash_states_lose_nothing() {
     // The first session starts from a file that a power cut left, and the second from none.
-    let tally = Campaign { seed: 4, states: 5000, threads: 1 }.run(|_| ()).unwrap();
-    assert!(tally.states() >= 5000 && tally.second_cuts > 500 && tally.full_disks > 0, "{tally}");
+    let tally = Campaign { seed: 4, states: 10_000, threads: 1 }.run(|_| ()).unwrap();
+    assert!(tally.states() >= 10_000 && tally.second_cuts > 500 && tally.full_disks > 0, "{tally}");
     tally.ensure_complete().unwrap();
 }
 
