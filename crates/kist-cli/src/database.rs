@@ -3,10 +3,31 @@
 use std::io::ErrorKind as IoKind;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use kistdb::{Access, Database, ErrorKind, Options};
 
 use crate::staged::Staged;
+
+/// The flag of the commands that can go on writing for a long time.
+#[derive(Debug, clap::Args)]
+pub(crate) struct SizeLimit {
+    /// The greatest size of the file, such as 10GiB; reaching it is like a full disk
+    #[arg(long, value_name = "SIZE", value_parser = parse_max_size)]
+    max_size: Option<u64>,
+}
+
+fn parse_max_size(text: &str) -> Result<u64> {
+    let bytes = parse_size::parse_size(text)?;
+    ensure!(bytes >= 64 << 10, "the least is 64KiB");
+    Ok(bytes)
+}
+
+impl SizeLimit {
+    /// Opens or creates a database for writing.
+    pub(crate) fn open(&self, path: &Path) -> kistdb::Result<Database> {
+        Options::new().max_size(self.max_size.unwrap_or(u64::MAX)).open(path)
+    }
+}
 
 /// Opens an existing database beside other readers. The file is not changed.
 pub(crate) fn read(path: &Path) -> kistdb::Result<Database> {
@@ -15,16 +36,17 @@ pub(crate) fn read(path: &Path) -> kistdb::Result<Database> {
 
 /// Opens or creates a database for writing or, if only that is refused, for reading. The error
 /// that comes with it then says why.
-pub(crate) fn write_or_read(path: &Path) -> Result<(Database, Option<kistdb::Error>)> {
-    let refusal = match Database::open(path) {
+pub(crate) fn write_or_read(
+    path: &Path,
+    limit: &SizeLimit,
+) -> Result<(Database, Option<kistdb::Error>)> {
+    let refusal = match limit.open(path) {
         Ok(database) => return Ok((database, None)),
         Err(refusal) => refusal,
     };
     let may_read = refusal.kind() == ErrorKind::Locked
-        || matches!(
-            refusal.io_kind(),
-            Some(IoKind::PermissionDenied | IoKind::ReadOnlyFilesystem | IoKind::StorageFull)
-        );
+        || refusal.is_disk_full()
+        || matches!(refusal.io_kind(), Some(IoKind::PermissionDenied | IoKind::ReadOnlyFilesystem));
     match may_read.then(|| read(path)) {
         Some(Ok(database)) => Ok((database, Some(refusal))),
         _ => Err(refusal.into()),

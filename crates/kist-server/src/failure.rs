@@ -1,10 +1,8 @@
 //! Failures that undo a command, and how they are reported.
 
-use std::io::ErrorKind as IoKind;
 use std::time::{Duration, Instant};
 
 use kist_commands::Reply;
-use kistdb::ErrorKind;
 use parking_lot::Mutex;
 
 const FULL_DISK_LOG_INTERVAL: Duration = Duration::from_secs(10);
@@ -31,9 +29,7 @@ impl Failure {
 
     /// Whether the disk had no room. The database goes on working after that.
     pub(crate) fn is_disk_full(&self) -> bool {
-        matches!(self, Self::Storage(error)
-            if error.kind() == ErrorKind::Io
-                && matches!(error.io_kind(), Some(IoKind::StorageFull | IoKind::QuotaExceeded)))
+        matches!(self, Self::Storage(error) if error.is_disk_full())
     }
 
     /// Logs it, and gives what the client is told.

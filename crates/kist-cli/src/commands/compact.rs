@@ -6,6 +6,7 @@ use anyhow::Result;
 use indicatif::HumanBytes;
 use kistdb::{Access, Options};
 
+use crate::text::count;
 use crate::{progress, terminal};
 
 const EXAMPLES: &str = "\
@@ -25,11 +26,16 @@ impl Compact {
     pub(super) fn run(self) -> Result<()> {
         let spinner = progress::spinner("Compacting");
         let database = Options::new().access(Access::Write).open(&self.database)?;
-        let before = database.compact()?.bytes_before;
+        let report = database.compact()?;
         // Closing gives back the log, so the size is taken after it.
         database.close()?;
-        let (before, after) = (HumanBytes(before), HumanBytes(self.database.metadata()?.len()));
+        let before = HumanBytes(report.bytes_before);
+        let after = HumanBytes(self.database.metadata()?.len());
         drop(spinner);
+        if report.crowded_collections > 0 {
+            let left = count(report.crowded_collections, "collection");
+            terminal::warn(format_args!("the disk had no room to rebuild {left}"));
+        }
         Ok(terminal::print(format_args!(
             "Compacted {} from {before} to {after}\n",
             self.database.display()

@@ -6,8 +6,9 @@ use std::{env, fs, io};
 
 use anyhow::{Context, Result};
 use kist_server::{Config, Error, Limits, Server};
-use kistdb::{Database, Durability};
+use kistdb::Durability;
 
+use crate::database::SizeLimit;
 use crate::exit::{failure, usage};
 use crate::{signals, terminal};
 
@@ -46,6 +47,8 @@ pub(crate) struct Serve {
     /// process may use]
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
     client_memory: Option<u64>,
+    #[command(flatten)]
+    limit: SizeLimit,
 }
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
@@ -81,7 +84,7 @@ impl Serve {
             .with_target(false)
             .log_internal_errors(false)
             .init();
-        let server = Server::bind(Database::open(&self.database)?, config)?;
+        let server = Server::bind(self.limit.open(&self.database)?, config)?;
         let address = server.address().map(|address| address.to_string());
         for place in address.into_iter().chain(self.socket.map(|path| path.display().to_string())) {
             let _ = terminal::print(format_args!("Listening on {place}\n"));

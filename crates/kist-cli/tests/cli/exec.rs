@@ -125,3 +125,36 @@ fn output_is_that_of_redis_cli() {
         assert_eq!(ours.escape_ascii().to_string(), expected.escape_ascii().to_string());
     }
 }
+
+#[test]
+fn on_a_full_disk_each_line_succeeds_or_fails_by_itself() {
+    let folder = Folder::new();
+    let run = |input: String| folder.pipe("exec --max-size 2MiB db", input);
+    let sets = lines(3000, |key| format!("SET {key} {}", "v".repeat(1000)));
+    let filled = run(sets.clone());
+    let stored = filled.ends(1, &["limited to 2097152 bytes"]).text().matches("OK\n").count();
+    assert!((500..2000).contains(&stored) && folder.read("db").len() <= 2 << 20, "{stored}");
+    assert_eq!(folder.run("exec db DBSIZE").ok(), format!("{stored}\n"));
+
+    let large = "v".repeat(900_000);
+    let mixed = run(format!("DEL 0\nMULTI\nSELECT 1\nSET large {large}\nEXEC\nEXISTS 0 1\n"));
+    let text = mixed.ends(1, &["line 5: "]).text();
+    assert!(text.starts_with("1\nOK\nQUEUED\nQUEUED\nERR ") && text.ends_with("\n1\n"), "{text}");
+
+    run(lines(3000, |key| format!("DEL {key}"))).ok();
+    assert!(run(sets).text().matches("OK\n").count() > stored * 4 / 5);
+    folder.run("exec --max-size 100 db PING").ends(2, &["64KiB"]);
+}
+
+#[test]
+fn short_runs_free_what_has_expired_or_was_flushed() {
+    let folder = Folder::new();
+    let value = "v".repeat(100_000);
+    for key in 0..60 {
+        folder.run(&format!("exec db SET k{key} {value} PX 1")).ok();
+    }
+    assert!(folder.read("db").len() < 600_000, "{}", folder.read("db").len());
+    folder.pipe("exec db", lines(2000, |key| format!("SET {key} {}", &value[..5000]))).ok();
+    folder.run("exec db FLUSHALL").ok();
+    assert!(folder.read("db").len() < 600_000, "{}", folder.read("db").len());
+}

@@ -82,6 +82,20 @@ fn the_memory_for_clients_is_as_given_or_a_share_of_what_the_process_may_use() {
 }
 
 #[test]
+fn a_file_at_its_greatest_size_refuses_writes_until_it_is_flushed() {
+    let folder = Folder::new();
+    let (_server, address) = start(&mut folder.command("serve db --port 0 --max-size 1MiB"));
+    let mut client = connect(&format!("redis://{address}")).unwrap();
+    let set = |key: u32| cmd("SET").arg(key).arg("v".repeat(2000)).clone();
+    let refusal = (0..1000).find_map(|key| set(key).exec(&mut client).err()).unwrap();
+    assert!(refusal.to_string().contains("limited to 1048576 bytes"), "{refusal}");
+    let info: String = cmd("INFO").arg("persistence").query(&mut client).unwrap();
+    assert!(info.contains("kist_disk_full:1") && info.contains("kist_failed_checkpoints:0"));
+    cmd("FLUSHALL").exec(&mut client).unwrap();
+    (0..50).for_each(|key| set(key).exec(&mut client).unwrap());
+}
+
+#[test]
 fn the_password_is_that_of_the_file_or_else_of_the_environment() {
     let folder = Folder::new();
     folder.write("secret", "filed\r\n");

@@ -122,6 +122,10 @@ fn persistence(shared: &Shared, report: &mut Report) {
     report.field("kist_commits", stats.commits);
     report.field("kist_syncs", stats.syncs);
     report.field("kist_checkpoints", stats.checkpoints);
+    report.field("kist_failed_checkpoints", stats.failed_checkpoints);
+    report.field("kist_disk_full", u8::from(stats.is_full));
+    report.field("kist_memory_bytes", stats.memory_bytes);
+    report.field("kist_spilled_snapshot_bytes", stats.spilled_snapshot_bytes);
 }
 
 fn stats(shared: &Shared, report: &mut Report) {

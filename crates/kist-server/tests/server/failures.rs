@@ -105,6 +105,9 @@ fn nearly_full(setup: &str) -> (Running, SimulatedDisk) {
     let (server, disk) = on_simulated_disk(|config| config);
     server.connect().pipeline(&format!("SET big {}\n{setup}", "x".repeat(8 << 20)));
     disk.set_fault(Some(Fault::Full(disk.image().unwrap().len() as u64 + (2 << 20))));
+    // The file may have free pages within it.
+    let mut peer = server.connect();
+    assert!((0..9).any(|copy| peer.call(&format!("COPY big {copy}")).starts_with("-ERR")));
     (server, disk)
 }
 

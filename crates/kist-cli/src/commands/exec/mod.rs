@@ -16,7 +16,8 @@ use kistdb::Database;
 
 use self::render::Style;
 use self::runner::Runner;
-use crate::{database, terminal};
+use crate::database::{self, SizeLimit};
+use crate::terminal;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -39,6 +40,8 @@ pub(crate) struct Exec {
     #[arg(short = 'n', long, value_name = "N", default_value_t = 0)]
     #[arg(value_parser = clap::value_parser!(u16).range(..i64::from(KEYSPACES)))]
     keyspace: u16,
+    #[command(flatten)]
+    limit: SizeLimit,
     /// The database, which is created if it is missing
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -54,7 +57,7 @@ impl Exec {
         if !self.command.is_empty() {
             return self.run_one(style);
         }
-        let (database, refusal) = database::write_or_read(&self.database)?;
+        let (database, refusal) = database::write_or_read(&self.database, &self.limit)?;
         let runner = Runner::new(&database, self.session(&database)?, refusal, style);
         let outcome =
             if io::stdin().is_terminal() { shell::run(runner) } else { piped::run(runner) };
@@ -71,7 +74,7 @@ impl Exec {
                 let database = if only_reads {
                     database::read(&self.database)
                 } else {
-                    Database::open(&self.database)
+                    self.limit.open(&self.database)
                 }?;
                 let reply = request.run(&mut self.session(&database)?, &database)?;
                 database.close()?;

@@ -6,7 +6,7 @@ use std::io::Write;
 use anyhow::Result;
 use kist_commands::{Flag, Reply, Request, Session};
 use kist_server::split_words;
-use kistdb::{Database, Transaction};
+use kistdb::{Database, PendingCommit, Transaction};
 
 use super::render::Style;
 use crate::terminal;
@@ -26,10 +26,17 @@ pub(super) enum Outcome {
 }
 
 /// The commands between `MULTI` and `EXEC`.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Queue {
     commands: Vec<Words>,
     is_spoiled: bool,
+}
+
+/// The state between two batches, from which one that was undone can run again.
+#[derive(Debug)]
+pub(super) struct Mark {
+    session: Session,
+    queue: Option<Queue>,
 }
 
 #[derive(Debug)]
@@ -40,6 +47,7 @@ pub(super) struct Runner<'a> {
     pub(super) refusal: Option<kistdb::Error>,
     style: Style,
     transaction: Option<Transaction>,
+    submitted: Option<PendingCommit>,
     queue: Option<Queue>,
     /// They are rendered only as they are printed, so that a large one is not in memory twice.
     replies: Vec<Reply>,
@@ -59,6 +67,7 @@ impl<'a> Runner<'a> {
             refusal,
             style,
             transaction: None,
+            submitted: None,
             queue: None,
             replies: Vec::new(),
             held_bytes: 0,
@@ -71,6 +80,28 @@ impl<'a> Runner<'a> {
 
     pub(super) fn is_queueing(&self) -> bool {
         self.queue.is_some()
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        Mark { session: self.session.clone(), queue: self.queue.clone() }
+    }
+
+    pub(super) fn rewind(&mut self, mark: Mark) {
+        (self.session, self.queue) = (mark.session, mark.queue);
+    }
+
+    /// Runs a line as a batch of its own. If the disk has no room for it, the reply says so.
+    pub(super) fn line_alone(&mut self, line: &[u8]) -> kistdb::Result<Outcome> {
+        let session = self.session.clone();
+        match self.line(line).and_then(|outcome| self.submit().map(|()| outcome)) {
+            Err(error) if error.is_disk_full() => {
+                let text = format!("ERR {error}");
+                self.session = session;
+                self.hold(Reply::error(text.clone()));
+                Ok(Outcome::Failed(text))
+            }
+            outcome => outcome,
+        }
     }
 
     /// Adds a line to the batch. If the storage fails, the whole batch is undone and unanswered.
@@ -107,10 +138,17 @@ impl<'a> Runner<'a> {
         std::mem::take(&mut self.replies)
     }
 
-    /// Ends the batch: commits it, and then prints its replies.
-    pub(super) fn settle(&mut self) -> Result<()> {
+    /// Ends the batch. If that fails, it is unanswered.
+    pub(super) fn submit(&mut self) -> kistdb::Result<()> {
+        let submitted = self.transaction.take().map(Transaction::submit).transpose();
+        self.submitted = submitted.inspect_err(|_| drop(self.take_replies()))?;
+        Ok(())
+    }
+
+    /// Prints the replies of the batch that was submitted, once it is durable.
+    pub(super) fn answer(&mut self) -> Result<()> {
         let replies = self.take_replies();
-        self.transaction.take().map(Transaction::commit).transpose()?;
+        self.submitted.take().map(PendingCommit::wait).transpose()?;
         let mut out = terminal::stdout();
         replies.into_iter().try_for_each(|reply| self.style.render(reply, &mut out))?;
         Ok(out.flush()?)

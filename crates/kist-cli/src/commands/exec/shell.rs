@@ -52,9 +52,9 @@ pub(super) fn run(mut runner: Runner<'_>) -> Result<()> {
                 ["clear"] => editor.clear_screen()?,
                 ["help" | "?"] => terminal::print(overview())?,
                 ["help" | "?", topic] => terminal::print(help(topic))?,
-                _ => match runner.line(line.as_bytes()) {
+                _ => match runner.line_alone(line.as_bytes()) {
                     Ok(Outcome::Quit) => return Ok(()),
-                    Ok(_) => runner.settle()?,
+                    Ok(_) => runner.answer()?,
                     Err(error) => terminal::say(error),
                 },
             }
