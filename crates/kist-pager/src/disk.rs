@@ -11,8 +11,10 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use fmt_space::{LockedFile, Offset, PAGE_BYTES};
+use parking_lot::Mutex;
 
 use crate::page::ZEROS;
 
@@ -40,7 +42,48 @@ pub(crate) trait Disk: Debug + Send + Sync {
     }
 }
 
-impl Disk for LockedFile {
+/// A refusal to grow is repeated for this long without asking, unless the disk has gained room.
+const REFUSAL_HOLDS: Duration = Duration::from_millis(100);
+
+#[derive(Debug)]
+pub(crate) struct RealDisk {
+    locked: LockedFile,
+    /// On ext4, an attempt that finds only part of its room makes the next wait for the journal.
+    refusal: Mutex<Option<Refusal>>,
+}
+
+/// An attempt to grow that met a full disk.
+#[derive(Clone, Copy, Debug)]
+struct Refusal {
+    end: Offset,
+    code: i32,
+    at: Instant,
+    free_blocks: u64,
+}
+
+impl RealDisk {
+    pub(crate) fn new(locked: LockedFile) -> Self {
+        Self { locked, refusal: Mutex::new(None) }
+    }
+
+    fn free_blocks(&self) -> Option<u64> {
+        rustix::fs::fstatvfs(self.file()).ok().map(|found| found.f_bfree)
+    }
+
+    fn take_room(&self, range: Range<u64>) -> io::Result<()> {
+        let old_len = self.len()?;
+        let taken = match reserve_blocks(self.file(), range.clone()) {
+            Err(cause) if cause.kind() == io::ErrorKind::Unsupported => {
+                range.step_by(PAGE_BYTES).try_for_each(|at| self.file().write_all_at(&ZEROS, at))
+            }
+            taken => taken,
+        };
+        // A failed attempt can keep all the room that it found.
+        taken.inspect_err(|_| _ = self.file().set_len(old_len))
+    }
+}
+
+impl Disk for RealDisk {
     fn len(&self) -> io::Result<u64> {
         Ok(self.file().metadata()?.len())
     }
@@ -58,15 +101,20 @@ impl Disk for LockedFile {
     }
 
     fn allocate(&self, range: Range<Offset>) -> io::Result<()> {
-        let (start, end, old_len) = (range.start.get(), range.end.get(), Disk::len(self)?);
-        let taken = match reserve_blocks(self.file(), start..end) {
-            Err(cause) if cause.kind() == io::ErrorKind::Unsupported => (start..end)
-                .step_by(PAGE_BYTES)
-                .try_for_each(|at| self.file().write_all_at(&ZEROS, at)),
-            taken => taken,
-        };
-        // A failed attempt can keep all the room that it found.
-        taken.inspect_err(|_| _ = self.file().set_len(old_len))
+        let mut refusal = self.refusal.lock();
+        if let Some(last) = *refusal
+            && range.end >= last.end
+            && last.at.elapsed() < REFUSAL_HOLDS
+            && self.free_blocks().is_some_and(|blocks| blocks <= last.free_blocks)
+        {
+            return Err(io::Error::from_raw_os_error(last.code));
+        }
+        self.take_room(range.start.get()..range.end.get()).inspect_err(|cause| {
+            let code = cause.raw_os_error().filter(|_| cause.kind() == io::ErrorKind::StorageFull);
+            let (end, at) = (range.end, Instant::now());
+            let found = code.zip(self.free_blocks());
+            *refusal = found.map(|(code, free_blocks)| Refusal { end, code, at, free_blocks });
+        })
     }
 
     fn fill_holes(&self) {
@@ -84,15 +132,15 @@ impl Disk for LockedFile {
     }
 
     fn sync_name(&self) -> io::Result<()> {
-        self.sync_folder()
+        self.locked.sync_folder()
     }
 
     fn file(&self) -> &File {
-        LockedFile::file(self)
+        self.locked.file()
     }
 
     fn path(&self) -> &Path {
-        LockedFile::path(self)
+        self.locked.path()
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use fmt_space::{Access, LockedFile, Result};
 
 use crate::Pager;
+use crate::disk::RealDisk;
 use crate::page::PAGE_LEN;
 
 const MIB: u64 = 1 << 20;
@@ -85,7 +86,8 @@ impl Options {
     /// [`Locked`](crate::ErrorKind::Locked) or [`Corrupt`](crate::ErrorKind::Corrupt), with the file
     /// left untouched.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Pager> {
-        Pager::open_disk(Box::new(LockedFile::open(path.as_ref(), self.access)?), self)
+        let file = LockedFile::open(path.as_ref(), self.access)?;
+        Pager::open_disk(Box::new(RealDisk::new(file)), self)
     }
 }
 

@@ -112,6 +112,10 @@ impl Room {
         self.spare.is_some()
     }
 
+    pub(crate) fn was_counted(&self) -> bool {
+        self.was_counted
+    }
+
     /// Takes `pages` if they are known to be there.
     #[inline]
     pub(crate) fn take(&mut self, pages: u64, leave: Leave) -> bool {

@@ -49,12 +49,25 @@ impl<'a> SpaceView<'a> {
         self,
         mut visit: impl FnMut(Offset, &'a [u8]) -> Result<()>,
     ) -> Result<()> {
+        self.for_each_offset(|offset| visit(offset, self.chunk(offset)?))
+    }
+
+    /// How many such pages there are. It reads only the tables above them.
+    pub fn count_pages(self) -> Result<u64> {
+        let mut pages = 0;
+        self.for_each_offset(|_| {
+            pages += 1;
+            Ok(())
+        })?;
+        Ok(pages)
+    }
+
+    fn for_each_offset(self, mut visit: impl FnMut(Offset) -> Result<()>) -> Result<()> {
         let mut show = |index: u64| {
             if index >= self.len.div_ceil(PAGE_LEN) {
                 return Ok(());
             }
-            let offset = Offset::new(index * PAGE_LEN);
-            visit(offset, self.chunk(offset)?)
+            visit(Offset::new(index * PAGE_LEN))
         };
         let is_stored = |index| {
             self.changes.is_none_or(|changes| matches!(changes.get(index), Cover::Unchanged))

@@ -82,6 +82,7 @@ fn relocate(writer: &mut Locked<'_>, most: u64) -> Result<Moved> {
 }
 
 fn trim_tightly(writer: &mut Writer, target: PageNumber) -> Result<()> {
+    writer.look_ahead_once();
     let roots = roots(writer);
     let mut keep = reserve_pages(roots.used_pages);
     // An empty file has nothing to remove.

@@ -25,7 +25,7 @@ pub struct Database(Arc<Shared>);
 
 struct Shared {
     engine: Arc<Engine>,
-    /// Started with the first commit, or at the opening if there is something to sweep.
+    /// Started with the first attempt to commit, or at the opening if there is something to sweep.
     sweeper: OnceLock<Option<Sweeper>>,
     waits: Waits,
 }

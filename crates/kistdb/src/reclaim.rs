@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use crate::engine::Engine;
 use crate::name::Name;
-use crate::store::{Editor, Litter, Packable, Pages, Stride, View};
+use crate::store::{Editor, Litter, Packable, Pages, Stride, TightMaps, View};
 use crate::{Durability, Options, Result};
 
 /// Writers sweep a batch of names for each half as many that they add, so that sweeping keeps up
@@ -31,13 +31,17 @@ pub(crate) struct Backlog {
     removals: AtomicU64,
     /// Collections that were edited on a full disk.
     littered: Mutex<BTreeSet<Name>>,
+    tight: Mutex<TightMaps>,
 }
 
 impl Backlog {
     pub(crate) fn new(options: &Options) -> Self {
         // A process that ends without closing, before its thread has started, still does a batch.
         let added_names = AtomicU64::new(if options.sweeper { ADDED_PER_BATCH - 1 } else { 0 });
-        Self { added_names, removals: AtomicU64::new(0), littered: Mutex::default() }
+        // Earlier processes may have removed what this one needs the room of.
+        let removals = AtomicU64::new(STEPS_BEFORE_WRITING as u64);
+        let (littered, tight) = Default::default();
+        Self { added_names, removals, littered, tight }
     }
 
     #[inline]
@@ -138,14 +142,15 @@ impl Engine {
     }
 
     fn first_littered(&self, view: View<'_>) -> Result<Option<Packable>> {
+        let tight = &mut self.backlog.tight.lock();
         for (keyspace, _) in view.keyspaces()? {
-            if view.is_littered(&Packable::Names(keyspace))? {
+            if view.is_littered(&Packable::Names(keyspace), tight)? {
                 return Ok(Some(Packable::Names(keyspace)));
             }
         }
         let mut littered = self.backlog.littered.lock();
         while let Some(first) = littered.first().cloned().map(Packable::Collection) {
-            if view.is_littered(&first).unwrap_or(false) {
+            if view.is_littered(&first, tight).unwrap_or(false) {
                 return Ok(Some(first));
             }
             littered.pop_first();

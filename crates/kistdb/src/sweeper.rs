@@ -51,7 +51,7 @@ impl Sweeper {
 pub(crate) fn sweep_before_closing(engine: &Engine) {
     let start = Instant::now();
     // What is left is for the next opening.
-    while engine.sweep_step().unwrap_or(false) && start.elapsed() < CLOSING_TIME {}
+    while engine.reclaim_step().unwrap_or(false) && start.elapsed() < CLOSING_TIME {}
 }
 
 fn run(engine: &Engine, stopped: &Receiver<()>) {

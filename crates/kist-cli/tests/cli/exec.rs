@@ -158,3 +158,16 @@ fn short_runs_free_what_has_expired_or_was_flushed() {
     folder.run("exec db FLUSHALL").ok();
     assert!(folder.read("db").len() < 600_000, "{}", folder.read("db").len());
 }
+
+#[test]
+fn short_runs_that_each_delete_a_little_make_room_on_a_full_disk() {
+    let folder = Folder::new();
+    let value = "v".repeat(1000);
+    folder.pipe("exec --max-size 512KiB db", lines(300, |key| format!("SET {key} {value}")));
+    let set = format!("exec --max-size 512KiB db SET new {}", value.repeat(20));
+    folder.run(&set).ends(1, &["limited"]);
+    for key in 0..60 {
+        assert_eq!(folder.run(&format!("exec --max-size 512KiB db DEL {}", 2 * key)).ok(), "1\n");
+    }
+    folder.run(&set).ok();
+}

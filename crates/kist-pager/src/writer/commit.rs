@@ -142,6 +142,13 @@ impl Writer {
         }
     }
 
+    /// Finds out whether the disk is full, if no transaction has yet.
+    pub(crate) fn look_ahead_once(&mut self) {
+        if !self.room.was_counted() {
+            self.look_ahead();
+        }
+    }
+
     /// Takes `pages` for some other use than a checkpoint, beside the room for `version`.
     pub(super) fn set_aside(&mut self, version: &Version, pages: u64, leave: Leave) -> Result<()> {
         if self.room.take(pages, leave) {

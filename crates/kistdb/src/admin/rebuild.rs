@@ -154,7 +154,12 @@ impl<'e> Steps<'e> {
 /// The pages that the spaces of `name` take.
 fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
     let Some(bytes) = view.stored(name)? else { return Ok(0) };
-    Record::parse(&bytes)?.body.all_spaces().into_iter().map(|id| view.count_pages(id)).sum()
+    Record::parse(&bytes)?
+        .body
+        .all_spaces()
+        .into_iter()
+        .map(|id| Ok(view.space(id)?.count_pages()?))
+        .sum()
 }
 
 /// Puts `copy` in the place of `original`, unless that has expired.

@@ -30,6 +30,6 @@ mod view;
 pub(crate) mod walk;
 
 pub(crate) use editor::{Editor, Seeds, deadline_key};
-pub(crate) use pack::{Litter, Packable};
+pub(crate) use pack::{Litter, Packable, TightMaps};
 pub(crate) use stride::Stride;
 pub(crate) use view::{Contents, Pages, View};

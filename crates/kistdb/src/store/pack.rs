@@ -3,6 +3,9 @@
 //! A hash map's writes also move its entries together. On a full disk a removal leaves that to
 //! steps of their own, so that it changes few pages.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
+
 use fmt_space::PAGE_BYTES;
 use kist_pager::SpaceId;
 
@@ -17,6 +20,7 @@ const LARGE_ENTRY_BYTES: u64 = 64 << 10;
 /// On a full disk, a map is packed for this share of dead bytes, and for this many at least.
 const LITTER_SHARE: u64 = 1024;
 const MIN_LITTER_BYTES: u64 = 8 << 10;
+const MAX_TIGHT_MAPS: usize = 4096;
 
 /// Something that has a hash map.
 #[derive(Clone, Debug)]
@@ -32,6 +36,11 @@ pub(crate) struct Litter {
     /// The large collections with a hash map that it edited on a full disk.
     pub(crate) collections: Vec<Name>,
 }
+
+/// The maps whose pages were counted, each with the dead bytes at which it is not worth packing.
+/// This spares refused writes the count.
+#[derive(Debug, Default)]
+pub(crate) struct TightMaps(BTreeMap<SpaceId, Range<u64>>);
 
 fn is_hashed(kind: Kind) -> bool {
     matches!(kind, Kind::Map | Kind::Set | Kind::SortedSet)
@@ -58,31 +67,43 @@ impl View<'_> {
         self.hashed_space(packable)?.map(|id| Ok(self.hashed(id)?.stats())).transpose()
     }
 
-    /// The same, if packing would free pages. It reads the whole map, since a map that is growing
-    /// has buckets that take no room yet, and packing would fill them.
+    /// The same, if packing would free any page.
     pub(crate) fn stats_if_loose(self, packable: &Packable) -> Result<Option<fmt_hashmap::Stats>> {
         let Some(id) = self.hashed_space(packable)? else { return Ok(None) };
         let stats = self.hashed(id)?.stats();
-        let is_loose = stats.packed_bytes.div_ceil(PAGE_BYTES as u64) < self.count_pages(id)?;
-        Ok(is_loose.then_some(stats))
+        Ok((self.loose_bytes(id, &stats)? > 0).then_some(stats))
     }
 
-    /// The pages that a space takes.
-    pub(crate) fn count_pages(self, id: SpaceId) -> Result<u64> {
-        let mut pages = 0;
-        self.space(id)?.for_each_page(|_, _| {
-            pages += 1;
-            Ok(())
-        })?;
-        Ok(pages)
+    /// The room that packing would free. The dead bytes do not tell: former bucket arrays have given
+    /// up their pages, and packing fills a new array that has none yet.
+    fn loose_bytes(self, id: SpaceId, stats: &fmt_hashmap::Stats) -> Result<u64> {
+        let page_bytes = PAGE_BYTES as u64;
+        let pages = self.space(id)?.count_pages()?;
+        Ok(pages.saturating_sub(stats.packed_bytes.div_ceil(page_bytes)) * page_bytes)
     }
 
     /// Whether packing would free enough pages to be worth it on a full disk.
-    pub(crate) fn is_littered(self, packable: &Packable) -> Result<bool> {
-        Ok(self.hashed_stats(packable)?.is_some_and(|stats| {
-            stats.dead_bytes >= MIN_LITTER_BYTES.max(stats.used_bytes / LITTER_SHARE)
-                && !has_large_entries(&stats)
-        }))
+    pub(crate) fn is_littered(self, packable: &Packable, tight: &mut TightMaps) -> Result<bool> {
+        let Some(id) = self.hashed_space(packable)? else { return Ok(false) };
+        let stats = self.hashed(id)?.stats();
+        let (dead, enough) =
+            (stats.dead_bytes, MIN_LITTER_BYTES.max(stats.used_bytes / LITTER_SHARE));
+        if dead < enough || has_large_entries(&stats) {
+            return Ok(false);
+        }
+        if stats.compacting {
+            // Inserts would otherwise have to go on with it, and each would need far more room.
+            return Ok(true);
+        }
+        if tight.0.get(&id).is_some_and(|range| range.contains(&dead)) {
+            return Ok(false);
+        }
+        let lacking = enough.saturating_sub(self.loose_bytes(id, &stats)?);
+        if tight.0.len() >= MAX_TIGHT_MAPS {
+            tight.0.clear();
+        }
+        tight.0.insert(id, dead..dead.saturating_add(lacking));
+        Ok(lacking == 0)
     }
 }
 

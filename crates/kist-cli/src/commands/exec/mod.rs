@@ -76,7 +76,12 @@ impl Exec {
                 } else {
                     self.limit.open(&self.database)
                 }?;
-                let reply = request.run(&mut self.session(&database)?, &database)?;
+                let session = &mut self.session(&database)?;
+                let reply = match request.run(session, &database) {
+                    // The next transaction begins by freeing what it can.
+                    Err(error) if error.is_disk_full() => request.run(session, &database),
+                    outcome => outcome,
+                }?;
                 database.close()?;
                 reply
             }
