@@ -202,14 +202,22 @@ impl Head {
         self.capacity.get().max(self.progress.old_capacity.get())
     }
 
-    /// About where the last block would end without dead blocks, and with one array that is just
-    /// large enough.
+    pub(crate) fn is_growing(&self) -> bool {
+        self.is_resizing() && self.capacity > self.progress.old_capacity
+    }
+
+    /// About the bytes that would hold anything without dead blocks, and with one array that is just
+    /// large enough or else the growth that is under way.
     pub(crate) fn packed_bytes(&self) -> u64 {
-        let (len, capacity) = (self.len.get().min(MAX_CAPACITY), self.capacity.get());
-        let fitting = (len + len * 2 / 5).next_power_of_two().max(MIN_CAPACITY).min(capacity);
-        let spare_buckets = (capacity - fitting).saturating_add(self.progress.old_capacity.get());
-        let spare_bytes = spare_buckets.saturating_mul(BUCKET_BYTES);
-        self.end.get().saturating_sub(self.dead_bytes.get()).saturating_sub(spare_bytes)
+        let (len, capacity) = (self.len.get(), self.capacity.get());
+        let (old, relinked) = (self.progress.old_capacity.get(), self.progress.relinked.get());
+        let needed = if self.is_growing() {
+            (old - relinked) + relinked * (capacity / old)
+        } else {
+            (len + len * 2 / 5).next_power_of_two().clamp(MIN_CAPACITY, capacity)
+        };
+        let spare_bytes = (capacity + old - needed) * BUCKET_BYTES;
+        (self.end.get() - self.dead_bytes.get()).saturating_sub(spare_bytes)
     }
 
     /// The one bucket that holds, or would hold, a key with `hash`.

@@ -73,6 +73,11 @@ impl Allocator {
         self.epochs.push(Arc::downgrade(epoch));
     }
 
+    /// Whether anything still holds a checkpoint before the latest.
+    pub(crate) fn has_old_epochs(&self) -> bool {
+        self.epochs.iter().filter(|epoch| epoch.strong_count() > 0).count() > 1
+    }
+
     /// The page after the last one that is not free.
     pub(crate) fn end(&mut self) -> PageNumber {
         let leased = self.leased_end();

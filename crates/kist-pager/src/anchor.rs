@@ -175,7 +175,7 @@ impl Anchor {
 
     fn write(&mut self, twin: Twin, superblock: &Superblock) -> Result<()> {
         let store = &self.epoch.store;
-        let written = store.write_decisive(twin.page().offset(), &superblock.encode());
+        let written = store.write_decisive(twin.page().offset(), &superblock.encode(), 0);
         written.inspect_err(|_| self.doubtful = Some(twin))?;
         store.sync()
     }

@@ -168,10 +168,17 @@ impl Store {
         self.length.write(&*self.disk, offset, bytes).map_err(self.io("write the file"))
     }
 
-    /// The same, for bytes that take effect by being there. If the disk is full, an error means
-    /// that not all of them are. Any other failure leaves that open, and stops the store.
-    pub(crate) fn write_decisive(&self, offset: Offset, bytes: &[u8]) -> Result<()> {
+    /// The same, for bytes that take effect by being there, all but the last `padding`. If the disk
+    /// is full, an error means that not all of them are. Any other failure leaves that open, and stops
+    /// the store.
+    pub(crate) fn write_decisive(
+        &self,
+        offset: Offset,
+        bytes: &[u8],
+        padding: usize,
+    ) -> Result<()> {
         let Err(error) = self.write_at(offset, bytes) else { return Ok(()) };
+        let bytes = &bytes[..bytes.len() - padding];
         let mut found = vec![0; bytes.len()];
         if !is_full(&error) || self.read_at(offset, &mut found).is_err() {
             return Err(self.stop(error));
@@ -193,10 +200,11 @@ impl Store {
     /// Moves the writer's oldest frames from memory to free pages, and says whether there were any.
     /// The caller holds the write lock, with no transaction open.
     pub(crate) fn spill_frames(self: &Arc<Self>) -> Result<bool> {
-        self.frames(Owner::Writer).spill_oldest(self.disk.file(), |bytes| {
+        let write = |bytes: &[u8]| {
             let lease = Lease::take_extent(self, bytes.len() as u64 / PAGE_LEN)?;
             self.write_at(lease.run().first.offset(), bytes).map(|()| lease)
-        })
+        };
+        self.frames(Owner::Writer).spill_oldest(self.disk.file(), write, || self.sync())
     }
 
     /// Writes whole pages to a leased place. They count as verified: the checksums came from them.

@@ -37,6 +37,8 @@ enum Moved {
 /// Packs the file and cuts it, to `target` if the data fits before that.
 pub(crate) fn shrink(writer: &Mutex<Writer>, target: PageNumber) -> Result<()> {
     let mut writer = writer.lock();
+    // Nothing may be cut off while the disk may hold an older superblock than the one that was read.
+    writer.prepare()?;
     let packed = pack(&mut writer, target);
     // Even after a failure, what is free at the end goes back.
     let trimmed = trim_tightly(&mut writer, target);
@@ -67,7 +69,9 @@ fn relocate(writer: &mut Locked<'_>, most: u64) -> Result<Moved> {
     // A snapshot may keep the old places, so the moves must leave room for removals.
     let kept = writer.owed_pages() + reserve_pages(roots.used_pages) / 2;
     let free = free_pages(writer, PageNumber(writer.store().file_pages()), u64::MAX)?;
-    let mut allowance = free.saturating_sub(kept).max(free / 2).min(most);
+    let spare = free.saturating_sub(kept);
+    let is_held = writer.store().allocator.lock().has_old_epochs();
+    let mut allowance = if is_held { spare } else { spare.max(free / 2) }.min(most);
     while allowance > 0 {
         let job = writer.start_job(Some(Relocation { from: roots.packed_end(), allowance }))?;
         let written = MutexGuard::unlocked(writer, || job.run());

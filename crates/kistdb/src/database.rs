@@ -223,15 +223,18 @@ impl Database {
     /// remain, it only syncs.
     ///
     /// If all other clones are waiting in [`write_when`](Self::write_when) or in a pop, it ends those
-    /// waits, and all later ones, with [`Stopped`](ErrorKind::Stopped).
+    /// waits with [`Stopped`](ErrorKind::Stopped).
     ///
     /// # Errors
-    /// [`Locked`](ErrorKind::Locked) if those clones are not dropped within a second. The last of
-    /// them then closes the file.
+    /// [`Locked`](ErrorKind::Locked) if those clones are not dropped within a second. They then go
+    /// on working, and the last of them closes the file.
     pub fn close(self) -> Result<()> {
         self.engine().ensure_own()?;
         let others = || Arc::strong_count(&self.0) - 1;
         let is_left_open = self.0.waits.end_if_all_wait(others) && !comes_to_hold(|| others() == 0);
+        if is_left_open {
+            self.0.waits.resume();
+        }
         let pager = self.engine().pager.clone();
         let message = "the file stays open, as a handle whose wait was ended has not been dropped";
         let left_open = Error::new(ErrorKind::Locked, message).in_file(pager.path());

@@ -133,7 +133,14 @@ impl Engine {
 
     fn pack_step(&self) -> Result<bool> {
         let Some(packable) = self.look(|view| self.first_littered(view))? else { return Ok(false) };
-        self.step(|editor| editor.pack_step(&packable)).map(|_| true)
+        match self.step(|editor| editor.pack_step(&packable)) {
+            Ok(true) => Ok(true),
+            Err(error) if !error.is_disk_full() => Err(error),
+            // An entry that is larger than the room cannot move, and must not hold up other maps.
+            Ok(false) | Err(_) => self
+                .look(|view| view.leave_as_it_is(&packable, &mut self.backlog.tight.lock()))
+                .map(|()| true),
+        }
     }
 
     fn can_reclaim(&self, view: View<'_>) -> Result<bool> {

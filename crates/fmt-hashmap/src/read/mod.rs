@@ -41,7 +41,8 @@ pub struct Stats {
     pub used_bytes: u64,
     /// How many of the used bytes are in dead blocks.
     pub dead_bytes: u64,
-    /// About what the used bytes will be once [`compact_some`](crate::HashMap::compact_some) is done.
+    /// About the room that it takes in a sparse space once [`pack_some`](crate::HashMap::pack_some)
+    /// is done.
     pub packed_bytes: u64,
     /// Whether a resize is under way.
     pub resizing: bool,

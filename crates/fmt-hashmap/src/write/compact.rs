@@ -99,6 +99,17 @@ impl<S: Space> HashMap<S> {
         Ok(self.head.is_resizing() || has_dead(self))
     }
 
+    /// Like [`compact_some`](Self::compact_some), for a sparse space that is short of room. A growth
+    /// that is under way is left as it is, since finishing it would fill new pages. The records then
+    /// make one pass, which frees the pages of dead blocks and leaves the arrays where they are.
+    pub fn pack_some(&mut self, bytes: u64) -> Result<bool> {
+        if !self.head.is_growing() {
+            return self.compact_some(bytes);
+        }
+        self.edit(|map| map.advance_compaction(bytes / PACE))?;
+        Ok(self.head.is_compacting())
+    }
+
     #[inline]
     pub(super) fn wants_compaction(&self) -> bool {
         self.head.dead_bytes.get() >= MIN_DEAD_BYTES.max(self.head.end.get() / 3)
@@ -224,9 +235,11 @@ impl<S: Space> HashMap<S> {
             Some(_) => return Err(Error::corrupt(gap.start, "the gap between the array's pieces")),
             None => {
                 front = Piece::whole(aligned(gap.start), 0);
-                if gap.end < front.end() + BLOCK_HEAD_BYTES {
-                    // With no room for a gap between two pieces, the gap stays as the filler.
+                // No array starts to move during a resize, or without room for a gap between two
+                // pieces. The gap then stays as the filler.
+                if self.head.is_resizing() || gap.end < front.end() + BLOCK_HEAD_BYTES {
                     self.write_dead(gap.start, gap.end)?;
+                    self.discard_pages(gap.start + BLOCK_HEAD_BYTES, gap.end)?;
                     *gap = Gap::empty_at(piece.end());
                     return Ok(BLOCK_HEAD_BYTES);
                 }

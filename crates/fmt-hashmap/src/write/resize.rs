@@ -104,8 +104,7 @@ impl<S: Space> HashMap<S> {
 
     #[inline(never)]
     pub(super) fn advance_resize(&mut self, bytes: u64) -> Result<()> {
-        let grows = self.head.capacity > self.head.progress.old_capacity;
-        let step = if grows { GROWING_STEP } else { SHRINKING_STEP };
+        let step = if self.head.is_growing() { GROWING_STEP } else { SHRINKING_STEP };
         let (mut buckets, mut records) = (bytes.div_ceil(BYTES_PER_STEP).max(1) * step, Vec::new());
         while buckets > 0 && self.head.is_resizing() {
             let batch = buckets.min(BATCH as u64);

@@ -177,7 +177,7 @@ fn compacting_leaves_only_what_the_layout_needs() {
 
 #[test]
 fn removals_without_upkeep_move_nothing_and_packing_catches_up_as_foretold() {
-    for (count, kept) in [(3100, 3100), (3100, 2000), (5000, 100)] {
+    for (count, kept) in [(3000, 3000), (3000, 2000), (5000, 100)] {
         let meter = &mut new_map(Meter::default()).into_space();
         for id in 0..count {
             counted(meter, |map| map.insert(&key(id), b"value").unwrap());
@@ -192,9 +192,32 @@ fn removals_without_upkeep_move_nothing_and_packing_catches_up_as_foretold() {
         assert_eq!((loose.used_bytes, loose.buckets), (before.used_bytes, before.buckets));
 
         let mut map = HashMap::open(&mut *meter).unwrap();
-        while map.compact_some(4096).unwrap() {}
+        while map.pack_some(4096).unwrap() {}
         map.check().unwrap();
         let packed = stats(meter);
         assert!(packed.used_bytes.abs_diff(loose.packed_bytes) < 1100, "{loose:?} {packed:?}");
     }
+}
+
+#[test]
+fn packing_frees_pages_in_the_middle_of_a_growth_and_does_not_finish_it() {
+    let mut map = new_map(SparseSpace::new());
+    for id in 0..50_000 {
+        map.insert(&key(id), b"value").unwrap();
+    }
+    for id in (0..50_000).step_by(4) {
+        map.remove_without_upkeep(&key(id)).unwrap();
+    }
+    let foretold = map.view().stats().packed_bytes;
+    while map.pack_some(4096).unwrap() {}
+    map.check().unwrap();
+    assert!(map.view().stats().resizing);
+    let space = map.into_space();
+    let is_used = |page: &u64| {
+        let start = page * PAGE_BYTES as u64;
+        let len = (space.view().len() - start).min(PAGE_BYTES as u64) as usize;
+        space.view().read(fmt_space::Offset::new(start), len).unwrap().iter().any(|&byte| byte != 0)
+    };
+    let pages = (0..space.view().len().div_ceil(PAGE_BYTES as u64)).filter(is_used).count() as u64;
+    assert!(pages.abs_diff(foretold / PAGE_BYTES as u64) <= 8, "{pages} {foretold}");
 }

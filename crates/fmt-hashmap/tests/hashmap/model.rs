@@ -26,6 +26,12 @@ enum Op {
         one_in: usize,
     },
     Reserve(u64),
+    /// Removes keys without upkeep, and then takes so many steps of packing.
+    Pack {
+        first: u32,
+        count: u32,
+        steps: u32,
+    },
     FinishResize,
     Compact,
     Clear,
@@ -51,6 +57,7 @@ impl Arbitrary for Op {
             33 => Self::FinishResize,
             34 => Self::Compact,
             35 if rng.bool() => Self::Clear,
+            36..38 => Self::Pack { first, count: count.min(200), steps: rng.u32(..12) },
             _ => Self::Reopen,
         }
     }
@@ -111,6 +118,23 @@ impl<S: Space, F: Fn(S) -> S> Run<S, F> {
                 assert_eq!(self.map().retain(keep).unwrap(), (before - self.model.len()) as u64);
             }
             Op::Reserve(additional) => self.map().reserve(additional).unwrap(),
+            Op::Pack { first, count, steps } => {
+                // Most growths are over within a few inserts.
+                for id in KEYS..2 * KEYS {
+                    if phase(self.space.as_ref().unwrap()) == Phase::Growing {
+                        break;
+                    }
+                    self.write(key(id), Some(vec![1; 20]));
+                }
+                for key in (first..first + count).map(key) {
+                    let removed = self.map().remove_without_upkeep(&key).unwrap();
+                    assert_eq!(removed, self.model.remove(&key).is_some());
+                }
+                for _ in 0..steps {
+                    self.map().pack_some(8000).unwrap();
+                    self.phases.insert(phase(self.space.as_ref().unwrap()));
+                }
+            }
             Op::FinishResize => {
                 self.map().finish_resize().unwrap();
                 assert!(!self.map().view().stats().resizing);
@@ -180,7 +204,7 @@ fn agrees_with_std_in_a_vector_through_every_phase() {
         PHASES.lock().unwrap().extend(phases);
     }
     quickcheck(1, 60, property as fn(_, _));
-    assert_eq!(PHASES.lock().unwrap().len(), 5, "{PHASES:?}");
+    assert_eq!(PHASES.lock().unwrap().len(), 6, "{PHASES:?}");
 }
 
 #[test]

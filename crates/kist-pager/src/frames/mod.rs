@@ -204,7 +204,8 @@ impl Frames {
     }
 
     /// Moves the oldest chunk to the pages of `file` that `write` puts it in, and says whether it
-    /// did.
+    /// did. `sync` makes them durable first: they have no checksum, so if the kernel lost them while
+    /// writing back, readers would get other bytes.
     ///
     /// Nobody may write to a frame of this pool meanwhile. That holds for the pool of the
     /// [`Writer`](Owner::Writer), when the caller has the write lock and no transaction.
@@ -212,9 +213,20 @@ impl Frames {
         &self,
         file: &File,
         write: impl FnOnce(&[u8]) -> Result<Lease>,
+        sync: impl FnOnce() -> Result<()>,
     ) -> Result<bool> {
         assert_eq!(self.owner, Owner::Writer);
-        self.pool.lock().spill_oldest(file, write)
+        let Some((serial, lease)) = self.pool.lock().retire_oldest(write)? else {
+            return Ok(false);
+        };
+        // Statistics and dropped snapshots do not wait for this.
+        let synced = sync();
+        let mut pool = self.pool.lock();
+        let is_mapped = synced.is_ok() && pool.map_retired(serial, file, lease);
+        let freed = pool.release_retired(serial);
+        drop(pool);
+        drop(freed);
+        synced.map(|()| is_mapped)
     }
 }
 

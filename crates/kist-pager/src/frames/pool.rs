@@ -48,8 +48,9 @@ pub(super) struct Pool {
     /// The unused chunks, with all their places. Few more of these are kept than are in use.
     idle: Vec<(Chunk, Vec<Place>)>,
     idle_frames: usize,
-    /// The chunks in the file, with how many frames of each are in use. None is used again.
-    spilled: BTreeMap<Serial, (Chunk, usize)>,
+    /// The chunks that are in the file or were meant to be, with how many frames of each are in use.
+    /// None is used again.
+    retired: BTreeMap<Serial, (Chunk, usize)>,
     next_serial: Serial,
     pub(super) closed: bool,
     pub(super) usage: Usage,
@@ -94,13 +95,21 @@ impl Chunk {
         self.frames() as u64 * PAGE_LEN
     }
 
-    /// Has `write` put the frames in the file, and maps them from there. Says whether that worked.
-    fn spill(&mut self, file: &File, write: impl FnOnce(&[u8]) -> Result<Lease>) -> Result<bool> {
-        let (start, len) =
-            (self.memory.as_mut_ptr().wrapping_add(PAGE_BYTES), self.frames() * PAGE_BYTES);
+    fn frame_range(&self) -> (*mut u8, usize) {
+        (self.memory.as_mut_ptr().wrapping_add(PAGE_BYTES), self.frames() * PAGE_BYTES)
+    }
+
+    fn copy_out(&self, write: impl FnOnce(&[u8]) -> Result<Lease>) -> Result<Lease> {
+        let (start, len) = self.frame_range();
         // SAFETY: these are the chunk's frames, which a mapping starts out with as zeros. None is
         // written meanwhile, by the condition of `Frames::spill_oldest`.
-        let lease = write(unsafe { std::slice::from_raw_parts(start, len) })?;
+        write(unsafe { std::slice::from_raw_parts(start, len) })
+    }
+
+    /// Maps the frames from the `lease` that `copy_out` gave, and says whether that worked. No frame
+    /// may have been written since.
+    fn map_from(&mut self, file: &File, lease: Lease) -> bool {
+        let (start, len) = self.frame_range();
         let offset = lease.run().first.offset().get();
         let (access, flags) = (ProtFlags::READ | ProtFlags::WRITE, MapFlags::PRIVATE);
         // SAFETY: the range is this chunk's own, and in one step comes to show the same bytes from
@@ -108,14 +117,14 @@ impl Chunk {
         if unsafe { mmap(start.cast(), len, access, flags | MapFlags::FIXED, file, offset) }.is_ok()
         {
             self.lease = Some(lease);
-            return Ok(true);
+            return true;
         }
         // SAFETY: for private memory this does nothing but fail where there is none.
         if unsafe { msync(start.cast(), len, MsyncFlags::ASYNC) }.is_err() {
             // The kernel ran out of memory with the old mapping already gone, and frames in use.
             std::process::abort();
         }
-        Ok(false)
+        false
     }
 }
 
@@ -161,20 +170,8 @@ impl Pool {
     /// Returns the chunks that are no longer needed, to be dropped once the pool is unlocked.
     #[must_use]
     pub(super) fn give_back(&mut self, place: Place) -> Vec<Chunk> {
-        if !self.spilled.is_empty()
-            && let Some((chunk, used)) = self.spilled.get_mut(&serial(place))
-        {
-            *used -= 1;
-            if *used > 0 {
-                return Vec::new();
-            }
-            self.usage.spilled_bytes -= chunk.frame_bytes();
-            return self
-                .spilled
-                .remove(&serial(place))
-                .into_iter()
-                .map(|(chunk, _)| chunk)
-                .collect();
+        if !self.retired.is_empty() && self.retired.contains_key(&serial(place)) {
+            return self.release_retired(serial(place));
         }
         self.used -= 1;
         self.warm.push_back(place);
@@ -214,27 +211,47 @@ impl Pool {
         }
     }
 
-    /// Moves the oldest chunk in use to the file, and says whether it did.
-    pub(super) fn spill_oldest(
+    /// Has `write` put the oldest chunk in use in the file, and takes that chunk out of use. The
+    /// caller holds it as one more frame would, until `release_retired`.
+    pub(super) fn retire_oldest(
         &mut self,
-        file: &File,
         write: impl FnOnce(&[u8]) -> Result<Lease>,
-    ) -> Result<bool> {
-        if rustix::param::page_size() != PAGE_BYTES || self.spilled.len() >= MAX_SPILLED_CHUNKS {
-            return Ok(false);
+    ) -> Result<Option<(Serial, Lease)>> {
+        if rustix::param::page_size() != PAGE_BYTES || self.retired.len() >= MAX_SPILLED_CHUNKS {
+            return Ok(None);
         }
         self.cool(0);
-        let Some(mut oldest) = self.resident.first_entry() else { return Ok(false) };
-        if !oldest.get_mut().spill(file, write)? {
-            return Ok(false);
-        }
+        let Some(oldest) = self.resident.first_entry() else { return Ok(None) };
+        let lease = oldest.get().copy_out(write)?;
         let (serial, chunk) = oldest.remove_entry();
         let used = chunk.frames() - self.open.remove(&serial).map_or(0, |free| free.len());
         self.used -= used;
-        self.usage.memory_bytes -= chunk.frame_bytes();
-        self.usage.spilled_bytes += chunk.frame_bytes();
-        self.spilled.insert(serial, (chunk, used));
-        Ok(true)
+        self.retired.insert(serial, (chunk, used + 1));
+        Ok(Some((serial, lease)))
+    }
+
+    /// Frees the memory of the chunk that `retire_oldest` gave, and says whether that worked.
+    pub(super) fn map_retired(&mut self, serial: Serial, file: &File, lease: Lease) -> bool {
+        let (chunk, _) = self.retired.get_mut(&serial).expect("the caller holds the chunk");
+        let is_mapped = chunk.map_from(file, lease);
+        if is_mapped {
+            self.usage.memory_bytes -= chunk.frame_bytes();
+            self.usage.spilled_bytes += chunk.frame_bytes();
+        }
+        is_mapped
+    }
+
+    /// Gives up one hold on a retired chunk, and returns chunks as `give_back` does.
+    #[must_use]
+    pub(super) fn release_retired(&mut self, serial: Serial) -> Vec<Chunk> {
+        let (chunk, used) = self.retired.get_mut(&serial).expect("the caller holds the chunk");
+        *used -= 1;
+        if *used > 0 {
+            return Vec::new();
+        }
+        let Usage { memory_bytes, spilled_bytes } = &mut self.usage;
+        *if chunk.lease.is_some() { spilled_bytes } else { memory_bytes } -= chunk.frame_bytes();
+        self.retired.remove(&serial).into_iter().map(|(chunk, _)| chunk).collect()
     }
 }
 

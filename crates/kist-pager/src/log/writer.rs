@@ -31,14 +31,15 @@ pub(crate) fn append(
     };
     header.checksum = header.compute_checksum(layout.salt).into();
     record[..HEADER_BYTES].copy_from_slice(header.as_bytes());
-    record.resize(record.len().next_multiple_of(ALIGNMENT), 0);
+    let padding = record.len().next_multiple_of(ALIGNMENT) - record.len();
+    record.resize(record.len() + padding, 0);
 
     let (mut position, mut rest) = (cursor.position, &record[..]);
     while !rest.is_empty() {
         let (offset, room) = layout.locate(position).expect("the log has room for the record");
         let piece;
         (piece, rest) = rest.split_at(room.min(rest.len() as u64) as usize);
-        store.write_decisive(offset, piece)?;
+        store.write_decisive(offset, piece, if rest.is_empty() { padding } else { 0 })?;
         position.0 += piece.len() as u64;
     }
     Ok(Cursor { position, chain })

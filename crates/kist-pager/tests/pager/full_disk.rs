@@ -169,3 +169,22 @@ fn failed_checkpoints_are_counted_and_tried_ever_less_often() {
     pager.checkpoint().unwrap();
     assert_eq!(read_all(&pager.snapshot()).unwrap()[..2], [1, 255]);
 }
+
+#[test]
+fn shrinking_beside_a_snapshot_leaves_room_for_removals() {
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    disk.set_fault(Some(Fault::Full(12 * MIB)));
+    let pager = disk.open(&Options::new()).unwrap();
+    let mut data = fill(&pager, Vec::new());
+    discard(&pager, &mut data, 1, 3 << 20).unwrap();
+    pager.checkpoint().unwrap();
+    let held = pager.snapshot();
+    pager.shrink().unwrap();
+    disk.set_fault(Some(Fault::Full(0)));
+    let mut tx = pager.begin().unwrap();
+    tx.use_reserve();
+    let mut space = tx.space_mut(SpaceId::FIRST).unwrap();
+    (0..150).for_each(|page| space.discard(Offset::new(4 * MIB + page * 4096), 9).unwrap());
+    tx.commit().unwrap();
+    assert!(read_all(&held).unwrap() == data);
+}

@@ -37,10 +37,27 @@ pub(crate) struct Litter {
     pub(crate) collections: Vec<Name>,
 }
 
-/// The maps whose pages were counted, each with the dead bytes at which it is not worth packing.
-/// This spares refused writes the count.
+/// Maps that are not worth packing, each with the dead bytes for which that holds. This spares
+/// refused writes a count of their pages.
 #[derive(Debug, Default)]
 pub(crate) struct TightMaps(BTreeMap<SpaceId, Range<u64>>);
+
+impl TightMaps {
+    fn has(&self, id: SpaceId, dead_bytes: u64) -> bool {
+        self.0.get(&id).is_some_and(|range| range.contains(&dead_bytes))
+    }
+
+    fn add(&mut self, id: SpaceId, dead_bytes: u64, lacking_bytes: u64) {
+        if self.0.len() >= MAX_TIGHT_MAPS {
+            self.0.clear();
+        }
+        self.0.insert(id, dead_bytes..dead_bytes.saturating_add(lacking_bytes));
+    }
+}
+
+fn worthwhile_bytes(stats: &fmt_hashmap::Stats) -> u64 {
+    MIN_LITTER_BYTES.max(stats.used_bytes / LITTER_SHARE)
+}
 
 fn is_hashed(kind: Kind) -> bool {
     matches!(kind, Kind::Map | Kind::Set | Kind::SortedSet)
@@ -74,8 +91,8 @@ impl View<'_> {
         Ok((self.loose_bytes(id, &stats)? > 0).then_some(stats))
     }
 
-    /// The room that packing would free. The dead bytes do not tell: former bucket arrays have given
-    /// up their pages, and packing fills a new array that has none yet.
+    /// The room that packing would free. The dead bytes do not tell, since large dead blocks, such
+    /// as former bucket arrays, have given up their pages already.
     fn loose_bytes(self, id: SpaceId, stats: &fmt_hashmap::Stats) -> Result<u64> {
         let page_bytes = PAGE_BYTES as u64;
         let pages = self.space(id)?.count_pages()?;
@@ -86,24 +103,25 @@ impl View<'_> {
     pub(crate) fn is_littered(self, packable: &Packable, tight: &mut TightMaps) -> Result<bool> {
         let Some(id) = self.hashed_space(packable)? else { return Ok(false) };
         let stats = self.hashed(id)?.stats();
-        let (dead, enough) =
-            (stats.dead_bytes, MIN_LITTER_BYTES.max(stats.used_bytes / LITTER_SHARE));
-        if dead < enough || has_large_entries(&stats) {
+        let (dead, enough) = (stats.dead_bytes, worthwhile_bytes(&stats));
+        if dead < enough || has_large_entries(&stats) || tight.has(id, dead) {
             return Ok(false);
         }
         if stats.compacting {
             // Inserts would otherwise have to go on with it, and each would need far more room.
             return Ok(true);
         }
-        if tight.0.get(&id).is_some_and(|range| range.contains(&dead)) {
-            return Ok(false);
-        }
         let lacking = enough.saturating_sub(self.loose_bytes(id, &stats)?);
-        if tight.0.len() >= MAX_TIGHT_MAPS {
-            tight.0.clear();
-        }
-        tight.0.insert(id, dead..dead.saturating_add(lacking));
+        tight.add(id, dead, lacking);
         Ok(lacking == 0)
+    }
+
+    /// Takes a map for tight until more is removed from it, because packing has ended or cannot go on.
+    pub(crate) fn leave_as_it_is(self, packable: &Packable, tight: &mut TightMaps) -> Result<()> {
+        let Some(id) = self.hashed_space(packable)? else { return Ok(()) };
+        let stats = self.hashed(id)?.stats();
+        tight.add(id, stats.dead_bytes, worthwhile_bytes(&stats));
+        Ok(())
     }
 }
 
@@ -137,6 +155,6 @@ impl Editor {
     pub(crate) fn pack_step(&mut self, packable: &Packable) -> Result<bool> {
         let Some(id) = self.view().hashed_space(packable)? else { return Ok(false) };
         let bytes = self.stride.batch_bytes();
-        self.repeat_within_stride(|editor| Ok(editor.hashed(id)?.compact_some(bytes)?))
+        self.repeat_within_stride(|editor| Ok(editor.hashed(id)?.pack_some(bytes)?))
     }
 }

@@ -21,7 +21,10 @@ struct State {
     /// Waiters that are trying their transaction, which holds a further handle.
     running: usize,
     blocked: Vec<(Handle, Subscription)>,
-    have_ended: bool,
+    /// Set from a `close` that ends the waits until it finds that the database stays open.
+    are_ending: bool,
+    /// How many times the waits were ended.
+    endings: u64,
 }
 
 /// The address of a [`Database`], which several threads may borrow.
@@ -32,15 +35,18 @@ struct Handle(usize);
 pub(super) struct Waiter<'a> {
     waits: &'a Waits,
     database: &'a Database,
+    /// The endings before it came.
+    endings: u64,
 }
 
 impl Waits {
     pub(super) fn enter<'a>(&'a self, database: &'a Database) -> Result<Waiter<'a>> {
-        let (mut state, waiter) = (self.state.lock(), Waiter { waits: self, database });
+        let mut state = self.state.lock();
+        let waiter = Waiter { waits: self, database, endings: state.endings };
         state.running += 1;
-        let have_ended = state.have_ended;
+        let are_ending = state.are_ending;
         drop(state);
-        if have_ended { Err(waiter.ended()) } else { Ok(waiter) }
+        if are_ending { Err(waiter.ended()) } else { Ok(waiter) }
     }
 
     /// Ends all waits if each of the `other_handles` is in one, and says whether it did.
@@ -53,9 +59,15 @@ impl Waits {
         if handles.is_empty() || handles.len() < other_handles() {
             return false;
         }
-        state.have_ended = true;
+        state.are_ending = true;
+        state.endings += 1;
         state.blocked.iter().for_each(|(_, changes)| changes.end());
         true
+    }
+
+    /// Allows new waits again.
+    pub(crate) fn resume(&self) {
+        self.state.lock().are_ending = false;
     }
 
     fn stop_running(&self, state: &mut State) {
@@ -73,6 +85,9 @@ impl Waiter<'_> {
         deadline: Option<Instant>,
     ) -> Result<Option<Notice>> {
         let mut state = self.waits.state.lock();
+        if state.endings > self.endings {
+            return Err(self.ended());
+        }
         state.blocked.push((Handle(std::ptr::from_ref(self.database).addr()), changes.share()));
         self.waits.stop_running(&mut state);
         drop(state);
@@ -81,7 +96,7 @@ impl Waiter<'_> {
         let mut state = self.waits.state.lock();
         state.blocked.retain(|(_, other)| !other.is(changes));
         state.running += 1;
-        if state.have_ended { Err(self.ended()) } else { Ok(notice) }
+        if state.endings > self.endings { Err(self.ended()) } else { Ok(notice) }
     }
 
     fn ended(&self) -> Error {

@@ -3,7 +3,7 @@
 use std::io::ErrorKind::StorageFull;
 use std::ops::Range;
 
-use kistdb::{Kind, Result, Transaction};
+use kistdb::{Durability, Kind, Map, Options, Result, Set, Transaction};
 
 use crate::model::contents;
 use crate::space::{KINDS, fill, take};
@@ -83,6 +83,52 @@ fn taking_elements_out_of_any_collection_works_and_makes_room() {
         let more = until_full(&db, count, add) - count;
         assert!(more > count / 4, "{kind}: {more} after {count}");
     }
+}
+
+#[test]
+fn a_disk_that_fills_while_a_map_is_doubling_has_a_way_out() {
+    const SEEN: Set<u32> = Set::new("seen");
+    let add = |tx: &Transaction, mut numbers: Range<u32>| {
+        numbers.try_for_each(|number| tx.open(SEEN)?.insert(&number).map(drop))
+    };
+    // At 196,609 members the array starts to grow by 4 MiB, which is twice the reserve.
+    let roomy = TestDb::new();
+    roomy.run(|tx| add(tx, 0..197_000));
+    roomy.checkpoint().unwrap();
+    std::fs::copy(roomy.path(), roomy.beside("copy")).unwrap();
+    let options = Options::new().sweeper(false).durability(Durability::EverySecond);
+    let db = options.max_size(roomy.live_bytes() + (3 << 20)).open(roomy.beside("copy")).unwrap();
+
+    let refused = |&at: &u32| db.write(|tx| add(tx, at..at + 5)).is_err();
+    let count = (197_000..).step_by(5).find(refused).unwrap();
+    assert!(count < 202_000, "{count}");
+    for first in (0..80_000).step_by(100) {
+        let remove = |tx: &Transaction| {
+            (first..first + 100).try_for_each(|at| tx.open(SEEN)?.remove(&at).map(drop))
+        };
+        db.write(remove).unwrap();
+    }
+    assert_eq!((count..count + 5000).step_by(5).find(refused), None);
+    assert!(db.check().unwrap().damage.is_empty());
+}
+
+#[test]
+fn an_entry_that_cannot_move_keeps_no_other_map_from_being_packed() {
+    let db = TestDb::with(|options| options.max_size(11 << 20));
+    db.run(|tx| fill(tx, Kind::Map, "first", 0..3000));
+    db.run(|tx| tx.open(Map::<[u8], [u8]>::new("first"))?.insert(b"large", &vec![7; 5 << 20]));
+    let add = |tx: &Transaction, numbers| fill(tx, Kind::Map, "second", numbers);
+    let refused = |&at: &u32| db.write(|tx| add(tx, at..at + 20)).is_err();
+    let count = (0..).step_by(20).find(refused).unwrap();
+    for number in 0..2000 {
+        db.run(|tx| take(tx, Kind::Map, "first", number));
+    }
+    for number in (0..count).step_by(4) {
+        db.run(|tx| take(tx, Kind::Map, "second", number));
+    }
+    db.tidy_simulated().unwrap();
+    let more = (count..).step_by(20).find(refused).unwrap() - count;
+    assert!(more > count / 8, "{more} after {count}");
 }
 
 #[test]

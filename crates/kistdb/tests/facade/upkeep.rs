@@ -140,4 +140,5 @@ fn closing_ends_the_waits_that_nobody_else_could_end() {
         has_looked.recv().unwrap();
         fails(db.close(), ErrorKind::Locked, &["stays open"]);
     });
+    assert_eq!(kept.wait_pop_front(List::<str>::new("jobs"), Duration::ZERO).unwrap(), None);
 }

@@ -94,7 +94,7 @@ impl Map for Subject {
 
     fn own_step(&mut self, script: &mut Script<'_>, model: &mut Model, judge: Judge) {
         let number = script.byte();
-        match script.byte() % 7 {
+        match script.byte() % 9 {
             0 => drop(judge.succeeds(self.compact())),
             1 => drop(judge.succeeds(self.finish_resize())),
             2 => drop(judge.succeeds(self.reserve(number.into()))),
@@ -110,6 +110,11 @@ impl Map for Subject {
                 let is_stored = |(key, value): Pair| model.get(&key) == Some(&value);
                 let is_stored = picked.map(|picked| picked.map(is_stored)).transpose();
                 judge.agrees(is_stored, &(!model.is_empty()).then_some(true));
+            }
+            7 => drop(judge.succeeds(self.pack_some(u64::from(number) * 64))),
+            8 => {
+                let key = model.keys().nth(number.into()).cloned().unwrap_or_default();
+                judge.agrees(self.remove_without_upkeep(&key), &model.remove(&key).is_some());
             }
             _ => {
                 let absent = [script.bytes()];

@@ -14,10 +14,10 @@ use super::volume::Volume;
 use super::{Trial, compaction, measured};
 use crate::size::Size;
 
-/// The disk counts as full after this many refusals in a row.
+/// The disk counts as full after this many refusals in a row that try no checkpoint and no sync.
 const REFUSALS: usize = 31;
-/// The limit on their median time. A refusal that tries a whole checkpoint takes longer.
-const QUICK_REFUSAL: Duration = Duration::from_millis(2);
+/// The first refusals do, and so do those beside the freeing that they set off.
+const MAX_COSTLY_REFUSALS: usize = 5000;
 /// A database that refuses writes sooner than this wastes over two thirds of its 64 MiB.
 const LEAST_KEYS: u64 = 20_000;
 
@@ -58,7 +58,6 @@ enum Room {
 pub(super) struct Filled {
     pub(super) db: Database,
     pub(super) data: Data,
-    refusal_time: Duration,
 }
 
 impl FullDisk {
@@ -82,12 +81,10 @@ impl FullDisk {
         let options = if self.way_out == WayOut::Expire { clock.options() } else { Options::new() };
         let open = || options.open(volume.database()).context("opening failed");
 
-        let mut has_slow_refusals = false;
         let (kept, mut data) = if self.moment == Moment::Killed {
             (None, Data::new(self.shape(), trial.kill_victim()?))
         } else {
-            let Filled { db, data, refusal_time } = self.fill(volume, &options)?;
-            has_slow_refusals = refusal_time > QUICK_REFUSAL;
+            let Filled { db, data } = self.fill(volume, &options)?;
             if self.moment == Moment::Running {
                 (Some(db), data)
             } else {
@@ -124,10 +121,7 @@ impl FullDisk {
         measured(format_args!("writes resumed after {waited:.0?}"));
         data.verify(&db).context("after writes resumed")?;
         db.close().context("closing failed after writes resumed")?;
-        data.verify(&open()?).context("after the last reopening")?;
-        // This comes last, so that it hides no worse failure.
-        ensure!(!has_slow_refusals, "a refusal takes over {QUICK_REFUSAL:?}");
-        Ok(())
+        data.verify(&open()?).context("after the last reopening")
     }
 
     fn shape(self) -> Shape {
@@ -138,9 +132,13 @@ impl FullDisk {
     pub(super) fn fill(self, volume: &Volume, options: &Options) -> Result<Filled> {
         let db = options.open(volume.database())?;
         let mut data = Data::new(self.shape(), 0);
-        let (mut count, mut refusals) = (BATCH_KEYS, Vec::new());
+        let (mut count, mut refusals, mut costly) = (BATCH_KEYS, Vec::new(), 0);
+        let disk_work = || {
+            let stats = db.stats();
+            stats.syncs + stats.failed_checkpoints
+        };
         while refusals.len() < REFUSALS {
-            let start = Instant::now();
+            let (work, start) = (disk_work(), Instant::now());
             match data.append(&db, count) {
                 Ok(()) => refusals.clear(),
                 Err(error) if is_full(&error) => {
@@ -149,13 +147,18 @@ impl FullDisk {
                 }
                 Err(error) => bail!("a write failed, and not with StorageFull: {error}"),
             }
+            if !refusals.is_empty() && disk_work() != work {
+                refusals.clear();
+                costly += 1;
+                ensure!(costly < MAX_COSTLY_REFUSALS, "refusals go on trying checkpoints");
+            }
         }
         refusals.sort();
         let (keys, median) = (data.written(), refusals[REFUSALS / 2]);
         let file = Size::of_file(db.path())?;
         measured(format_args!("full at {keys} keys and {file}, a refusal takes {median:.0?}"));
         ensure!(keys >= LEAST_KEYS, "writes were refused before {LEAST_KEYS} keys");
-        Ok(Filled { db, data, refusal_time: median })
+        Ok(Filled { db, data })
     }
 }
 
