@@ -41,8 +41,9 @@ pub(crate) fn run(folder: &Path, seed: u64, time: Duration, budget: Size) -> Res
 }
 
 fn caps(budget: Size) -> Caps {
-    // Each of 24 held snapshots may keep its own version of about 12 MB of pages.
-    let versions = Size::mb(400);
+    // 24 snapshots are held, beside those of a backup and a transaction. Each may keep a checkpoint
+    // of about 12 MB, and in the file the pages changed since, which average under half the budget.
+    let versions = Size::mb(26 * (12 + budget.bytes() / 2_000_000));
     // The documented limit of the history that an open optimistic transaction keeps.
     let history = Size::mib(64);
     // The worker's own models, and the second database that a backup writes.
