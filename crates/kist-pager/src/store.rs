@@ -288,3 +288,46 @@ impl Store {
         move |cause| Error::io(action, cause).in_file(self.path())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::simulate::{Fault, SimulatedDisk};
+
+    fn with_store(test: impl FnOnce(&SimulatedDisk, &Arc<Store>)) {
+        let disk = SimulatedDisk::new(Vec::new()).unwrap();
+        let pager = disk.open(&Options::new()).unwrap();
+        test(&disk, pager.begin().unwrap().draft_mut().version.store());
+    }
+
+    #[test]
+    fn a_write_counts_as_made_if_only_its_padding_found_no_room() {
+        with_store(|disk, store| {
+            let place = PageNumber(5).offset();
+            store.write_at(place, &[7; 1024]).unwrap();
+            disk.set_fault(Some(Fault::FullFromCall(0)));
+            let record = [&[1; 512][..], &[7; 509], &[0; 3]].concat();
+            assert!(is_full(&store.write_decisive(place, &record, 2).unwrap_err()));
+            store.write_decisive(place, &record, 3).unwrap();
+        });
+    }
+
+    #[test]
+    fn frames_leave_memory_only_once_the_disk_has_them() {
+        with_store(|disk, store| {
+            let frames = store.frames(Owner::Writer);
+            let first = frames.copy(&[1; _]);
+            assert!(store.spill_frames().unwrap());
+            let second = frames.copy(&[2; _]);
+            let before = frames.usage();
+            disk.set_fault(Some(Fault::FailFromCall(disk.calls() + 1)));
+            assert!(store.spill_frames().unwrap_err().message().contains("sync"));
+            let after = frames.usage();
+            assert!(after.memory_bytes == before.memory_bytes && after.spilled_bytes > 0);
+            assert!(*first == [1; _] && *second == [2; _]);
+            drop((first, second));
+            assert_eq!((frames.usage().memory_bytes, frames.usage().spilled_bytes), (0, 0));
+        });
+    }
+}
