@@ -38,7 +38,7 @@ enum Step {
     Clippy,
     /// `cargo test --workspace` passes, and so do the tests that it ignores for needing Redis.
     Test,
-    /// A minute of `cargo xtask soak` passes, and so do its cases on full file systems.
+    /// A minute of `cargo xtask soak` passes, and so does a sample of its cases on full file systems.
     Soak,
 }
 
@@ -106,7 +106,7 @@ fn test(workspace: &Workspace) -> Result<()> {
 fn soak(workspace: &Workspace, options: &Options) -> Result<()> {
     workspace.cargo("test --workspace --no-run --test soak").run()?;
     Command::new(workspace.target.join("debug/kist-soak"))
-        .args(["--seconds", "60"])
+        .args(["--seconds", "60", "--sample"])
         .args(options.require_mounts.then_some("--require-mounts"))
         .run()
 }

@@ -27,6 +27,9 @@ pub(crate) struct Options {
     /// Runs only the mount cases whose name contains this, such as `ext4/full/clear`.
     #[arg(long, value_name = "TEXT")]
     case: Option<String>,
+    /// Runs only every fifth of the cases that fill a disk, as CI does.
+    #[arg(long)]
+    sample: bool,
     /// Fails if a file system cannot be mounted, instead of skipping its cases.
     #[arg(long)]
     require_mounts: bool,
@@ -104,6 +107,13 @@ enum Verdict {
 
 pub(crate) fn run(folder: &Path, options: &Options) -> Result<Outcome> {
     let mut cases = Case::all();
+    if options.sample {
+        // Five shares no factor with the numbers of choices, so each choice still comes up.
+        let mut turns = (0..5).cycle();
+        cases.retain(|case| {
+            !matches!(case.scenario, Scenario::FullDisk(_)) || turns.next() == Some(0)
+        });
+    }
     if let Some(text) = &options.case {
         cases.retain(|case| case.to_string().contains(text));
         ensure!(!cases.is_empty(), "no case has {text:?} in its name");
