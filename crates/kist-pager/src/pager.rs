@@ -256,6 +256,13 @@ impl WriteLock {
         Ok(self.release())
     }
 
+    #[inline]
+    pub(crate) fn has_room_for(&mut self, pages: u64) -> bool {
+        // A forked child must not grow the file.
+        self.shared.store.opener.is_this_process()
+            && self.writer.as_mut().is_some_and(|writer| writer.has_room_for(pages))
+    }
+
     /// Lets the next writer in, and returns a wait for everything that this one saw or did.
     pub(crate) fn release(mut self) -> PendingCommit {
         self.unlock().expect("the lock is released once")

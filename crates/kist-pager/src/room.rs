@@ -116,6 +116,17 @@ impl Room {
         self.was_counted
     }
 
+    /// Whether `pages` are known to be there beside the whole reserve.
+    #[inline]
+    pub(crate) fn covers(&self, pages: u64) -> bool {
+        self.spare.is_some_and(|spare| spare >= pages + self.reserve)
+    }
+
+    /// Returns `pages` that the last count included and that nobody has taken.
+    pub(crate) fn put_back(&mut self, pages: u64) {
+        self.spare = self.spare.map(|spare| spare + pages);
+    }
+
     /// Takes `pages` if they are known to be there.
     #[inline]
     pub(crate) fn take(&mut self, pages: u64, leave: Leave) -> bool {

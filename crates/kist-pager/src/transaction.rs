@@ -165,6 +165,19 @@ impl Transaction {
         self.draft.tally.own_pages * PAGE_LEN
     }
 
+    /// Whether the edits so far fit the file without its reserve. It grows the file if they need
+    /// that, and is true in a fork.
+    ///
+    /// A transaction that must succeed on a full disk asks this before any edit that it could leave
+    /// out.
+    #[inline]
+    pub fn has_room(&mut self) -> bool {
+        let Tally { own_pages, fresh_pages, table_pages, .. } = self.draft.tally;
+        // Spilled pages are fresh and no longer its own, and have their room already.
+        let pages = fresh_pages.min(own_pages) + table_pages;
+        self.lock.as_mut().is_none_or(|lock| lock.has_room_for(pages))
+    }
+
     /// Commits, and returns once snapshots see the commit.
     ///
     /// # Errors

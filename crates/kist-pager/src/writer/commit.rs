@@ -149,6 +149,24 @@ impl Writer {
         }
     }
 
+    /// Whether the open transaction can store `pages` and leave the reserve. It takes none of them.
+    #[inline]
+    pub(crate) fn has_room_for(&mut self, pages: u64) -> bool {
+        self.room.covers(pages) || self.grow_for(pages)
+    }
+
+    #[cold]
+    fn grow_for(&mut self, pages: u64) -> bool {
+        if self.store().is_short() {
+            return false;
+        }
+        // Asking for more than is needed keeps the counts rare while the transaction grows.
+        let wanted = pages + pages / 4;
+        let secured = self.secure(&self.applied.clone(), wanted, Leave::All, Route::Log);
+        self.room.put_back(wanted);
+        secured.is_ok() && !self.store().is_short()
+    }
+
     /// Takes `pages` for some other use than a checkpoint, beside the room for `version`.
     pub(super) fn set_aside(&mut self, version: &Version, pages: u64, leave: Leave) -> Result<()> {
         if self.room.take(pages, leave) {

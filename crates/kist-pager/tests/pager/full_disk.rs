@@ -65,6 +65,31 @@ fn removals_and_closing_work_on_a_full_disk_and_then_writing_resumes() {
 }
 
 #[test]
+fn a_transaction_learns_that_it_has_no_room_while_the_reserve_is_still_whole() {
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    disk.set_fault(Some(Fault::Full(12 * MIB)));
+    let pager = disk.open(&Options::new()).unwrap();
+    let mut tx = pager.begin().unwrap();
+    let id = tx.create_space().unwrap();
+    let mut len = 0;
+    let mut append = |tx: &mut kist_pager::Transaction, bytes: u64| {
+        let mut space = tx.space_mut(id).unwrap();
+        space.resize(len + bytes).unwrap();
+        space.write(Offset::new(len), &noise(bytes, len)).unwrap();
+        len += bytes;
+    };
+    while tx.has_room() {
+        assert!(tx.changed_bytes() < 10 * MIB);
+        append(&mut tx, 16 * KIB);
+    }
+    assert!(tx.changed_bytes() > 7 * MIB, "the file grew for {}", tx.changed_bytes());
+    append(&mut tx, MIB);
+    tx.use_reserve();
+    tx.commit().unwrap();
+    assert_sound(&pager);
+}
+
+#[test]
 fn whenever_the_disk_fills_every_commit_so_far_can_be_stored() {
     let disk = SimulatedDisk::new(Vec::new()).unwrap();
     let pager = disk.open(&Options::new().memory_budget(32 * MIB)).unwrap();

@@ -129,6 +129,10 @@ impl Editor {
     /// Removes a key of a hash map. Says whether it was there, and how many are left.
     #[inline]
     pub(super) fn remove_hashed(&mut self, id: SpaceId, key: &[u8]) -> Result<(bool, u64)> {
+        if self.stride == Stride::Usual && !self.pages.has_room() {
+            // The entries that its removals have moved so far have filled the disk.
+            self.stride = Stride::Short;
+        }
         let has_room = self.stride == Stride::Usual;
         self.litter.removals += 1;
         let mut map = self.hashed(id)?;

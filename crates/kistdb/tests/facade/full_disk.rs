@@ -113,6 +113,31 @@ fn a_disk_that_fills_while_a_map_is_doubling_has_a_way_out() {
 }
 
 #[test]
+fn removals_near_the_limit_are_not_refused_for_the_entries_that_they_would_move() {
+    // At 49,153 names the array starts to double. Each removal may then relink twenty names, each
+    // in a page of its own, which for a batch is more than the file has free.
+    let roomy = TestDb::new();
+    roomy.run(|tx| set_values(tx, 0..49_200, None));
+    roomy.checkpoint().unwrap();
+    let copy = roomy.beside("copy");
+    std::fs::copy(roomy.path(), &copy).unwrap();
+    let options = Options::new().sweeper(false).durability(Durability::EverySecond);
+    let db = options.max_size(roomy.live_bytes() + (4600 << 10)).open(copy).unwrap();
+    db.write(|tx| tx.keyspace(MAIN).remove("0")).unwrap();
+    assert!(!db.stats().is_full, "{:?}", db.stats());
+
+    for first in (1..1000).step_by(100) {
+        let remove = |tx: &Transaction| {
+            (first..first + 100)
+                .try_for_each(|at| tx.keyspace(MAIN).remove(at.to_string()).map(drop))
+        };
+        db.write(remove).unwrap();
+    }
+    assert_eq!(db.snapshot().keyspace(MAIN).len().unwrap(), 48_199);
+    assert!(db.check().unwrap().damage.is_empty());
+}
+
+#[test]
 fn an_entry_that_cannot_move_keeps_no_other_map_from_being_packed() {
     let db = TestDb::with(|options| options.max_size(11 << 20));
     db.run(|tx| fill(tx, Kind::Map, "first", 0..3000));
