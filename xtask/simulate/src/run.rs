@@ -74,9 +74,13 @@ impl Run {
         self.harmless_fault = self.fault.take();
     }
 
+    fn is_disk_full(&self) -> bool {
+        matches!(self.fault, Some(Fault::Full(_) | Fault::FullFromCall(_)))
+    }
+
     /// Ends the fault. It may have stopped the database in work that no call waited for.
     pub(crate) fn mend(&mut self) -> Result<()> {
-        let may_stop = !matches!(self.fault, Some(Fault::Full(_) | Fault::FullFromCall(_)));
+        let may_stop = !self.is_disk_full();
         self.set_fault(None);
         if self.database.as_ref().is_some_and(is_stopped) {
             ensure!(may_stop, "a full disk stopped the database");
@@ -113,10 +117,9 @@ impl Run {
 
     fn survive(&mut self, error: anyhow::Error) -> Result<()> {
         let kind = error.downcast_ref::<kistdb::Error>().map(kistdb::Error::kind);
-        let is_full = matches!(self.fault, Some(Fault::Full(_) | Fault::FullFromCall(_)));
         let is_explained = match self.fault {
             None | Some(Fault::SkipSync(_)) => false,
-            _ if is_full => {
+            _ if self.is_disk_full() => {
                 kind == Some(ErrorKind::Io) && !self.database.as_ref().is_some_and(is_stopped)
             }
             _ => matches!(kind, Some(ErrorKind::Io | ErrorKind::Stopped)),

@@ -149,6 +149,14 @@ impl Writer {
         }
     }
 
+    /// Finds out whether a file that was short of room still is.
+    pub(crate) fn look_for_room(&mut self) {
+        if self.store().is_short() {
+            // The store keeps the answer.
+            let _ = self.secure(&self.applied.clone(), 0, Leave::Nothing, Route::Log);
+        }
+    }
+
     /// Whether the open transaction can store `pages` and leave the reserve. It takes none of them.
     #[inline]
     pub(crate) fn has_room_for(&mut self, pages: u64) -> bool {

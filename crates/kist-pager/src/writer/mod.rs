@@ -171,15 +171,6 @@ impl Writer {
         }
     }
 
-    /// Finds out whether a file that was short of room still is.
-    pub(crate) fn look_for_room(&mut self) {
-        if self.store().is_short() {
-            self.room.forget();
-            // The store keeps the answer.
-            let _ = self.set_aside(&self.applied.clone(), 0, Leave::Nothing);
-        }
-    }
-
     /// The free pages that the checkpoints of all commits so far may take.
     pub(crate) fn owed_pages(&self) -> u64 {
         let running = self.running.as_ref().map_or(0, |running| running.debt.left());

@@ -149,7 +149,7 @@ impl Database {
         drop(snapshot);
         // It has been packed. Only a small one can gain more, by going back into its record.
         if matches!(kind, Some(Kind::Map | Kind::Set))
-            && hashed.is_some_and(|stats| stats.used_bytes > STEP_BYTES)
+            && hashed.is_some_and(|(_, stats)| stats.used_bytes > STEP_BYTES)
         {
             return Ok(Rebuilt::Done);
         }

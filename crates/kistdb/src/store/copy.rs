@@ -8,7 +8,7 @@ use std::iter::{empty, from_fn, once};
 use fmt_hashmap::ScanCursor;
 
 use super::edit::Edit;
-use super::hashed::HashedEntry;
+use super::hashed::{self, HashedEntry};
 use super::list::ListRef;
 use super::map::MapRef;
 use super::record::Body;
@@ -213,8 +213,7 @@ pub(crate) struct Builder {
 impl Builder {
     /// A builder of a copy of `original`, whose damage is left for its parts to report.
     pub(crate) fn new(target: Target, original: Contents<'_>) -> Self {
-        let is_hashed = matches!(target.opened_as.kind, Kind::Map | Kind::Set | Kind::SortedSet);
-        let id = original.body.all_spaces().first().copied().filter(|_| is_hashed);
+        let id = hashed::space_of(target.opened_as.kind, original.body);
         let map = id.and_then(|id| original.view.hashed(id).ok());
         Self { target, room: map.map(|map| map.len()), seed: map.map(|map| map.seed()) }
     }

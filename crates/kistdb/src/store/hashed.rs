@@ -6,17 +6,24 @@ use fmt_hashmap::{Cursor, Entry, ScanCursor};
 use kist_pager::{SpaceId, SpaceView};
 
 use super::editor::Slot;
+use super::record::Body;
 use super::sorted_set::Score;
 use super::view::Hashed;
 use super::walk::{End, Run, Walk};
 use super::{Editor, View};
-use crate::Result;
 use crate::lent::{Bytes, Lent, Pair, Plain, Scored};
+use crate::{Kind, Result};
 
 /// A step of a scan gives up after this many buckets for each item that was asked for.
 const BUCKETS_PER_ITEM: usize = 10;
 
 pub(crate) type HashedEntry<'a> = Entry<'a, SpaceView<'a>>;
+
+/// The space of a collection's hash map, if it is of a kind and a size to have one.
+pub(super) fn space_of(kind: Kind, body: Body<'_>) -> Option<SpaceId> {
+    let is_hashed = matches!(kind, Kind::Map | Kind::Set | Kind::SortedSet);
+    body.all_spaces().first().copied().filter(|_| is_hashed)
+}
 
 /// The part of an entry that a collection yields.
 pub(crate) trait FromEntry: Lent {

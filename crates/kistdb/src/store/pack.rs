@@ -10,10 +10,9 @@ use fmt_space::PAGE_BYTES;
 use kist_pager::SpaceId;
 
 use super::editor::Slot;
-use super::record::Body;
-use super::{Editor, Stride, View};
+use super::{Editor, Stride, View, hashed};
 use crate::name::Name;
-use crate::{KeyspaceId, Kind, Result};
+use crate::{KeyspaceId, Result};
 
 /// Entries of this size give up their own pages when they go, and moving one takes as much room.
 const LARGE_ENTRY_BYTES: u64 = 64 << 10;
@@ -59,10 +58,6 @@ fn worthwhile_bytes(stats: &fmt_hashmap::Stats) -> u64 {
     MIN_LITTER_BYTES.max(stats.used_bytes / LITTER_SHARE)
 }
 
-fn is_hashed(kind: Kind) -> bool {
-    matches!(kind, Kind::Map | Kind::Set | Kind::SortedSet)
-}
-
 fn has_large_entries(stats: &fmt_hashmap::Stats) -> bool {
     stats.used_bytes.saturating_sub(stats.dead_bytes) > stats.entries.max(1) * LARGE_ENTRY_BYTES
 }
@@ -72,22 +67,22 @@ impl View<'_> {
         match packable {
             Packable::Names(keyspace) => Ok(self.keyspace(*keyspace)?.names.get()),
             Packable::Collection(name) => self
-                .with_record(name, |record| {
-                    let first = record.body.all_spaces().first().copied();
-                    Ok(first.filter(|_| is_hashed(record.holds.kind)))
-                })
+                .with_record(name, |record| Ok(hashed::space_of(record.holds.kind, record.body)))
                 .map(Option::flatten),
         }
     }
 
-    pub(crate) fn hashed_stats(self, packable: &Packable) -> Result<Option<fmt_hashmap::Stats>> {
-        self.hashed_space(packable)?.map(|id| Ok(self.hashed(id)?.stats())).transpose()
+    /// The space of its hash map, and that map's figures.
+    pub(crate) fn hashed_stats(
+        self,
+        packable: &Packable,
+    ) -> Result<Option<(SpaceId, fmt_hashmap::Stats)>> {
+        self.hashed_space(packable)?.map(|id| Ok((id, self.hashed(id)?.stats()))).transpose()
     }
 
-    /// The same, if packing would free any page.
+    /// The figures of its hash map, if packing would free any page.
     pub(crate) fn stats_if_loose(self, packable: &Packable) -> Result<Option<fmt_hashmap::Stats>> {
-        let Some(id) = self.hashed_space(packable)? else { return Ok(None) };
-        let stats = self.hashed(id)?.stats();
+        let Some((id, stats)) = self.hashed_stats(packable)? else { return Ok(None) };
         Ok((self.loose_bytes(id, &stats)? > 0).then_some(stats))
     }
 
@@ -101,8 +96,7 @@ impl View<'_> {
 
     /// Whether packing would free enough pages to be worth it on a full disk.
     pub(crate) fn is_littered(self, packable: &Packable, tight: &mut TightMaps) -> Result<bool> {
-        let Some(id) = self.hashed_space(packable)? else { return Ok(false) };
-        let stats = self.hashed(id)?.stats();
+        let Some((id, stats)) = self.hashed_stats(packable)? else { return Ok(false) };
         let (dead, enough) = (stats.dead_bytes, worthwhile_bytes(&stats));
         if dead < enough || has_large_entries(&stats) || tight.has(id, dead) {
             return Ok(false);
@@ -118,8 +112,7 @@ impl View<'_> {
 
     /// Takes a map for tight until more is removed from it, because packing has ended or cannot go on.
     pub(crate) fn leave_as_it_is(self, packable: &Packable, tight: &mut TightMaps) -> Result<()> {
-        let Some(id) = self.hashed_space(packable)? else { return Ok(()) };
-        let stats = self.hashed(id)?.stats();
+        let Some((id, stats)) = self.hashed_stats(packable)? else { return Ok(()) };
         tight.add(id, stats.dead_bytes, worthwhile_bytes(&stats));
         Ok(())
     }
@@ -147,8 +140,7 @@ impl Editor {
     #[cold]
     pub(super) fn note_litter(&mut self, slot: &Slot<'_>) {
         let name = &slot.target.name;
-        if is_hashed(slot.target.opened_as.kind)
-            && matches!(slot.body(), Body::Spaces(_))
+        if hashed::space_of(slot.target.opened_as.kind, slot.body()).is_some()
             && self.litter.collections.last() != Some(name)
         {
             self.litter.collections.push(name.clone());
