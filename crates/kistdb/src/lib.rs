@@ -1,54 +1,52 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+// Each of these modules is a floor, which may import only from the floors below it. `Cargo.toml`
+// gives their order, and `docs/architecture.md` their jobs.
 mod admin;
+mod api;
 mod codec;
-mod collections;
-mod database;
-mod description;
 mod engine;
-mod error;
-mod isolation;
-mod keyspace;
-mod lent;
-mod name;
-mod notify;
-mod options;
-mod reclaim;
-mod snapshot;
-mod source;
 #[cfg(test)]
-mod spec;
+mod format_doc;
+mod isolation;
+mod model;
+mod notify;
 mod store;
-mod sweeper;
-pub mod table;
-mod time;
-mod transaction;
-mod waiting;
+mod tracking;
 
-pub use admin::{
-    BackupOptions, BackupReport, CheckReport, CompactReport, Damage, Group, Inventory,
-    OldestSnapshot, Stats,
-};
-pub use codec::{Codec, Counter, Json, Key, KeyPart, KeyRange, PartValue, Postcard, Prefix};
-pub use collections::{
-    Collection, CombinedIter, List, ListHandle, ListIter, Map, MapHandle, MapIter, Set, SetHandle,
-    SetIter, SortedMap, SortedMapHandle, SortedMapIter, SortedSet, SortedSetHandle, SortedSetIter,
-    Value, ValueHandle,
-};
-pub use database::Database;
-pub use description::{Description, Encoding};
-pub use engine::PendingCommit;
-pub use error::{Error, ErrorKind, MAX_BYTES, Result};
+pub use admin::backup::{BackupOptions, BackupReport};
+pub use admin::check::{CheckReport, Damage};
+pub use admin::compact::CompactReport;
+pub use admin::stats::{Group, Inventory, OldestSnapshot, Stats};
+pub use api::collections::Collection;
+pub use api::collections::list::{List, ListHandle, ListIter};
+pub use api::collections::map::{Map, MapHandle, MapIter};
+pub use api::collections::set::{CombinedIter, Set, SetHandle, SetIter};
+pub use api::collections::sorted_map::{SortedMap, SortedMapHandle, SortedMapIter};
+pub use api::collections::sorted_set::{SortedSet, SortedSetHandle, SortedSetIter};
+pub use api::collections::value::{Value, ValueHandle};
+pub use api::database::Database;
+pub use api::keyspace::{Keyspace, NameIter};
+pub use api::options::Options;
+pub use api::snapshot::Snapshot;
+pub use api::source::Source;
+pub use api::table::{self, Table, TableHandle};
+pub use api::transaction::Transaction;
+pub use api::transaction::nested::Nested;
+pub use codec::number::Counter;
+pub use codec::range::KeyRange;
+pub use codec::serde::{Json, Postcard};
+pub use codec::tuple::{KeyPart, PartValue, Prefix};
+pub use codec::{Codec, Key};
+pub use engine::commit::PendingCommit;
+pub use engine::merge::Merged;
 pub use fmt_hashmap::ScanCursor;
-pub use keyspace::{Keyspace, NameIter};
 #[cfg(feature = "simulate")]
 pub use kist_pager::simulate;
 pub use kist_pager::{Access, Durability};
-pub use name::{KeyspaceId, Kind};
-pub use notify::{Change, Notice, Subscription, Topic};
-pub use options::Options;
-pub use snapshot::Snapshot;
-pub use source::Source;
-pub use table::{Table, TableHandle};
-pub use transaction::{Merged, Nested, Transaction};
+pub use model::description::{Description, Encoding};
+pub use model::error::{Error, ErrorKind, MAX_BYTES, Result};
+pub use model::name::{KeyspaceId, Kind};
+pub use notify::change::{Change, Topic};
+pub use notify::subscription::{Notice, Subscription};

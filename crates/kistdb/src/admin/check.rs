@@ -4,14 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
-use kist_pager::SpaceId;
+use kist_pager::{Access, SpaceId};
 
-use crate::name::Name;
+use crate::api::database::Database;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::name::{KeyspaceId, Name};
 use crate::store::catalog::KeyspaceEntry;
-use crate::store::copy::hashed_entries;
+use crate::store::hashed::hashed_entries;
+use crate::store::kinds;
 use crate::store::record::Record;
-use crate::store::{Contents, View, deadline_key, kinds};
-use crate::{Access, Database, Error, ErrorKind, KeyspaceId, Result};
+use crate::store::view::{Contents, View};
 
 /// A report lists this many findings.
 const MAX_LISTED: usize = 1000;
@@ -56,7 +58,7 @@ impl fmt::Display for Damage {
 
 /// Where damage lies.
 #[derive(Clone, Copy)]
-pub(super) enum Place<'a> {
+pub(super) enum Location<'a> {
     File,
     Keyspace(KeyspaceId),
     Collection(&'a Name),
@@ -69,11 +71,15 @@ pub(super) struct Findings<'a> {
 
 impl Findings<'_> {
     /// Lists damage and goes on. Any other failure is returned.
-    pub(super) fn note<T>(&mut self, place: Place<'_>, outcome: Result<T>) -> Result<Option<T>> {
-        let (keyspace, name) = match place {
-            Place::File => (None, None),
-            Place::Keyspace(keyspace) => (Some(keyspace), None),
-            Place::Collection(name) => (Some(name.keyspace), Some(name)),
+    pub(super) fn note<T>(
+        &mut self,
+        location: Location<'_>,
+        outcome: Result<T>,
+    ) -> Result<Option<T>> {
+        let (keyspace, name) = match location {
+            Location::File => (None, None),
+            Location::Keyspace(keyspace) => (Some(keyspace), None),
+            Location::Collection(name) => (Some(name.keyspace), Some(name)),
         };
         let error = match outcome.map_err(|error| error.located(self.path, name)) {
             Err(error) if error.kind() == ErrorKind::Corrupt => error,
@@ -108,7 +114,7 @@ impl Database {
     pub fn check(&self) -> Result<CheckReport> {
         let (engine, mut findings) =
             (self.engine(), Findings { path: self.path(), damage: Vec::new() });
-        if engine.options.access != Access::Read {
+        if engine.settings.access != Access::Read {
             // So that the account covers all commits. If it fails they are still in the log.
             let _ = engine.pager.checkpoint();
         }
@@ -118,10 +124,11 @@ impl Database {
         for kist_pager::Damage { space, error, .. } in account.damage {
             match space {
                 Some(space) => drop(bad_pages.entry(space).or_insert(error.into())),
-                None => drop(findings.note::<()>(Place::File, Err(error.into()))?),
+                None => drop(findings.note::<()>(Location::File, Err(error.into()))?),
             }
         }
-        let spaces = findings.note(Place::File, snapshot.pages().spaces().map_err(Into::into))?;
+        let spaces =
+            findings.note(Location::File, snapshot.pages().spaces().map_err(Into::into))?;
         let spaces = spaces.unwrap_or_default().into_iter().map(|id| (id, false)).collect();
         let (view, owned_empty) = (snapshot.view(), BTreeSet::new());
         let mut checker =
@@ -150,15 +157,15 @@ struct Checker<'a> {
 impl Checker<'_> {
     fn check_file(&mut self) -> Result<()> {
         let garbage = self.claim_garbage();
-        self.findings.note(Place::File, garbage)?;
+        self.findings.note(Location::File, garbage)?;
         for (id, entry) in
-            self.findings.note(Place::File, self.view.keyspaces())?.unwrap_or_default()
+            self.findings.note(Location::File, self.view.keyspaces())?.unwrap_or_default()
         {
             let checked = self.check_keyspace(id, entry);
-            self.findings.note(Place::Keyspace(id), checked)?;
+            self.findings.note(Location::Keyspace(id), checked)?;
         }
         for error in std::mem::take(&mut self.bad_pages).into_values() {
-            self.findings.note::<()>(Place::File, Err(error))?;
+            self.findings.note::<()>(Location::File, Err(error))?;
         }
         // Damage hides owners, so after any, a space without one says nothing new.
         let lost = self
@@ -168,7 +175,7 @@ impl Checker<'_> {
             .filter(|_| self.findings.damage.is_empty());
         let lost = lost
             .map_or(Ok(()), |(id, _)| Err(Error::corrupt(format_args!("an owner of space {id}"))));
-        self.findings.note(Place::File, lost).map(drop)
+        self.findings.note(Location::File, lost).map(drop)
     }
 
     fn claim(&mut self, ids: impl IntoIterator<Item = SpaceId>) -> Result<()> {
@@ -210,15 +217,16 @@ impl Checker<'_> {
         let (names, mut with_deadline) = (self.view.names(id)?, 0);
         for entry in names.into_iter().flat_map(hashed_entries) {
             let name = entry.and_then(|entry| Ok((Name::new(id, &entry.key()?), entry)));
-            let Some((name, entry)) = self.findings.note(Place::Keyspace(id), name)? else {
+            let Some((name, entry)) = self.findings.note(Location::Keyspace(id), name)? else {
                 continue;
             };
             let checked = entry
                 .value()
                 .map_err(Into::into)
                 .and_then(|record| self.check_record(&name, &record));
-            with_deadline +=
-                u64::from(self.findings.note(Place::Collection(&name), checked)?.unwrap_or(false));
+            with_deadline += u64::from(
+                self.findings.note(Location::Collection(&name), checked)?.unwrap_or(false),
+            );
         }
         claimed?;
         names.map(|names| names.check()).transpose()?;
@@ -240,13 +248,7 @@ impl Checker<'_> {
         kinds::check(Contents { view: self.view, body }, &holds)?;
         let Some(deadline) = deadline else { return Ok(false) };
         // A tree that cannot be read is the keyspace's damage, and is reported for that.
-        let tree = self.view.deadlines(name.keyspace);
-        let listed = tree.and_then(|tree| {
-            tree.map_or(Ok(false), |tree| {
-                Ok(tree.contains_key(&deadline_key(deadline, &name.bytes))?)
-            })
-        });
-        if listed.unwrap_or(true) {
+        if self.view.lists_deadline(name, deadline).unwrap_or(true) {
             Ok(true)
         } else {
             Err(Error::corrupt("its deadline to be listed"))

@@ -2,11 +2,14 @@
 
 use fmt_hashmap::ScanCursor;
 
-use super::rebuild::{Rebuilt, STEP_BYTES, Steps};
-use crate::name::Name;
-use crate::store::Packable;
+use crate::api::database::Database;
+use crate::engine::rebuild::{Rebuilt, STEP_BYTES, Steps};
+use crate::model::error::Result;
+use crate::model::name::{KeyspaceId, Name};
 use crate::store::edit::NameEdit;
-use crate::{Database, KeyspaceId, Kind, Result};
+use crate::store::kinds;
+use crate::store::kinds::HashMapUse;
+use crate::store::pack::Packable;
 
 /// A step of packing passes over at least this much of a hash map, counting its buckets.
 const LEAST_PACKED_BYTES: u64 = 256;
@@ -148,7 +151,7 @@ impl Database {
         let hashed = snapshot.view().hashed_stats(&Packable::Collection(name.clone()))?;
         drop(snapshot);
         // It has been packed. Only a small one can gain more, by going back into its record.
-        if matches!(kind, Some(Kind::Map | Kind::Set))
+        if kind.is_some_and(|kind| kinds::of(kind).properties().hash_map == HashMapUse::Whole)
             && hashed.is_some_and(|(_, stats)| stats.used_bytes > STEP_BYTES)
         {
             return Ok(Rebuilt::Done);

@@ -1,12 +1,8 @@
-//! Looking after a database as a whole.
+//! Operations on a database as a whole: check, backup, compaction and statistics.
+//!
+//! They work on stored bytes and on collections of any kind, so they know nothing of codecs.
 
-mod backup;
-mod check;
-mod compact;
-mod rebuild;
-mod stats;
-
-pub use backup::{BackupOptions, BackupReport};
-pub use check::{CheckReport, Damage};
-pub use compact::CompactReport;
-pub use stats::{Group, Inventory, OldestSnapshot, Stats};
+pub(crate) mod backup;
+pub(crate) mod check;
+pub(crate) mod compact;
+pub(crate) mod stats;

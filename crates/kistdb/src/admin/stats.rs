@@ -4,7 +4,11 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::Duration;
 
-use crate::{Database, Description, Encoding, KeyspaceId, Kind, Result, Snapshot};
+use crate::api::database::Database;
+use crate::api::snapshot::Snapshot;
+use crate::model::description::{Description, Encoding};
+use crate::model::error::Result;
+use crate::model::name::{KeyspaceId, Kind};
 
 /// The state of an open database, from [`Database::stats`]. Events count from its opening.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,7 +69,7 @@ impl Database {
         let engine = self.engine();
         let (pager, (open_snapshots, oldest)) = (engine.pager.stats(), engine.snapshots.summary());
         let commits = engine.pager.snapshot().commit_number().get();
-        let (history, history_bytes) = engine.ledger.history();
+        let (history, history_bytes) = engine.publisher.ledger.history();
         Stats {
             file_bytes: pager.file_bytes,
             live_bytes: pager.live_bytes,

@@ -1,24 +1,16 @@
 //! How Rust values become stored bytes, and back.
 
-mod number;
-mod range;
-mod serde;
-mod tuple;
+pub(crate) mod number;
+pub(crate) mod range;
+pub(crate) mod serde;
+pub(crate) mod tuple;
 
 use std::borrow::Cow;
 
-pub use self::serde::{Json, Postcard};
-pub use number::Counter;
-pub(crate) use number::{add, float_from_order, float_order};
-pub use range::KeyRange;
-pub(crate) use range::{Span, SpanBuf, with_span};
-pub(crate) use tuple::escape;
-pub use tuple::{KeyPart, PartValue, Prefix};
-
-use crate::{Error, Result};
+use crate::model::error::{Error, Result};
 
 /// A way to store one type. Strings, bytes, numbers, `bool`, `()` and tuples are their own codecs;
-/// [`Postcard`] and [`Json`] store any serde type.
+/// [`Postcard`](crate::Postcard) and [`Json`](crate::Json) store any serde type.
 ///
 /// ```
 /// use std::borrow::Cow;
@@ -123,7 +115,7 @@ fn exactly<const N: usize>(bytes: &[u8], type_name: &str) -> Result<[u8; N]> {
 /// Implements [`Codec`] for a `Copy` type from its conversions to and from an array.
 macro_rules! fixed_codec {
     ($type:ty, |$value:pat_param| $encode:expr, |$bytes:pat_param| $decode:expr) => {
-        impl $crate::Codec for $type {
+        impl $crate::codec::Codec for $type {
             type In<'a> = Self;
             type Out<'a> = Self;
 
@@ -149,6 +141,3 @@ macro_rules! fixed_codec {
 use fixed_codec;
 
 fixed_codec!((), |()| [0_u8; 0], |[]| ());
-fixed_codec!(bool, |value| [u8::from(value)], |[byte]| byte != 0);
-
-impl Key for bool {}

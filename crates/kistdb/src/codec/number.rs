@@ -1,10 +1,11 @@
-//! Numbers, stored big-endian with their signs turned so that the bytes order as the numbers do.
+//! The codecs of numbers, which use the [order-preserving encodings](crate::model::order).
 
 use std::borrow::Cow;
 use std::fmt::Display;
 
 use super::{Codec, Key, fixed_codec};
-use crate::{Error, Result};
+use crate::model::error::{Error, Result};
+use crate::model::order::Ordered;
 
 /// A number that can be added to in place.
 pub trait Counter:
@@ -30,13 +31,19 @@ pub(crate) fn add<N: Counter>(counter: Option<N>, amount: N) -> Result<N> {
     })
 }
 
+macro_rules! ordered_codec {
+    ($type:ty) => {
+        fixed_codec!($type, |value| value.to_ordered(), |bytes| <$type>::from_ordered(bytes));
+    };
+}
+
+ordered_codec!(bool);
+
+impl Key for bool {}
+
 macro_rules! integers {
     ($($type:ty),*) => {$(
-        fixed_codec!(
-            $type,
-            |value| (value ^ <$type>::MIN).to_be_bytes(),
-            |bytes| <$type>::from_be_bytes(bytes) ^ <$type>::MIN
-        );
+        ordered_codec!($type);
 
         impl Key for $type {}
 
@@ -56,34 +63,13 @@ macro_rules! integers {
 integers!(u8, u16, u32, u64, u128, i8, i16, i32, i64, i128);
 
 macro_rules! floats {
-    ($($type:ty, $bits:ty, $order:ident, $from_order:ident;)*) => {$(
-        /// Bits that order as the number does.
-        #[inline]
-        pub(crate) fn $order(value: $type) -> $bits {
-            let bits = value.to_bits();
-            if value.is_sign_negative() { !bits } else { bits | !(<$bits>::MAX >> 1) }
-        }
-
-        #[inline]
-        pub(crate) fn $from_order(order: $bits) -> $type {
-            let positive = <$bits>::MAX >> 1;
-            <$type>::from_bits(if order > positive { order & positive } else { !order })
-        }
-
-        fixed_codec!(
-            $type,
-            |value| $order(value).to_be_bytes(),
-            |bytes| $from_order(<$bits>::from_be_bytes(bytes))
-        );
+    ($($type:ty),*) => {$(
+        ordered_codec!($type);
 
         impl Key for $type {
             #[inline]
             fn encode_key(key: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-                if key.is_nan() {
-                    return Err(Error::invalid("NaN cannot be a key"));
-                }
-                // Adding 0 turns −0 into 0.
-                Ok($order(key + 0.0).to_be_bytes())
+                key.to_key().ok_or_else(|| Error::invalid("NaN cannot be a key"))
             }
         }
 
@@ -97,10 +83,7 @@ macro_rules! floats {
     )*};
 }
 
-floats! {
-    f32, u32, short_float_order, short_float_from_order;
-    f64, u64, float_order, float_from_order;
-}
+floats!(f32, f64);
 
 #[cfg(test)]
 mod tests {

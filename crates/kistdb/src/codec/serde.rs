@@ -8,7 +8,8 @@ use serde::de::value::Error as Stop;
 use serde::de::{DeserializeOwned, Error as _, Visitor};
 use serde::{Deserializer, Serialize, forward_to_deserialize_any};
 
-use crate::{Codec, Error, Result};
+use super::Codec;
+use crate::model::error::{Error, Result};
 
 /// Stores a serde type in the compact [postcard](https://docs.rs/postcard) format.
 ///

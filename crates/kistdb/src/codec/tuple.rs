@@ -1,12 +1,13 @@
 //! Tuples, which order by their first part, then by their second.
 //!
-//! The parts are joined. A string ends with `00 00` and has each of its own zeros as `00 FF`, so it
-//! sorts before any longer string that it starts, whatever part follows.
+//! The encoded parts are concatenated. A string part is [escaped](crate::model::order::escape) so
+//! that its end can be found.
 
 use std::borrow::Cow;
 
 use super::{Codec, Key};
-use crate::{Error, Result};
+use crate::model::error::{Error, Result};
+use crate::model::order::{escape, unescape};
 
 /// A type that can be part of a tuple key: a number, `bool`, `String` or `Vec<u8>`.
 ///
@@ -27,7 +28,7 @@ pub trait Prefix<K: ?Sized> {
 }
 
 mod sealed {
-    use crate::Result;
+    use crate::model::error::Result;
 
     pub trait Read: Sized {
         const NAME: &str;
@@ -91,7 +92,7 @@ macro_rules! string_parts {
             const NAME: &str = "bytes";
 
             fn read(bytes: &mut &[u8]) -> Result<Self> {
-                Self::decode(unescape(bytes)?.into()).map(Cow::into_owned)
+                Self::decode(unescape(bytes).ok_or_else(malformed)?.into()).map(Cow::into_owned)
             }
         }
 
@@ -117,28 +118,6 @@ where
 {
     fn encode_prefix(&self) -> Result<Vec<u8>> {
         Ok(self.to_vec())
-    }
-}
-
-pub(crate) fn escape(string: &[u8], bytes: &mut Vec<u8>) {
-    for piece in string.split_inclusive(|&byte| byte == 0) {
-        bytes.extend_from_slice(piece);
-        if piece.ends_with(&[0]) {
-            bytes.push(u8::MAX);
-        }
-    }
-    bytes.extend_from_slice(&[0, 0]);
-}
-
-fn unescape(bytes: &mut &[u8]) -> Result<Vec<u8>> {
-    let mut string = Vec::new();
-    loop {
-        let zero = bytes.iter().position(|&byte| byte == 0).ok_or_else(malformed)?;
-        match bytes.split_off(..zero + 2) {
-            Some([piece @ .., 0, 0]) => return Ok([&string, piece].concat()),
-            Some([piece @ .., u8::MAX]) => string.extend_from_slice(piece),
-            _ => return Err(malformed()),
-        }
     }
 }
 

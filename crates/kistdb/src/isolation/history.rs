@@ -1,4 +1,4 @@
-//! Older commits, packed into blocks of bytes. A journal's tables take kilobytes however little is
+//! Older commits, packed into blocks of bytes. A write set's tables take kilobytes however little is
 //! in them, and a transaction that stays open can need very many.
 
 use std::collections::VecDeque;
@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use kist_pager::CommitNumber;
 
-use super::changes::{Journal, Marks, NameChanges};
-use super::key_log::KeyLog;
-use crate::name::Name;
-use crate::{KeyspaceId, Result};
+use crate::model::error::Result;
+use crate::model::name::{KeyspaceId, Name};
+use crate::tracking::key_log::KeyLog;
+use crate::tracking::write_set::{Marks, NameChanges, WriteSet};
 
 /// Large enough that the allocator gives a freed block back to the operating system.
 const BLOCK_BYTES: usize = 1 << 20;
@@ -38,8 +38,8 @@ struct Block<Tag> {
 }
 
 impl<Tag: Copy + Ord> History<Tag> {
-    pub(super) fn push(&mut self, commit: CommitNumber, tag: Tag, journal: &Journal) {
-        let record = pack(commit, journal);
+    pub(super) fn push(&mut self, commit: CommitNumber, tag: Tag, write_set: &WriteSet) {
+        let record = pack(commit, write_set);
         let has_room = |last: &Block<Tag>| last.bytes.len() + record.len() <= last.bytes.capacity();
         if !self.blocks.back().is_some_and(has_room) {
             let bytes = Arc::new(Vec::with_capacity(BLOCK_BYTES.max(record.len())));
@@ -73,7 +73,7 @@ impl<Tag: Copy + Ord> History<Tag> {
     }
 
     /// The commits after `base`, and then `recent`.
-    pub(super) fn after(&self, base: CommitNumber, recent: Vec<Arc<Journal>>) -> Unseen {
+    pub(super) fn after(&self, base: CommitNumber, recent: Vec<Arc<WriteSet>>) -> Unseen {
         let later = self.blocks.iter().filter(|block| block.last_commit > base);
         Unseen { base, blocks: later.map(|block| block.bytes.clone()).collect(), recent }
     }
@@ -83,11 +83,14 @@ impl<Tag: Copy + Ord> History<Tag> {
 pub(crate) struct Unseen {
     base: CommitNumber,
     blocks: Vec<Arc<Vec<u8>>>,
-    recent: Vec<Arc<Journal>>,
+    recent: Vec<Arc<WriteSet>>,
 }
 
 impl Unseen {
-    pub(super) fn try_for_each(&self, mut visit: impl FnMut(&Journal) -> Result<()>) -> Result<()> {
+    pub(super) fn try_for_each(
+        &self,
+        mut visit: impl FnMut(&WriteSet) -> Result<()>,
+    ) -> Result<()> {
         for block in &self.blocks {
             let mut rest = &block[..];
             while !rest.is_empty() {
@@ -98,13 +101,13 @@ impl Unseen {
                 }
             }
         }
-        self.recent.iter().try_for_each(|journal| visit(journal))
+        self.recent.iter().try_for_each(|write_set| visit(write_set))
     }
 }
 
-fn pack(commit: CommitNumber, journal: &Journal) -> Vec<u8> {
-    let keyspaces = journal.keyspaces.iter().map(|keyspace| keyspace.index()).collect();
-    let names = journal.names.iter().map(|(name, NameChanges { marks, keys, places })| {
+fn pack(commit: CommitNumber, write_set: &WriteSet) -> Vec<u8> {
+    let keyspaces = write_set.keyspaces.iter().map(|keyspace| keyspace.index()).collect();
+    let names = write_set.names.iter().map(|(name, NameChanges { marks, keys, places })| {
         let (keys, places) = (keys.iter().collect(), places.iter().collect());
         (name.keyspace.index(), &name.bytes[..], marks.bits(), keys, places)
     });
@@ -112,7 +115,7 @@ fn pack(commit: CommitNumber, journal: &Journal) -> Vec<u8> {
     postcard::to_allocvec(&packed).expect("numbers and bytes can be encoded")
 }
 
-fn unpack((_, keyspaces, names): Packed<'_>) -> Journal {
+fn unpack((_, keyspaces, names): Packed<'_>) -> WriteSet {
     let log = |keys: Keys<'_>| {
         let mut log = KeyLog::default();
         for key in keys {
@@ -120,12 +123,12 @@ fn unpack((_, keyspaces, names): Packed<'_>) -> Journal {
         }
         log
     };
-    let mut journal = Journal::default();
-    journal.keyspaces.extend(keyspaces.into_iter().map(KeyspaceId::at_index));
+    let mut write_set = WriteSet::default();
+    write_set.keyspaces.extend(keyspaces.into_iter().map(KeyspaceId::at_index));
     for (keyspace, name, marks, keys, places) in names {
         let (marks, keys, places) = (Marks::from_bits_retain(marks), log(keys), log(places));
         let name = Name::new(KeyspaceId::at_index(keyspace), name);
-        journal.names.insert(name, NameChanges { marks, keys, places });
+        write_set.names.insert(name, NameChanges { marks, keys, places });
     }
-    journal
+    write_set
 }

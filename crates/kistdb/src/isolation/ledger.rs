@@ -15,9 +15,9 @@ use parking_lot::Mutex;
 use snapshot_idset::IdSet;
 
 use super::history::{History, Unseen};
-use super::{Dict, Journal};
-use crate::notify::Subscribers;
-use crate::{Error, ErrorKind, Result};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::tracking::Dict;
+use crate::tracking::write_set::WriteSet;
 
 /// The most memory that a forgotten transaction can hold in history. Past it the oldest commits go,
 /// and whoever could not see them conflicts.
@@ -31,7 +31,6 @@ struct TransactionId(u64);
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {
     state: Mutex<State>,
-    pub(crate) subscribers: Subscribers,
     opener: Opener,
 }
 
@@ -41,7 +40,7 @@ struct State {
     open: IdSet,
     /// For each optimistic transaction, the lowest id that it cannot see.
     pins: Heap<TransactionId>,
-    recent: Dict<TransactionId, Arc<Journal>>,
+    recent: Dict<TransactionId, Arc<WriteSet>>,
     recent_bytes: usize,
     /// The commits of `recent`, in commit order.
     published: VecDeque<(CommitNumber, TransactionId)>,
@@ -76,7 +75,7 @@ impl Ledger {
         &self,
         ticket: Option<&mut Ticket>,
         commit: CommitNumber,
-        changes: Journal,
+        changes: WriteSet,
     ) {
         let changes = Arc::new(changes);
         let mut state = self.state.lock();
@@ -92,16 +91,30 @@ impl Ledger {
         state.unpublished.push_back((commit, id));
     }
 
-    /// Learns that new snapshots see every commit up to `last`, and tells the subscribers.
-    pub(crate) fn published(&self, last: CommitNumber) {
+    /// Learns that new snapshots see every commit up to `last`, and passes those that are new
+    /// to `announce`. That runs under the ledger's lock, so commits are announced once and in order.
+    pub(crate) fn published(
+        &self,
+        last: CommitNumber,
+        mut announce: impl FnMut(CommitNumber, &Arc<WriteSet>),
+    ) {
         let mut state = self.state.lock();
         while let Some((commit, id)) = state.unpublished.pop_front_if(|(commit, _)| *commit <= last)
         {
             state.open = state.open.clear(id.0);
             state.published.push_back((commit, id));
-            self.subscribers.deliver(&state.recent[&id]);
+            announce(commit, &state.recent[&id]);
         }
         state.trim();
+    }
+
+    /// Passes the commits that are applied but not yet published to `visit`, in order. No commit is
+    /// published meanwhile.
+    pub(crate) fn for_each_unpublished(&self, mut visit: impl FnMut(CommitNumber, &Arc<WriteSet>)) {
+        let state = self.state.lock();
+        for (commit, id) in &state.unpublished {
+            visit(*commit, &state.recent[id]);
+        }
     }
 
     /// How many commits are kept for transactions to be checked against, and in how many bytes.

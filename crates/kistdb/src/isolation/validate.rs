@@ -3,14 +3,13 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use super::changes::{Journal, Marks, NameChanges};
 use super::history::Unseen;
-use super::reads::{KeyspaceRead, NameReads, Parts, Reads, SharedReads};
-use crate::error::Quoted;
-use crate::name::{Name, Type};
-use crate::store::View;
-use crate::store::record::Record;
-use crate::{Error, ErrorKind, Result};
+use crate::model::error::{Error, ErrorKind, Quoted, Result};
+use crate::model::name::Name;
+use crate::store::deadlines::Presence;
+use crate::store::view::View;
+use crate::tracking::read_set::{KeyspaceRead, NameReads, ReadParts, ReadSet, SharedReadSet};
+use crate::tracking::write_set::{Marks, NameChanges, WriteSet};
 
 pub(crate) struct Validation<'a> {
     /// The state that the transaction began on.
@@ -30,7 +29,7 @@ const CHANGED: &str = "was changed by another transaction";
 
 impl Validation<'_> {
     /// Checks `reads` against the commits that the transaction could not see, and against the clock.
-    pub(crate) fn check(&self, reads: &SharedReads, unseen: &Unseen) -> Result<()> {
+    pub(crate) fn check(&self, reads: &SharedReadSet, unseen: &Unseen) -> Result<()> {
         let reads = &*reads.0.lock();
         let mut freed = BTreeSet::new();
         unseen.try_for_each(|commit| {
@@ -53,7 +52,7 @@ impl Validation<'_> {
         Ok(())
     }
 
-    fn check_commit(&self, reads: &Reads, commit: &Journal) -> Result<()> {
+    fn check_commit(&self, reads: &ReadSet, commit: &WriteSet) -> Result<()> {
         for &keyspace in &commit.keyspaces {
             if reads.of_keyspace(keyspace).is_some() {
                 let message = format_args!("conflict: keyspace {keyspace} {CHANGED}");
@@ -66,7 +65,7 @@ impl Validation<'_> {
             let (listed, read) = (reads.of_keyspace(name.keyspace), reads.names.get(name));
             let mut marks = changes.marks - Marks::EXPIRED;
             if marks != changes.marks && (listed.is_some() || read.is_some()) {
-                if matches!(State::of(self.base, name)?, State::Live(_)) {
+                if matches!(self.base.presence(name)?, Presence::Live(_)) {
                     marks = Marks::WHOLE;
                 } else if marks.is_empty() && changes.keys.is_empty() {
                     continue;
@@ -95,8 +94,8 @@ impl Validation<'_> {
         Ok(())
     }
 
-    fn parts(&self, name: &Name, read: &NameReads) -> Parts {
-        if (self.is_merged)(name, None) { read.parts - Parts::VALUE } else { read.parts }
+    fn parts(&self, name: &Name, read: &NameReads) -> ReadParts {
+        if (self.is_merged)(name, None) { read.parts - ReadParts::VALUE } else { read.parts }
     }
 
     fn check_name(
@@ -108,12 +107,12 @@ impl Validation<'_> {
     ) -> Result<()> {
         let parts = self.parts(name, read);
         let key = changes.keys.iter().find(|&key| {
-            parts.contains(Parts::WHOLE)
+            parts.contains(ReadParts::WHOLE)
                 || (read.keys.contains_key(key) && !(self.is_merged)(name, Some(key)))
                 || read.key_spans.iter().any(|span| span.contains(key))
         });
         let in_places = |place: &[u8]| read.place_spans.iter().any(|span| span.contains(place));
-        let present = parts | if listed { Parts::RECORD } else { Parts::empty() };
+        let present = parts | if listed { ReadParts::RECORD } else { ReadParts::empty() };
         // The numbers of its own new rows, which it may have read, depend on the inserts of others.
         let renumbers = (read.own_edits & changes.marks).contains(Marks::PUSH_BACK)
             && !(read.keys.is_empty() && read.place_spans.is_empty());
@@ -129,18 +128,20 @@ impl Validation<'_> {
 
     /// Time and a change of type can each undo a read without a change to any key.
     fn check_record(&self, name: &Name, read: &NameReads, was_freed: bool) -> Result<()> {
-        let (before, after) = (State::of(self.base, name)?, State::of(self.newest, name)?);
+        let (before, after) = (self.base.presence(name)?, self.newest.presence(name)?);
         match (&before, &after) {
             // It began afresh, so the commits tell all that it holds. Otherwise a transaction that
             // began before its deadline has put that off.
-            (State::Expired, State::Live(_)) if was_freed => Ok(()),
-            (State::Live(_), State::Expired) | (State::Expired, State::Live(_)) => self
+            (Presence::Expired, Presence::Live(_)) if was_freed => Ok(()),
+            (Presence::Live(_), Presence::Expired) | (Presence::Expired, Presence::Live(_)) => self
                 .check_unchanged(name, read)
                 .map_err(|_| conflict(name, None, "reached its deadline meanwhile")),
             _ => Ok(()),
         }?;
         match &after {
-            State::Live(holds) if before != after && read.opened_as.iter().any(|t| t != holds) => {
+            Presence::Live(holds)
+                if before != after && read.opened_as.iter().any(|t| t != holds) =>
+            {
                 Err(conflict(name, None, format_args!("now holds {holds}")))
             }
             _ => Ok(()),
@@ -149,36 +150,17 @@ impl Validation<'_> {
 }
 
 /// The changes of others that can alter `parts`, in a collection that had `own_edits`.
-fn disturbing(parts: Parts, own_edits: Marks) -> Marks {
+fn disturbing(parts: ReadParts, own_edits: Marks) -> Marks {
     let own = |marks| own_edits & marks;
     let of_part = |part| match part {
         // Whether its own removals emptied the collection depends on the length.
-        Parts::RECORD => Marks::RECORD | own(Marks::LENGTH),
-        Parts::LENGTH => Marks::LENGTH,
-        Parts::VALUE => Marks::CONTENTS,
+        ReadParts::RECORD => Marks::RECORD | own(Marks::LENGTH),
+        ReadParts::LENGTH => Marks::LENGTH,
+        ReadParts::VALUE => Marks::CONTENTS,
         // Its own push to the far end may be what it found at this one.
-        Parts::FRONT => Marks::CONTENTS | Marks::PUSH_FRONT | own(Marks::PUSH_BACK),
-        Parts::BACK => Marks::CONTENTS | Marks::PUSH_BACK | own(Marks::PUSH_FRONT),
+        ReadParts::FRONT => Marks::CONTENTS | Marks::PUSH_FRONT | own(Marks::PUSH_BACK),
+        ReadParts::BACK => Marks::CONTENTS | Marks::PUSH_BACK | own(Marks::PUSH_FRONT),
         _ => Marks::all(),
     };
     parts.iter().map(of_part).collect()
-}
-
-#[derive(PartialEq)]
-enum State {
-    Absent,
-    Expired,
-    Live(Type<'static>),
-}
-
-impl State {
-    fn of(view: View<'_>, name: &Name) -> Result<Self> {
-        let Some(bytes) = view.stored(name)? else { return Ok(Self::Absent) };
-        let record = Record::parse(&bytes)?;
-        Ok(if record.is_live(view.now) {
-            Self::Live(record.holds.into_owned())
-        } else {
-            Self::Expired
-        })
-    }
 }

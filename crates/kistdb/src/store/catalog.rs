@@ -8,8 +8,10 @@ use kist_pager::SpaceId;
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Editor, View};
-use crate::{Error, ErrorKind, KeyspaceId, Result};
+use super::editor::Editor;
+use super::view::View;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::name::KeyspaceId;
 
 pub(crate) const MARK: [u8; 7] = *b"kistcat";
 pub(crate) const VERSION: u8 = 1;

@@ -1,4 +1,4 @@
-//! Writing records, and keeping the deadline trees and the journal in step with them.
+//! The state of a transaction that writes, and how it loads, saves and deletes records.
 
 use std::sync::Arc;
 
@@ -8,13 +8,15 @@ use fmt_space::{Space, SpaceRef};
 use kist_pager::{SpaceId, SpaceMut};
 
 use super::catalog::SpaceLink;
+use super::kinds::table::layout::Layout;
+use super::pack::Litter;
 use super::record::{Body, BodyBuf, Record};
-use super::table::Layout;
-use super::{Litter, Pages, Stride, View};
-use crate::Result;
-use crate::isolation::{Journal, Marks};
-use crate::name::{Name, Target};
-use crate::time::Moment;
+use super::stride::Stride;
+use super::view::{Pages, View};
+use crate::model::error::Result;
+use crate::model::name::{Name, Target};
+use crate::model::time::Moment;
+use crate::tracking::write_set::{Marks, WriteSet};
 
 /// Where the seeds of hash maps come from.
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +33,7 @@ pub(crate) enum Seeds {
 #[derive(Debug)]
 pub(crate) struct Editor {
     pub(crate) pages: kist_pager::Transaction,
-    pub(crate) journal: Journal,
+    pub(crate) write_set: WriteSet,
     pub(crate) now: Moment,
     /// What its edits may have added, as so many small names. With none, it only removes.
     pub(crate) added_names: u64,
@@ -78,8 +80,8 @@ impl Slot<'_> {
 
 impl Editor {
     pub(crate) fn new(pages: kist_pager::Transaction, now: Moment, seeds: Seeds) -> Self {
-        let (journal, added_names, stride, litter, last_layout, recent) = Default::default();
-        Self { pages, journal, now, added_names, stride, litter, last_layout, seeds, recent }
+        let (write_set, added_names, stride, litter, last_layout, recent) = Default::default();
+        Self { pages, write_set, now, added_names, stride, litter, last_layout, seeds, recent }
     }
 
     #[inline]
@@ -142,7 +144,7 @@ impl Editor {
         let Target { name, opened_as } = slot.target;
         self.put(name, &Record { holds: opened_as.clone(), deadline: slot.deadline, body })?;
         if matches!(slot.found, BodyBuf::Absent) {
-            self.journal.note(name, Marks::RECORD);
+            self.write_set.note(name, Marks::RECORD);
         }
         Ok(())
     }
@@ -175,7 +177,7 @@ impl Editor {
     pub(crate) fn delete(&mut self, name: &Name, marks: Marks) -> Result<()> {
         if self.release(name)? {
             self.remove_record(name)?;
-            self.journal.note(name, marks);
+            self.write_set.note(name, marks);
         }
         Ok(())
     }
@@ -196,32 +198,4 @@ impl Editor {
         }
         self.move_deadline(name, deadline, None).map(|()| true)
     }
-
-    /// Changes the entry of `name` in its keyspace's deadline tree.
-    pub(crate) fn move_deadline(
-        &mut self,
-        name: &Name,
-        from: Option<Moment>,
-        to: Option<Moment>,
-    ) -> Result<()> {
-        if from == to {
-            return Ok(());
-        }
-        let id = self.keyspace_space(name.keyspace, |entry| &mut entry.deadlines)?;
-        let mut tree = self.tree(id)?;
-        if let Some(deadline) = to {
-            tree.insert(&deadline_key(deadline, &name.bytes), &[])?;
-        }
-        if let Some(deadline) = from {
-            tree.remove(&deadline_key(deadline, &name.bytes))?;
-        }
-        if tree.is_empty() {
-            self.pages.drop_space(id)?;
-        }
-        Ok(())
-    }
-}
-
-pub(crate) fn deadline_key(deadline: Moment, name: &[u8]) -> Vec<u8> {
-    [&deadline.0.to_be_bytes(), name].concat()
 }

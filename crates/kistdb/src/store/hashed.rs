@@ -1,29 +1,22 @@
 //! What the hash maps of large maps, sets and sorted sets share.
 
+use std::iter::from_fn;
 use std::marker::PhantomData;
 
 use fmt_hashmap::{Cursor, Entry, ScanCursor};
 use kist_pager::{SpaceId, SpaceView};
 
-use super::editor::Slot;
-use super::record::Body;
-use super::sorted_set::Score;
-use super::view::Hashed;
-use super::walk::{End, Run, Walk};
-use super::{Editor, View};
-use crate::lent::{Bytes, Lent, Pair, Plain, Scored};
-use crate::{Kind, Result};
+use super::editor::{Editor, Slot};
+use super::view::{Hashed, View};
+use super::walk::{Run, Walk};
+use crate::model::error::Result;
+use crate::model::lent::{Bytes, Lent, Pair, Plain};
+use crate::model::range::End;
 
 /// A step of a scan gives up after this many buckets for each item that was asked for.
 const BUCKETS_PER_ITEM: usize = 10;
 
 pub(crate) type HashedEntry<'a> = Entry<'a, SpaceView<'a>>;
-
-/// The space of a collection's hash map, if it is of a kind and a size to have one.
-pub(super) fn space_of(kind: Kind, body: Body<'_>) -> Option<SpaceId> {
-    let is_hashed = matches!(kind, Kind::Map | Kind::Set | Kind::SortedSet);
-    body.all_spaces().first().copied().filter(|_| is_hashed)
-}
 
 /// The part of an entry that a collection yields.
 pub(crate) trait FromEntry: Lent {
@@ -41,12 +34,6 @@ impl FromEntry for Pair {
     #[inline]
     fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>> {
         Ok((entry.key()?, entry.value()?))
-    }
-}
-
-impl FromEntry for Scored {
-    fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>> {
-        Ok((entry.key()?, Score::parse(&entry.value()?)?.get()))
     }
 }
 
@@ -128,4 +115,31 @@ pub(super) fn remove(
         editor.vanish(slot)?;
     }
     Ok(removed)
+}
+
+/// Every entry once, in the order of the space. After an error, all that the buckets lead to as
+/// well, some of them again.
+pub(crate) fn hashed_entries(map: Hashed<'_>) -> impl Iterator<Item = Result<HashedEntry<'_>>> {
+    let (mut entries, mut bucket, mut cursor) =
+        (map.iter(), None::<fmt_hashmap::Scan<'_, _>>, None);
+    from_fn(move || {
+        if let Some(entry) = entries.next() {
+            cursor = entry.is_err().then_some(ScanCursor::START);
+            return Some(entry);
+        }
+        loop {
+            if let Some(entry) = bucket.as_mut().and_then(Iterator::next) {
+                return Some(entry);
+            }
+            let at = cursor?;
+            bucket = map.scan(at).ok();
+            // A cursor counts through the buckets with its bits reversed.
+            let last = (u64::from(at) | !(map.stats().buckets - 1)).reverse_bits();
+            let next = bucket
+                .as_ref()
+                .map_or(last.wrapping_add(1).reverse_bits().into(), fmt_hashmap::Scan::next_cursor);
+            cursor = Some(next).filter(|&next| next != ScanCursor::START);
+        }
+    })
+    .map(|entry| entry.map_err(Into::into))
 }

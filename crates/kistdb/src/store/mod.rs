@@ -1,35 +1,29 @@
-//! Collections of bytes in the pager's spaces. Nothing here knows of codecs, locks or threads.
+//! Collections of bytes in the pager's spaces.
 //!
-//! The `catalog` names each keyspace's spaces; a keyspace maps a name to a `record`; a record holds
-//! a small collection itself, or the ids of a large one's spaces. Each kind's module picks between
-//! its encodings, reads through a [`View`] and writes through an [`Editor`].
+//! The [`catalog`] names the spaces of each keyspace. A keyspace is a hash map from a name to a
+//! [`record`]. A record holds a small collection itself, or the ids of a large collection's spaces.
+//! Each of the [`kinds`] chooses between its encodings, reads through a [`View`](view::View), and
+//! writes through an [`Editor`](editor::Editor).
 //!
 //! Two rules hold throughout. A collection without elements has no record, unless it is a table.
-//! A record whose deadline has come is absent, whether or not it has been swept.
+//! A record whose [deadline](deadlines) has come is absent, whether or not it has been swept.
+//!
+//! This floor knows nothing of codecs, locks, threads or other transactions.
 
 pub(crate) mod catalog;
 pub(crate) mod copy;
+pub(crate) mod deadlines;
 pub(crate) mod edit;
-mod editor;
+pub(crate) mod editor;
+mod garbage;
 pub(crate) mod hashed;
 pub(crate) mod kinds;
-pub(crate) mod list;
-pub(crate) mod map;
 pub(crate) mod names;
-mod pack;
+pub(crate) mod pack;
 pub(crate) mod record;
-pub(crate) mod set;
 mod small;
-pub(crate) mod sorted_map;
-pub(crate) mod sorted_set;
-mod stride;
+pub(crate) mod stride;
 mod sweep;
-pub(crate) mod table;
-pub(crate) mod value;
-mod view;
+pub(crate) mod tree;
+pub(crate) mod view;
 pub(crate) mod walk;
-
-pub(crate) use editor::{Editor, Seeds, deadline_key};
-pub(crate) use pack::{Litter, Packable, TightMaps};
-pub(crate) use stride::Stride;
-pub(crate) use view::{Contents, Pages, View};

@@ -9,39 +9,23 @@ use smallvec::SmallVec;
 use zerocopy::FromZeros;
 
 use super::catalog::SpaceLink;
+use super::editor::Editor;
 use super::hashed::{HashedEntry, scan_with};
 use super::record::{Body, Record};
-use super::view::Tree;
-use super::walk::{End, Run, Walk};
-use super::{Editor, Pages, View};
-use crate::isolation::Marks;
-use crate::lent::Bytes;
-use crate::name::Name;
-use crate::time::Moment;
-use crate::{KeyspaceId, Result};
+use super::view::{Pages, View};
+use super::walk::{Run, Walk};
+use crate::model::error::Result;
+use crate::model::lent::Bytes;
+use crate::model::name::{KeyspaceId, Name};
+use crate::model::range::End;
+use crate::tracking::write_set::Marks;
 
 /// After this many random names that have all expired, the first live one is taken.
 const RANDOM_TRIES: usize = 100;
 
 impl<'a> View<'a> {
-    pub(crate) fn deadlines(self, keyspace: KeyspaceId) -> Result<Option<Tree<'a>>> {
-        self.tree_if_any(self.keyspace(keyspace)?.deadlines.get())
-    }
-
-    /// How many stored names have a deadline of `moment` or earlier.
-    pub(crate) fn count_due(self, keyspace: KeyspaceId, moment: Moment) -> Result<u64> {
-        let Some(tree) = self.deadlines(keyspace)? else { return Ok(0) };
-        let later = moment.0.checked_add(1).map(u64::to_be_bytes);
-        later.map_or(Ok(tree.len()), |later| Ok(tree.count(..&later[..])?))
-    }
-
     pub(crate) fn count_names(self, keyspace: KeyspaceId) -> Result<u64> {
         let stored = self.names(keyspace)?.map_or(0, |names| names.len());
-        Ok(stored.saturating_sub(self.count_due(keyspace, self.now)?))
-    }
-
-    pub(crate) fn count_deadlines(self, keyspace: KeyspaceId) -> Result<u64> {
-        let stored = self.deadlines(keyspace)?.map_or(0, |tree| tree.len());
         Ok(stored.saturating_sub(self.count_due(keyspace, self.now)?))
     }
 
@@ -124,7 +108,7 @@ impl Walk for NameWalk {
 
 impl Editor {
     /// Runs `change` on a copy of the record of `name`, and says whether there is one.
-    fn with_present(
+    pub(super) fn with_present(
         &mut self,
         name: &Name,
         change: impl FnOnce(&mut Self, Record<'_>) -> Result<()>,
@@ -139,20 +123,6 @@ impl Editor {
         self.delete(name, if present { Marks::WHOLE } else { Marks::EXPIRED }).map(|()| present)
     }
 
-    pub(super) fn set_deadline(&mut self, name: &Name, deadline: Option<Moment>) -> Result<bool> {
-        self.with_present(name, |editor, record| {
-            if deadline.is_some_and(|deadline| deadline <= editor.now) {
-                return editor.delete(name, Marks::WHOLE);
-            }
-            if deadline != record.deadline {
-                editor.move_deadline(name, record.deadline, deadline)?;
-                editor.put(name, &Record { deadline, ..record })?;
-                editor.journal.note(name, Marks::RECORD);
-            }
-            Ok(())
-        })
-    }
-
     pub(super) fn rename(&mut self, from: &Name, to: &Name) -> Result<bool> {
         self.with_present(from, |editor, record| {
             if from == to {
@@ -160,7 +130,7 @@ impl Editor {
             }
             editor.move_deadline(from, record.deadline, None)?;
             editor.remove_record(from)?;
-            editor.journal.note(from, Marks::WHOLE);
+            editor.write_set.note(from, Marks::WHOLE);
             editor.overwrite(to, &record)
         })
     }
@@ -200,7 +170,7 @@ impl Editor {
         self.release(name)?;
         self.move_deadline(name, None, record.deadline)?;
         self.put(name, record)?;
-        self.journal.note(name, Marks::WHOLE);
+        self.write_set.note(name, Marks::WHOLE);
         Ok(())
     }
 
@@ -208,10 +178,10 @@ impl Editor {
     pub(super) fn clear(&mut self, keyspace: KeyspaceId) -> Result<()> {
         let entry = self.view().keyspace(keyspace)?;
         let Some(names) = entry.names.get() else { return Ok(()) };
-        entry.deadlines.get().map(|id| self.pages.drop_space(id)).transpose()?;
+        self.drop_deadlines(entry)?;
         self.set_keyspace(keyspace, FromZeros::new_zeroed())?;
         self.discard_names(names)?;
-        self.journal.note_keyspace(keyspace);
+        self.write_set.note_keyspace(keyspace);
         Ok(())
     }
 
@@ -220,7 +190,7 @@ impl Editor {
         if entries.0 != entries.1 {
             for (keyspace, entry) in [(one, entries.1), (other, entries.0)] {
                 self.set_keyspace(keyspace, entry)?;
-                self.journal.note_keyspace(keyspace);
+                self.write_set.note_keyspace(keyspace);
             }
         }
         Ok(())

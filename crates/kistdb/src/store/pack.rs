@@ -9,10 +9,12 @@ use std::ops::Range;
 use fmt_space::PAGE_BYTES;
 use kist_pager::SpaceId;
 
-use super::editor::Slot;
-use super::{Editor, Stride, View, hashed};
-use crate::name::Name;
-use crate::{KeyspaceId, Result};
+use super::editor::{Editor, Slot};
+use super::kinds;
+use super::stride::Stride;
+use super::view::View;
+use crate::model::error::Result;
+use crate::model::name::{KeyspaceId, Name};
 
 /// Entries of this size give up their own pages when they go, and moving one takes as much room.
 const LARGE_ENTRY_BYTES: u64 = 64 << 10;
@@ -67,7 +69,7 @@ impl View<'_> {
         match packable {
             Packable::Names(keyspace) => Ok(self.keyspace(*keyspace)?.names.get()),
             Packable::Collection(name) => self
-                .with_record(name, |record| Ok(hashed::space_of(record.holds.kind, record.body)))
+                .with_record(name, |record| Ok(kinds::hash_map_of(record.holds.kind, record.body)))
                 .map(Option::flatten),
         }
     }
@@ -140,7 +142,7 @@ impl Editor {
     #[cold]
     pub(super) fn note_litter(&mut self, slot: &Slot<'_>) {
         let name = &slot.target.name;
-        if hashed::space_of(slot.target.opened_as.kind, slot.body()).is_some()
+        if kinds::hash_map_of(slot.target.opened_as.kind, slot.body()).is_some()
             && self.litter.collections.last() != Some(name)
         {
             self.litter.collections.push(name.clone());

@@ -10,19 +10,16 @@ use smallvec::SmallVec;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::catalog::SpaceLink;
-use crate::name::Type;
-use crate::time::Moment;
-use crate::{Error, ErrorKind, Kind, Result};
+use super::kinds;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::name::{Kind, Type};
+use crate::model::time::Moment;
 
 /// A body longer than this moves to spaces of its own, and stays there.
 pub(crate) const INLINE_BYTES: usize = 3072;
 
 pub(crate) const HAS_DEADLINE: u8 = 1;
 pub(crate) const HAS_TYPES: u8 = 2;
-
-/// Kinds by their stored number, which starts at 1.
-pub(crate) const KINDS: [Kind; 7] =
-    [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet, Kind::Table];
 
 pub(crate) const INLINE: u8 = 0;
 pub(crate) const INTSET: u8 = 1;
@@ -120,7 +117,7 @@ impl<'a> Record<'a> {
     #[inline]
     fn try_parse(bytes: &'a [u8]) -> Option<Self> {
         let (head, mut rest) = RecordHead::read_from_prefix(bytes).ok()?;
-        let kind = *KINDS.get(usize::from(head.kind.checked_sub(1)?))?;
+        let kind = Kind::from_tag(head.kind)?;
         let mut deadline = None;
         if head.flags & HAS_DEADLINE != 0 {
             deadline = Some(Moment(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)));
@@ -132,7 +129,7 @@ impl<'a> Record<'a> {
         let holds = Type { kind, key: type_name()?, value: type_name()? };
         let body = match head.body {
             INLINE => Body::Inline(rest),
-            INTSET if kind == Kind::Set => Body::IntSet(rest),
+            INTSET if kinds::of(kind).properties().has_intset => Body::IntSet(rest),
             SPACES => Body::Spaces(FromBytes::ref_from_bytes(rest).ok()?),
             _ => return None,
         };
@@ -147,7 +144,7 @@ impl<'a> Record<'a> {
             Body::IntSet(body) => (INTSET, body),
             Body::Spaces(links) => (SPACES, links.as_bytes()),
         };
-        let kind = KINDS.iter().take_while(|&&kind| kind != self.holds.kind).count() as u8 + 1;
+        let kind = self.holds.kind.tag();
         let flags = self.deadline.map_or(0, |_| HAS_DEADLINE)
             | if self.holds.is_plain() { 0 } else { HAS_TYPES };
         bytes.clear();
@@ -160,11 +157,6 @@ impl<'a> Record<'a> {
             }
         }
         bytes.extend_from_slice(body);
-    }
-
-    #[inline]
-    pub(crate) fn is_live(&self, now: Moment) -> bool {
-        self.deadline.is_none_or(|deadline| now < deadline)
     }
 }
 

@@ -4,10 +4,9 @@ use std::borrow::Cow;
 
 use ziplist::{Entry, Ziplist, ZiplistRef};
 
-use super::Editor;
-use super::editor::Slot;
+use super::editor::{Editor, Slot};
 use super::record::{Body, INLINE_BYTES};
-use crate::{Error, Result};
+use crate::model::error::{Error, Result};
 
 /// The ziplist of a small collection, whose entries come `stride` at a time. An absent collection
 /// has an empty one.
@@ -40,6 +39,11 @@ pub(super) fn bytes(entry: Entry<'_>) -> Cow<'_, [u8]> {
 pub(super) fn pairs(list: ZiplistRef<'_>) -> impl Iterator<Item = (Entry<'_>, Entry<'_>)> {
     let mut entries = list.iter();
     std::iter::from_fn(move || entries.next().zip(entries.next()))
+}
+
+pub(super) fn check_distinct<'a>(mut keys: impl Iterator<Item = Entry<'a>>) -> Result<()> {
+    let mut seen = std::collections::HashSet::new();
+    if keys.all(|key| seen.insert(key)) { Ok(()) } else { Err(Error::corrupt("no key twice")) }
 }
 
 impl Editor {

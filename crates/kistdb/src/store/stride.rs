@@ -1,7 +1,7 @@
 //! How much one step of upkeep does.
 
-use super::Editor;
-use crate::Result;
+use super::editor::Editor;
+use crate::model::error::Result;
 
 /// A step ends after this many batches even if they changed little, as they still read.
 const MAX_BATCHES: usize = 4096;

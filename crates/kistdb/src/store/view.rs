@@ -7,12 +7,12 @@ use fmt_hashmap::HashMapRef;
 use fmt_space::SpaceRef;
 use kist_pager::{SpaceId, SpaceView};
 
-use super::Editor;
+use super::editor::Editor;
 use super::record::{Body, Record};
-use crate::lent::Lent;
-use crate::name::{Name, Target, Type};
-use crate::time::Moment;
-use crate::{Error, ErrorKind, KeyspaceId, Result};
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::lent::Lent;
+use crate::model::name::{KeyspaceId, Name, Target, Type};
+use crate::model::time::Moment;
 
 pub(crate) type Hashed<'a> = HashMapRef<'a, SpaceView<'a>>;
 pub(crate) type Tree<'a> = BytesTreeRef<'a, SpaceView<'a>>;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use kistdb::{Durability, List, Map, Notice, SortedSet, Subscription, Topic, Value};
+use kistdb::{Durability, ErrorKind, List, Map, Notice, SortedSet, Subscription, Topic, Value};
 
 use crate::support::{MAIN, OTHER, PATIENCE, START, TestDb, at};
 
@@ -135,4 +135,66 @@ fn each_job_goes_to_one_waiting_thread() {
     });
     done.sort_unstable();
     assert_eq!(done, (0..400).collect::<Vec<_>>());
+}
+
+#[test]
+fn the_topic_of_all_names_spans_keyspaces_and_hears_nothing_of_compaction() {
+    let db = TestDb::new();
+    let (all, other) = (db.subscribe(Topic::all()), db.subscribe(Topic::all().in_keyspace(OTHER)));
+    db.run(|tx| (0..2000).try_for_each(|job| tx.open(JOBS)?.push_back(&job)));
+    db.run(|tx| tx.open(MAP.in_keyspace(OTHER))?.insert("a", ""));
+    db.compact().unwrap();
+    db.run(|tx| tx.keyspace(OTHER).clear());
+
+    let told = |subscription| std::iter::from_fn(|| next(subscription)).collect::<Vec<_>>();
+    assert_eq!(told(&all), ["app:jobs[*]", "app:map[a]", "*[*]"]);
+    assert_eq!(told(&other), ["app:map[a]", "*[*]"]);
+}
+
+#[test]
+fn a_subscriber_that_catches_up_hears_once_of_each_commit_but_its_own() {
+    let db = TestDb::with(|options| options.durability(Durability::Synced));
+    let (writer, bystander) = (db.subscribe(Topic::all()), db.subscribe(Topic::all()));
+    let submit = |tx: kistdb::Transaction, key| {
+        tx.open(MAP).unwrap().insert(key, "").unwrap();
+        tx.submit().unwrap()
+    };
+    let told = |subscription| std::iter::from_fn(|| next(subscription)).collect::<Vec<_>>();
+
+    // No commit is published until somebody waits for one.
+    let mut pending = vec![submit(db.begin().unwrap(), "a")];
+    assert!(!writer.is_ready_within(Duration::ZERO));
+    let tx = db.begin_caught_up(&writer).unwrap();
+    assert!(writer.is_ready_within(Duration::ZERO));
+    assert_eq!((told(&writer), told(&bystander)), (vec!["app:map[a]".into()], vec![]));
+    pending.push(submit(tx, "own"));
+    pending.push(submit(db.begin().unwrap(), "b"));
+    drop(db.begin_caught_up(&writer).unwrap());
+    pending.push(submit(db.begin().unwrap(), "c"));
+    pending.into_iter().try_for_each(|commit| commit.wait()).unwrap();
+
+    assert_eq!(told(&writer), ["app:map[b]", "app:map[c]"]);
+    assert_eq!(told(&bystander), ["app:map[a]", "app:map[own]", "app:map[b]", "app:map[c]"]);
+    let refusal = TestDb::new().begin_caught_up(&writer).map(drop).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::InvalidInput);
+}
+
+#[test]
+fn observing_a_step_lists_its_changes_and_loses_none_of_the_transaction() {
+    let db = TestDb::new();
+    let subscription = db.subscribe(Topic::all());
+    let tx = db.begin().unwrap();
+    let map = tx.open(MAP).unwrap();
+    map.insert("before", "").unwrap();
+    let (outcome, changes) = tx.observe(|tx| {
+        map.insert("kept", "")?;
+        tx.nested(|tx| map.insert("undone", "").and(tx.open(JOBS)?.set(0, &1)))
+    });
+    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::InvalidInput);
+    let keys: Vec<_> = changes.into_iter().map(|change| change.keys).collect();
+    assert_eq!(keys, [Some(vec![b"kept".to_vec()])]);
+    let panics = || tx.observe(|_| assert!(!map.insert("panic", "").unwrap()));
+    assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(panics)).is_err());
+    tx.commit().unwrap();
+    assert_eq!(next(&subscription).unwrap(), "app:map[before,kept,panic]");
 }

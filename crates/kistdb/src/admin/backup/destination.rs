@@ -10,9 +10,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use fmt_space::LockedFile;
+use kist_pager::Access;
 use tempfile::NamedTempFile;
 
-use crate::{Access, Error, Result};
+use crate::model::error::{Error, Result};
 
 /// Linux gives up on a chain of symbolic links at the same length.
 const MAX_LINKS: usize = 40;

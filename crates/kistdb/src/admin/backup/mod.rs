@@ -1,0 +1,203 @@
+//! Copying a snapshot into a new file.
+
+mod destination;
+
+use std::fs;
+use std::path::Path;
+
+use kist_pager::Access;
+
+use self::destination::{Destination, failed};
+use super::check::{Damage, Findings, Location};
+use crate::api::database::Database;
+use crate::engine::commit::Author;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::name::{KeyspaceId, Name, Target};
+use crate::store::copy::Builder;
+use crate::store::edit::NameEdit;
+use crate::store::editor::Editor;
+use crate::store::hashed::hashed_entries;
+use crate::store::kinds;
+use crate::store::record::{Body, Record};
+use crate::store::view::{Contents, View};
+
+/// Settings for [`Database::backup_with`].
+#[derive(Clone, Debug, Default)]
+pub struct BackupOptions {
+    overwrite: bool,
+    salvage: bool,
+}
+
+impl BackupOptions {
+    /// The defaults: an existing file is refused, and damage fails the backup.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether an existing file is replaced, once the copy is whole. An open database never is,
+    /// and nor is a file that appears at the path during the backup. A symbolic link is followed,
+    /// and stays.
+    #[must_use]
+    pub fn overwrite(self, overwrite: bool) -> Self {
+        Self { overwrite, ..self }
+    }
+
+    /// Whether to go on past damage, copying all that can still be read. A damaged collection
+    /// keeps the entries that can, and a damaged value is left out.
+    #[must_use]
+    pub fn salvage(self, salvage: bool) -> Self {
+        Self { salvage, ..self }
+    }
+}
+
+/// What a backup wrote.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BackupReport {
+    /// How many collections the copy has.
+    pub collections: u64,
+    /// The length of the copy.
+    pub file_bytes: u64,
+    /// In a salvage, what was left out, in whole or in part.
+    pub damage: Vec<Damage>,
+}
+
+impl Database {
+    /// Writes a compact copy of the latest state to a new file, while others read and write.
+    ///
+    /// The copy is built beside `path`, under a name that ends in `.partial`, and is renamed once
+    /// it is whole and durable. A killed process leaves only that. It takes time linear in the data.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// # let path = folder.path().join("copy");
+    /// use kistdb::{Database, Value};
+    ///
+    /// const MOTTO: Value<str> = Value::new("motto");
+    /// db.write(|tx| tx.open(MOTTO)?.set("keep two"))?;
+    /// assert_eq!(db.backup(&path)?.collections, 1);
+    /// assert!(Database::open(&path)?.snapshot().open(MOTTO)?.exists()?);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Io`](ErrorKind::Io) if `path` exists, and [`Corrupt`](ErrorKind::Corrupt) at any damage.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<BackupReport> {
+        self.backup_with(path, &BackupOptions::new())
+    }
+
+    /// Like [`backup`](Self::backup), with options.
+    pub fn backup_with(
+        &self,
+        path: impl AsRef<Path>,
+        options: &BackupOptions,
+    ) -> Result<BackupReport> {
+        let path = path.as_ref();
+        let destination = Destination::claim(path, options.overwrite)?;
+        let partial = destination.create_partial()?;
+        let mut report = self.copy_to(partial.path(), options)?;
+        if let Ok(original) = fs::metadata(self.path()) {
+            fs::set_permissions(&partial, original.permissions())
+                .map_err(failed("set the permissions", path))?;
+        }
+        report.file_bytes = fs::metadata(&partial).map_err(failed("read the backup", path))?.len();
+        destination.publish(partial)?;
+        Ok(report)
+    }
+
+    fn copy_to(&self, path: &Path, options: &BackupOptions) -> Result<BackupReport> {
+        let own = self.options().clone();
+        let copy = own.access(Access::Write).sweeper(false).max_size(u64::MAX).open(path)?;
+        let snapshot = self.snapshot();
+        let (view, mut editor) = (snapshot.view(), copy.engine().edit()?);
+        editor.now = view.now;
+        let findings = Findings { path: self.path(), damage: Vec::new() };
+        let mut copier = Copier { view, editor, findings, salvage: options.salvage };
+        let mut collections = 0;
+        for (id, _) in copier.tolerate(Location::File, view.keyspaces())?.unwrap_or_default() {
+            if id != KeyspaceId::SCRATCH {
+                copier.copy_keyspace(id)?;
+                collections += copier.editor.view().count_names(id)?;
+            }
+        }
+        let Copier { editor, findings: Findings { damage, .. }, .. } = copier;
+        drop(snapshot);
+        copy.engine().submit(editor, Author::Exclusive)?.wait()?;
+        // A copy needs no reserve until it is written to.
+        copy.engine().pager.shrink_to(0)?;
+        copy.close().map(|()| BackupReport { collections, file_bytes: 0, damage })
+    }
+}
+
+struct Copier<'a> {
+    view: View<'a>,
+    editor: Editor,
+    findings: Findings<'a>,
+    salvage: bool,
+}
+
+impl Copier<'_> {
+    /// Takes the outcome of a read of the original.
+    fn tolerate<T>(&mut self, location: Location<'_>, outcome: Result<T>) -> Result<Option<T>> {
+        let value = self.findings.note(location, outcome)?;
+        self.findings
+            .damage
+            .first()
+            .filter(|_| !self.salvage)
+            .map_or(Ok(value), |first| Err(first.error.clone()))
+    }
+
+    fn copy_keyspace(&mut self, id: KeyspaceId) -> Result<()> {
+        let Some(Some(names)) = self.tolerate(Location::Keyspace(id), self.view.names(id))? else {
+            return Ok(());
+        };
+        self.editor.reserve_names(id, names.len())?;
+        for entry in hashed_entries(names) {
+            let name = entry.and_then(|entry| Ok((Name::new(id, &entry.key()?), entry)));
+            let Some((name, entry)) = self.tolerate(Location::Keyspace(id), name)? else {
+                continue;
+            };
+            let (location, bytes) =
+                (Location::Collection(&name), entry.value().map_err(Error::from));
+            let record = bytes.as_deref().map_err(Error::clone).and_then(Record::parse);
+            // After damage, a name can come twice.
+            if let Some(record) = self.tolerate(location, record)?
+                && record.is_live(self.view.now)
+                && (self.findings.damage.is_empty() || self.editor.view().stored(&name)?.is_none())
+            {
+                self.copy_collection(&name, &record)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_collection(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
+        let (contents, location) =
+            (Contents { view: self.view, body: record.body }, Location::Collection(name));
+        if !matches!(record.body, Body::Spaces(_)) {
+            let sound = self.tolerate(location, kinds::check(contents, &record.holds))?;
+            return sound.map_or(Ok(()), |()| self.editor.import(self.view, name, record));
+        }
+        let kind = kinds::of(record.holds.kind);
+        let Some(parts) = self.tolerate(location, kind.parts(contents))? else {
+            return Ok(());
+        };
+        let target = Target { name: name.clone(), opened_as: record.holds.clone().into_owned() };
+        let mut builder = Builder::new(target, contents);
+        for part in parts {
+            let added =
+                part.and_then(|part| builder.add(&mut self.editor, &part)).map_err(|error| {
+                    if error.kind() == ErrorKind::Duplicate {
+                        Error::corrupt(format_args!("no {error}"))
+                    } else {
+                        error
+                    }
+                });
+            if self.tolerate(location, added)?.is_none() && !kind.properties().is_salvaged_in_part {
+                return self.editor.edit_names(&NameEdit::Remove(name.clone())).map(drop);
+            }
+        }
+        self.editor.edit_names(&NameEdit::SetDeadline(name.clone(), record.deadline)).map(drop)
+    }
+}

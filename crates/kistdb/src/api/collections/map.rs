@@ -1,0 +1,188 @@
+//! Hash maps.
+
+use std::borrow::Borrow;
+
+use fmt_hashmap::ScanCursor;
+use smallvec::SmallVec;
+
+use super::iter::iterator;
+use super::{collection, decode_pair};
+use crate::api::source::Source;
+use crate::api::transaction::Transaction;
+use crate::api::transaction::merge::{merger, sums};
+use crate::codec::number::{Counter, add};
+use crate::codec::{Codec, Key};
+use crate::engine::merge::Merged;
+use crate::model::error::Result;
+use crate::model::lent::{Bytes, Pair};
+use crate::model::range::End;
+use crate::store::hashed::{Batch, HashedWalk};
+use crate::store::kinds::Edit;
+use crate::store::kinds::map::edit::MapEdit;
+use crate::store::kinds::map::read::MapRef;
+use crate::tracking::read_set::Read;
+
+collection! {
+    /// A map in no stated order, whose operations on one key take O(1).
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::Map;
+    ///
+    /// const PORTS: Map<str, u16> = Map::new("ports");
+    /// db.write(|tx| tx.open(PORTS)?.insert("https", &443))?;
+    ///
+    /// let ports = db.snapshot().open(PORTS)?;
+    /// assert_eq!(ports.get("https")?, Some(443));
+    /// assert_eq!(ports.get_many(&["gopher", "https"])?, [None, Some(443)]);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    Map<K: Key, V: Codec>, MapHandle, key: K::type_name(), value: V::type_name()
+}
+
+iterator! {
+    /// The entries of a [`Map`].
+    MapIter<'a, K, V>, HashedWalk<Pair>, (K::Out<'a>, V::Out<'a>), decode_pair::<K, V>
+}
+
+type Entry<'a, K, V> = (<K as Codec>::Out<'a>, <V as Codec>::Out<'a>);
+
+impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
+    /// The value of `key`.
+    #[inline]
+    pub fn get(&self, key: &K::In<'_>) -> Result<Option<V::Out<'_>>> {
+        let key = K::encode_key(key)?;
+        let key = key.as_ref();
+        let value =
+            self.raw.read::<Option<Bytes>>(Read::Key(key), |map| MapRef::open(map)?.get(key));
+        value?.map(V::decode).transpose()
+    }
+
+    /// The value of each of `keys`, in order. In a large map it is several times as fast as
+    /// [`get`](Self::get) for each, because the memory of many is fetched at once.
+    #[inline]
+    pub fn get_many<'k>(&self, keys: &[impl Borrow<K::In<'k>>]) -> Result<Vec<Option<V::Out<'_>>>> {
+        let mut encoded = SmallVec::<[_; 32]>::with_capacity(keys.len());
+        for key in keys {
+            encoded.push(K::encode_key(key.borrow())?);
+        }
+        if self.raw.notes_reads() {
+            encoded.iter().for_each(|key| self.raw.note(Read::Key(key.as_ref())));
+        }
+        let values = self
+            .raw
+            .read::<Vec<Option<Bytes>>>(Read::Type, |map| MapRef::open(map)?.get_many(&encoded));
+        values?.into_iter().map(|value| value.map(V::decode).transpose()).collect()
+    }
+
+    /// Whether `key` is present. Its value is not read.
+    #[inline]
+    pub fn contains_key(&self, key: &K::In<'_>) -> Result<bool> {
+        let key = K::encode_key(key)?;
+        self.raw.get(Read::Key(key.as_ref()), |map| MapRef::open(map)?.contains_key(key.as_ref()))
+    }
+
+    /// The number of entries, in O(1).
+    pub fn len(&self) -> Result<u64> {
+        self.raw.get(Read::Length, |map| Ok(MapRef::open(map)?.len()))
+    }
+
+    /// Whether there are no entries.
+    pub fn is_empty(&self) -> Result<bool> {
+        Ok(self.len()? == 0)
+    }
+
+    /// Every entry once.
+    pub fn iter(&self) -> Result<MapIter<'_, K, V>> {
+        self.raw.walk(Read::Whole, |map| Ok(MapRef::open(map)?.entries())).map(MapIter::new)
+    }
+
+    /// One step of a scan that may span many snapshots: about `count` entries, possibly none, and
+    /// the cursor of the next step. A scan starts and ends with [`ScanCursor::START`], and yields
+    /// at least once each key that is present all the while.
+    pub fn scan(
+        &self,
+        cursor: ScanCursor,
+        count: usize,
+    ) -> Result<(Vec<Entry<'_, K, V>>, ScanCursor)> {
+        let (entries, next) = self
+            .raw
+            .read::<Batch<Pair>>(Read::Whole, |map| MapRef::open(map)?.scan(cursor, count))?;
+        Ok((entries.into_iter().map(decode_pair::<K, V>).collect::<Result<_>>()?, next))
+    }
+
+    /// An entry picked at random, in O(1).
+    pub fn random(&self) -> Result<Option<Entry<'_, K, V>>> {
+        let entry = self.raw.read::<Option<Pair>>(Read::Whole, |map| MapRef::open(map)?.random());
+        entry?.map(decode_pair::<K, V>).transpose()
+    }
+}
+
+impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
+    /// Sets the value of `key`, and says whether the key is new.
+    ///
+    /// # Errors
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if either is over [`MAX_BYTES`](crate::MAX_BYTES).
+    #[inline]
+    pub fn insert(&self, key: &K::In<'_>, value: &V::In<'_>) -> Result<bool> {
+        let (key, value) = (K::encode_key(key)?, V::encode(value)?);
+        self.raw.edit_key(key.as_ref(), &Edit::Map(MapEdit::Insert(key.as_ref(), value.as_ref())))
+    }
+
+    /// Removes `key`, and says whether it was present.
+    #[inline]
+    pub fn remove(&self, key: &K::In<'_>) -> Result<bool> {
+        let key = K::encode_key(key)?;
+        self.raw.edit_key(key.as_ref(), &Edit::Map(MapEdit::Remove(key.as_ref())))
+    }
+
+    /// Keeps the entries that `keep` accepts, in O(n), and returns how many it removed.
+    pub fn retain(&self, mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool) -> Result<u64> {
+        let mut entries = self.iter()?.0;
+        self.raw.for_all(std::iter::from_fn(|| entries.step(End::Front)), |entry| {
+            let (key, value) = entry?;
+            let kept = keep(K::decode((*key).into())?, V::decode(value)?);
+            Ok(!kept && self.raw.edit_key(&key, &Edit::Map(MapEdit::Remove(&key)))?)
+        })
+    }
+
+    /// Removes every entry, and the deadline, in O(1).
+    pub fn clear(&self) -> Result<()> {
+        self.raw.clear()
+    }
+
+    /// Settles a conflict over `key`, as [`ValueHandle::merge_with`](crate::ValueHandle::merge_with)
+    /// does over a value.
+    pub fn merge_with<T: Borrow<V::In<'static>>>(
+        &self,
+        key: &K::In<'_>,
+        merge: impl FnOnce(
+            Option<V::Out<'static>>,
+            Option<V::Out<'static>>,
+            Option<V::Out<'static>>,
+        ) -> Merged<T>
+        + 'static,
+    ) -> Result<()> {
+        let key = K::encode_key(key)?.as_ref().to_vec();
+        self.raw.source.merge(merger::<V, T>(self.raw.target.clone(), Some(key), merge));
+        Ok(())
+    }
+}
+
+impl<K: Key + ?Sized, N: Counter> MapHandle<K, N, &Transaction> {
+    /// Adds `amount` to the value of `key`, which starts at 0, and returns the sum.
+    ///
+    /// # Errors
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the sum is out of the type's range.
+    pub fn add(&self, key: &K::In<'_>, amount: N) -> Result<N> {
+        let sum = add(self.get(key)?, amount)?;
+        self.insert(key, &sum).map(|_| sum)
+    }
+
+    /// Does for `key` what [`ValueHandle::merge_sums`](crate::ValueHandle::merge_sums) does for a
+    /// value.
+    pub fn merge_sums(&self, key: &K::In<'_>) -> Result<()> {
+        self.merge_with(key, sums::<N>)
+    }
+}

@@ -1,0 +1,128 @@
+//! How a database is opened.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use kist_pager::{Access, Durability};
+
+use super::database::Database;
+use crate::engine::settings::Settings;
+use crate::model::error::Result;
+use crate::model::time::Clock;
+use crate::store::editor::Seeds;
+
+const MEMORY_BUDGET: u64 = 256 << 20;
+
+/// Settings for opening a [`Database`]. None of them is stored in the file.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("cache.kist");
+/// use kistdb::{Durability, Options};
+///
+/// let db = Options::new().durability(Durability::EverySecond).memory_budget(32 << 20).open(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Options {
+    pager: kist_pager::Options,
+    pub(crate) settings: Settings,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            pager: kist_pager::Options::new().memory_budget(MEMORY_BUDGET),
+            settings: Settings {
+                clock: Clock::default(),
+                sweeper: true,
+                access: Access::Create,
+                memory_budget: MEMORY_BUDGET,
+                optimistic_limit: 64 << 20,
+                seeds: Seeds::Random,
+            },
+        }
+    }
+}
+
+impl Options {
+    /// The defaults: create the file if it is missing, sync every commit, use up to 256 MiB.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to read or write, and whether a missing file is created. One handle writes, or any
+    /// number read. Reading never changes the file, not even one that a crash left.
+    #[must_use]
+    pub fn access(self, access: Access) -> Self {
+        Self { pager: self.pager.access(access), settings: Settings { access, ..self.settings } }
+    }
+
+    /// When commits reach the disk, unless a transaction says otherwise.
+    #[must_use]
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { pager: self.pager.durability(durability), ..self }
+    }
+
+    /// The bytes of memory for changed pages, at least 64 KiB. A transaction may be larger. Unchanged
+    /// pages are cached by the operating system. Old snapshots can add as much again; beyond that,
+    /// their changed pages go to the file.
+    #[must_use]
+    pub fn memory_budget(self, bytes: u64) -> Self {
+        let settings = Settings { memory_budget: bytes, ..self.settings };
+        Self { pager: self.pager.memory_budget(bytes), settings }
+    }
+
+    /// The greatest length of the file in bytes, at least 64 KiB. Reaching it is like a full disk:
+    /// what adds data is refused with [`StorageFull`](std::io::ErrorKind::StorageFull), and removing
+    /// data makes room again. A file that is longer already opens, and does not grow.
+    #[must_use]
+    pub fn max_size(self, bytes: u64) -> Self {
+        Self { pager: self.pager.max_size(bytes), ..self }
+    }
+
+    /// How many bytes one optimistic transaction may change, 64 MiB by default. Its pages and its
+    /// list of edits are each held to this.
+    #[must_use]
+    pub fn optimistic_limit(self, bytes: u64) -> Self {
+        Self { settings: Settings { optimistic_limit: bytes, ..self.settings }, ..self }
+    }
+
+    /// The clock by which deadlines are judged, in place of the system's. It is taken at its word
+    /// even if it goes back, which the system's is not.
+    #[must_use]
+    pub fn clock(self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        let clock = Clock(Some(Arc::new(clock)));
+        Self { settings: Settings { clock, ..self.settings }, ..self }
+    }
+
+    /// Whether a thread looks after the database, as it does by default. It frees expired names and
+    /// cleared keyspaces, also at closing, and gives room and memory back when writers are quiet.
+    ///
+    /// Without it, such names are absent all the same, and writers free them as they add others.
+    /// [`Database::sweep`] and [`Database::compact`] do the rest.
+    #[must_use]
+    pub fn sweeper(self, sweeper: bool) -> Self {
+        Self { settings: Settings { sweeper, ..self.settings }, ..self }
+    }
+
+    /// Opens the file. An empty one becomes a new database.
+    ///
+    /// # Errors
+    /// [`WrongFormat`](crate::ErrorKind::WrongFormat), [`NewerFormat`](crate::ErrorKind::NewerFormat),
+    /// [`Locked`](crate::ErrorKind::Locked), [`Corrupt`](crate::ErrorKind::Corrupt) or
+    /// [`Io`](crate::ErrorKind::Io), which name the path and leave the file untouched.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        Database::new(self.pager.open(path)?, self.clone())
+    }
+
+    /// Opens a database on a simulated disk, with no thread and no random seed, so that a run can
+    /// be repeated exactly.
+    #[cfg(feature = "simulate")]
+    pub fn open_simulated(&self, disk: &kist_pager::simulate::SimulatedDisk) -> Result<Database> {
+        let mut options = self.clone().sweeper(false);
+        options.settings.seeds = Seeds::Repeatable;
+        Database::new(disk.open(&self.pager)?, options)
+    }
+}

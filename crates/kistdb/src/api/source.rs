@@ -1,0 +1,119 @@
+//! The one set of read methods that snapshots and transactions share.
+
+use std::borrow::Cow;
+use std::path::Path;
+use std::time::SystemTime;
+
+use super::collections::Collection;
+use super::keyspace::Keyspace;
+use super::snapshot::Snapshot;
+use super::transaction::Transaction;
+use crate::model::error::Result;
+use crate::model::lent::Lent;
+use crate::model::name::KeyspaceId;
+use crate::store::view::View;
+use crate::tracking::read_set::SharedReadSet;
+
+/// What can be read from: a [`Snapshot`] or a [`&Transaction`](Transaction). Both have these methods
+/// of their own, so only code that is generic over the two needs the trait.
+///
+/// ```
+/// use kistdb::{List, Result, Source};
+///
+/// fn backlog(source: &impl Source) -> Result<u64> {
+///     source.open(List::<str>::new("jobs"))?.len()
+/// }
+/// ```
+pub trait Source: Clone + Sealed {
+    /// Opens a collection: see [`Snapshot::open`].
+    #[inline]
+    fn open<C: Collection>(&self, collection: C) -> Result<C::Handle<Self>> {
+        collection.open_in(self.clone())
+    }
+
+    /// The names of a keyspace.
+    fn keyspace(&self, id: KeyspaceId) -> Keyspace<Self> {
+        Keyspace::new(self.clone(), id)
+    }
+
+    /// The moment by which deadlines are judged.
+    fn now(&self) -> SystemTime {
+        match self.origin() {
+            Origin::Snapshot(snapshot) => snapshot.now(),
+            Origin::Transaction(transaction) => transaction.now(),
+        }
+    }
+}
+
+mod sealed {
+    use crate::api::snapshot::Snapshot;
+    use crate::api::transaction::Transaction;
+
+    pub trait Sealed {
+        fn origin(&self) -> Origin<'_>;
+    }
+
+    #[derive(Clone, Copy, Debug)]
+    pub enum Origin<'a> {
+        Snapshot(&'a Snapshot),
+        Transaction(&'a Transaction),
+    }
+}
+pub(crate) use sealed::{Origin, Sealed};
+
+impl Source for Snapshot {}
+
+impl Sealed for Snapshot {
+    #[inline]
+    fn origin(&self) -> Origin<'_> {
+        Origin::Snapshot(self)
+    }
+}
+
+impl Source for &Transaction {}
+
+impl Sealed for &Transaction {
+    #[inline]
+    fn origin(&self) -> Origin<'_> {
+        Origin::Transaction(self)
+    }
+}
+
+impl<'a> Origin<'a> {
+    /// Reads from the state as it is now. Only a snapshot's result can stay borrowed.
+    #[inline]
+    pub(crate) fn read<L: Lent>(
+        self,
+        read: impl for<'v> FnOnce(View<'v>) -> Result<L::At<'v>>,
+    ) -> Result<L::At<'a>> {
+        match self {
+            Self::Snapshot(snapshot) => read(snapshot.view()),
+            Self::Transaction(transaction) => transaction.read(|view| read(view).map(L::own)),
+        }
+    }
+
+    /// The state as it is now, for good.
+    #[inline]
+    pub(crate) fn freeze(self) -> Result<Cow<'a, Snapshot>> {
+        match self {
+            Self::Snapshot(snapshot) => Ok(Cow::Borrowed(snapshot)),
+            Self::Transaction(transaction) => transaction.snapshot().map(Cow::Owned),
+        }
+    }
+
+    /// Where reads are noted, if they are those of an optimistic transaction.
+    #[inline]
+    pub(crate) fn reads(self) -> Option<&'a SharedReadSet> {
+        match self {
+            Self::Snapshot(snapshot) => snapshot.reads(),
+            Self::Transaction(transaction) => transaction.reads(),
+        }
+    }
+
+    pub(crate) fn path(self) -> &'a Path {
+        match self {
+            Self::Snapshot(snapshot) => snapshot.path(),
+            Self::Transaction(transaction) => transaction.path(),
+        }
+    }
+}

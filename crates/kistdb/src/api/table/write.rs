@@ -1,0 +1,222 @@
+//! Writing rows, and changing a table's schema.
+
+use serde::Serialize;
+
+use super::from_serde::encode_row;
+use super::handle::{Table, TableHandle};
+use super::query::Query;
+use crate::api::transaction::Transaction;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::model::lent::Plain;
+use crate::model::table::cell::Cell;
+use crate::model::table::schema::{Column, Index, Schema};
+use crate::store::kinds::Edit;
+use crate::store::kinds::table::edit::TableEdit;
+use crate::store::kinds::table::layout::Layout;
+use crate::store::kinds::table::row::decode_row;
+use crate::tracking::read_set::Read;
+
+impl Transaction {
+    /// Creates a table, and opens it.
+    ///
+    /// # Errors
+    /// [`Duplicate`](ErrorKind::Duplicate) if the name is present, and
+    /// [`InvalidInput`](ErrorKind::InvalidInput), [`NotFound`](ErrorKind::NotFound) or
+    /// [`TooLarge`](ErrorKind::TooLarge) for a schema that breaks a rule of [`Schema`].
+    pub fn create_table(&self, table: Table<'_>, schema: &Schema) -> Result<TableHandle<&Self>> {
+        let (layout, target) = (Layout::new(schema.clone())?, table.target());
+        let name = &target.name;
+        if let Some(kind) = self.keyspace(name.keyspace).kind(&name.bytes)? {
+            return Err(Error::new(
+                ErrorKind::Duplicate,
+                format_args!("{name} is a {kind} already"),
+            ));
+        }
+        self.edit(&target, &Edit::Table(TableEdit::Define(&layout.encoded)))?;
+        self.open(table)
+    }
+}
+
+/// A **row** is given as any serde value: a struct or a map, whose fields are matched to the columns
+/// by name and may leave nullable ones out; or a tuple or a slice of [`Cell`]s, with a value for
+/// each column. It takes at most [`MAX_BYTES`](crate::MAX_BYTES).
+///
+/// Each write of a row takes O(log n) for the row and for each index. It fails, changing nothing,
+/// with [`InvalidInput`](ErrorKind::InvalidInput) for a value that its column cannot hold,
+/// [`NotFound`](ErrorKind::NotFound) for a field without a column, and
+/// [`Duplicate`](ErrorKind::Duplicate) for a key or a unique value that another row has.
+impl TableHandle<&Transaction> {
+    /// Adds a row.
+    pub fn insert(&self, row: &(impl Serialize + ?Sized)) -> Result<()> {
+        let row = encode_row(&self.layout()?.schema, row)?;
+        // An optimistic commit looks for duplicates again, so their absence need not count as read.
+        self.raw.edit(Read::Type, &Edit::Table(TableEdit::Insert(&row))).map(drop)
+    }
+
+    /// Adds a row to a table whose key is the row number, and returns that.
+    pub fn append(&self, row: &(impl Serialize + ?Sized)) -> Result<i64> {
+        if !self.layout()?.key.is_empty() {
+            return Err(Error::invalid(format_args!(
+                "{} has a primary key, and no row numbers",
+                self.raw.target.name
+            )));
+        }
+        let id = self.read::<Plain<_>>(Read::Type, |table| table.next_row())?;
+        self.raw.note(Read::Key(&id.key()));
+        self.insert(row).map(|()| id.number())
+    }
+
+    /// Adds a row, or replaces the one with its key, and says whether the key is new. The table
+    /// must have a primary key.
+    pub fn upsert(&self, row: &(impl Serialize + ?Sized)) -> Result<bool> {
+        let layout = self.layout()?;
+        if layout.key.is_empty() {
+            return Err(Error::invalid(format_args!(
+                "{} has no primary key to find a row by",
+                self.raw.target.name
+            )));
+        }
+        let (row, mut cells) = (encode_row(&layout.schema, row)?, Vec::new());
+        decode_row(&layout, row.as_slice().into(), &mut cells)?;
+        let key = layout.key_of(&cells);
+        if self.raw.edit_key(&key, &Edit::Table(TableEdit::Replace(&key, &row)))? {
+            return Ok(false);
+        }
+        self.raw.edit(Read::Type, &Edit::Table(TableEdit::Insert(&row))).map(|_| true)
+    }
+
+    /// Replaces the row with `key`, and says whether there is one. The new row may have another key.
+    pub fn replace<'k>(
+        &self,
+        key: impl IntoIterator<Item: Into<Cell<'k>>>,
+        row: &(impl Serialize + ?Sized),
+    ) -> Result<bool> {
+        let layout = self.layout()?;
+        let key = layout.encode_key(key.into_iter().map(Into::into))?;
+        self.raw.edit_key(
+            &key,
+            &Edit::Table(TableEdit::Replace(&key, &encode_row(&layout.schema, row)?)),
+        )
+    }
+
+    /// Sets some columns of the row with `key`, and says whether there is one.
+    pub fn update<'k, 'c>(
+        &self,
+        key: impl IntoIterator<Item: Into<Cell<'k>>>,
+        changes: impl IntoIterator<Item = (&'c str, impl Into<Cell<'c>>)>,
+    ) -> Result<bool> {
+        let layout = self.layout()?;
+        let key = layout.encode_key(key.into_iter().map(Into::into))?;
+        let mut row = self.row(&key)?.map(super::Row::into_cells);
+        for (column, cell) in changes {
+            let (position, cell) = (layout.schema.position(column)?, cell.into());
+            let cell = layout.schema.columns[position].fit(&cell)?;
+            if let Some(cells) = &mut row {
+                cells[position] = cell.into_owned();
+            }
+        }
+        let Some(cells) = row else { return Ok(false) };
+        self.raw.edit_key(
+            &key,
+            &Edit::Table(TableEdit::Replace(&key, &encode_row(&layout.schema, &cells)?)),
+        )
+    }
+
+    /// Removes the row with `key`, and says whether there was one.
+    pub fn remove<'k>(&self, key: impl IntoIterator<Item: Into<Cell<'k>>>) -> Result<bool> {
+        self.remove_encoded(&self.layout()?.encode_key(key.into_iter().map(Into::into))?)
+    }
+
+    /// Removes the rows that `query` finds, and returns how many.
+    pub fn remove_all(&self, query: &Query<'_>) -> Result<u64> {
+        self.raw.for_all(self.query(query)?, |row| {
+            let row = row?;
+            self.remove_encoded(&row.layout.key_of_row(row.id, &row.cells))
+        })
+    }
+
+    /// Adds a nullable column after the last, in O(1). The rows that exist have null in it.
+    pub fn add_column(&self, column: Column) -> Result<()> {
+        if !column.nullable {
+            return Err(Error::invalid(format_args!(
+                "column {:?} must be nullable to be added",
+                column.name
+            )));
+        }
+        let mut schema = self.schema()?;
+        schema.columns.push(column);
+        self.define(schema)
+    }
+
+    /// Adds an index, and fills it from the rows in sorted batches. For a large load that is faster
+    /// than having the index from the start.
+    ///
+    /// # Errors
+    /// [`Duplicate`](ErrorKind::Duplicate) if it is unique and two rows share a value.
+    pub fn create_index(&self, index: Index) -> Result<()> {
+        self.define(self.schema()?.with_index(index))
+    }
+
+    /// Removes the index on `column`, in O(1), and says whether there was one.
+    pub fn drop_index(&self, column: &str) -> Result<bool> {
+        let mut schema = self.schema()?;
+        schema.position(column)?;
+        let Some(at) = schema.indexes.iter().position(|index| index.column == column) else {
+            return Ok(false);
+        };
+        schema.indexes.remove(at);
+        self.define(schema).map(|()| true)
+    }
+
+    fn remove_encoded(&self, key: &[u8]) -> Result<bool> {
+        self.raw.edit_key(key, &Edit::Table(TableEdit::Remove(key)))
+    }
+
+    /// In a child, since a unique index can fail halfway. It reads the whole table, because others
+    /// note their changes in the old indexes, and later queries note their reads in the new.
+    fn define(&self, schema: Schema) -> Result<()> {
+        let layout = Layout::new(schema)?;
+        self.raw
+            .source
+            .nested(|_| {
+                self.raw.edit(Read::Whole, &Edit::Table(TableEdit::Define(&layout.encoded)))
+            })
+            .map(drop)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::api::database::Database;
+    use crate::api::table::handle::Table;
+    use crate::api::table::query::Query;
+    use crate::model::error::ErrorKind;
+    use crate::model::table::cell::ColumnType;
+    use crate::model::table::schema::{Column, Index, Schema};
+
+    /// Unit tests fill an index in batches of 1 KiB.
+    #[test]
+    fn an_index_of_many_batches_has_every_row() {
+        let folder = tempfile::tempdir().unwrap();
+        let db = Database::open(folder.path().join("db")).unwrap();
+        let tx = db.begin().unwrap();
+        let columns =
+            ["few", "once_twice"].map(|name| Column::new(name, ColumnType::Int32).nullable());
+        let table = tx.create_table(Table::new("t"), &Schema::new(columns)).unwrap();
+        (0..1000).for_each(|n| table.insert(&((n % 4 > 0).then_some(n % 4), n % 999)).unwrap());
+
+        table.create_index(Index::on("few")).unwrap();
+        for ordered in [false, true] {
+            let schema = Schema::new([Column::new("word", ColumnType::Text)]);
+            let words = tx.create_table(Table::new(&ordered.to_string()), &schema).unwrap();
+            (0..1000).for_each(|n| words.insert(&(format!("a common start {}", n % 7),)).unwrap());
+            words.create_index(Index { ordered, ..Index::on("word") }).unwrap();
+            assert_eq!(words.count(&Query::new().eq("word", "a common start 6")).unwrap(), 142);
+        }
+        assert_eq!(table.count(&Query::new().eq("few", 3)).unwrap(), 250);
+        let refusal = table.create_index(Index::on("once_twice").unique()).unwrap_err();
+        assert_eq!(refusal.kind(), ErrorKind::Duplicate);
+        tx.commit().unwrap();
+        assert!(db.check().unwrap().damage.is_empty());
+    }
+}

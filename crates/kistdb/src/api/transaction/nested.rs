@@ -1,0 +1,136 @@
+//! Child transactions, which are savepoints of their parent.
+
+use std::ops::Deref;
+
+use kist_pager::Savepoint;
+
+use super::{State, Transaction};
+use crate::engine::optimistic::Progress;
+use crate::model::error::{Error, Result};
+use crate::tracking::write_set::WriteSet;
+
+/// A transaction as it was when its child began.
+pub(super) struct Parent {
+    pages: Savepoint,
+    write_set: WriteSet,
+    progress: Option<Progress>,
+}
+
+/// A child of a [`Transaction`], and used as one. Dropping it rolls it back, and leaves the parent
+/// as it was before.
+#[derive(Debug)]
+#[must_use = "dropping it rolls it back"]
+pub struct Nested<'t> {
+    transaction: &'t Transaction,
+    depth: usize,
+}
+
+impl Transaction {
+    /// Runs `work` in a child transaction, which starts in O(1). If it returns `Ok` its changes
+    /// become the parent's; an error or a panic undoes them alone. What it read counts either way.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use kistdb::List;
+    ///
+    /// const STEPS: List<str> = List::new("steps");
+    /// db.write(|tx| {
+    ///     tx.open(STEPS)?.push_back("kept")?;
+    ///     let outcome = tx.nested(|tx| {
+    ///         tx.open(STEPS)?.push_back("undone")?;
+    ///         tx.open(STEPS)?.set(9, "out of range")
+    ///     });
+    ///     assert!(outcome.is_err());
+    ///     Ok(())
+    /// })?;
+    /// assert_eq!(db.snapshot().open(STEPS)?.len()?, 1);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    pub fn nested<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
+        self.try_nested(work)
+    }
+
+    /// Like [`nested`](Self::nested), for a closure that fails with an error type of its own.
+    pub fn try_nested<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let child = Nested::begin(self)?;
+        let value = work(self)?;
+        child.commit()?;
+        Ok(value)
+    }
+
+    /// Begins a child transaction, to commit or roll back by hand.
+    pub fn begin_nested(&mut self) -> Result<Nested<'_>> {
+        Nested::begin(self)
+    }
+}
+
+impl<'t> Nested<'t> {
+    fn begin(transaction: &'t Transaction) -> Result<Self> {
+        let state = &mut *transaction.state.borrow_mut();
+        state.ensure_sound()?;
+        state.parents.push(Parent {
+            pages: state.editor.pages.savepoint(),
+            write_set: std::mem::take(&mut state.editor.write_set),
+            progress: state.optimistic.as_ref().map(|optimistic| optimistic.progress()),
+        });
+        Ok(Self { transaction, depth: state.parents.len() - 1 })
+    }
+
+    /// Begins a child of this child.
+    pub fn begin_nested(&mut self) -> Result<Nested<'_>> {
+        Nested::begin(self.transaction)
+    }
+
+    /// Makes its changes the parent's.
+    ///
+    /// # Errors
+    /// If one of its writes was cut short. It is then rolled back.
+    pub fn commit(self) -> Result<()> {
+        let mut state = self.transaction.state.borrow_mut();
+        state.end_children(self.depth + 1, false);
+        state.ensure_sound().map(|()| state.end_children(self.depth, true))
+    }
+
+    /// Undoes its changes, as dropping does.
+    pub fn rollback(self) {}
+}
+
+impl Deref for Nested<'_> {
+    type Target = Transaction;
+
+    fn deref(&self) -> &Transaction {
+        self.transaction
+    }
+}
+
+impl Drop for Nested<'_> {
+    fn drop(&mut self) {
+        self.transaction.state.borrow_mut().end_children(self.depth, false);
+    }
+}
+
+impl State {
+    /// Ends the children that are open below `depth` parents, keeping their changes or not.
+    pub(super) fn end_children(&mut self, depth: usize, keep: bool) {
+        while self.parents.len() > depth
+            && let Some(Parent { pages, write_set, progress }) = self.parents.pop()
+        {
+            let changes = std::mem::replace(&mut self.editor.write_set, write_set);
+            if keep {
+                self.editor.pages.release(pages);
+                self.editor.write_set.absorb(changes);
+                continue;
+            }
+            self.editor.pages.rollback_to(pages);
+            self.editor.recent.forget();
+            self.failure = None;
+            if let Some((optimistic, progress)) = self.optimistic.as_mut().zip(progress) {
+                optimistic.return_to(progress);
+            }
+        }
+    }
+}

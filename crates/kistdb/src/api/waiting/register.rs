@@ -1,0 +1,124 @@
+//! Who is waiting, so that closing can tell when nobody else is left to wake them.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
+
+use crate::api::database::Database;
+use crate::model::error::{Error, ErrorKind, Result};
+use crate::notify::subscription::{Notice, Subscription};
+
+/// How long closing waits for other threads.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Default)]
+pub(crate) struct Waits {
+    state: Mutex<State>,
+    none_runs: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// Waiters that are trying their transaction, which holds a further handle.
+    running: usize,
+    blocked: Vec<(Handle, Subscription)>,
+    /// Set from a `close` that ends the waits until it finds that the database stays open.
+    are_ending: bool,
+    /// How many times the waits were ended.
+    endings: u64,
+}
+
+/// The address of a [`Database`], which several threads may borrow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Handle(usize);
+
+/// A thread in [`Database::write_when`].
+pub(super) struct Waiter<'a> {
+    waits: &'a Waits,
+    database: &'a Database,
+    /// The endings before it came.
+    endings: u64,
+}
+
+impl Waits {
+    pub(super) fn enter<'a>(&'a self, database: &'a Database) -> Result<Waiter<'a>> {
+        let mut state = self.state.lock();
+        let waiter = Waiter { waits: self, database, endings: state.endings };
+        state.running += 1;
+        let are_ending = state.are_ending;
+        drop(state);
+        if are_ending { Err(waiter.ended()) } else { Ok(waiter) }
+    }
+
+    /// Ends all waits if each of the `other_handles` is in one, and says whether it did.
+    pub(crate) fn end_if_all_wait(&self, other_handles: impl Fn() -> usize) -> bool {
+        let mut state = self.state.lock();
+        self.none_runs.wait_while_for(&mut state, |state| state.running > 0, PATIENCE);
+        let mut handles: Vec<_> = state.blocked.iter().map(|(handle, _)| *handle).collect();
+        handles.sort_unstable();
+        handles.dedup();
+        if handles.is_empty() || handles.len() < other_handles() {
+            return false;
+        }
+        state.are_ending = true;
+        state.endings += 1;
+        state.blocked.iter().for_each(|(_, changes)| changes.end());
+        true
+    }
+
+    /// Allows new waits again.
+    pub(crate) fn resume(&self) {
+        self.state.lock().are_ending = false;
+    }
+
+    fn stop_running(&self, state: &mut State) {
+        state.running -= 1;
+        if state.running == 0 {
+            self.none_runs.notify_all();
+        }
+    }
+}
+
+impl Waiter<'_> {
+    pub(super) fn wait(
+        &self,
+        changes: &Subscription,
+        deadline: Option<Instant>,
+    ) -> Result<Option<Notice>> {
+        let mut state = self.waits.state.lock();
+        if state.endings > self.endings {
+            return Err(self.ended());
+        }
+        state.blocked.push((Handle(std::ptr::from_ref(self.database).addr()), changes.share()));
+        self.waits.stop_running(&mut state);
+        drop(state);
+        let notice = changes.recv_until(deadline);
+
+        let mut state = self.waits.state.lock();
+        state.blocked.retain(|(_, other)| !other.is(changes));
+        state.running += 1;
+        if state.endings > self.endings { Err(self.ended()) } else { Ok(notice) }
+    }
+
+    fn ended(&self) -> Error {
+        Error::new(ErrorKind::Stopped, "the database is being closed").in_file(self.database.path())
+    }
+}
+
+impl Drop for Waiter<'_> {
+    fn drop(&mut self) {
+        if self.database.engine().opener.is_this_process() {
+            self.waits.stop_running(&mut self.waits.state.lock());
+        }
+    }
+}
+
+/// Waits a little for what other threads are about to make true.
+pub(crate) fn comes_to_hold(holds: impl Fn() -> bool) -> bool {
+    let start = Instant::now();
+    while !holds() && start.elapsed() < PATIENCE {
+        thread::sleep(Duration::from_millis(1));
+    }
+    holds()
+}

@@ -1,0 +1,70 @@
+//! One open database, without its types: the write lock, commits, snapshots and background work.
+//!
+//! The [`Engine`] joins the pager, the store, conflict detection and notifications. It works on bytes
+//! and edits, and knows nothing of codecs or of the public handles.
+
+pub(crate) mod commit;
+pub(crate) mod merge;
+pub(crate) mod optimistic;
+pub(crate) mod rebuild;
+mod reclaim;
+pub(crate) mod settings;
+pub(crate) mod snapshots;
+pub(crate) mod sweeper;
+
+use std::sync::Arc;
+
+use fmt_space::Opener;
+use kist_pager::Pager;
+use parking_lot::Mutex;
+
+use self::commit::Publisher;
+use self::reclaim::Backlog;
+use self::settings::Settings;
+use self::snapshots::{OpenSnapshot, OpenSnapshots};
+use crate::model::error::{Error, Result};
+use crate::model::time::Timekeeper;
+use crate::store::editor::Editor;
+use crate::store::stride::Stride;
+
+/// What all handles of one open database share with its background thread.
+#[derive(Debug)]
+pub(crate) struct Engine {
+    pub(crate) pager: Pager,
+    pub(crate) publisher: Arc<Publisher>,
+    pub(crate) snapshots: Arc<OpenSnapshots>,
+    pub(crate) settings: Settings,
+    pub(crate) time: Timekeeper,
+    pub(crate) opener: Opener,
+    backlog: Backlog,
+    /// Held by the one compaction that runs.
+    pub(crate) compaction: Mutex<()>,
+}
+
+impl Engine {
+    pub(crate) fn new(pager: Pager, settings: Settings) -> Self {
+        let (publisher, snapshots, opener, compaction) = Default::default();
+        let (time, backlog) = (Timekeeper::new(settings.clock.clone()), Backlog::new(&settings));
+        Self { pager, publisher, snapshots, settings, time, opener, backlog, compaction }
+    }
+
+    /// Fails in a forked child, which must ask before it takes any lock.
+    pub(crate) fn ensure_own(&self) -> Result<()> {
+        self.opener.ensure().map_err(|error| Error::from(error).in_file(self.pager.path()))
+    }
+
+    #[inline]
+    pub(crate) fn snapshot(&self) -> OpenSnapshot {
+        self.snapshots.register(self.pager.snapshot(), self.time.now())
+    }
+
+    /// Takes the write lock. The clock is read after the wait for it.
+    pub(crate) fn edit(&self) -> Result<Editor> {
+        let pages = self.pager.begin()?;
+        let mut editor = Editor::new(pages, self.time.now(), self.settings.seeds);
+        if self.pager.is_full() {
+            editor.stride = Stride::Short;
+        }
+        Ok(editor)
+    }
+}

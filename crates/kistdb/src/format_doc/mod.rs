@@ -1,0 +1,127 @@
+//! The generated parts of `docs/format/database.md` and `docs/format/tables.md`.
+
+mod codecs;
+mod collections;
+mod list;
+mod show;
+mod tables;
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use kist_pager::SpaceId;
+use kist_spec::{Dump, Fields, constants, fields};
+
+use self::show::{contents, database, record, record_dump, table, tree_rows};
+use crate::api::collections::map::Map;
+use crate::api::database::Database;
+use crate::model::error::{MAX_BYTES, Result};
+use crate::model::name::{KeyspaceId, Kind};
+use crate::store::catalog::{Garbage, Header, KeyspaceEntry, MARK, VERSION};
+use crate::store::kinds::sorted_set::score::FLOAT_MARK;
+use crate::store::record::{
+    HAS_DEADLINE, HAS_TYPES, INLINE, INLINE_BYTES, INTSET, RecordHead, SPACES,
+};
+use crate::store::view::View;
+
+fn header_fields() -> Fields {
+    fields!(Header {
+        mark: "`MARK`",
+        version: "`VERSION`",
+        garbage: "A link to the stack of [cleared keyspaces](#cleared-keyspaces)",
+    })
+}
+
+fn entry_fields() -> Fields {
+    fields!(KeyspaceEntry {
+        names: "A link to a [hash map](hashmap.md) from each name to its record",
+        deadlines: "A link to the keyspace's [deadlines](#deadlines)",
+    })
+}
+
+fn garbage_fields() -> Fields {
+    fields!(Garbage {
+        names: "A link to the hash map of names that the keyspace had",
+        cursor: "How far freeing has come; 0 at the start",
+    })
+}
+
+fn head_fields() -> Fields {
+    fields!(RecordHead {
+        kind: "The number of the [kind](#collections)",
+        body: "`INLINE`, `INTSET` or `SPACES`",
+        flags: "`HAS_DEADLINE` and `HAS_TYPES`, or'ed",
+    })
+}
+
+/// A typed map with a deadline, and a cleared keyspace too large to be freed at once.
+fn example() -> Result<Database> {
+    let database = database()?;
+    database.write(|tx| {
+        tx.open(Map::<str, u16>::new("stock"))?.insert("nut", &7)?;
+        let deadline = UNIX_EPOCH + Duration::from_millis(0x0200_0000_0001);
+        tx.keyspace(KeyspaceId::DEFAULT).set_deadline("stock", Some(deadline))?;
+        let cleared = tx.keyspace(KeyspaceId::new(1));
+        (0..1000).try_for_each(|name| cleared.replace::<str>(name.to_string(), "", None))
+    })?;
+    // On its own, as a transaction that adds names would sweep these too.
+    database.write(|tx| tx.keyspace(KeyspaceId::new(1)).clear())?;
+    Ok(database)
+}
+
+fn catalog_dump(view: View<'_>) -> Result<String> {
+    let bytes = contents(view, SpaceId::FIRST)?;
+    let mut dump = Dump::new(&bytes);
+    dump.fields("header", &header_fields());
+    for keyspace in ["scratch keyspace", "keyspace 0", "keyspace 1"] {
+        dump.fields(keyspace, &entry_fields());
+    }
+    Ok(dump.to_string())
+}
+
+#[test]
+fn the_page_is_current() -> Result<()> {
+    let constants = constants! {
+        MARK = (format!("`{}`", MARK.escape_ascii())): "The first bytes of the catalog",
+        VERSION: "The version of this page and of [Tables](tables.md)",
+        INLINE: "The body is a value's bytes, or a [ziplist](ziplist.md)",
+        INTSET: "The body is an [intset](intset.md); only for a set",
+        SPACES: "The body is links, none of them 0",
+        HAS_DEADLINE: "The record has a deadline",
+        HAS_TYPES: "The record has type names",
+        INLINE_BYTES: "A writer moves a body that would grow past this to spaces",
+        MAX_BYTES: "The longest name, key, member, element or value",
+        FLOAT_MARK = (format!("{FLOAT_MARK:#04x}")): "The first byte of a score that is no integer",
+    };
+    let kinds = (0..=u8::MAX).filter_map(Kind::from_tag).map(collections::kind_row);
+    let kinds = table(["`kind`", "Kind", "Type names", "`INLINE` body", "`SPACES` body"], kinds);
+
+    let snapshot = example()?.snapshot();
+    let view = snapshot.view();
+    let deadlines = view.keyspace(KeyspaceId::DEFAULT)?.deadlines.get().unwrap();
+    let deadlines = table(["Space", "Key", "Value"], tree_rows(view, "deadlines", deadlines)?);
+    let garbage = contents(view, view.garbage_space()?.unwrap())?;
+    kist_spec::page(
+        "database",
+        &[
+            ("constants", &constants),
+            ("header", &header_fields()),
+            ("keyspace", &entry_fields()),
+            ("catalog", &catalog_dump(view)?),
+            ("head", &head_fields()),
+            ("record", &record_dump(&record(view, "stock")?)?),
+            ("deadlines", &deadlines),
+            ("garbage", &garbage_fields()),
+            ("garbage example", Dump::new(&garbage).fields("entry 0", &garbage_fields())),
+            ("kinds", &kinds),
+            ("small", &collections::small()?),
+            ("large", &collections::large()?),
+            ("list constants", &list::constants()),
+            ("node", &list::node_fields()),
+            ("link", &list::link_fields()),
+            ("long cell", &list::long_cell_fields()),
+            ("list", &list::example()?),
+            ("codecs", &codecs::examples()?),
+        ],
+    );
+    Ok(())
+}

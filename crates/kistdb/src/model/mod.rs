@@ -1,0 +1,13 @@
+//! The plain values that every other floor uses: errors, names, time, ranges, the encodings that
+//! keep order, and the cells and schemas of tables.
+//!
+//! Nothing here reads or writes the file.
+
+pub(crate) mod description;
+pub(crate) mod error;
+pub(crate) mod lent;
+pub(crate) mod name;
+pub(crate) mod order;
+pub(crate) mod range;
+pub(crate) mod table;
+pub(crate) mod time;

@@ -1,0 +1,154 @@
+//! What a collection is called, and what it is taken to be.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use smallvec::SmallVec;
+
+use super::error::Quoted;
+
+/// The number of a keyspace. A file has 65,536 side by side, and an unused one takes no room.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct KeyspaceId(i32);
+
+impl KeyspaceId {
+    /// Keyspace 0, where a collection is unless it says otherwise.
+    pub const DEFAULT: Self = Self(0);
+    /// Where compaction builds its copies.
+    pub(crate) const SCRATCH: Self = Self(-1);
+
+    /// The keyspace with this number.
+    pub const fn new(number: u16) -> Self {
+        Self(number as i32)
+    }
+
+    /// The number.
+    pub const fn get(self) -> u16 {
+        self.0 as u16
+    }
+
+    /// The keyspace at this place in the catalog.
+    pub(crate) const fn at_index(index: usize) -> Self {
+        Self(index as i32 - 1)
+    }
+
+    /// Its place in the catalog.
+    pub(crate) const fn index(self) -> usize {
+        (self.0 + 1) as usize
+    }
+}
+
+impl fmt::Display for KeyspaceId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// What a name holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A [`Value`](crate::Value).
+    Value,
+    /// A [`Map`](crate::Map).
+    Map,
+    /// A [`Set`](crate::Set).
+    Set,
+    /// A [`List`](crate::List).
+    List,
+    /// A [`SortedMap`](crate::SortedMap).
+    SortedMap,
+    /// A [`SortedSet`](crate::SortedSet).
+    SortedSet,
+    /// A [`Table`](crate::Table).
+    Table,
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Value => "value",
+            Self::Map => "map",
+            Self::Set => "set",
+            Self::List => "list",
+            Self::SortedMap => "sorted map",
+            Self::SortedSet => "sorted set",
+            Self::Table => "table",
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Name {
+    pub(crate) keyspace: KeyspaceId,
+    pub(crate) bytes: SmallVec<[u8; 32]>,
+}
+
+impl Name {
+    #[inline]
+    pub(crate) fn new(keyspace: KeyspaceId, bytes: &[u8]) -> Self {
+        Self { keyspace, bytes: SmallVec::from_slice(bytes) }
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Quoted(&self.bytes).fmt(f)?;
+        if self.keyspace != KeyspaceId::DEFAULT {
+            write!(f, " of keyspace {}", self.keyspace)?;
+        }
+        Ok(())
+    }
+}
+
+/// A kind with the names of its codecs. Strings and bytes have the empty name, and so has the
+/// codec that a kind does not use.
+#[derive(Clone, Debug, Eq)]
+pub(crate) struct Type<'a> {
+    pub(crate) kind: Kind,
+    pub(crate) key: Cow<'a, str>,
+    pub(crate) value: Cow<'a, str>,
+}
+
+/// Most names are empty, and `memcmp` can take hundreds of cycles over an empty string, whose
+/// address is not mapped.
+impl PartialEq for Type<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let same =
+            |one: &str, other: &str| one.len() == other.len() && (one.is_empty() || one == other);
+        self.kind == other.kind && same(&self.key, &other.key) && same(&self.value, &other.value)
+    }
+}
+
+impl Type<'_> {
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        self.key.is_empty() && self.value.is_empty()
+    }
+
+    pub(crate) fn into_owned(self) -> Type<'static> {
+        let Self { kind, key, value } = self;
+        Type { kind, key: key.into_owned().into(), value: value.into_owned().into() }
+    }
+}
+
+impl fmt::Display for Type<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [key, value] =
+            [&self.key, &self.value].map(|name| if name.is_empty() { "bytes" } else { name });
+        match self.kind {
+            Kind::Table => f.write_str("a table"),
+            Kind::Value | Kind::List => write!(f, "a {} of {value}", self.kind),
+            Kind::Set | Kind::SortedSet => write!(f, "a {} of {key}", self.kind),
+            Kind::Map | Kind::SortedMap => write!(f, "a {} from {key} to {value}", self.kind),
+        }
+    }
+}
+
+/// A name, with the type that it is opened as.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Target {
+    pub(crate) name: Name,
+    pub(crate) opened_as: Type<'static>,
+}

@@ -1,0 +1,119 @@
+//! Ranges of byte strings and of positions, and the two ends from which they can be walked.
+
+use std::cmp::Ordering;
+use std::ops::{Bound, Range, RangeBounds};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum End {
+    Front,
+    Back,
+}
+
+impl End {
+    /// Takes from this end of `items`.
+    #[inline]
+    pub(crate) fn take<T>(self, items: &mut impl DoubleEndedIterator<Item = T>) -> Option<T> {
+        match self {
+            Self::Front => items.next(),
+            Self::Back => items.next_back(),
+        }
+    }
+
+    /// All keys from this end up to and including `key`.
+    pub(crate) fn through(self, key: &[u8]) -> Span<'_> {
+        match self {
+            Self::Front => (Bound::Unbounded, Bound::Included(key)),
+            Self::Back => (Bound::Included(key), Bound::Unbounded),
+        }
+    }
+}
+
+/// A range of byte strings.
+pub(crate) type Span<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
+
+/// An owned [`Span`].
+#[derive(Clone, Debug)]
+pub(crate) struct SpanBuf(pub(crate) Bound<Vec<u8>>, pub(crate) Bound<Vec<u8>>);
+
+impl SpanBuf {
+    pub(crate) const ALL: Self = Self(Bound::Unbounded, Bound::Unbounded);
+
+    pub(crate) fn new(span: Span<'_>) -> Self {
+        Self(span.0.map(<[u8]>::to_vec), span.1.map(<[u8]>::to_vec))
+    }
+
+    /// How many bytes a copy of `span` holds.
+    pub(crate) fn bytes(span: Span<'_>) -> usize {
+        let len = |bound| match bound {
+            Bound::Included(end) | Bound::Excluded(end) => <[u8]>::len(end),
+            Bound::Unbounded => 0,
+        };
+        len(span.0) + len(span.1)
+    }
+
+    /// Every string that starts with `prefix`.
+    pub(crate) fn starting_with(prefix: Vec<u8>) -> Self {
+        let end = prefix.iter().rposition(|&byte| byte < u8::MAX).map(|last| {
+            let mut end = prefix[..=last].to_vec();
+            end[last] += 1;
+            end
+        });
+        Self(Bound::Included(prefix), end.map_or(Bound::Unbounded, Bound::Excluded))
+    }
+
+    pub(crate) fn span(&self) -> Span<'_> {
+        (self.0.as_ref().map(Vec::as_slice), self.1.as_ref().map(Vec::as_slice))
+    }
+
+    /// The one string that it holds, if its ends say so.
+    pub(crate) fn point(&self) -> Option<&[u8]> {
+        match self {
+            Self(Bound::Included(start), Bound::Included(end)) if start == end => Some(start),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn intersection(self, other: Self) -> Self {
+        let tighter = |one: Bound<Vec<u8>>, other: Bound<Vec<u8>>, inwards| match (&one, &other) {
+            (Bound::Unbounded, _) => other,
+            (Bound::Included(at), Bound::Excluded(to)) if at == to => other,
+            (
+                Bound::Included(at) | Bound::Excluded(at),
+                Bound::Included(to) | Bound::Excluded(to),
+            ) if to.cmp(at) == inwards => other,
+            _ => one,
+        };
+        Self(tighter(self.0, other.0, Ordering::Greater), tighter(self.1, other.1, Ordering::Less))
+    }
+
+    pub(crate) fn contains(&self, bytes: &[u8]) -> bool {
+        RangeBounds::<[u8]>::contains(&self.span(), bytes)
+    }
+}
+
+/// `range` with both ends given. It may run backwards or past a collection's end.
+pub(crate) fn half_open(range: &impl RangeBounds<u64>) -> Range<u64> {
+    let start = match range.start_bound() {
+        Bound::Included(&start) => start,
+        Bound::Excluded(before) => before.saturating_add(1),
+        Bound::Unbounded => 0,
+    };
+    let end = match range.end_bound() {
+        Bound::Included(last) => last.saturating_add(1),
+        Bound::Excluded(&end) => end,
+        Bound::Unbounded => u64::MAX,
+    };
+    start..end
+}
+
+/// The part of `range` that lies below `len`, never backwards.
+pub(crate) fn clamp(range: Range<u64>, len: u64) -> Range<u64> {
+    let start = range.start.min(len);
+    start..range.end.clamp(start, len)
+}
+
+/// A clamped range as the indices of something in memory.
+pub(crate) fn indices(range: Range<u64>, len: usize) -> Range<usize> {
+    let range = clamp(range, len as u64);
+    range.start as usize..range.end as usize
+}

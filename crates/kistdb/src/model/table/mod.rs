@@ -1,0 +1,5 @@
+//! What a table is declared with, and what its cells can hold.
+
+pub(crate) mod calendar;
+pub(crate) mod cell;
+pub(crate) mod schema;

@@ -1,0 +1,107 @@
+//! Which names a subscriber is interested in, and how a change to them is reported.
+
+use smallvec::SmallVec;
+
+use crate::model::name::{KeyspaceId, Name};
+use crate::tracking::write_set::{Marks, WriteSet};
+
+/// The names that a [`Subscription`](crate::Subscription) is about.
+#[derive(Clone, Debug)]
+pub struct Topic {
+    /// `None` stands for every keyspace.
+    keyspace: Option<KeyspaceId>,
+    names: Names,
+}
+
+#[derive(Clone, Debug)]
+enum Names {
+    One(SmallVec<[u8; 32]>),
+    StartingWith(SmallVec<[u8; 32]>),
+}
+
+impl Topic {
+    /// One name of the default keyspace.
+    pub fn name(name: impl AsRef<[u8]>) -> Self {
+        Self { keyspace: Some(KeyspaceId::DEFAULT), names: Names::One(name.as_ref().into()) }
+    }
+
+    /// Every name of the default keyspace that starts with `prefix`, which may be empty.
+    pub fn prefix(prefix: impl AsRef<[u8]>) -> Self {
+        let names = Names::StartingWith(prefix.as_ref().into());
+        Self { keyspace: Some(KeyspaceId::DEFAULT), names }
+    }
+
+    /// Every name of every keyspace.
+    pub fn all() -> Self {
+        Self { keyspace: None, names: Names::StartingWith(SmallVec::new()) }
+    }
+
+    /// The same names in `keyspace` alone.
+    #[must_use]
+    pub fn in_keyspace(self, keyspace: KeyspaceId) -> Self {
+        Self { keyspace: Some(keyspace), ..self }
+    }
+
+    fn covers_keyspace(&self, keyspace: KeyspaceId) -> bool {
+        // Compaction's own keyspace is hidden from users.
+        self.keyspace.map_or(keyspace != KeyspaceId::SCRATCH, |own| own == keyspace)
+    }
+
+    fn covers(&self, name: &Name) -> bool {
+        self.covers_keyspace(name.keyspace)
+            && match &self.names {
+                Names::One(bytes) => name.bytes == *bytes,
+                Names::StartingWith(prefix) => name.bytes.starts_with(prefix),
+            }
+    }
+
+    pub(super) fn is_touched_by(&self, changes: &WriteSet) -> bool {
+        if changes.keyspaces.iter().any(|&keyspace| self.covers_keyspace(keyspace)) {
+            return true;
+        }
+        if let (Some(keyspace), Names::One(bytes)) = (self.keyspace, &self.names) {
+            return changes.names.contains_key(&Name::new(keyspace, bytes));
+        }
+        changes.names.keys().any(|name| self.covers(name))
+    }
+}
+
+/// One collection that was changed, or a whole keyspace.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Change {
+    /// The keyspace.
+    pub keyspace: KeyspaceId,
+    /// The collection. `None` if any may have changed: the keyspace was cleared or swapped, or the
+    /// commit changed too many names to list.
+    pub name: Option<Vec<u8>>,
+    /// The keys or members that were written or removed, as their codec encodes them, in order.
+    /// `None` if any may have changed, and for values and lists. Empty if only the deadline changed.
+    pub keys: Option<Vec<Vec<u8>>>,
+}
+
+impl Change {
+    /// What `write set` says of `topic`, or of all names, in order.
+    pub(crate) fn list(write_set: &WriteSet, topic: Option<&Topic>) -> Vec<Self> {
+        let keyless = Marks::CONTENTS | Marks::PUSH_FRONT | Marks::PUSH_BACK;
+        let keyspaces = (write_set.keyspaces.iter())
+            .filter(|&&keyspace| topic.is_none_or(|topic| topic.covers_keyspace(keyspace)))
+            .map(|&keyspace| Self { keyspace, name: None, keys: None });
+        let names = (write_set.names.iter())
+            .filter(|(name, _)| !write_set.keyspaces.contains(&name.keyspace))
+            .filter(|(name, _)| topic.is_none_or(|topic| topic.covers(name)))
+            .map(|(name, changes)| {
+                let mut keys: Vec<_> = changes.keys.iter().map(<[u8]>::to_vec).collect();
+                keys.sort_unstable();
+                keys.dedup();
+                let keys =
+                    (!changes.marks.intersects(Marks::WHOLE | Marks::EXPIRED)).then_some(keys);
+                let keys =
+                    keys.filter(|keys| !keys.is_empty() || !changes.marks.intersects(keyless));
+                Self { keyspace: name.keyspace, name: Some(name.bytes.to_vec()), keys }
+            });
+        let mut all: Vec<_> = keyspaces.chain(names).collect();
+        all.sort_unstable();
+        all
+    }
+}

@@ -1,0 +1,209 @@
+//! The mailboxes of subscribers.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use fmt_space::Opener;
+use kist_pager::CommitNumber;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::change::{Change, Topic};
+use crate::tracking::write_set::WriteSet;
+
+/// A mailbox holds this many commits, of this much memory, before the oldest are missed.
+const MAILBOX_COMMITS: usize = 4096;
+const MAILBOX_BYTES: usize = 16 << 20;
+
+/// What a [`Subscription`] receives.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notice {
+    /// What one commit changed within the topic. A new snapshot sees it.
+    Changed(Vec<Change>),
+    /// This many commits were dropped here, because the subscriber fell 4,096 commits or 16 MiB
+    /// behind. Read the data again to catch up.
+    Missed(u64),
+}
+
+/// The commits that change a [`Topic`], in commit order, from
+/// [`Database::subscribe`](crate::Database::subscribe). As an iterator it waits for each.
+///
+/// A name that reaches its deadline is reported when it is swept.
+#[derive(Debug)]
+pub struct Subscription(Arc<Mailbox>);
+
+#[derive(Debug)]
+struct Mailbox {
+    topic: Topic,
+    queue: Mutex<Queue>,
+    filled: Condvar,
+    opener: Opener,
+}
+
+#[derive(Debug, Default)]
+struct Queue {
+    /// Commits up to this one are not delivered: they were already, or the subscriber made them.
+    known: CommitNumber,
+    missed: u64,
+    commits: VecDeque<Arc<WriteSet>>,
+    bytes: usize,
+    closed: bool,
+}
+
+impl Subscription {
+    /// The next notice, if there is one now.
+    pub fn try_recv(&self) -> Option<Notice> {
+        self.recv_timeout(Duration::ZERO)
+    }
+
+    /// Waits for the next notice. `None` once the database is closed and all are received.
+    pub fn recv(&self) -> Option<Notice> {
+        self.recv_until(None)
+    }
+
+    /// Waits up to `timeout` for the next notice.
+    pub fn recv_timeout(&self, timeout: Duration) -> Option<Notice> {
+        self.recv_until(Instant::now().checked_add(timeout))
+    }
+
+    /// Waits up to `timeout` for there to be a notice, and says whether there is one. The notice
+    /// stays, to be received.
+    pub fn is_ready_within(&self, timeout: Duration) -> bool {
+        let queue = self.0.wait_until(Instant::now().checked_add(timeout));
+        queue.is_some_and(|queue| !queue.commits.is_empty())
+    }
+
+    pub(crate) fn recv_until(&self, deadline: Option<Instant>) -> Option<Notice> {
+        let mut queue = self.0.wait_until(deadline)?;
+        if queue.missed > 0 {
+            return Some(Notice::Missed(std::mem::take(&mut queue.missed)));
+        }
+        let commit = queue.pop()?;
+        drop(queue);
+        Some(Notice::Changed(Change::list(&commit, Some(&self.0.topic))))
+    }
+
+    /// Delivers a commit before it is published. Commits must be given in order.
+    pub(crate) fn deliver_early(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
+        self.0.deliver(commit, changes);
+    }
+
+    /// Leaves out the commits up to `last` that have not been delivered yet.
+    pub(crate) fn skip_through(&self, last: CommitNumber) {
+        self.0.queue.lock().known = last;
+    }
+
+    /// Another end of the same mailbox.
+    pub(crate) fn share(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Ends all waits for notices that have not come.
+    pub(crate) fn end(&self) {
+        self.0.queue.lock().closed = true;
+        self.0.filled.notify_all();
+    }
+
+    /// Takes all commits that have arrived. `None` if some were missed.
+    pub(crate) fn take_all(&self) -> Option<VecDeque<Arc<WriteSet>>> {
+        let mut queue = self.0.queue.lock();
+        let empty = Queue { known: queue.known, closed: queue.closed, ..Queue::default() };
+        let Queue { missed, commits, .. } = std::mem::replace(&mut *queue, empty);
+        (missed == 0).then_some(commits)
+    }
+}
+
+impl Iterator for Subscription {
+    type Item = Notice;
+
+    fn next(&mut self) -> Option<Notice> {
+        self.recv()
+    }
+}
+
+impl Mailbox {
+    /// Locks the queue once it has a commit, is closed, or `deadline` has come. Returns `None` in a
+    /// forked child.
+    fn wait_until(&self, deadline: Option<Instant>) -> Option<MutexGuard<'_, Queue>> {
+        self.opener.ensure().ok()?;
+        let mut queue = self.queue.lock();
+        let is_empty = |queue: &mut Queue| queue.commits.is_empty() && !queue.closed;
+        match deadline {
+            Some(deadline) => drop(self.filled.wait_while_until(&mut queue, is_empty, deadline)),
+            None => self.filled.wait_while(&mut queue, is_empty),
+        }
+        Some(queue)
+    }
+
+    fn deliver(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
+        if !self.topic.is_touched_by(changes) {
+            return;
+        }
+        let mut queue = self.queue.lock();
+        if commit <= queue.known {
+            return;
+        }
+        queue.known = commit;
+        while queue.commits.len() >= MAILBOX_COMMITS || queue.bytes > MAILBOX_BYTES {
+            queue.pop();
+            queue.missed += 1;
+        }
+        queue.bytes += changes.memory();
+        queue.commits.push_back(changes.clone());
+        self.filled.notify_all();
+    }
+}
+
+impl Queue {
+    fn pop(&mut self) -> Option<Arc<WriteSet>> {
+        self.commits.pop_front().inspect(|commit| self.bytes -= commit.memory())
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Subscribers {
+    mailboxes: Mutex<Vec<Weak<Mailbox>>>,
+    opener: Opener,
+}
+
+impl Subscribers {
+    pub(crate) fn add(&self, topic: Topic) -> Subscription {
+        let (queue, filled) = Default::default();
+        let mailbox = Arc::new(Mailbox { topic, queue, filled, opener: self.opener });
+        if self.opener.is_this_process() {
+            let mut mailboxes = self.mailboxes.lock();
+            mailboxes.retain(|mailbox| mailbox.strong_count() > 0);
+            mailboxes.push(Arc::downgrade(&mailbox));
+        }
+        Subscription(mailbox)
+    }
+
+    /// Whether `subscription` is one of these.
+    pub(crate) fn has(&self, subscription: &Subscription) -> bool {
+        let address = Arc::as_ptr(&subscription.0);
+        self.mailboxes.lock().iter().any(|mailbox| mailbox.as_ptr() == address)
+    }
+
+    /// Gives a commit to every subscriber whose topic it touches, and forgets those that are gone.
+    pub(crate) fn deliver(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
+        self.mailboxes.lock().retain(|mailbox| {
+            let Some(mailbox) = mailbox.upgrade() else { return false };
+            mailbox.deliver(commit, changes);
+            true
+        });
+    }
+}
+
+impl Drop for Subscribers {
+    fn drop(&mut self) {
+        if self.opener.is_this_process() {
+            let open = self.mailboxes.get_mut().iter().filter_map(Weak::upgrade);
+            open.for_each(|mailbox| Subscription(mailbox).end());
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Changing a sorted map.
+
+use std::ops::Bound;
+
+use super::read::space;
+use crate::model::error::{Result, check_size};
+use crate::model::name::Target;
+use crate::model::range::Span;
+use crate::store::edit::Summary;
+use crate::store::editor::{Editor, Slot};
+use crate::store::kinds::KindEdit;
+use crate::store::view::Tree;
+use crate::tracking::write_set::{MAX_KEYS, Marks};
+
+/// A change to a sorted map.
+#[derive(Clone, Debug)]
+pub(crate) enum SortedMapEdit<B> {
+    /// Sets a key to a value.
+    Insert(B, B),
+    Remove(B),
+    /// Removes the keys between two bounds.
+    RemoveSpan(Bound<B>, Bound<B>),
+}
+
+impl<B> SortedMapEdit<B> {
+    #[inline]
+    pub(crate) fn map<'a, C>(&'a self, mut convert: impl FnMut(&'a B) -> C) -> SortedMapEdit<C> {
+        match self {
+            Self::Insert(key, value) => SortedMapEdit::Insert(convert(key), convert(value)),
+            Self::Remove(key) => SortedMapEdit::Remove(convert(key)),
+            Self::RemoveSpan(start, end) => SortedMapEdit::RemoveSpan(
+                start.as_ref().map(&mut convert),
+                end.as_ref().map(convert),
+            ),
+        }
+    }
+}
+
+impl KindEdit for SortedMapEdit<&[u8]> {
+    #[inline]
+    fn summary(&self) -> Summary {
+        match *self {
+            Self::Insert(..) => Summary::WRITE,
+            Self::Remove(_) | Self::RemoveSpan(..) => Summary::REMOVAL,
+        }
+    }
+
+    #[inline]
+    fn check_sizes(&self) -> Result<()> {
+        match *self {
+            Self::Insert(key, value) => {
+                check_size("a key", key.len() as u64)?;
+                check_size("a value", value.len() as u64)
+            }
+            Self::Remove(_) | Self::RemoveSpan(..) => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn apply(&self, editor: &mut Editor, target: &Target) -> Result<u64> {
+        let slot = &editor.load_to_edit(target)?;
+        match *self {
+            Self::Insert(key, value) => insert(editor, slot, key, value).map(u64::from),
+            Self::Remove(key) => remove(editor, slot, key).map(u64::from),
+            Self::RemoveSpan(start, end) => remove_span(editor, slot, (start, end)),
+        }
+    }
+}
+
+#[inline]
+fn insert(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) -> Result<bool> {
+    let [id] = space(slot.body())?.map_or_else(|| editor.save_spaces(slot), |id| Ok([id]))?;
+    let added = editor.tree(id)?.insert(key, value)?;
+    editor.write_set.note_key(&slot.target.name, Marks::length_if(added), key);
+    Ok(added)
+}
+
+fn remove(editor: &mut Editor, slot: &Slot<'_>, key: &[u8]) -> Result<bool> {
+    let Some(id) = space(slot.body())? else { return Ok(false) };
+    let mut tree = editor.tree(id)?;
+    let removed = tree.remove(key)?;
+    if tree.is_empty() {
+        editor.vanish(slot)?;
+    }
+    if removed {
+        editor.write_set.note_key(&slot.target.name, Marks::LENGTH, key);
+    }
+    Ok(removed)
+}
+
+fn remove_span(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>) -> Result<u64> {
+    let (Some(id), name) = (space(slot.body())?, &slot.target.name) else { return Ok(0) };
+    let tree = Tree::open(editor.pages.space(id)?)?;
+    let (ranks, len) = (tree.ranks(span)?, tree.len());
+    let count = ranks.end - ranks.start;
+    if count > MAX_KEYS as u64 {
+        editor.write_set.note(name, Marks::WHOLE);
+    } else {
+        for entry in tree.range_by_rank(ranks.clone()) {
+            editor.write_set.note_key(name, Marks::LENGTH, &entry?.key()?);
+        }
+    }
+    if count == len {
+        editor.vanish(slot)?;
+    } else if count > 0 {
+        editor.tree(id)?.remove_range_by_rank(ranks)?;
+    }
+    Ok(count)
+}

@@ -1,0 +1,82 @@
+//! The structure check of a table: the key and each index lead to every row once, and to no other.
+
+use super::index::{Pointer, TableIndex, missing_row};
+use super::key::OrderKey;
+use super::postings;
+use super::postings::{parse_chunk, split_key};
+use super::read::{RowId, TableRef};
+use super::reader::{Reader, RowSource};
+use super::row::decode_row;
+use crate::model::error::{Error, Result};
+use crate::model::range::{End, SpanBuf};
+
+impl TableRef<'_> {
+    pub(crate) fn check(&self) -> Result<()> {
+        self.view.tree(self.spaces.rows)?.check()?;
+        let keys = self.view.tree_if_any(Some(self.spaces.keys))?;
+        keys.as_ref().map(fmt_btree_index::BytesTreeRef::check).transpose()?;
+        let (rows, keyed) = (self.len()?, !self.layout.key.is_empty());
+        if keys.map_or(0, |keys| keys.len()) != if keyed { rows } else { 0 } {
+            return Err(Error::corrupt("as many keys as rows"));
+        }
+
+        let mut listed = vec![0; self.layout.indexes.len()];
+        let (mut reader, mut cells) =
+            (Reader::new(self, &RowSource::Scan, End::Front)?, Vec::new());
+        while let Some((id, row)) = reader.next_row(self.view, self.spaces.rows)? {
+            decode_row(&self.layout, row, &mut cells)?;
+            if id >= self.next_row()?
+                || (keyed && self.id_of(&self.layout.key_of(&cells))? != Some(id))
+            {
+                return Err(Error::corrupt("each row under its own key"));
+            }
+            for (position, spec) in self.layout.indexes.iter().enumerate() {
+                let value = OrderKey::of(&cells[spec.column]);
+                let in_list = self.check_entry(self.index(position), value.as_deref(), id)?;
+                if in_list && spec.unique && value.is_some() {
+                    return Err(Error::corrupt("one row for each value of a unique index"));
+                }
+                listed[position] += u64::from(in_list);
+            }
+        }
+        listed
+            .into_iter()
+            .enumerate()
+            .try_for_each(|(index, listed)| self.check_index(index, listed))
+    }
+
+    /// Checks that `value` leads to `row`, and says whether that is through a list.
+    fn check_entry(&self, index: TableIndex, value: Option<&[u8]>, row: RowId) -> Result<bool> {
+        match index.get(self.view, value)? {
+            Some(Pointer::Row(found)) if found == row => Ok(false),
+            Some(Pointer::List(list))
+                if postings::contains(self.view, index.spaces.postings, list, row)? =>
+            {
+                Ok(true)
+            }
+            _ => Err(missing_row()),
+        }
+    }
+
+    /// Checks that an index holds nothing but the rows, of which `listed` are in lists.
+    fn check_index(&self, position: usize, listed: u64) -> Result<()> {
+        let (index, rows) = (self.index(position), self.len()?);
+        index.check(self.view)?;
+        let mut in_chunks = 0;
+        if let Some(tree) = self.view.tree_if_any(Some(index.spaces.postings))? {
+            tree.check()?;
+            for entry in &tree {
+                let entry = entry?;
+                split_key(&entry.key()?)?;
+                in_chunks += parse_chunk(&entry.value()?)?.len() as u64;
+            }
+        }
+        let all = RowSource::Index { index: position, nulls: true, values: Some(SpanBuf::ALL) };
+        let reached = Reader::new(self, &all, End::Front)?.skip(self.view, rows + 1)?;
+        if (in_chunks, reached) == (listed, rows) {
+            Ok(())
+        } else {
+            Err(Error::corrupt("an index of only the table's rows"))
+        }
+    }
+}

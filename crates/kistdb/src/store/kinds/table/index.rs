@@ -1,0 +1,307 @@
+//! An index: each value that some row has, with a pointer to its row or to a posting list of them.
+//!
+//! Values come and go here as their order keys. This is the one place that picks a layout for them.
+
+use std::borrow::Cow;
+use std::num::NonZeroU64;
+use std::ops::Bound;
+
+use fmt_btree_index::{BytesCursor, Index, IndexCursor, IndexRef, Key as IndexKey, OrderedKey};
+use kist_pager::SpaceId;
+
+use super::layout::IndexKind;
+use super::postings;
+use super::postings::ListId;
+use super::read::RowId;
+use crate::model::error::{Error, Result};
+use crate::model::order::Ordered;
+use crate::model::range::{End, SpanBuf};
+use crate::store::editor::Editor;
+use crate::store::view::View;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct IndexSpaces {
+    pub(super) values: SpaceId,
+    pub(super) postings: SpaceId,
+}
+
+/// Stored as twice the number, plus one for a row. An ordered tree has it in eight big-endian bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pointer {
+    Row(RowId),
+    /// Two rows or more; or the rows that are null, however many.
+    List(ListId),
+}
+
+impl Pointer {
+    #[inline]
+    fn decode(stored: NonZeroU64) -> Result<Self> {
+        let number = stored.get() >> 1;
+        if stored.get() & 1 == 1 {
+            RowId::new(number).map(Self::Row)
+        } else {
+            Ok(Self::List(ListId(number)))
+        }
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self> {
+        let stored =
+            bytes.try_into().ok().and_then(|bytes| NonZeroU64::new(u64::from_be_bytes(bytes)));
+        Self::decode(stored.ok_or_else(|| Error::corrupt("the pointer of an index"))?)
+    }
+
+    fn encode(self) -> NonZeroU64 {
+        let stored = match self {
+            Self::Row(row) => row.0 << 1 | 1,
+            Self::List(list) => list.0 << 1,
+        };
+        NonZeroU64::new(stored).expect("no value leads to the list of nulls")
+    }
+}
+
+#[inline]
+fn decode_number<N: Ordered>(order_key: &[u8]) -> Result<N> {
+    N::from_slice(order_key).ok_or_else(|| Error::corrupt("a value as wide as its index's type"))
+}
+
+/// Evaluates `$typed` with `$key` as the index's key type and `$decode` as the function from an
+/// order key to one, or else `$ordered`.
+macro_rules! by_kind {
+    ($kind:expr, |$key:ident, $decode:ident| $typed:expr, $ordered:expr) => {
+        by_kind!($kind, |$key, $decode| $typed, {
+            type $key = [u8];
+            let $decode = |value| Ok::<_, Error>(Cow::<[u8]>::Borrowed(value));
+            $typed
+        }, $ordered)
+    };
+    ($kind:expr, |$key:ident, $decode:ident| $number:expr, $hashed:expr, $ordered:expr) => {
+        by_kind!(@ $kind, $key, $decode, $number, $hashed, $ordered;
+            Bool bool, I8 i8, I16 i16, I32 i32, F32 f32, I64 i64, F64 f64)
+    };
+    (@ $kind:expr, $key:ident, $decode:ident, $number:expr, $hashed:expr, $ordered:expr; $($name:ident $type:ty),*) => {
+        match $kind {
+            $(IndexKind::$name => {
+                type $key = $type;
+                let $decode = decode_number::<$type>;
+                $number
+            })*
+            IndexKind::Hashed => $hashed,
+            IndexKind::Ordered => $ordered,
+        }
+    };
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct TableIndex {
+    pub(super) kind: IndexKind,
+    pub(super) spaces: IndexSpaces,
+}
+
+impl TableIndex {
+    pub(super) fn create(editor: &mut Editor, kind: IndexKind) -> Result<Self> {
+        let spaces = IndexSpaces {
+            values: editor.pages.create_space()?,
+            postings: editor.pages.create_space()?,
+        };
+        by_kind!(
+            kind,
+            |K, _decode| editor.new_index::<K>(spaces.values)?,
+            editor.tree(spaces.values).map(drop)?
+        );
+        Ok(Self { kind, spaces })
+    }
+
+    /// The rows that have `value`, or with `None` those that are null.
+    #[inline]
+    pub(super) fn get(self, view: View<'_>, value: Option<&[u8]>) -> Result<Option<Pointer>> {
+        let Some(value) = value else { return Ok(Some(Pointer::List(ListId::NULLS))) };
+        let id = self.spaces.values;
+        by_kind!(
+            self.kind,
+            |K, decode| IndexRef::<K, _>::open(view.space(id)?)?
+                .get(&decode(value)?)?
+                .map(Pointer::decode),
+            view.tree(id)?.get(value)?.as_deref().map(Pointer::parse)
+        )
+        .transpose()
+    }
+
+    /// Gives each value a pointer, or takes it out.
+    #[inline]
+    pub(super) fn set_all(
+        self,
+        editor: &mut Editor,
+        entries: &[(&[u8], Option<Pointer>)],
+    ) -> Result<()> {
+        let id = self.spaces.values;
+        by_kind!(
+            self.kind,
+            |K, decode| {
+                let mut index = Index::<K, _>::open(editor.pages.space_mut(id)?)?;
+                for &(value, pointer) in entries {
+                    match pointer {
+                        Some(pointer) => index.insert(&decode(value)?, pointer.encode())?,
+                        None => index.remove(&decode(value)?)?,
+                    };
+                }
+            },
+            {
+                let mut tree = editor.tree(id)?;
+                for &(value, pointer) in entries {
+                    match pointer {
+                        Some(pointer) => {
+                            tree.insert(value, &pointer.encode().get().to_be_bytes())?
+                        }
+                        None => tree.remove(value)?,
+                    };
+                }
+            }
+        );
+        Ok(())
+    }
+
+    #[inline]
+    fn set(self, editor: &mut Editor, value: &[u8], pointer: Option<Pointer>) -> Result<()> {
+        self.set_all(editor, &[(value, pointer)])
+    }
+
+    /// Adds `row` to `value`, which leads to `found`.
+    pub(super) fn add(
+        self,
+        editor: &mut Editor,
+        value: Option<&[u8]>,
+        found: Option<Pointer>,
+        row: RowId,
+    ) -> Result<()> {
+        let moved = self.join(editor, found, &[row])?.zip(value);
+        moved.map_or(Ok(()), |(pointer, value)| self.set(editor, value, Some(pointer)))
+    }
+
+    /// Joins `rows`, which ascend, to those at `found`. Only a list takes none. Returns the pointer to
+    /// them all, unless that is still `found`.
+    #[inline]
+    pub(super) fn join(
+        self,
+        editor: &mut Editor,
+        found: Option<Pointer>,
+        rows: &[RowId],
+    ) -> Result<Option<Pointer>> {
+        let space = self.spaces.postings;
+        let mut all = match (found, rows) {
+            (Some(Pointer::List(list)), _) => {
+                return postings::add(editor, space, list, rows).map(|()| None);
+            }
+            (None, &[row]) => return Ok(Some(Pointer::Row(row))),
+            (None, _) => Vec::new(),
+            (Some(Pointer::Row(row)), _) => vec![row],
+        };
+        all.extend_from_slice(rows);
+        all.sort_unstable();
+        let list = postings::unused_id(editor.view(), space)?;
+        postings::add(editor, space, list, &all).map(|()| Some(Pointer::List(list)))
+    }
+
+    pub(super) fn remove(
+        self,
+        editor: &mut Editor,
+        value: Option<&[u8]>,
+        row: RowId,
+    ) -> Result<()> {
+        match (self.get(editor.view(), value)?, value) {
+            (Some(Pointer::Row(found)), Some(value)) if found == row => {
+                self.set(editor, value, None)
+            }
+            (Some(Pointer::List(list)), _) => {
+                let only = postings::remove(editor, self.spaces.postings, list, row)?;
+                only.zip(value).map_or(Ok(()), |(only, value)| {
+                    self.set(editor, value, Some(Pointer::Row(only)))
+                })
+            }
+            _ => Err(missing_row()),
+        }
+    }
+
+    /// A walk over the pointers of `values`. A hashed index has only the walk over all.
+    pub(super) fn walk(self, view: View<'_>, values: &SpanBuf) -> Result<Box<dyn Pointers>> {
+        let id = self.spaces.values;
+        Ok(by_kind!(
+            self.kind,
+            |K, decode| {
+                let bound = |bound: Bound<&[u8]>| match bound {
+                    Bound::Included(value) => decode(value).map(Bound::Included),
+                    Bound::Excluded(value) => decode(value).map(Bound::Excluded),
+                    Bound::Unbounded => Ok(Bound::Unbounded),
+                };
+                let range = (bound(values.span().0)?, bound(values.span().1)?);
+                Box::new(Numbers(IndexRef::<K, _>::open(view.space(id)?)?.cursor(range)?))
+            },
+            Box::new(IndexCursor::<[u8]>::new()),
+            Box::new(view.tree(id)?.cursor(values.span())?)
+        ))
+    }
+
+    pub(super) fn check(self, view: View<'_>) -> Result<()> {
+        let id = self.spaces.values;
+        Ok(by_kind!(
+            self.kind,
+            |K, _decode| IndexRef::<K, _>::open(view.space(id)?)?.check(),
+            view.tree(id)?.check()
+        )?)
+    }
+}
+
+pub(super) fn missing_row() -> Error {
+    Error::corrupt("each row in each index")
+}
+
+/// A place in an index of any layout.
+pub(super) trait Pointers: Send + Sync {
+    fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>>;
+
+    fn boxed(&self) -> Box<dyn Pointers>;
+}
+
+impl Clone for Box<dyn Pointers> {
+    fn clone(&self) -> Self {
+        self.boxed()
+    }
+}
+
+#[derive(Clone)]
+struct Numbers<K: IndexKey>(IndexCursor<K>);
+
+impl<K: OrderedKey> Pointers for Numbers<K> {
+    fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>> {
+        let index = IndexRef::open(view.space(values)?)?;
+        let entry = if end == End::Front { self.0.next(&index) } else { self.0.next_back(&index) };
+        entry?.map(|(_, pointer)| Pointer::decode(pointer)).transpose()
+    }
+
+    fn boxed(&self) -> Box<dyn Pointers> {
+        Box::new(self.clone())
+    }
+}
+
+impl Pointers for IndexCursor<[u8]> {
+    fn step(&mut self, view: View<'_>, values: SpaceId, _: End) -> Result<Option<Pointer>> {
+        self.next(&IndexRef::open(view.space(values)?)?)?
+            .map(|(_, pointer)| Pointer::decode(pointer))
+            .transpose()
+    }
+
+    fn boxed(&self) -> Box<dyn Pointers> {
+        Box::new(self.clone())
+    }
+}
+
+impl Pointers for BytesCursor {
+    fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>> {
+        end.step(self, &view.tree(values)?)?
+            .map(|entry| Pointer::parse(&entry.value()?))
+            .transpose()
+    }
+
+    fn boxed(&self) -> Box<dyn Pointers> {
+        Box::new(self.clone())
+    }
+}

@@ -1,0 +1,84 @@
+//! Walking the ordered trees that hold sorted maps, large sorted sets and tables.
+
+use std::iter::from_fn;
+use std::marker::PhantomData;
+
+use fmt_btree_index::{BytesCursor, Entry};
+use kist_pager::{SpaceId, SpaceView};
+
+use super::copy::{Part, Parts};
+use super::view::{Tree, View};
+use super::walk::{Run, Walk};
+use crate::model::error::Result;
+use crate::model::lent::{Lent, Pair};
+use crate::model::range::End;
+
+pub(crate) type TreeEntry<'a> = Entry<'a, SpaceView<'a>>;
+
+/// What a collection yields for an entry of its tree.
+pub(crate) trait FromTreeEntry: Lent {
+    fn from_tree_entry<'a>(entry: &TreeEntry<'a>) -> Result<Self::At<'a>>;
+}
+
+impl FromTreeEntry for Pair {
+    #[inline]
+    fn from_tree_entry<'a>(entry: &TreeEntry<'a>) -> Result<Self::At<'a>> {
+        Ok((entry.key()?, entry.value()?))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct TreeWalk<L> {
+    space: SpaceId,
+    cursor: BytesCursor,
+    item: PhantomData<fn() -> L>,
+}
+
+impl<L: FromTreeEntry> TreeWalk<L> {
+    #[inline]
+    pub(crate) fn over<'a>(space: SpaceId, cursor: BytesCursor) -> Run<'a, Self> {
+        Run::Many(Self { space, cursor, item: PhantomData })
+    }
+}
+
+impl<L: FromTreeEntry> Walk for TreeWalk<L> {
+    type Item = L;
+
+    #[inline]
+    fn step<'a>(&mut self, view: View<'a>, end: End) -> Result<Option<L::At<'a>>> {
+        end.step(&mut self.cursor, &view.tree(self.space)?)?
+            .as_ref()
+            .map(L::from_tree_entry)
+            .transpose()
+    }
+}
+
+impl End {
+    /// Takes from this end of a range of `tree`.
+    #[inline]
+    pub(crate) fn step<'a>(
+        self,
+        range: &mut BytesCursor,
+        tree: &Tree<'a>,
+    ) -> Result<Option<TreeEntry<'a>>> {
+        Ok(match self {
+            Self::Front => range.next(tree),
+            Self::Back => range.next_back(tree),
+        }?)
+    }
+}
+
+/// Turns each entry of `tree` into a part of a copy. After a damaged entry it goes on with the next.
+pub(super) fn tree_parts<'a>(
+    tree: Tree<'a>,
+    part: impl Fn(TreeEntry<'a>) -> Result<Part<'a>> + 'a,
+) -> Parts<'a> {
+    let (mut entries, mut ranks) = (tree.iter(), 0..tree.len());
+    Box::new(from_fn(move || {
+        let (_, entry) = ranks.next().zip(entries.next())?;
+        if entry.is_err() {
+            entries = tree.range_by_rank(ranks.clone());
+        }
+        Some(entry.map_err(Into::into).and_then(&part))
+    }))
+}
