@@ -106,7 +106,7 @@ fn passing_a_load_of_three_quarters_adds_an_aligned_array_and_moves_no_record() 
     assert_eq!(&space[FIRST_RECORD + 41..][..2], b"10");
 }
 
-/// A lookup written from the tables in the README alone.
+/// A lookup written from the tables in `docs/format/hashmap.md` alone.
 fn read_by_the_tables<'a>(bytes: &'a [u8], key: &[u8]) -> Option<&'a [u8]> {
     let field = |at| word(bytes, at) as usize;
     let in_oldest = |array: usize, index: usize| match field(BACK_PIECE) {

@@ -99,7 +99,7 @@ const STRING: &[Command] = rows! { "string":
     "decrby"       3 [Fast] ONE   write(strings::decrby)      "Subtracts from an integer";
     "get"          2 [Fast] ONE   read(strings::get)          "Gives a string";
     "getdel"       2 [Fast] ONE   write(strings::getdel)      "Gives a string and removes it";
-    "getex"       -2 [Fast] ONE   write(strings::getex)       "Gives a string, sets its deadline";
+    "getex"       -2 [Fast] ONE   write(strings::getex)       "Gives a string, sets its TTL";
     "getrange"     4 []     ONE   read(strings::getrange)     "Gives a part of a string";
     "getset"       3 [Fast] ONE   write(strings::getset)      "Sets a string, gives the old one";
     "incr"         2 [Fast] ONE   write(strings::incr)        "Adds 1 to an integer";
@@ -235,13 +235,13 @@ const GENERIC: &[Command] = rows! { "generic":
     "del"         -2 []     ALL     write(keys::del)           "Removes keys";
     "dump"         2 []     ONE     read(dump::dump)           "Gives a value in Redis's format";
     "exists"      -2 [Fast] ALL     read(keys::exists)         "Counts the keys that are present";
-    "expire"      -3 [Fast] ONE     write(expiry::expire)      "Sets a deadline, seconds from now";
-    "expireat"    -3 [Fast] ONE     write(expiry::expireat)    "Sets a deadline as a Unix time";
-    "expiretime"   2 [Fast] ONE     read(expiry::expiretime)   "Gives a deadline as a Unix time";
+    "expire"      -3 [Fast] ONE     write(expiry::expire)      "Sets a TTL in seconds";
+    "expireat"    -3 [Fast] ONE     write(expiry::expireat)    "Sets the expiry as a Unix time";
+    "expiretime"   2 [Fast] ONE     read(expiry::expiretime)   "Gives the expiry as a Unix time";
     "keys"         2 []     NONE    read(keys::keys)           "Gives all keys that match a glob";
     "move"         3 [Fast] ONE     write(keys::move_key)      "Moves a key to another keyspace";
     "object"      -2 []     NONE    container(OBJECT)          "Tells how a value is stored";
-    "persist"      2 [Fast] ONE     write(expiry::persist)     "Removes a deadline";
+    "persist"      2 [Fast] ONE     write(expiry::persist)     "Removes a TTL";
     "pexpire"     -3 [Fast] ONE     write(expiry::pexpire)     "EXPIRE in milliseconds";
     "pexpireat"   -3 [Fast] ONE     write(expiry::pexpireat)   "EXPIREAT in milliseconds";
     "pexpiretime"  2 [Fast] ONE     read(expiry::pexpiretime)  "EXPIRETIME in milliseconds";
@@ -254,7 +254,7 @@ const GENERIC: &[Command] = rows! { "generic":
     "sort"        -2 []     SORT    write(sort::sort)          "Sorts a list, set or sorted set";
     "sort_ro"     -2 []     SORT_RO read(sort::sort_ro)        "SORT without STORE";
     "touch"       -2 [Fast] ALL     read(keys::exists)         "Does what EXISTS does";
-    "ttl"          2 [Fast] ONE     read(expiry::ttl)          "Gives the seconds to a deadline";
+    "ttl"          2 [Fast] ONE     read(expiry::ttl)          "Gives the TTL in seconds";
     "type"         2 [Fast] ONE     read(keys::type_of)        "Gives the type of a value";
     "unlink"      -2 [Fast] ALL     write(keys::del)           "Does what DEL does";
 };

@@ -15,7 +15,7 @@ const INTRODUCTION: &str = "\
 `kist exec` and `kist serve` run these commands of Redis 7.0, with its options, replies and errors.
 The [README of `kist-commands`](../crates/kist-commands/README.md) has the limits, and what differs.
 
-*Words* counts the command's name too. *Server* marks a command that needs a connection to
+*Arity* counts the name and the arguments. *Server* marks a command that needs a connection to
 `kist serve`. A blocking command waits only there, and not within `MULTI`.
 ";
 
@@ -31,7 +31,7 @@ fn page() -> Result<String, fmt::Error> {
     let code = |command: &Command| format!("`{}`", command.name().to_uppercase().replace('|', " "));
     for group in supported {
         writeln!(page, "\n## {}\n", title(group[0]))?;
-        writeln!(page, "| Command | Words | Kind | What it does |\n|---|---|---|---|")?;
+        writeln!(page, "| Command | Arity | Kind | What it does |\n|---|---|---|---|")?;
         for command in
             group.iter().flat_map(|&command| [command].into_iter().chain(command.subcommands()))
         {

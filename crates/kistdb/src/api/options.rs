@@ -52,8 +52,8 @@ impl Options {
         Self::default()
     }
 
-    /// Whether to read or write, and whether a missing file is created. One handle writes, or any
-    /// number read. Reading never changes the file, not even one that a crash left.
+    /// Whether to read or write, and whether a missing file is created. A file can be open once for
+    /// writing, or any number of times for reading. Reading never changes the file, even after a crash.
     #[must_use]
     pub fn access(self, access: Access) -> Self {
         Self { pager: self.pager.access(access), settings: Settings { access, ..self.settings } }
@@ -65,9 +65,9 @@ impl Options {
         Self { pager: self.pager.durability(durability), ..self }
     }
 
-    /// The bytes of memory for changed pages, at least 64 KiB. A transaction may be larger. Unchanged
-    /// pages are cached by the operating system. Old snapshots can add as much again; beyond that,
-    /// their changed pages go to the file.
+    /// The bytes of memory for changed (dirty) pages, at least 64 KiB. A transaction may be larger
+    /// than this. Unchanged pages are cached by the operating system. Old snapshots can hold as much
+    /// memory again; beyond that, their changed pages are moved to the file.
     #[must_use]
     pub fn memory_budget(self, bytes: u64) -> Self {
         let settings = Settings { memory_budget: bytes, ..self.settings };
@@ -75,32 +75,32 @@ impl Options {
     }
 
     /// The greatest length of the file in bytes, at least 64 KiB. Reaching it is like a full disk:
-    /// what adds data is refused with [`StorageFull`](std::io::ErrorKind::StorageFull), and removing
-    /// data makes room again. A file that is longer already opens, and does not grow.
+    /// a commit that adds data fails with [`StorageFull`](std::io::ErrorKind::StorageFull), and
+    /// removing data makes room again. A file that is already longer still opens, but does not grow.
     #[must_use]
     pub fn max_size(self, bytes: u64) -> Self {
         Self { pager: self.pager.max_size(bytes), ..self }
     }
 
-    /// How many bytes one optimistic transaction may change, 64 MiB by default. Its pages and its
-    /// list of edits are each held to this.
+    /// How many bytes one optimistic transaction may change, 64 MiB by default. The limit applies
+    /// separately to its changed pages and to its list of edits.
     #[must_use]
     pub fn optimistic_limit(self, bytes: u64) -> Self {
         Self { settings: Settings { optimistic_limit: bytes, ..self.settings }, ..self }
     }
 
-    /// The clock by which deadlines are judged, in place of the system's. It is taken at its word
-    /// even if it goes back, which the system's is not.
+    /// The clock by which deadlines are judged, in place of the system's. If this clock goes
+    /// backwards, the database's time does too. With the system's clock, time stands still instead.
     #[must_use]
     pub fn clock(self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
         let clock = Clock(Some(Arc::new(clock)));
         Self { settings: Settings { clock, ..self.settings }, ..self }
     }
 
-    /// Whether a thread looks after the database, as it does by default. It frees expired names and
-    /// cleared keyspaces, also at closing, and gives room and memory back when writers are quiet.
+    /// Whether a background thread maintains the database, as it does by default. It frees expired
+    /// names and cleared keyspaces, also at closing, and returns disk space and memory when idle.
     ///
-    /// Without it, such names are absent all the same, and writers free them as they add others.
+    /// Without it, such names are still absent to every read, and writers free them as they add others.
     /// [`Database::sweep`] and [`Database::compact`] do the rest.
     #[must_use]
     pub fn sweeper(self, sweeper: bool) -> Self {

@@ -22,30 +22,31 @@ use crate::tracking::write_set::{Marks, WriteSet};
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Seeds {
     Random,
-    /// That of the collection which is being copied.
+    /// The seed of the collection that is being copied, so that scan cursors stay valid.
     Kept(u64),
-    /// From the space's id, so that a simulated run can be repeated exactly.
+    /// The seed is the space's id, so that a simulated run can be repeated exactly.
     #[cfg(feature = "simulate")]
     Repeatable,
 }
 
-/// A transaction's pages, with what it has changed in them.
+/// The pager's transaction, together with the write set that describes its changes.
 #[derive(Debug)]
 pub(crate) struct Editor {
     pub(crate) pages: kist_pager::Transaction,
     pub(crate) write_set: WriteSet,
     pub(crate) now: Moment,
-    /// What its edits may have added, as so many small names. With none, it only removes.
+    /// An estimate of what the edits have added, counted in small names. It is 0 in a transaction
+    /// that only removes, which may use the reserve of a full disk.
     pub(crate) added_names: u64,
     pub(crate) stride: Stride,
     pub(crate) litter: Litter,
-    /// Saves parsing a schema for each row that is written.
+    /// The schema of the table that was last written, which saves parsing it for each row.
     pub(super) last_layout: Option<Arc<Layout>>,
     pub(super) seeds: Seeds,
     pub(crate) recent: Recent,
 }
 
-/// The record that was last edited or written, which the next operation mostly wants again.
+/// A cache of the record that was last edited or written. The next operation usually wants the same.
 #[derive(Debug, Default)]
 pub(crate) struct Recent {
     name: Option<Name>,
@@ -58,13 +59,13 @@ impl Recent {
         self.name.as_ref().filter(|known| *known == name).map(|_| &self.record[..])
     }
 
-    /// Must be called whenever a name can come to stand for another record, other than by `put`.
+    /// Empties the cache. Anything but [`Editor::put`] that changes the record of a name must call it.
     pub(crate) fn forget(&mut self) {
         self.name = None;
     }
 }
 
-/// A collection that is being edited, as it was found.
+/// The record of a collection that is being edited, as it was before the edit.
 pub(crate) struct Slot<'t> {
     pub(crate) target: &'t Target,
     pub(crate) deadline: Option<Moment>,
@@ -89,7 +90,7 @@ impl Editor {
         View { pages: Pages::Transaction(self), now: self.now }
     }
 
-    /// The hash map in a space, which is laid out if the space is empty.
+    /// Opens the hash map in a space, or creates one if the space is empty.
     #[inline]
     pub(crate) fn hashed(&mut self, id: SpaceId) -> Result<HashMap<SpaceMut<'_>>> {
         let space = self.pages.space_mut(id)?;
@@ -102,7 +103,7 @@ impl Editor {
         }?)
     }
 
-    /// Lays out an index in an empty space.
+    /// Creates an index in an empty space.
     pub(super) fn new_index<K: fmt_btree_index::Key + ?Sized>(
         &mut self,
         id: SpaceId,
@@ -121,7 +122,7 @@ impl Editor {
         Ok(BytesTree::open_or_create(self.pages.space_mut(id)?)?)
     }
 
-    /// Finds the collection of `target`. One whose deadline has come is freed first.
+    /// Finds the collection of `target`. If it has expired, it is deleted and counts as absent.
     #[inline]
     pub(crate) fn load<'t>(&mut self, target: &'t Target) -> Result<Slot<'t>> {
         let absent = Slot { target, deadline: None, found: BodyBuf::Absent };
@@ -132,7 +133,7 @@ impl Editor {
         }
         target.check(&record.holds)?;
         let slot = Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) };
-        // An inline one is about to be written, and is remembered then.
+        // The record of a small collection is about to be rewritten, which caches it anyway.
         if matches!(record.body, Body::Spaces(_)) && self.recent.of(&target.name).is_none() {
             self.recent = Recent { name: Some(target.name.clone()), record: bytes.to_vec() };
         }
@@ -163,7 +164,7 @@ impl Editor {
         self.delete(&slot.target.name, Marks::RECORD)
     }
 
-    /// Writes a record, and nothing else.
+    /// Writes a record. The caller updates the deadline tree and the write set.
     pub(crate) fn put(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
         let mut bytes = std::mem::take(&mut self.recent).record;
         record.encode(&mut bytes);
@@ -173,7 +174,7 @@ impl Editor {
         Ok(())
     }
 
-    /// Removes a name, present or expired, with all that it holds. It costs O(1).
+    /// Removes a name, live or expired, with all that it holds, in O(1). The write set gets `marks`.
     pub(crate) fn delete(&mut self, name: &Name, marks: Marks) -> Result<()> {
         if self.release(name)? {
             self.remove_record(name)?;

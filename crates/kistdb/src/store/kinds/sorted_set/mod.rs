@@ -1,7 +1,7 @@
-//! A sorted set, ordered by **place**: the eight bytes of a score that order as it does, then the
-//! member.
+//! A sorted set. Its members are ordered by their *place*, which is a byte string: the score in its
+//! eight-byte order-preserving encoding, followed by the member.
 //!
-//! A small one is a ziplist of members and scores in turn, in that order. A large one has two
+//! A small set is a ziplist of alternating members and scores, sorted by place. A large one has two
 //! spaces: a hash map from member to score, and an ordered tree whose keys are the places.
 
 pub(crate) mod edit;

@@ -1,9 +1,11 @@
-//! A table, in three spaces and two more for each index.
+//! A table, which has three spaces and two more for each index.
 //!
-//! The first holds the id of the next row and the schema (see `layout`). The second is an ordered
-//! tree from a row's big-endian id to the row (see `row`). The third is an ordered tree from the
-//! primary key to that id, and is an empty space until a row has a key. An `index` maps a
-//! value to a row, or to one of its `postings`.
+//! The first space holds the id of the next row, and the schema (see [`layout`]). The second is an
+//! ordered tree from a row's big-endian id to the [`row`]. The third is an ordered tree from the
+//! primary key to that id, and is an empty space until a row has a key.
+//!
+//! An [`index`] maps each value to the one row that has it, or else to a list of rows in the index's
+//! [`postings`].
 
 mod check;
 mod define;
