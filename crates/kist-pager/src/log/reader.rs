@@ -4,14 +4,14 @@ use fmt_space::{Offset, Result};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 use zerocopy::FromBytes;
 
-use super::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout, Position};
-use crate::store::Store;
-use crate::version::CommitNumber;
+use crate::file::page_file::PageFile;
+use crate::ids::CommitNumber;
+use crate::log::format::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout, Position};
 
 const WINDOW_BYTES: u64 = 256 << 10;
 
 pub(crate) struct Reader<'a> {
-    store: &'a Store,
+    file: &'a PageFile,
     layout: &'a Layout,
     end: Position,
     cursor: Cursor,
@@ -23,13 +23,13 @@ pub(crate) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(
-        store: &'a Store,
+        file: &'a PageFile,
         layout: &'a Layout,
         start: Cursor,
         after: CommitNumber,
     ) -> Self {
         let (end, window_start) = (layout.end(), start.position);
-        Self { store, layout, end, cursor: start, commit: after, window: Vec::new(), window_start }
+        Self { file, layout, end, cursor: start, commit: after, window: Vec::new(), window_start }
     }
 
     /// The offset in the file of the next record.
@@ -58,7 +58,7 @@ impl<'a> Reader<'a> {
             if self.header_at(later)?.is_some_and(|header| header.synced.get() >= commit.get()) {
                 let expected =
                     format_args!("the log record of commit {}, which was synced", commit.get());
-                return Err(self.store.corrupt(self.offset(), expected));
+                return Err(self.file.corrupt(self.offset(), expected));
             }
         }
         Ok(None)
@@ -95,7 +95,7 @@ impl<'a> Reader<'a> {
             && let Some((offset, room)) = self.layout.locate(Position(start.0 + done))
         {
             let step = room.min(len - done);
-            self.store.read_at(offset, &mut self.window[done as usize..][..step as usize])?;
+            self.file.read_at(offset, &mut self.window[done as usize..][..step as usize])?;
             done += step;
         }
         Ok(())

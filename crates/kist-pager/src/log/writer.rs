@@ -4,15 +4,15 @@ use fmt_space::Result;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 use zerocopy::IntoBytes;
 
-use super::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout};
-use crate::store::Store;
-use crate::version::CommitNumber;
+use crate::file::page_file::PageFile;
+use crate::ids::CommitNumber;
+use crate::log::format::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout};
 
 /// Fills in the header at the front of `record`, writes it at `cursor`, and returns the cursor
 /// after it. The layout must have room. A failure that does not stop the store leaves the record
 /// torn.
 pub(crate) fn append(
-    store: &Store,
+    file: &PageFile,
     layout: &Layout,
     cursor: Cursor,
     record: &mut Vec<u8>,
@@ -39,7 +39,7 @@ pub(crate) fn append(
         let (offset, room) = layout.locate(position).expect("the log has room for the record");
         let piece;
         (piece, rest) = rest.split_at(room.min(rest.len() as u64) as usize);
-        store.write_decisive(offset, piece, if rest.is_empty() { padding } else { 0 })?;
+        file.write_decisive(offset, piece, if rest.is_empty() { padding } else { 0 })?;
         position.0 += piece.len() as u64;
     }
     Ok(Cursor { position, chain })

@@ -1,0 +1,78 @@
+//! How a file is opened, and the limits that follow from the memory budget.
+
+use std::path::Path;
+
+use fmt_space::{Access, Result};
+
+use crate::api::pager::Pager;
+use crate::commit::commits::Durability;
+use crate::commit::limits::{Limits, MIB};
+use crate::disk::real::RealDisk;
+
+/// Settings for opening a file.
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub(crate) access: Access,
+    pub(crate) durability: Durability,
+    pub(crate) limits: Limits,
+    pub(crate) max_bytes: u64,
+    /// Without threads, a checkpoint advances a step with each transaction and nothing syncs by
+    /// the clock, so that a run can be repeated exactly.
+    pub(crate) threads: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let limits = Limits { budget_bytes: 256 * MIB };
+        let (access, durability) = (Access::Create, Durability::Synced);
+        Self { access, durability, limits, max_bytes: u64::MAX, threads: true }
+    }
+}
+
+impl Options {
+    /// The defaults: create the file if it is missing, sync every commit, use up to 256 MiB.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to read or write, and whether a missing file is created. Reading never changes the
+    /// file, not even one that a crash left.
+    #[must_use]
+    pub fn access(mut self, access: Access) -> Self {
+        self.access = access;
+        self
+    }
+
+    /// When commits reach the disk, unless a transaction says otherwise.
+    #[must_use]
+    pub fn durability(mut self, durability: Durability) -> Self {
+        self.durability = durability;
+        self
+    }
+
+    /// The memory for changed pages, at least 64 KiB. Unchanged pages are cached by the operating
+    /// system. Old snapshots can add as much again; beyond that, their changed pages go to the file.
+    #[must_use]
+    pub fn memory_budget(mut self, bytes: u64) -> Self {
+        self.limits.budget_bytes = bytes.max(64 << 10);
+        self
+    }
+
+    /// The greatest length of the file, at least 64 KiB. Reaching it is like a full disk. A file
+    /// that is longer already opens, and does not grow.
+    #[must_use]
+    pub fn max_size(mut self, bytes: u64) -> Self {
+        self.max_bytes = bytes.max(64 << 10);
+        self
+    }
+
+    /// Opens the file. An empty one becomes a new database.
+    ///
+    /// # Errors
+    /// [`WrongFormat`](crate::ErrorKind::WrongFormat), [`NewerFormat`](crate::ErrorKind::NewerFormat),
+    /// [`Locked`](crate::ErrorKind::Locked) or [`Corrupt`](crate::ErrorKind::Corrupt), with the file
+    /// left untouched.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Pager> {
+        Pager::open_disk(Box::new(RealDisk::open(path.as_ref(), self.access)?), self)
+    }
+}

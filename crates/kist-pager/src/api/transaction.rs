@@ -1,0 +1,224 @@
+//! Transactions and their savepoints.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fmt_space::{Error, ErrorKind, Result, Space};
+
+use crate::api::shared::WriteLock;
+use crate::api::snapshot::Snapshot;
+use crate::commit::commits::{Durability, PendingCommit};
+use crate::commit::room::Leave;
+use crate::ids::{CommitNumber, PAGE_LEN, SpaceId};
+use crate::log::edits::Mark;
+use crate::memory::draft::Draft;
+use crate::memory::overlay::Tally;
+use crate::memory::space_mut::SpaceMut;
+use crate::memory::version::Version;
+use crate::memory::view::SpaceView;
+
+/// Edits that commit together or not at all. Dropping it rolls them back.
+///
+/// It stays on the thread that began it:
+///
+/// ```compile_fail,E0277
+/// fn hand_over(tx: kist_pager::Transaction) {
+///     std::thread::spawn(move || tx.commit());
+/// }
+/// ```
+pub struct Transaction {
+    draft: Draft,
+    /// The savepoints that can still be returned to, oldest first.
+    savepoints: Vec<SavedState>,
+    /// `None` in a fork.
+    lock: Option<WriteLock>,
+}
+
+/// A state of a transaction to return to, or to release. It costs O(1).
+#[derive(Debug)]
+#[must_use = "pages that it shares are copied on every edit until it is released"]
+pub struct Savepoint {
+    depth: usize,
+    serial: u64,
+}
+
+struct SavedState {
+    serial: u64,
+    version: Version,
+    redo: Mark,
+    tally: Tally,
+    failure: Option<Error>,
+}
+
+impl Transaction {
+    pub(crate) fn new(draft: Draft, lock: Option<WriteLock>) -> Self {
+        Self { draft, savepoints: Vec::new(), lock }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn draft_mut(&mut self) -> &mut Draft {
+        &mut self.draft
+    }
+
+    /// A space, for reading, with this transaction's edits.
+    #[inline]
+    pub fn space(&self, id: SpaceId) -> Result<SpaceView<'_>> {
+        self.draft.ensure_sound()?;
+        self.draft.version.space(id)
+    }
+
+    /// A space, for editing.
+    #[inline]
+    pub fn space_mut(&mut self, id: SpaceId) -> Result<SpaceMut<'_>> {
+        SpaceMut::open(&mut self.draft, id)
+    }
+
+    /// Makes an empty space.
+    pub fn create_space(&mut self) -> Result<SpaceId> {
+        self.draft.create_space()
+    }
+
+    /// Empties a space, after which it takes no room. A checkpoint frees the pages later, so the
+    /// cost does not grow with what is stored.
+    pub fn drop_space(&mut self, id: SpaceId) -> Result<()> {
+        self.space_mut(id)?.resize(0)
+    }
+
+    /// The state so far, uncommitted edits included, in O(1).
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        self.draft.ensure_sound()?;
+        Ok(Snapshot(Arc::new(self.draft.version.clone())))
+    }
+
+    /// The last commit that this transaction builds on.
+    pub fn base_commit(&self) -> CommitNumber {
+        self.draft.version.commit
+    }
+
+    /// Marks the state so far.
+    pub fn savepoint(&mut self) -> Savepoint {
+        static SERIALS: AtomicU64 = AtomicU64::new(0);
+        let serial = SERIALS.fetch_add(1, Ordering::Relaxed);
+        let Draft { version, redo, tally, failure, .. } = &self.draft;
+        let (version, failure) = (version.clone(), failure.clone());
+        self.savepoints.push(SavedState {
+            serial,
+            version,
+            redo: redo.mark(),
+            tally: *tally,
+            failure,
+        });
+        Savepoint { depth: self.savepoints.len() - 1, serial }
+    }
+
+    /// Keeps the edits since `savepoint`, and ends it and all later ones.
+    ///
+    /// # Panics
+    /// If the savepoint has ended, or is of another transaction.
+    pub fn release(&mut self, savepoint: Savepoint) {
+        self.end(savepoint);
+    }
+
+    /// Undoes the edits since `savepoint`, and ends it and all later ones. A failure since then is
+    /// undone too, and pages spilled since then are free again.
+    ///
+    /// # Panics
+    /// If the savepoint has ended, or is of another transaction.
+    pub fn rollback_to(&mut self, savepoint: Savepoint) {
+        let saved = self.end(savepoint);
+        self.draft.redo.rewind(saved.redo);
+        self.draft.version = saved.version;
+        self.draft.tally = saved.tally;
+        self.draft.failure = saved.failure;
+    }
+
+    #[expect(clippy::needless_pass_by_value, reason = "a savepoint ends once")]
+    fn end(&mut self, savepoint: Savepoint) -> SavedState {
+        let Savepoint { depth, serial } = savepoint;
+        let open = self.savepoints.get(depth).is_some_and(|saved| saved.serial == serial);
+        assert!(open, "the savepoint has ended, or is of another transaction");
+        self.savepoints.truncate(depth + 1);
+        self.savepoints.swap_remove(depth)
+    }
+
+    /// Fails the transaction, for a caller whose own sequence of edits was cut short by `cause`.
+    /// It can then only roll back, whole or to an earlier savepoint.
+    pub fn fail(&mut self, cause: Error) {
+        self.draft.failure.get_or_insert(cause);
+    }
+
+    /// Overrides the pager's durability for this commit. One that changes nothing syncs nothing.
+    pub fn set_durability(&mut self, durability: Durability) {
+        if let Some(lock) = &mut self.lock {
+            lock.durability = durability;
+        }
+    }
+
+    /// Lets this commit use the free pages that the file keeps in reserve for a full disk. It is for
+    /// a transaction that stores no more than it frees; any other uses the reserve up for good.
+    pub fn use_reserve(&mut self) {
+        if let Some(lock) = &mut self.lock {
+            lock.leave = Leave::Half;
+        }
+    }
+
+    /// About how much free room storing the edits so far takes, whatever they free.
+    pub fn changed_bytes(&self) -> u64 {
+        self.draft.tally.own_pages * PAGE_LEN
+    }
+
+    /// Whether the edits so far fit the file without its reserve. It grows the file if they need
+    /// that, and is true in a fork.
+    ///
+    /// A transaction that must succeed on a full disk asks this before any edit that it could leave
+    /// out.
+    #[inline]
+    pub fn has_room(&mut self) -> bool {
+        let Tally { own_pages, fresh_pages, table_pages, .. } = self.draft.tally;
+        // Spilled pages are fresh and no longer its own, and have their room already.
+        let pages = fresh_pages.min(own_pages) + table_pages;
+        self.lock.as_mut().is_none_or(|lock| lock.has_room_for(pages))
+    }
+
+    /// Commits, and returns once snapshots see the commit.
+    ///
+    /// # Errors
+    /// A failed sync, or a write to the log or the superblock that fails for any reason but a full
+    /// disk, stops the pager: the next transaction is refused with [`Stopped`](ErrorKind::Stopped),
+    /// and this commit may or may not be there when the file is next opened. After an error that
+    /// does not stop it, it is not.
+    pub fn commit(self) -> Result<()> {
+        self.submit(|_| ())?.wait()
+    }
+
+    /// Commits and lets the next writer begin, without waiting for the sync.
+    ///
+    /// If anything changed, `applied` is called with the commit's number before the next writer
+    /// begins, so such calls come in commit order. Snapshots may see the commit already.
+    pub fn submit(self, applied: impl FnOnce(CommitNumber)) -> Result<PendingCommit> {
+        let Self { draft, savepoints, lock } = self;
+        drop(savepoints);
+        let Some(lock) = lock else {
+            return Err(Error::new(ErrorKind::InvalidInput, "a fork cannot commit"));
+        };
+        draft.version.file().ensure_own()?;
+        draft.ensure_sound()?;
+        lock.submit(draft, applied)
+    }
+
+    /// Undoes every edit, and returns once all that the transaction read is published.
+    ///
+    /// # Errors
+    /// If a commit that the transaction built on has failed, so that what it read never held.
+    pub fn rollback(self) -> Result<()> {
+        drop((self.draft, self.savepoints));
+        self.lock.map_or(Ok(()), |lock| lock.release().wait())
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").field("base", &self.base_commit()).finish_non_exhaustive()
+    }
+}

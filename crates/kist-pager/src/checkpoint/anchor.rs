@@ -1,0 +1,186 @@
+//! The durable root of the file, and the only way to change it.
+//!
+//! An update syncs all that the new superblock names, then writes and syncs one copy after the
+//! other, and only then lets go of the old epoch and log. So at every moment one copy is whole and
+//! everything that either names is intact. A failure on the way stops the store, unless it is a
+//! write that finds no room, as an overwrite can on a file system that copies on write. That copy is
+//! then in doubt, and is written again before the other.
+
+use std::sync::Arc;
+
+use fmt_space::{ErrorKind, PAGE_BYTES, Result};
+
+use crate::file::length::is_full;
+use crate::file::page_file::PageFile;
+use crate::file::stats::Counter;
+use crate::ids::{PAGE_LEN, PageNumber};
+use crate::log::format::{Cursor, Layout, Salt};
+use crate::memory::version::Version;
+use crate::stored::epoch::Epoch;
+use crate::stored::lease::Lease;
+use crate::stored::store::Store;
+use crate::stored::superblock::{MAX_LOG_EXTENTS, Superblock, SuperblockCopy};
+
+/// Zeros are written in small pieces. After a large write the kernel may cache the range as one
+/// unit, and every later sync of a few bytes in it takes longer.
+const ZERO_FILL_PAGES: u64 = 4;
+
+/// What becomes of the log at a checkpoint.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum LogAfter {
+    /// Later commits are in it from here on.
+    Resumes(Cursor),
+    /// It holds no later commit, and its pages are freed.
+    Ends,
+}
+
+#[derive(Debug)]
+pub(crate) struct Anchor {
+    superblock: Superblock,
+    epoch: Arc<Epoch>,
+    log_leases: Vec<Lease>,
+    /// What was read at opening may be only in the cache. Until both copies are written again,
+    /// this is the one that is less sure to be on the disk.
+    doubtful: Option<SuperblockCopy>,
+    was_confirmed: bool,
+    /// What the doubtful copy may still name.
+    former: Option<(Arc<Epoch>, Vec<Lease>)>,
+}
+
+impl Anchor {
+    pub(crate) fn new(
+        store: &Arc<Store>,
+        superblock: Superblock,
+        doubtful: SuperblockCopy,
+    ) -> Self {
+        let log_leases =
+            superblock.log.extents.iter().map(|&run| Lease::adopt(store, run)).collect();
+        let epoch = Epoch::pin(store, &superblock.roots);
+        note_sizes(&store.file, &superblock);
+        let doubtful = Some(doubtful);
+        Self { superblock, epoch, log_leases, doubtful, was_confirmed: false, former: None }
+    }
+
+    pub(crate) fn superblock(&self) -> &Superblock {
+        &self.superblock
+    }
+
+    pub(crate) fn epoch(&self) -> &Arc<Epoch> {
+        &self.epoch
+    }
+
+    fn file(&self) -> &PageFile {
+        &self.epoch.store.file
+    }
+
+    /// Writes the first copy of a new file, durably, before anything makes the file longer.
+    pub(crate) fn create(&self) -> Result<()> {
+        self.rewrite(SuperblockCopy::First)?;
+        self.file().sync_name()
+    }
+
+    /// Makes both copies durable and equal. No page may be written before this.
+    pub(crate) fn confirm(&mut self) -> Result<()> {
+        let Some(doubtful) = self.doubtful else { return Ok(()) };
+        if self.file().pages() < PageNumber::FIRST_DATA.0 {
+            // Whoever created the file may have been stopped before its syncs.
+            self.create()?;
+            self.rewrite(SuperblockCopy::Second)?;
+        } else {
+            self.rewrite(doubtful)?;
+            if !self.was_confirmed {
+                self.doubtful = Some(doubtful.other());
+                self.rewrite(doubtful.other())?;
+            }
+        }
+        (self.doubtful, self.was_confirmed, self.former) = (None, true, None);
+        Ok(())
+    }
+
+    /// Makes `epoch`, whose pages are written, the state that the file opens to.
+    pub(crate) fn advance(
+        &mut self,
+        version: &Version,
+        epoch: &Arc<Epoch>,
+        log: LogAfter,
+    ) -> Result<()> {
+        let mut next = self.superblock.clone();
+        (next.commit, next.next_space, next.roots) =
+            (version.commit, version.next_space, epoch.roots);
+        match log {
+            LogAfter::Resumes(start) => {
+                next.log_start = start;
+                next.log.recycle(start.position);
+            }
+            LogAfter::Ends => (next.log, next.log_start) = (Layout::default(), Cursor::default()),
+        }
+        self.update(next)?;
+        let freed_log = match log {
+            LogAfter::Resumes(_) => Vec::new(),
+            LogAfter::Ends => std::mem::take(&mut self.log_leases),
+        };
+        let former = (std::mem::replace(&mut self.epoch, epoch.clone()), freed_log);
+        self.former = self.doubtful.map(|_| former);
+        self.file().counters.count(Counter::Checkpoint);
+        Ok(())
+    }
+
+    /// Adds an extent of `pages` pages to the log.
+    pub(crate) fn grow_log(&mut self, pages: u64) -> Result<()> {
+        let store = self.epoch.store.clone();
+        let mut next = self.superblock.clone();
+        if next.log.extents.len() == MAX_LOG_EXTENTS {
+            return Err(store
+                .file
+                .error(ErrorKind::TooLarge, "the log has all the extents that it can"));
+        }
+        if next.log.extents.is_empty() {
+            next.log.salt = Salt(store.file.salt(next.generation));
+        }
+        let lease = Lease::take_extent(&store, pages)?;
+        let zeros = [0; ZERO_FILL_PAGES as usize * PAGE_BYTES];
+        for done in (0..pages).step_by(ZERO_FILL_PAGES as usize) {
+            let len = (pages - done).min(ZERO_FILL_PAGES) * PAGE_LEN;
+            store.file.write_at((lease.run().first + done).offset(), &zeros[..len as usize])?;
+        }
+        next.log.extents.push(lease.run());
+        self.update(next)?;
+        self.log_leases.push(lease);
+        store.file.counters.count(Counter::LogGrowth);
+        Ok(())
+    }
+
+    fn update(&mut self, mut next: Superblock) -> Result<()> {
+        assert!(self.was_confirmed, "pages were written before the superblock was confirmed");
+        self.confirm()?;
+        next.generation += 1;
+        self.file().sync()?;
+        self.write(SuperblockCopy::First, &next)?;
+        // The file now opens to `next`, so the update has happened even if there is no more room.
+        let mirrored = self.write(SuperblockCopy::Second, &next);
+        self.file().ensure_running().or(mirrored)?;
+        note_sizes(self.file(), &next);
+        self.superblock = next;
+        Ok(())
+    }
+
+    fn write(&mut self, copy: SuperblockCopy, superblock: &Superblock) -> Result<()> {
+        let file = &self.epoch.store.file;
+        let written = file.write_decisive(copy.page().offset(), &superblock.encode(), 0);
+        written.inspect_err(|_| self.doubtful = Some(copy))?;
+        file.sync()
+    }
+
+    /// Writes a copy that may read as it should, but only from the cache.
+    fn rewrite(&self, copy: SuperblockCopy) -> Result<()> {
+        let file = self.file();
+        let written = file.write_at(copy.page().offset(), &self.superblock.encode());
+        written.map_err(|error| if is_full(&error) { error } else { file.stop(error) })?;
+        file.sync()
+    }
+}
+
+/// Copies the superblock's sizes to the counters, where statistics read them without the anchor's lock.
+fn note_sizes(file: &PageFile, superblock: &Superblock) {
+    file.counters.note_sizes(superblock.roots.packed_end().0, superblock.log.bytes());
+}

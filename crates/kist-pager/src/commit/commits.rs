@@ -1,0 +1,225 @@
+//! Syncing and publishing commits.
+//!
+//! Writers build on the applied version; snapshots take the published one, which follows in commit
+//! order and never passes a commit that is still owed its sync. Whoever waits while no sync runs
+//! does the next one, for everybody, once the `group` has gathered.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use fmt_space::{Error, Result};
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use crate::commit::group::Group;
+use crate::ids::CommitNumber;
+use crate::memory::version::Version;
+use crate::stored::store::Store;
+
+/// Half of the second that is promised, which leaves the other half for the sync itself.
+const FLUSH_DELAY: Duration = Duration::from_millis(500);
+
+/// When a commit reaches the disk. At either level a crash leaves whole commits, in order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Before the commit returns, and before any snapshot sees it.
+    #[default]
+    Synced,
+    /// Within a second. The operating system has it at once, so only a crash of the whole machine
+    /// can lose it.
+    EverySecond,
+}
+
+#[derive(Debug)]
+pub(crate) struct Commits {
+    store: Arc<Store>,
+    state: Mutex<State>,
+    sync_ended: Condvar,
+    flusher_wakes: Condvar,
+}
+
+#[derive(Debug)]
+struct State {
+    applied: Arc<Version>,
+    published: Arc<Version>,
+    synced: CommitNumber,
+    /// The last commit that must be synced before it is published.
+    owed_sync: CommitNumber,
+    syncing: bool,
+    group: Group,
+    flusher: Flusher,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Flusher {
+    Idle,
+    Counting,
+    Stopping,
+}
+
+impl Commits {
+    pub(crate) fn new(version: Arc<Version>) -> Self {
+        let store = version.store().clone();
+        let state = State {
+            synced: version.commit,
+            owed_sync: version.commit,
+            applied: version.clone(),
+            published: version,
+            syncing: false,
+            group: Group::default(),
+            flusher: Flusher::Idle,
+        };
+        let (sync_ended, flusher_wakes) = Default::default();
+        Self { store, state: Mutex::new(state), sync_ended, flusher_wakes }
+    }
+
+    #[inline]
+    pub(crate) fn published(&self) -> Arc<Version> {
+        self.state.lock().published.clone()
+    }
+
+    pub(crate) fn synced(&self) -> CommitNumber {
+        self.state.lock().synced
+    }
+
+    /// Takes a commit whose record was written.
+    pub(crate) fn apply(&self, version: Arc<Version>, durability: Durability) {
+        let mut state = self.state.lock();
+        match durability {
+            Durability::Synced => state.owed_sync = version.commit,
+            Durability::EverySecond if state.flusher == Flusher::Idle => {
+                state.flusher = Flusher::Counting;
+                self.flusher_wakes.notify_one();
+            }
+            Durability::EverySecond => {}
+        }
+        Self::replace(state, version);
+    }
+
+    /// Takes the latest commit as a checkpoint left it, which made `durable` and all before it so.
+    pub(crate) fn rebase(&self, version: Arc<Version>, durable: CommitNumber) {
+        let mut state = self.state.lock();
+        state.synced = state.synced.max(durable);
+        Self::replace(state, version);
+        self.sync_ended.notify_all();
+    }
+
+    fn replace(mut state: MutexGuard<'_, State>, version: Arc<Version>) {
+        let publishes = state.owed_sync <= state.synced;
+        let old_published =
+            publishes.then(|| std::mem::replace(&mut state.published, version.clone()));
+        let old_applied = std::mem::replace(&mut state.applied, version);
+        // Freeing pages can take long, and snapshots need the lock.
+        drop(state);
+        drop((old_applied, old_published));
+    }
+
+    /// Returns once every commit so far is synced.
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.store.file.ensure_own()?;
+        let last = self.state.lock().applied.commit;
+        self.sync_until(|state| state.synced >= last)
+    }
+
+    fn sync_until(&self, done: impl Fn(&State) -> bool) -> Result<()> {
+        self.store.file.ensure_own()?;
+        // Declared first, so that these versions are freed after the lock is let go.
+        let mut retired = Vec::new();
+        let mut state = self.state.lock();
+        if !done(&state) {
+            state.group.join();
+        }
+        while !done(&state) {
+            if state.syncing {
+                self.sync_ended.wait(&mut state);
+                continue;
+            }
+            let start = Instant::now();
+            if let Some(deadline) = state.group.gathers_until(start) {
+                self.sync_ended.wait_until(&mut state, deadline);
+                continue;
+            }
+            state.syncing = true;
+            state.group.start_sync();
+            let target = state.applied.clone();
+            let outcome = MutexGuard::unlocked(&mut state, || self.store.file.sync());
+            state.syncing = false;
+            state.group.end_sync(start..Instant::now());
+            self.sync_ended.notify_all();
+            outcome?;
+            state.synced = state.synced.max(target.commit);
+            let latest = if state.owed_sync <= state.synced {
+                // After a checkpoint, this may be all that holds its pages.
+                retired.push(target);
+                state.applied.clone()
+            } else {
+                target
+            };
+            if latest.commit >= state.published.commit {
+                retired.push(std::mem::replace(&mut state.published, latest));
+            }
+        }
+        Ok(())
+    }
+
+    /// Starts the thread that syncs commits which nobody waits for.
+    pub(crate) fn start_flusher(self: &Arc<Self>) -> Result<JoinHandle<()>> {
+        let commits = self.clone();
+        let thread = thread::Builder::new().name("kist-sync".into()).spawn(move || commits.flush());
+        thread.map_err(|cause| Error::io("start a thread", cause))
+    }
+
+    pub(crate) fn stop_flusher(&self) {
+        self.state.lock().flusher = Flusher::Stopping;
+        self.flusher_wakes.notify_all();
+    }
+
+    fn flush(&self) {
+        let mut state = self.state.lock();
+        loop {
+            self.flusher_wakes.wait_while(&mut state, |state| state.flusher == Flusher::Idle);
+            let counting = |state: &mut State| state.flusher == Flusher::Counting;
+            self.flusher_wakes.wait_while_for(&mut state, counting, FLUSH_DELAY);
+            if state.flusher == Flusher::Stopping {
+                return;
+            }
+            state.flusher = Flusher::Idle;
+            // A failure stops the store, so the next write reports it.
+            let _ = MutexGuard::unlocked(&mut state, || self.sync());
+        }
+    }
+}
+
+/// A commit that later writers build on, but that may not be synced or visible yet.
+///
+/// Dropping it waits too, and loses the outcome.
+#[derive(Debug)]
+#[must_use = "only `wait` tells whether the commit is durable"]
+pub struct PendingCommit {
+    /// `None` once waited for.
+    commits: Option<Arc<Commits>>,
+    commit: CommitNumber,
+}
+
+impl PendingCommit {
+    pub(crate) fn new(commits: Arc<Commits>, commit: CommitNumber) -> Self {
+        Self { commits: Some(commits), commit }
+    }
+
+    /// Returns once the commit is as durable as was asked, and snapshots see it.
+    pub fn wait(mut self) -> Result<()> {
+        self.wait_once()
+    }
+
+    fn wait_once(&mut self) -> Result<()> {
+        let Some(commits) = self.commits.take() else { return Ok(()) };
+        commits.sync_until(|state| state.published.commit >= self.commit)
+    }
+}
+
+impl Drop for PendingCommit {
+    fn drop(&mut self) {
+        let _ = self.wait_once();
+    }
+}

@@ -1,0 +1,179 @@
+//! The one checkpoint that may be running beside the writers.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, SyncSender, TryRecvError};
+use std::thread;
+
+use fmt_space::{ErrorKind, Result};
+
+use crate::checkpoint::plan::Checkpoint;
+use crate::checkpoint::table_builder::Relocation;
+use crate::commit::writer::Writer;
+use crate::ids::CommitNumber;
+use crate::log::edits::MAX_MOVED_BYTES;
+use crate::log::format::Position;
+use crate::memory::version::Version;
+use crate::stored::debt::Debt;
+use crate::stored::epoch::Epoch;
+use crate::stored::page_writer::{Pace, Placement};
+
+/// After a failure, the next checkpoint in the background waits for this many commits, and for
+/// twice as many after each further one. The limits on memory and the log end the wait.
+const FIRST_BACK_OFF_COMMITS: u64 = 16;
+
+type Outcome = Result<Arc<Epoch>>;
+
+#[derive(Debug)]
+pub(super) struct Running {
+    pub(super) version: Arc<Version>,
+    pub(super) pages: u64,
+    pub(super) debt: Debt,
+    moved_bytes: u64,
+    log_position: Position,
+    progress: Progress,
+}
+
+#[derive(Debug)]
+enum Progress {
+    Elsewhere(Receiver<Outcome>),
+    /// Without threads, the two steps are taken here.
+    Waiting(Checkpoint),
+    Written(Checkpoint, Arc<Epoch>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Patience {
+    Wait,
+    Poll,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct BackOff {
+    commits: u64,
+    until: CommitNumber,
+}
+
+/// A checkpoint for the caller to run without the lock.
+pub(crate) struct Job {
+    checkpoint: Checkpoint,
+    outcome: SyncSender<Outcome>,
+}
+
+impl Job {
+    /// Returns how many pages it wrote.
+    pub(crate) fn run(self) -> Result<u64> {
+        let debt = self.checkpoint.debt.clone();
+        // This lets go of the file before the outcome is sent, so nobody needs to join a thread.
+        let stored = self.checkpoint.run();
+        let failure = stored.as_ref().err().cloned();
+        // The writer keeps the other end until it has the outcome.
+        let _ = self.outcome.send(stored);
+        failure.map_or(Ok(debt.written()), Err)
+    }
+}
+
+impl Writer {
+    pub(super) fn start_checkpoint_if_due(&mut self) {
+        let is_wanted = self.limits.wants_checkpoint(self.fresh_pages, self.log_bytes())
+            || self.moved_bytes >= MAX_MOVED_BYTES / 2;
+        if !is_wanted || self.running.is_some() || self.applied.commit < self.back_off.until {
+            return;
+        }
+        let checkpoint = self.plan_beside(Placement::Runs, None);
+        let debt = checkpoint.debt.clone();
+        if self.threads {
+            let (outcome, receiver) = mpsc::sync_channel(1);
+            let job = Job { checkpoint: checkpoint.clone(), outcome };
+            let thread = thread::Builder::new().name("kist-checkpoint".into());
+            if thread.spawn(move || job.run().is_ok()).is_ok() {
+                return self.mark_running(Progress::Elsewhere(receiver), debt);
+            }
+        }
+        self.mark_running(Progress::Waiting(checkpoint), debt);
+    }
+
+    /// Hands out a checkpoint that fills the lowest free pages, and may also move pages there.
+    pub(crate) fn start_job(&mut self, relocation: Option<Relocation>) -> Result<Job> {
+        self.settle(Patience::Wait)?;
+        let checkpoint = self.plan_beside(Placement::Lowest, relocation);
+        let (outcome, receiver) = mpsc::sync_channel(1);
+        self.mark_running(Progress::Elsewhere(receiver), checkpoint.debt.clone());
+        Ok(Job { checkpoint, outcome })
+    }
+
+    pub(crate) fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    fn plan_beside(&self, placement: Placement, relocation: Option<Relocation>) -> Checkpoint {
+        let moved = relocation.map_or(0, |relocation| relocation.allowance);
+        let debt = Debt::new(self.applied.pages_to_store(None) + moved);
+        let plan = self.plan(self.applied.clone(), placement, Pace::BesideWriters);
+        Checkpoint { relocation, debt, ..plan }
+    }
+
+    fn mark_running(&mut self, progress: Progress, debt: Debt) {
+        let (version, pages) = (self.applied.clone(), std::mem::take(&mut self.fresh_pages));
+        self.checkpointed = version.commit;
+        self.room.forget();
+        let (moved_bytes, log_position) = (self.moved_bytes, self.cursor.position);
+        self.running = Some(Running { version, pages, debt, moved_bytes, log_position, progress });
+    }
+
+    /// Folds in the running checkpoint once it has ended. One that failed without stopping the
+    /// store is forgotten: its commits are still in the log, and a later one tries again.
+    pub(crate) fn settle(&mut self, patience: Patience) -> Result<()> {
+        while let Some(mut running) = self.running.take() {
+            match running.advance(patience) {
+                Some(Ok(epoch)) => {
+                    self.moved_bytes -= running.moved_bytes;
+                    self.fold_in(&running.version, epoch, running.log_position)?;
+                }
+                Some(Err(_)) => {
+                    self.fresh_pages += running.pages;
+                    self.room.forget();
+                    self.back_off.lengthen(self.applied.commit);
+                }
+                None => self.running = Some(running),
+            }
+            if patience == Patience::Poll {
+                break;
+            }
+        }
+        self.applied.file().ensure_running()
+    }
+}
+
+impl BackOff {
+    fn lengthen(&mut self, now: CommitNumber) {
+        self.commits = self.commits.saturating_mul(2).max(FIRST_BACK_OFF_COMMITS);
+        self.until = CommitNumber(now.get().saturating_add(self.commits));
+    }
+}
+
+impl Running {
+    fn advance(&mut self, patience: Patience) -> Option<Outcome> {
+        let died = || {
+            let file = self.version.file();
+            Err(file.stop(file.error(ErrorKind::Stopped, "a checkpoint panicked")))
+        };
+        match &self.progress {
+            Progress::Elsewhere(receiver) if patience == Patience::Wait => {
+                Some(receiver.recv().unwrap_or_else(|_| died()))
+            }
+            Progress::Elsewhere(receiver) => match receiver.try_recv() {
+                Ok(outcome) => Some(outcome),
+                Err(TryRecvError::Empty) => None,
+                Err(TryRecvError::Disconnected) => Some(died()),
+            },
+            Progress::Waiting(checkpoint) => match checkpoint.write_pages() {
+                Ok(epoch) => {
+                    self.progress = Progress::Written(checkpoint.clone(), epoch);
+                    None
+                }
+                Err(error) => Some(Err(error)),
+            },
+            Progress::Written(checkpoint, epoch) => Some(checkpoint.make_durable(epoch.clone())),
+        }
+    }
+}

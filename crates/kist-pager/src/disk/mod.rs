@@ -1,0 +1,62 @@
+//! The operating system, behind the [`Disk`] trait.
+//!
+//! Opening, locking, reading, writing, syncing, mapping, preallocating and truncating the file all
+//! happen in this folder. No other code holds a `File` or makes a system call on one. That lets tests
+//! put a simulated disk under the pager, and it makes this the folder to change for another platform.
+//! It must not know what the bytes of the file mean.
+//!
+//! The pager assumes this of a disk:
+//! - A sync (`fdatasync`) that succeeds has made every earlier write durable.
+//! - Until then, any of those writes may be lost, in any order.
+//! - A 512-byte sector is written whole or not at all.
+//! - A write never harms bytes outside its range.
+
+pub(crate) mod memory;
+#[cfg(feature = "simulate")]
+pub(crate) mod power_cuts;
+pub(crate) mod real;
+#[cfg(feature = "simulate")]
+pub(crate) mod simulated;
+
+use std::fmt::Debug;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+use fmt_space::Offset;
+
+use crate::disk::memory::{FileMap, Memory};
+
+pub(crate) trait Disk: Debug + Send + Sync {
+    fn len(&self) -> io::Result<u64>;
+    fn read_at(&self, offset: Offset, buffer: &mut [u8]) -> io::Result<()>;
+    fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()>;
+    fn truncate(&self, len: u64) -> io::Result<()>;
+    /// Takes room for `range`, which is the new end of the file. Its bytes may be anything.
+    fn allocate(&self, range: Range<Offset>) -> io::Result<()>;
+    /// Makes the bytes and the length durable.
+    fn sync(&self) -> io::Result<()>;
+    /// Makes the file's name durable.
+    fn sync_name(&self) -> io::Result<()>;
+    /// Maps `len` bytes from `offset` for reading. The range may reach past the end of the file, and
+    /// the mapping shows every later write at once.
+    fn map(&self, offset: Offset, len: usize) -> io::Result<FileMap>;
+    /// Replaces `range` of `memory` with a private mapping of the file from `offset`, at the same
+    /// addresses, and says whether that worked. If it did not, the memory is unchanged.
+    ///
+    /// # Safety
+    /// The file must hold the same bytes as that range of the memory, and both must stay unchanged
+    /// for as long as `memory` lives.
+    #[expect(unsafe_code, reason = "the caller vouches for the bytes")]
+    unsafe fn map_over(&self, memory: &Memory, range: Range<usize>, offset: Offset) -> bool;
+    fn path(&self) -> &Path;
+
+    /// Tries to take room for the holes that a copy of the file may have.
+    fn fill_holes(&self) {}
+
+    /// A salt for the log that starts at this generation of the superblock.
+    fn salt(&self, generation: u64) -> u64 {
+        RandomState::new().hash_one(generation)
+    }
+}

@@ -1,0 +1,148 @@
+//! The narrow trait that all I/O goes through, and the real file behind it.
+//!
+//! What is assumed of a disk: a sync that succeeds has made every earlier write durable; before
+//! one, any of them may be lost, in any order; a 512-byte sector is written whole or not at all;
+//! and a write never harms bytes outside its range.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use fmt_space::{Access, LockedFile, Offset, PAGE_BYTES, Result};
+use parking_lot::Mutex;
+
+use crate::disk::Disk;
+use crate::disk::memory::{FileMap, Memory};
+use crate::ids::ZEROS;
+
+/// A refusal to grow is repeated for this long without asking, unless the disk has gained room.
+const REFUSAL_HOLDS: Duration = Duration::from_millis(100);
+
+#[derive(Debug)]
+pub(crate) struct RealDisk {
+    locked: LockedFile,
+    /// On ext4, an attempt that finds only part of its room makes the next wait for the journal.
+    refusal: Mutex<Option<Refusal>>,
+}
+
+/// An attempt to grow that met a full disk.
+#[derive(Clone, Copy, Debug)]
+struct Refusal {
+    end: Offset,
+    code: i32,
+    at: Instant,
+    free_blocks: u64,
+}
+
+impl RealDisk {
+    /// Opens the file and locks it without waiting: shared for reading, exclusive for writing. The
+    /// lock lasts until this value is dropped.
+    pub(crate) fn open(path: &Path, access: Access) -> Result<Self> {
+        Ok(Self { locked: LockedFile::open(path, access)?, refusal: Mutex::new(None) })
+    }
+
+    fn file(&self) -> &File {
+        self.locked.file()
+    }
+
+    fn free_blocks(&self) -> Option<u64> {
+        rustix::fs::fstatvfs(self.file()).ok().map(|found| found.f_bfree)
+    }
+
+    fn take_room(&self, range: Range<u64>) -> io::Result<()> {
+        let old_len = self.len()?;
+        let taken = match reserve_blocks(self.file(), range.clone()) {
+            Err(cause) if cause.kind() == io::ErrorKind::Unsupported => {
+                range.step_by(PAGE_BYTES).try_for_each(|at| self.file().write_all_at(&ZEROS, at))
+            }
+            taken => taken,
+        };
+        // A failed attempt can keep all the room that it found.
+        taken.inspect_err(|_| _ = self.file().set_len(old_len))
+    }
+}
+
+impl Disk for RealDisk {
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.file().metadata()?.len())
+    }
+
+    fn read_at(&self, offset: Offset, buffer: &mut [u8]) -> io::Result<()> {
+        self.file().read_exact_at(buffer, offset.get())
+    }
+
+    fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()> {
+        self.file().write_all_at(bytes, offset.get())
+    }
+
+    fn truncate(&self, len: u64) -> io::Result<()> {
+        self.file().set_len(len)
+    }
+
+    fn allocate(&self, range: Range<Offset>) -> io::Result<()> {
+        let mut refusal = self.refusal.lock();
+        if let Some(last) = *refusal
+            && range.end >= last.end
+            && last.at.elapsed() < REFUSAL_HOLDS
+            && self.free_blocks().is_some_and(|blocks| blocks <= last.free_blocks)
+        {
+            return Err(io::Error::from_raw_os_error(last.code));
+        }
+        self.take_room(range.start.get()..range.end.get()).inspect_err(|cause| {
+            let code = cause.raw_os_error().filter(|_| cause.kind() == io::ErrorKind::StorageFull);
+            let (end, at) = (range.end, Instant::now());
+            let found = code.zip(self.free_blocks());
+            *refusal = found.map(|(code, free_blocks)| Refusal { end, code, at, free_blocks });
+        })
+    }
+
+    fn fill_holes(&self) {
+        const BLOCK_BYTES: u64 = 512;
+        if let Ok(found) = self.file().metadata()
+            && found.blocks() * BLOCK_BYTES < found.len()
+        {
+            // Without the room, a checkpoint fails where it meets a hole, and loses nothing.
+            let _ = reserve_blocks(self.file(), 0..found.len());
+        }
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.file().sync_data()
+    }
+
+    fn sync_name(&self) -> io::Result<()> {
+        self.locked.sync_folder()
+    }
+
+    fn map(&self, offset: Offset, len: usize) -> io::Result<FileMap> {
+        FileMap::new(self.file(), offset, len)
+    }
+
+    #[expect(unsafe_code, reason = "the trait's method is unsafe")]
+    unsafe fn map_over(&self, memory: &Memory, range: Range<usize>, offset: Offset) -> bool {
+        // SAFETY: the caller makes the same promise.
+        unsafe { memory.map_from(self.file(), range, offset) }
+    }
+
+    fn path(&self) -> &Path {
+        self.locked.path()
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn reserve_blocks(file: &File, range: Range<u64>) -> io::Result<()> {
+    use rustix::fs::{FallocateFlags, fallocate};
+    let call = || fallocate(file, FallocateFlags::empty(), range.start, range.end - range.start);
+    rustix::io::retry_on_intr(call).map_err(|cause| match cause {
+        rustix::io::Errno::OPNOTSUPP => io::ErrorKind::Unsupported.into(),
+        cause => cause.into(),
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
+fn reserve_blocks(_: &File, _: Range<u64>) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}

@@ -1,0 +1,118 @@
+//! The read-only mapping of the file, with a mark for each page that was verified.
+//!
+//! The file is mapped in segments that double in size. A segment is mapped on first use, may
+//! reach past the end of the file, and stays until the mapping is dropped, so growth moves nothing.
+//!
+//! Borrowing a page is sound on three conditions, which the rest of the crate keeps:
+//! - it lies within the file, which [`Store`](crate::store::Store) checks before first use;
+//! - it is not written or cut off while borrowed: a borrow hangs on an epoch or a lease, and the
+//!   allocator hands out and truncates only pages that none of those reach. It learns what an
+//!   epoch reaches from its free map, which only a forged file can get wrong, and a check verifies;
+//! - no other program edits the file, as far as its lock can ensure.
+#![allow(unsafe_code)]
+
+use std::io;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fmt_space::PAGE_BYTES;
+
+use crate::disk::Disk;
+use crate::disk::memory::FileMap;
+use crate::ids::{PAGE_LEN, Page, PageNumber};
+
+/// The first segment has 2^14 pages: 64 MiB.
+const FIRST_SEGMENT_BITS: u32 = 14;
+/// Enough for 64 TiB.
+const SEGMENTS: usize = 20;
+
+#[derive(Debug, Default)]
+pub(crate) struct Mapping {
+    segments: [OnceLock<Segment>; SEGMENTS],
+}
+
+#[derive(Debug)]
+struct Segment {
+    map: FileMap,
+    /// One bit for each page of `map`.
+    verified: Box<[AtomicU64]>,
+}
+
+/// A page within a mapped segment.
+#[derive(Clone, Copy)]
+pub(crate) struct MappedPage<'a> {
+    segment: &'a Segment,
+    /// Always below the segment's number of pages.
+    index: usize,
+}
+
+/// The segment of a page, and its index there.
+#[inline]
+fn locate(page: PageNumber) -> (usize, usize) {
+    let shifted = page.0.saturating_add(1 << FIRST_SEGMENT_BITS);
+    let top_bit = shifted.ilog2();
+    ((top_bit - FIRST_SEGMENT_BITS) as usize, (shifted ^ (1 << top_bit)) as usize)
+}
+
+impl Mapping {
+    /// The page, if its segment is mapped.
+    #[inline]
+    pub(crate) fn get(&self, page: PageNumber) -> Option<MappedPage<'_>> {
+        let (segment, index) = locate(page);
+        Some(MappedPage { segment: self.segments.get(segment)?.get()?, index })
+    }
+
+    pub(crate) fn get_or_map(
+        &self,
+        disk: &dyn Disk,
+        page: PageNumber,
+    ) -> io::Result<MappedPage<'_>> {
+        if let Some(found) = self.get(page) {
+            return Ok(found);
+        }
+        let (segment, index) = locate(page);
+        let slot = self.segments.get(segment).ok_or(io::ErrorKind::FileTooLarge)?;
+        let pages = 1_u64 << (FIRST_SEGMENT_BITS + segment as u32);
+        let len = usize::try_from(pages * PAGE_LEN).map_err(|_| io::ErrorKind::FileTooLarge)?;
+        let start = PageNumber(pages - (1 << FIRST_SEGMENT_BITS)).offset();
+        let map = disk.map(start, len)?;
+        let verified = (0..pages / 64).map(|_| AtomicU64::new(0)).collect();
+        Ok(MappedPage { segment: slot.get_or_init(|| Segment { map, verified }), index })
+    }
+}
+
+impl<'a> MappedPage<'a> {
+    #[inline]
+    pub(crate) fn bytes(self) -> &'a Page {
+        // SAFETY: `index` is within the segment, which stays mapped for `'a`; a page has no
+        // alignment or invalid values; the module's conditions keep it readable and unchanged.
+        unsafe { &*self.segment.map.as_ptr().add(self.index * PAGE_BYTES).cast::<Page>() }
+    }
+
+    /// Has the kernel read this page alone, so that touching it does not read its surroundings.
+    pub(crate) fn ask_for(self) {
+        self.segment.map.will_need(self.index * PAGE_BYTES, PAGE_BYTES);
+    }
+
+    // Relaxed suffices: the mark guards no memory of ours, and a page's new content reaches
+    // another thread only through the lock that publishes its pointer.
+    #[inline]
+    pub(crate) fn is_verified(self) -> bool {
+        let (word, bit) = self.mark();
+        word.load(Ordering::Relaxed) & bit != 0
+    }
+
+    pub(crate) fn set_verified(self, verified: bool) {
+        let (word, bit) = self.mark();
+        if verified {
+            word.fetch_or(bit, Ordering::Relaxed);
+        } else {
+            word.fetch_and(!bit, Ordering::Relaxed);
+        }
+    }
+
+    #[inline]
+    fn mark(self) -> (&'a AtomicU64, u64) {
+        (&self.segment.verified[self.index / 64], 1 << (self.index % 64))
+    }
+}

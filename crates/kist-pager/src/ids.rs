@@ -1,0 +1,100 @@
+//! The numbers that name things: spaces, commits, and the pages of the file.
+//!
+//! This is the lowest floor. It knows nothing of how any of them is stored.
+
+use std::fmt;
+use std::ops::Add;
+
+use fmt_space::{Offset, PAGE_BYTES};
+
+/// The greatest length of a space: 256 TiB.
+pub const MAX_SPACE_BYTES: u64 = 1 << 48;
+
+pub(crate) type Page = [u8; PAGE_BYTES];
+
+pub(crate) const PAGE_LEN: u64 = PAGE_BYTES as u64;
+pub(crate) static ZEROS: Page = [0; PAGE_BYTES];
+
+/// The place of a page in the file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct PageNumber(pub(crate) u64);
+
+impl PageNumber {
+    /// The first page after the two copies of the superblock.
+    pub(crate) const FIRST_DATA: Self = Self(2);
+
+    pub(crate) fn offset(self) -> Offset {
+        Offset::new(self.0.saturating_mul(PAGE_LEN))
+    }
+}
+
+impl Add<u64> for PageNumber {
+    type Output = Self;
+
+    fn add(self, pages: u64) -> Self {
+        Self(self.0.saturating_add(pages))
+    }
+}
+
+/// Pages that lie side by side in the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Run {
+    pub(crate) first: PageNumber,
+    pub(crate) pages: u64,
+}
+
+impl Run {
+    pub(crate) fn end(self) -> PageNumber {
+        self.first + self.pages
+    }
+
+    pub(crate) fn bytes(self) -> u64 {
+        self.pages * PAGE_LEN
+    }
+
+    pub(crate) fn numbers(self) -> impl Iterator<Item = PageNumber> {
+        (self.first.0..self.end().0).map(PageNumber)
+    }
+}
+
+/// The name of a space within its file. Ids are never reused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SpaceId(u64);
+
+impl SpaceId {
+    /// The space that every file has from the start: the place to keep the ids of the others.
+    pub const FIRST: Self = Self(0);
+    /// Ids stay below this, which lets the directory be a space itself.
+    pub(crate) const LIMIT: Self = Self(1 << 41);
+
+    /// The id that [`get`](Self::get) gave `number` for.
+    pub const fn new(number: u64) -> Self {
+        Self(number)
+    }
+
+    /// The id as a number, to store.
+    pub const fn get(self) -> u64 {
+        self.0
+    }
+}
+
+impl fmt::Display for SpaceId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// How many commits have changed the file since it was created.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct CommitNumber(pub(crate) u64);
+
+impl CommitNumber {
+    /// The number.
+    pub const fn get(self) -> u64 {
+        self.0
+    }
+
+    pub(crate) const fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+}

@@ -1,0 +1,125 @@
+//! A version being edited, with its redo record and its share of memory.
+
+use fmt_space::{Error, ErrorKind, Result};
+use triomphe::Arc;
+
+use crate::file::length::is_full;
+use crate::file::stats::Counter;
+use crate::ids::{PAGE_LEN, SpaceId};
+use crate::log::edits::Redo;
+use crate::memory::overlay::{Change, Spilled, Stamp, Tally};
+use crate::memory::trie::Slot;
+use crate::memory::version::Version;
+use crate::stored::directory::directory_height;
+use crate::stored::page_table::PAGES_PER_NEW_LEVEL;
+use crate::stored::page_writer::{Pace, PageWriter, Placement};
+
+/// Keeping track of this many spilled pages takes about the memory of one page.
+const SPILLED_PER_PAGE: u64 = 40;
+
+/// What happens when a draft holds too many pages.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Overflow {
+    Spill,
+    Fail,
+}
+
+#[derive(Debug)]
+pub(crate) struct Draft {
+    pub(crate) version: Version,
+    pub(crate) redo: Redo,
+    pub(crate) tally: Tally,
+    pub(crate) limit_pages: u64,
+    pub(crate) overflow: Overflow,
+    /// An edit was left half done, so the draft must not commit.
+    pub(crate) failure: Option<Error>,
+}
+
+impl Draft {
+    /// A draft that keeps no redo record.
+    pub(crate) fn unlogged(version: Version, limit_pages: u64) -> Self {
+        let next = Stamp::of(version.commit.next());
+        Self {
+            version,
+            redo: Redo::default(),
+            tally: Tally { current: next, ..Tally::default() },
+            limit_pages,
+            overflow: Overflow::Fail,
+            failure: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn ensure_sound(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.clone()))
+    }
+
+    pub(crate) fn create_space(&mut self) -> Result<SpaceId> {
+        self.version.file().ensure_own()?;
+        let id = self.version.next_space;
+        if id >= SpaceId::LIMIT {
+            let message = "the file has used all of its 2^41 space ids";
+            return Err(self.version.file().error(ErrorKind::TooLarge, message));
+        }
+        self.version.next_space = SpaceId::new(id.get() + 1);
+        let new_levels = directory_height(self.version.next_space) - directory_height(id);
+        self.tally.table_pages += u64::from(new_levels) * PAGES_PER_NEW_LEVEL;
+        self.redo.note_new_space();
+        Ok(id)
+    }
+
+    #[inline]
+    pub(crate) fn stay_within_limit(&mut self) -> Result<()> {
+        if self.tally.own_pages <= self.limit_pages { Ok(()) } else { self.overflow() }
+    }
+
+    #[cold]
+    fn overflow(&mut self) -> Result<()> {
+        match self.overflow {
+            Overflow::Spill => match self.spill(Placement::Runs) {
+                Err(error) if is_full(&error) => self
+                    .spill(Placement::Lowest)
+                    .inspect_err(|_| self.version.store().note_failed_spill()),
+                outcome => outcome,
+            },
+            Overflow::Fail => {
+                let limit = self.limit_pages.saturating_mul(PAGE_LEN);
+                let message = format_args!("a fork passed its memory limit of {limit} bytes");
+                Err(self.version.file().error(ErrorKind::TooLarge, message))
+            }
+        }
+    }
+
+    /// Writes every dirty page to a free place. The transaction now commits as a checkpoint, which
+    /// adopts those pages, so the log would only write them twice.
+    fn spill(&mut self, placement: Placement) -> Result<()> {
+        self.redo.take();
+        let mut writer = PageWriter::new(&self.version.epoch, placement, Pace::Alone);
+        let (mut placed, mut spilled_pages) = (Vec::new(), 0);
+        for (id, overlay) in self.version.changed.leaves() {
+            spilled_pages += 2;
+            for (index, change) in overlay.changes.leaves() {
+                spilled_pages += 1;
+                if let Change::Dirty { frame, .. } = change {
+                    placed.push((SpaceId::new(id), index, writer.put(frame)?));
+                }
+            }
+        }
+        let mut leases = writer
+            .finish()?
+            .into_iter()
+            .flat_map(|mut lease| (0..lease.run().pages).map(move |_| lease.split_front(1)));
+        for (id, index, pointer) in placed {
+            *self.version.overlay_mut(id).0.changes.slot_mut(index) = if pointer.is_hole() {
+                Slot::Cleared
+            } else {
+                let lease = leases.next().expect("every page that was written has a lease");
+                assert_eq!(lease.run().first, pointer.page(), "leases come in the order of pages");
+                Slot::Leaf(Change::Spilled(Arc::new(Spilled { pointer, _lease: lease })))
+            };
+        }
+        self.tally.own_pages = (spilled_pages / SPILLED_PER_PAGE).min(self.limit_pages / 2);
+        self.version.file().counters.count(Counter::Spill);
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! One state of all spaces: an epoch, and the spaces changed since. Cloning it is O(1).
+
+use std::sync::Arc;
+
+use fmt_space::{Error, ErrorKind, Result};
+
+use crate::file::page_file::PageFile;
+use crate::ids::{CommitNumber, SpaceId};
+use crate::memory::overlay::{Overlay, Tally};
+use crate::memory::trie::{Cover, Slot, Trie};
+use crate::memory::view::SpaceView;
+use crate::stored::directory::directory_height;
+use crate::stored::epoch::Epoch;
+use crate::stored::page_table::PAGES_PER_NEW_LEVEL;
+use crate::stored::store::Store;
+use crate::stored::superblock::Superblock;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Version {
+    pub(crate) epoch: Arc<Epoch>,
+    pub(crate) changed: Trie<triomphe::Arc<Overlay>>,
+    pub(crate) next_space: SpaceId,
+    pub(crate) commit: CommitNumber,
+}
+
+impl Version {
+    /// The state that `superblock` names, whose pages `epoch` holds.
+    pub(crate) fn stored(epoch: Arc<Epoch>, superblock: &Superblock) -> Self {
+        let Superblock { commit, next_space, .. } = *superblock;
+        Self { epoch, changed: Trie::default(), next_space, commit }
+    }
+
+    #[inline]
+    pub(crate) fn store(&self) -> &Arc<Store> {
+        &self.epoch.store
+    }
+
+    #[inline]
+    pub(crate) fn file(&self) -> &PageFile {
+        &self.epoch.store.file
+    }
+
+    #[inline]
+    pub(crate) fn overlay(&self, id: SpaceId) -> Option<&Overlay> {
+        match self.changed.get(id.get()) {
+            Cover::Leaf(overlay) => Some(overlay),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn space(&self, id: SpaceId) -> Result<SpaceView<'_>> {
+        self.file().ensure_own()?;
+        match self.overlay(id) {
+            Some(overlay) => Ok(SpaceView::changed(&self.epoch, id, overlay)),
+            None if id < self.next_space => {
+                Ok(SpaceView::stored(self.file(), self.epoch.stored(id)?))
+            }
+            None => Err(self.no_such_space(id)),
+        }
+    }
+
+    /// Readies a space for [`overlay_mut`](Self::overlay_mut).
+    #[inline]
+    pub(crate) fn load(&mut self, id: SpaceId, tally: &mut Tally) -> Result<()> {
+        self.file().ensure_own()?;
+        if self.overlay(id).is_none() {
+            if id >= self.next_space {
+                return Err(self.no_such_space(id));
+            }
+            let overlay = Overlay::new(*self.epoch.table(id)?);
+            tally.table_pages += u64::from(overlay.base.height())
+                + u64::from(directory_height(self.next_space)) * PAGES_PER_NEW_LEVEL;
+            *self.changed.slot_mut(id.get()) = Slot::Leaf(triomphe::Arc::new(overlay));
+            // For its page of the directory, and so that edits which dirty no page add up too.
+            tally.add_page();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn overlay_mut(&mut self, id: SpaceId) -> (&mut Overlay, &Store) {
+        let Slot::Leaf(overlay) = self.changed.slot_mut(id.get()) else {
+            unreachable!("space {id} was loaded")
+        };
+        (triomphe::Arc::make_mut(overlay), &self.epoch.store)
+    }
+
+    /// Every space that is not empty, in order of id.
+    pub(crate) fn spaces(&self) -> Result<Vec<SpaceId>> {
+        self.file().ensure_own()?;
+        let mut ids = self.epoch.spaces()?;
+        ids.retain(|&id| self.overlay(id).is_none());
+        let changed = self.changed.leaves().into_iter().filter(|(_, overlay)| overlay.len > 0);
+        ids.extend(changed.map(|(id, _)| SpaceId::new(id)));
+        ids.sort_unstable();
+        Ok(ids)
+    }
+
+    /// The same state over `epoch`, which a checkpoint made of `stored`, an ancestor of this version.
+    pub(crate) fn rebased(&self, stored: &Self, epoch: Arc<Epoch>) -> Result<Self> {
+        let mut changed = Trie::default();
+        for (index, overlay) in self.changed.leaves() {
+            let id = SpaceId::new(index);
+            let earlier = stored.overlay(id);
+            if !earlier.is_some_and(|earlier| std::ptr::eq(earlier, &raw const **overlay)) {
+                let rebased = overlay.rebased(earlier, *epoch.table(id)?);
+                *changed.slot_mut(index) = Slot::Leaf(triomphe::Arc::new(rebased));
+            }
+        }
+        Ok(Self { epoch, changed, next_space: self.next_space, commit: self.commit })
+    }
+
+    #[cold]
+    fn no_such_space(&self, id: SpaceId) -> Error {
+        let message = format_args!("damaged: expected a space with id {id}, which was never made");
+        self.file().error(ErrorKind::Corrupt, message)
+    }
+}

@@ -1,0 +1,134 @@
+//! Reading one space of a version, through the `SpaceRef` trait. This is the hot path of every lookup.
+//!
+//! A page comes from the space's overlay if it has changed since the last checkpoint, and otherwise from
+//! the mapping of the file. Neither takes a lock.
+#![expect(
+    clippy::inline_always,
+    reason = "passing a view to a call costs as much as finding a page"
+)]
+
+use std::fmt;
+
+use fmt_space::{Error, Offset, Result, SpaceRef};
+
+use crate::file::page_file::PageFile;
+use crate::ids::{PAGE_LEN, Page, SpaceId};
+use crate::memory::overlay::{Change, Overlay, read_page};
+use crate::memory::trie::{Cover, Trie};
+use crate::stored::epoch::Epoch;
+use crate::stored::page_table::Descend;
+use crate::stored::shortcut::StoredSpace;
+
+/// A space of a snapshot or a transaction, for reading.
+#[derive(Clone, Copy)]
+pub struct SpaceView<'a> {
+    file: &'a PageFile,
+    base: StoredSpace<'a>,
+    changes: Option<&'a Trie<Change>>,
+    len: u64,
+}
+
+impl<'a> SpaceView<'a> {
+    #[inline]
+    pub(crate) fn stored(file: &'a PageFile, base: StoredSpace<'a>) -> Self {
+        Self { file, base, changes: None, len: base.table.len() }
+    }
+
+    #[inline]
+    pub(crate) fn changed(epoch: &'a Epoch, id: SpaceId, overlay: &'a Overlay) -> Self {
+        let base = epoch.stored_as(id, &overlay.base);
+        Self { file: &epoch.store.file, base, changes: Some(&overlay.changes), len: overlay.len }
+    }
+
+    /// Shows `visit` the offset and the bytes of each page that may hold anything but zeros, in no
+    /// order. It takes time in proportion to those, however long the space is.
+    pub fn for_each_page(
+        self,
+        mut visit: impl FnMut(Offset, &'a [u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.for_each_offset(|offset| visit(offset, self.chunk(offset)?))
+    }
+
+    /// How many such pages there are. It reads only the tables above them.
+    pub fn count_pages(self) -> Result<u64> {
+        let mut pages = 0;
+        self.for_each_offset(|_| {
+            pages += 1;
+            Ok(())
+        })?;
+        Ok(pages)
+    }
+
+    fn for_each_offset(self, mut visit: impl FnMut(Offset) -> Result<()>) -> Result<()> {
+        let mut show = |index: u64| {
+            if index >= self.len.div_ceil(PAGE_LEN) {
+                return Ok(());
+            }
+            visit(Offset::new(index * PAGE_LEN))
+        };
+        let is_stored = |index| {
+            self.changes.is_none_or(|changes| matches!(changes.get(index), Cover::Unchanged))
+        };
+        self.base.table.walk(self.file, |page| {
+            if page.level == 0 && is_stored(page.first) {
+                show(page.first)?;
+            }
+            Ok(Descend::Yes)
+        })?;
+        self.changes.into_iter().flat_map(Trie::leaves).try_for_each(|(index, _)| show(index))
+    }
+
+    #[inline(always)]
+    fn whole_page(self, index: u64) -> Result<&'a Page> {
+        match self.changes {
+            Some(changes) => read_page(self.file, self.base, changes, index),
+            None => self.base.page(self.file, index),
+        }
+    }
+
+    #[cold]
+    fn no_page(self, offset: Offset) -> Error {
+        self.chunk(offset)
+            .err()
+            .unwrap_or_else(|| Error::corrupt(offset, "the start of a whole page"))
+    }
+}
+
+impl<'a> SpaceRef<'a> for SpaceView<'a> {
+    #[inline]
+    fn len(self) -> u64 {
+        self.len
+    }
+
+    #[inline(always)]
+    fn chunk(self, offset: Offset) -> Result<&'a [u8]> {
+        if offset.get() >= self.len {
+            return Err(Error::out_of_bounds(offset, 1, self.len));
+        }
+        let rest = &self.whole_page(offset.page())?[offset.in_page()..];
+        Ok(&rest[..(self.len - offset.get()).min(rest.len() as u64) as usize])
+    }
+
+    #[inline(always)]
+    fn page(self, offset: Offset) -> Result<&'a Page> {
+        if offset.in_page() == 0 && offset.page() < self.len / PAGE_LEN {
+            self.whole_page(offset.page())
+        } else {
+            Err(self.no_page(offset))
+        }
+    }
+
+    #[inline]
+    fn prefetch(self, offset: Offset) {
+        // Damage is reported by the read that follows.
+        if let Ok(page) = self.whole_page(offset.page()) {
+            fmt_space::prefetch(&page[offset.in_page()]);
+        }
+    }
+}
+
+impl fmt::Debug for SpaceView<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SpaceView").field("len", &self.len).finish_non_exhaustive()
+    }
+}

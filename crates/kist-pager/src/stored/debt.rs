@@ -1,0 +1,37 @@
+//! The count of free pages that a running checkpoint still needs.
+//!
+//! A checkpoint takes free pages on its own thread while writers count them. Writers subtract its debt
+//! from their count, so that they never promise the same pages to a later commit.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// The free pages that a running checkpoint has yet to take.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Debt {
+    pages: u64,
+    written: Arc<AtomicU64>,
+}
+
+impl Debt {
+    pub(crate) fn new(pages: u64) -> Self {
+        Self { pages, written: Arc::default() }
+    }
+
+    pub(crate) fn left(&self) -> u64 {
+        self.pages.saturating_sub(self.written())
+    }
+
+    pub(crate) fn written(&self) -> u64 {
+        self.written.load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn pay(&self, pages: u64) {
+        self.written.fetch_add(pages, Ordering::SeqCst);
+    }
+
+    /// To be called before the pages of a failed attempt are freed, so that none counts twice.
+    pub(crate) fn renew(&self) {
+        self.written.store(0, Ordering::SeqCst);
+    }
+}

@@ -1,0 +1,31 @@
+//! The roots of a checkpoint: the few fields of the superblock from which all its pages are reached.
+
+use crate::ids::PageNumber;
+use crate::stored::page_table::PageTable;
+
+/// What the superblock says of a checkpoint's pages.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Roots {
+    /// A space that holds the table of every other space, by id.
+    pub(crate) directory: PageTable,
+    pub(crate) free_map: PageTable,
+    /// The number of bits set in the free map.
+    pub(crate) used_pages: u64,
+    /// The page after the last one that the checkpoint reaches.
+    pub(crate) end: PageNumber,
+}
+
+impl Roots {
+    /// The checkpoint of a new file, which consists of one copy of the superblock.
+    pub(crate) const EMPTY: Self = Self {
+        directory: PageTable::EMPTY,
+        free_map: PageTable::EMPTY,
+        used_pages: 0,
+        end: PageNumber(1),
+    };
+
+    /// Where the checkpoint would end if it had no gaps.
+    pub(crate) fn packed_end(&self) -> PageNumber {
+        PageNumber::FIRST_DATA + self.used_pages + self.free_map.pages()
+    }
+}

@@ -1,0 +1,243 @@
+//! The superblock: the page that names the last checkpoint and the log.
+//!
+//! Pages 0 and 1 each hold a copy. Everything that a new file needs lies in the first sector, so
+//! creating one is atomic.
+
+use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use zerocopy::little_endian::{U32, U64};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned, transmute};
+
+use crate::ids::{CommitNumber, Page, PageNumber, Run, SpaceId};
+use crate::log::format::{Cursor, Layout, Position, Salt};
+use crate::stored::page_table::PageTable;
+use crate::stored::roots::Roots;
+
+/// The line ending shows a transfer in text mode.
+pub(crate) const MAGIC: [u8; 8] = *b"kistdb\r\n";
+pub(crate) const FORMAT_VERSION: u32 = 1;
+pub(crate) const MAX_LOG_EXTENTS: usize = 224;
+/// Counters stay below this, so that no sum of them overflows.
+pub(crate) const MAX_COUNT: u64 = 1 << 62;
+
+/// One of the superblock's two places.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SuperblockCopy {
+    First,
+    Second,
+}
+
+impl SuperblockCopy {
+    pub(crate) fn page(self) -> PageNumber {
+        PageNumber(self as u64)
+    }
+
+    pub(crate) fn other(self) -> Self {
+        match self {
+            Self::First => Self::Second,
+            Self::Second => Self::First,
+        }
+    }
+}
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub(crate) struct RawSuperblock {
+    pub(crate) magic: [u8; 8],
+    pub(crate) format_version: U32,
+    pub(crate) page_bytes: U32,
+    /// XXH3-64 of the bytes after this field, seeded with that of the bytes before it.
+    pub(crate) checksum: U64,
+    /// Flags that a program must know to read the file.
+    pub(crate) read_features: U64,
+    /// Flags that a program must know to write the file.
+    pub(crate) write_features: U64,
+    pub(crate) generation: U64,
+    pub(crate) commit: U64,
+    pub(crate) next_space: U64,
+    pub(crate) least_pages: U64,
+    pub(crate) checkpoint_end: U64,
+    pub(crate) used_pages: U64,
+    pub(crate) log_salt: U64,
+    pub(crate) log_base: U64,
+    pub(crate) log_start: U64,
+    pub(crate) log_chain: U64,
+    pub(crate) log_extent_count: U64,
+    pub(crate) directory: PageTable,
+    pub(crate) free_map: PageTable,
+    pub(crate) reserved: [u8; 128],
+    /// The first page and the number of pages of each.
+    pub(crate) log_extents: [[U64; 2]; MAX_LOG_EXTENTS],
+}
+
+const _: () = assert!(size_of::<RawSuperblock>() == PAGE_BYTES);
+
+impl RawSuperblock {
+    fn compute_checksum(&self) -> u64 {
+        let (before, rest) = self.as_bytes().split_at(std::mem::offset_of!(Self, checksum));
+        xxh3_64_with_seed(&rest[size_of::<U64>()..], xxh3_64(before))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Superblock {
+    /// Counts updates, so that the newer copy can be told.
+    pub(crate) generation: u64,
+    pub(crate) commit: CommitNumber,
+    pub(crate) next_space: SpaceId,
+    pub(crate) roots: Roots,
+    pub(crate) log: Layout,
+    /// Where the record of the commit after `commit` goes.
+    pub(crate) log_start: Cursor,
+    /// The file has features that this version may read but not write.
+    pub(crate) read_only: bool,
+}
+
+impl Superblock {
+    pub(crate) fn empty() -> Self {
+        Self {
+            generation: 0,
+            commit: CommitNumber::default(),
+            next_space: SpaceId::new(SpaceId::FIRST.get() + 1),
+            roots: Roots::EMPTY,
+            log: Layout::default(),
+            log_start: Cursor::default(),
+            read_only: false,
+        }
+    }
+
+    /// The least length of a whole file.
+    pub(crate) fn least_pages(&self) -> u64 {
+        self.log.extents.iter().map(|extent| extent.end()).fold(self.roots.end, Ord::max).0
+    }
+
+    pub(crate) fn encode(&self) -> Page {
+        let mut stored = RawSuperblock {
+            magic: MAGIC,
+            format_version: FORMAT_VERSION.into(),
+            page_bytes: (PAGE_BYTES as u32).into(),
+            generation: self.generation.into(),
+            commit: self.commit.get().into(),
+            next_space: self.next_space.get().into(),
+            least_pages: self.least_pages().into(),
+            checkpoint_end: self.roots.end.0.into(),
+            used_pages: self.roots.used_pages.into(),
+            log_salt: self.log.salt.0.into(),
+            log_base: self.log.base.0.into(),
+            log_start: self.log_start.position.0.into(),
+            log_chain: self.log_start.chain.into(),
+            log_extent_count: (self.log.extents.len() as u64).into(),
+            directory: self.roots.directory,
+            free_map: self.roots.free_map,
+            ..RawSuperblock::new_zeroed()
+        };
+        for (slot, extent) in stored.log_extents.iter_mut().zip(&self.log.extents) {
+            *slot = [extent.first.0.into(), extent.pages.into()];
+        }
+        stored.checksum = stored.compute_checksum().into();
+        transmute!(stored)
+    }
+
+    /// Decodes the copy that was read from `offset`.
+    pub(crate) fn decode(page: &Page, offset: Offset) -> Result<Self, Rejection> {
+        let stored: RawSuperblock = transmute!(*page);
+        if stored.magic != MAGIC {
+            return Err(Rejection::Foreign);
+        }
+        let intact = stored.checksum.get() == stored.compute_checksum();
+        let version = stored.format_version.get();
+        if version > FORMAT_VERSION || (intact && stored.read_features.get() != 0) {
+            let error = newer_format(version, stored.read_features.get());
+            return Err(if intact { Rejection::Newer(error) } else { Rejection::Damaged(error) });
+        }
+        let damaged = |expected| Rejection::Damaged(Error::corrupt(offset, expected));
+        if !intact {
+            return Err(damaged("a superblock that matches its checksum"));
+        }
+        Self::from_stored(&stored).ok_or_else(|| damaged("a superblock whose fields agree"))
+    }
+
+    fn from_stored(stored: &RawSuperblock) -> Option<Self> {
+        let count = |field: U64| Some(field.get()).filter(|&count| count < MAX_COUNT);
+        let extents =
+            stored.log_extents.get(..usize::try_from(stored.log_extent_count.get()).ok()?)?;
+        let extents = extents.iter().map(|&[first, pages]| {
+            let run = Run { first: PageNumber(first.get()), pages: pages.get() };
+            (run.first >= PageNumber::FIRST_DATA && run.pages < 1 << 32).then_some(run)
+        });
+        let superblock = Self {
+            generation: count(stored.generation)?,
+            commit: CommitNumber(count(stored.commit)?),
+            next_space: SpaceId::new(stored.next_space.get()),
+            roots: Roots {
+                directory: stored.directory,
+                free_map: stored.free_map,
+                used_pages: count(stored.used_pages)?,
+                end: PageNumber(stored.checkpoint_end.get()),
+            },
+            log: Layout {
+                salt: Salt(stored.log_salt.get()),
+                base: Position(count(stored.log_base)?),
+                extents: extents.collect::<Option<_>>()?,
+            },
+            log_start: Cursor {
+                position: Position(stored.log_start.get()),
+                chain: stored.log_chain.get(),
+            },
+            read_only: stored.write_features.get() != 0,
+        };
+        let Self { log, log_start, .. } = &superblock;
+        let agree = stored.format_version.get() == FORMAT_VERSION
+            && stored.page_bytes.get() as usize == PAGE_BYTES
+            && stored.least_pages.get() == superblock.least_pages()
+            && superblock.next_space <= SpaceId::LIMIT
+            && (superblock.generation > 0 || superblock.least_pages() == 1)
+            && (log.base..=log.end()).contains(&log_start.position)
+            // A writer starts a new log from the default cursor.
+            && (!log.extents.is_empty() || *log_start == Cursor::default());
+        agree.then_some(superblock)
+    }
+}
+
+/// Whether `copy` is invalid in a way that no crash explains, beside the `other` one.
+///
+/// A torn update leaves each sector as it was or as it was to become. The first sector has the
+/// generation and the checksum, and the rest only the log's extents.
+pub(crate) fn is_damaged(copy: &Page, other: &Page) -> bool {
+    const HEAD_BYTES: usize = std::mem::offset_of!(RawSuperblock, log_extents);
+    let is_valid = |page| Superblock::decode(page, Offset::ZERO).is_ok();
+    if is_valid(copy) {
+        return false;
+    }
+    let (torn, whole): (RawSuperblock, RawSuperblock) = (transmute!(*copy), transmute!(*other));
+    let is_neighbour = torn.magic == MAGIC
+        && torn.generation.get().abs_diff(whole.generation.get()) == 1
+        && torn.checksum != whole.checksum;
+    let is_torn = (is_neighbour || copy[..HEAD_BYTES] == other[..HEAD_BYTES])
+        && torn.log_extents.iter().all(|[first, pages]| (first.get() == 0) == (pages.get() == 0));
+    // A new file gets its second copy with its first write.
+    !(is_valid(other) && (is_torn || whole.generation.get() == 0))
+}
+
+/// Why a page is not a usable superblock.
+#[derive(Debug)]
+pub(crate) enum Rejection {
+    /// It does not begin as one.
+    Foreign,
+    /// The other copy may serve in its place.
+    Damaged(Error),
+    /// A later version wrote it, so the other copy is stale at best.
+    Newer(Error),
+}
+
+fn newer_format(version: u32, features: u64) -> Error {
+    let found = if version > FORMAT_VERSION {
+        format!("format version {version}")
+    } else {
+        format!("features {features:#x}")
+    };
+    let message = format_args!(
+        "written by a newer kistdb, with {found}; this one reads format version {FORMAT_VERSION}"
+    );
+    Error::new(ErrorKind::NewerFormat, message)
+}
