@@ -5,7 +5,7 @@ use std::fmt;
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space, SpaceRef, move_by_pages};
 
 use crate::ids::{MAX_SPACE_BYTES, SpaceId};
-use crate::log::edits::Edit;
+use crate::log::edits::{Edit, Redo};
 use crate::memory::draft::Draft;
 use crate::memory::overlay::{Overlay, Tally};
 use crate::memory::view::SpaceView;
@@ -22,6 +22,14 @@ pub struct SpaceMut<'a> {
     logged: bool,
 }
 
+/// The parts of a draft that one step of an edit works on, with the space's overlay already found.
+struct Step<'a> {
+    overlay: &'a mut Overlay,
+    store: &'a Store,
+    tally: &'a mut Tally,
+    redo: &'a mut Redo,
+}
+
 impl<'a> SpaceMut<'a> {
     #[inline]
     pub(crate) fn open(draft: &'a mut Draft, id: SpaceId) -> Result<Self> {
@@ -30,39 +38,50 @@ impl<'a> SpaceMut<'a> {
         Ok(Self { draft, id, logged: true })
     }
 
-    /// Notes `edit` for the log, and makes it.
+    /// Adds `edit` to the transaction's log record.
     #[inline]
-    fn apply(&mut self, edit: Edit<'_>, make: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    fn note(&mut self, edit: Edit<'_>) {
         if self.logged {
             self.draft.redo.note(self.id, edit);
         }
-        make(self).inspect_err(|error| self.draft.failure = Some(error.clone()))
     }
 
-    #[inline(never)]
-    fn write_pages(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
-        self.view().check_range(offset, bytes.len() as u64)?;
-        self.apply(Edit::Write { offset, bytes }, |space| {
-            let (mut offset, mut rest) = (offset, bytes);
-            while !rest.is_empty() {
-                let piece;
-                (piece, rest) = rest.split_at(rest.len().min(PAGE_BYTES - offset.in_page()));
-                space.step(|overlay, store, tally| overlay.write(store, offset, piece, tally))?;
-                offset += piece.len() as u64;
-            }
-            Ok(())
-        })
-    }
-
-    /// One step of an edit, which dirties two pages at most.
+    /// Begins one step of an edit. A step may dirty two pages at most, and must be followed by
+    /// [`end_step`](Self::end_step) if it changes anything.
     #[inline]
-    fn step(
-        &mut self,
-        step: impl FnOnce(&mut Overlay, &Store, &mut Tally) -> Result<()>,
-    ) -> Result<()> {
-        let (overlay, store) = self.draft.version.overlay_mut(self.id);
-        step(overlay, store, &mut self.draft.tally)?;
-        self.draft.stay_within_limit()
+    fn step(&mut self) -> Step<'_> {
+        let Draft { version, redo, tally, .. } = &mut *self.draft;
+        let (overlay, store) = version.overlay_mut(self.id);
+        Step { overlay, store, tally, redo }
+    }
+
+    /// Keeps the draft within its memory limit, and fails the transaction if that or the step failed.
+    #[inline]
+    fn end_step(&mut self, outcome: Result<()>) -> Result<()> {
+        outcome.and_then(|()| self.draft.stay_within_limit()).map_err(|error| self.fail(error))
+    }
+
+    /// Marks the transaction as failed, because an edit was left half done.
+    #[cold]
+    fn fail(&mut self, error: Error) -> Error {
+        self.draft.failure = Some(error.clone());
+        error
+    }
+
+    /// Makes any write, in one step for each page that it touches.
+    #[inline(never)]
+    fn write_pages(&mut self, mut offset: Offset, mut bytes: &[u8]) -> Result<()> {
+        self.view().check_range(offset, bytes.len() as u64)?;
+        self.note(Edit::Write { offset, bytes });
+        while !bytes.is_empty() {
+            let piece;
+            (piece, bytes) = bytes.split_at(bytes.len().min(PAGE_BYTES - offset.in_page()));
+            let Step { overlay, store, tally, .. } = self.step();
+            let written = overlay.write(store, offset, piece, tally);
+            self.end_step(written)?;
+            offset += piece.len() as u64;
+        }
+        Ok(())
     }
 }
 
@@ -83,17 +102,17 @@ impl Space for SpaceMut<'_> {
     }
 
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
-        let Draft { version, redo, tally, .. } = &mut *self.draft;
-        let (overlay, store) = version.overlay_mut(self.id);
-        // Most writes are a few bytes of one page, and need to find their space only once.
+        let (id, logged) = (self.id, self.logged);
+        let Step { overlay, store, tally, redo } = self.step();
+        // Most writes are a few bytes within one page. For those, the range check and the write share
+        // one lookup of the overlay.
         if (1..=PAGE_BYTES - offset.in_page()).contains(&bytes.len())
             && bytes.len() as u64 <= overlay.len.saturating_sub(offset.get())
-            && self.logged
+            && logged
         {
-            redo.note(self.id, Edit::Write { offset, bytes });
+            redo.note(id, Edit::Write { offset, bytes });
             let written = overlay.write(store, offset, bytes, tally);
-            let written = written.and_then(|()| self.draft.stay_within_limit());
-            return written.inspect_err(|error| self.draft.failure = Some(error.clone()));
+            return self.end_step(written);
         }
         self.write_pages(offset, bytes)
     }
@@ -103,17 +122,16 @@ impl Space for SpaceMut<'_> {
         if len == 0 || from == to {
             return Ok(());
         }
-        self.apply(Edit::Move { from, to, len }, |space| {
-            if from.min(to).page() != (from.max(to) + (len - 1)).page() {
-                let mut unlogged = SpaceMut { draft: space.draft, id: space.id, logged: false };
-                return move_by_pages(&mut unlogged, from, to, len);
-            }
-            space.step(|overlay, store, tally| {
-                let page = overlay.page_mut(store, to.page(), tally)?;
-                page.copy_within(from.in_page()..from.in_page() + len as usize, to.in_page());
-                Ok(())
-            })
-        })
+        self.note(Edit::Move { from, to, len });
+        if from.min(to).page() != (from.max(to) + (len - 1)).page() {
+            let mut unlogged = SpaceMut { draft: self.draft, id: self.id, logged: false };
+            return move_by_pages(&mut unlogged, from, to, len).map_err(|error| self.fail(error));
+        }
+        let Step { overlay, store, tally, .. } = self.step();
+        let moved = overlay.page_mut(store, to.page(), tally).map(|page| {
+            page.copy_within(from.in_page()..from.in_page() + len as usize, to.in_page());
+        });
+        self.end_step(moved)
     }
 
     fn resize(&mut self, len: u64) -> Result<()> {
@@ -124,16 +142,18 @@ impl Space for SpaceMut<'_> {
         if len == self.view().len() {
             return Ok(());
         }
-        self.apply(Edit::Resize { len }, |space| {
-            space.step(|overlay, store, tally| overlay.resize(store, len, tally))
-        })
+        self.note(Edit::Resize { len });
+        let Step { overlay, store, tally, .. } = self.step();
+        let resized = overlay.resize(store, len, tally);
+        self.end_step(resized)
     }
 
     fn discard(&mut self, offset: Offset, len: u64) -> Result<()> {
         self.view().check_range(offset, len)?;
-        self.apply(Edit::Discard { offset, len }, |space| {
-            space.step(|overlay, store, tally| overlay.zero(store, offset, offset + len, tally))
-        })
+        self.note(Edit::Discard { offset, len });
+        let Step { overlay, store, tally, .. } = self.step();
+        let zeroed = overlay.zero(store, offset, offset + len, tally);
+        self.end_step(zeroed)
     }
 }
 
