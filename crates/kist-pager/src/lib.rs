@@ -10,6 +10,7 @@ mod api;
 mod checkpoint;
 mod commit;
 mod disk;
+mod features;
 mod file;
 #[cfg(test)]
 mod format_doc;
@@ -27,6 +28,7 @@ pub use api::pager::Pager;
 pub use api::snapshot::Snapshot;
 pub use api::transaction::{Savepoint, Transaction};
 pub use commit::commits::{Durability, PendingCommit};
+pub use features::Features;
 pub use file::length::is_full_disk;
 pub use file::stats::Stats;
 pub use fmt_space::{Access, Error, ErrorKind, Result};

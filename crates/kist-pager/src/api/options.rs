@@ -8,6 +8,7 @@ use crate::api::pager::Pager;
 use crate::commit::commits::Durability;
 use crate::commit::limits::{Limits, MIB};
 use crate::disk::real::RealDisk;
+use crate::features::Features;
 
 /// Settings for opening a file.
 #[derive(Clone, Debug)]
@@ -16,6 +17,7 @@ pub struct Options {
     pub(crate) durability: Durability,
     pub(crate) limits: Limits,
     pub(crate) max_bytes: u64,
+    pub(crate) known_features: Features,
     /// Without threads, a checkpoint advances a step with each transaction and nothing syncs by
     /// the clock, so that a run can be repeated exactly.
     pub(crate) threads: bool,
@@ -25,7 +27,14 @@ impl Default for Options {
     fn default() -> Self {
         let limits = Limits { budget_bytes: 256 * MIB };
         let (access, durability) = (Access::Create, Durability::Synced);
-        Self { access, durability, limits, max_bytes: u64::MAX, threads: true }
+        Self {
+            access,
+            durability,
+            limits,
+            max_bytes: u64::MAX,
+            known_features: Features::NONE,
+            threads: true,
+        }
     }
 }
 
@@ -63,6 +72,18 @@ impl Options {
     #[must_use]
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.max_bytes = bytes.max(64 << 10);
+        self
+    }
+
+    /// The feature flags that this program understands, in place of any that were given before. The
+    /// default is none.
+    ///
+    /// A file with any other read feature does not open, and one with any other write feature opens
+    /// only for reading. Declaring a flag does not set it:
+    /// [`Transaction::require`](crate::Transaction::require) does that.
+    #[must_use]
+    pub fn known_features(mut self, features: Features) -> Self {
+        self.known_features = features;
         self
     }
 

@@ -49,10 +49,11 @@ impl Pager {
         let file_bytes =
             disk.len().map_err(|cause| Error::io("read the file", cause).in_file(disk.path()))?;
         let file = PageFile::new(disk, Length::new(file_bytes, options.max_bytes));
-        let store = Arc::new(Store::new(file));
+        let store = Arc::new(Store::new(file, options.known_features));
         let may_write = options.access != Access::Read;
-        let Found { superblock, doubtful, copies } = read_superblock(&store.file, file_bytes)?;
-        if may_write && superblock.read_only {
+        let Found { superblock, doubtful, copies } =
+            read_superblock(&store.file, file_bytes, options.known_features)?;
+        if may_write && superblock.features.without(options.known_features).write != 0 {
             let message = "a newer kistdb gave the file features that this one can only read";
             return Err(store.file.error(ErrorKind::NewerFormat, message));
         }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use fmt_space::Result;
 
 use crate::api::transaction::Transaction;
+use crate::features::Features;
 use crate::ids::{CommitNumber, PAGE_LEN, SpaceId};
 use crate::memory::draft::Draft;
 use crate::memory::version::Version;
@@ -33,6 +34,12 @@ impl Snapshot {
     /// The last commit that this snapshot sees.
     pub fn commit_number(&self) -> CommitNumber {
         self.0.commit
+    }
+
+    /// The feature flags that the file had at this snapshot. In a file that is open for reading, they
+    /// can include write features that this program does not know.
+    pub fn features(&self) -> Features {
+        self.0.features
     }
 
     /// The file's path.

@@ -10,6 +10,7 @@ use crate::api::shared::WriteLock;
 use crate::api::snapshot::Snapshot;
 use crate::commit::commits::{Durability, PendingCommit};
 use crate::commit::room::Leave;
+use crate::features::Features;
 use crate::ids::{CommitNumber, PAGE_LEN, SpaceId};
 use crate::log::edits::Mark;
 use crate::memory::draft::Draft;
@@ -83,6 +84,22 @@ impl Transaction {
     /// cost does not grow with what is stored.
     pub fn drop_space(&mut self, id: SpaceId) -> Result<()> {
         self.space_mut(id)?.resize(0)
+    }
+
+    /// Declares that this transaction stores data which needs `features`. It may be called at any
+    /// point before the commit, and counts as a change if a flag is new.
+    ///
+    /// The commit makes new flags durable before any of its edits, at either [`Durability`], which
+    /// takes three extra syncs. Flags that are set already cost no I/O. Rolling back, whole or to an
+    /// earlier savepoint, withdraws the call. A crash or an I/O error during the commit can leave the
+    /// flags set without the edits, but never the edits without the flags.
+    ///
+    /// # Errors
+    /// [`InvalidInput`](ErrorKind::InvalidInput) if a flag is not among the
+    /// [`known_features`](crate::Options::known_features). The transaction can go on.
+    #[inline]
+    pub fn require(&mut self, features: Features) -> Result<()> {
+        self.draft.require(features)
     }
 
     /// The state so far, uncommitted edits included, in O(1).

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use fmt_space::{ErrorKind, PAGE_BYTES, Result};
 
+use crate::features::Features;
 use crate::file::length::is_full;
 use crate::file::page_file::PageFile;
 use crate::file::stats::Counter;
@@ -104,6 +105,10 @@ impl Anchor {
         epoch: &Arc<Epoch>,
         log: LogAfter,
     ) -> Result<()> {
+        assert!(
+            self.superblock.features.contains(version.features),
+            "a checkpoint needs a feature flag that is not in the file yet"
+        );
         let mut next = self.superblock.clone();
         (next.commit, next.next_space, next.roots) =
             (version.commit, version.next_space, epoch.roots);
@@ -123,6 +128,19 @@ impl Anchor {
         self.former = self.doubtful.map(|_| former);
         self.file().counters.count(Counter::Checkpoint);
         Ok(())
+    }
+
+    /// Sets feature flags, and returns once they are durable in both copies.
+    ///
+    /// One copy is not enough. If it were damaged later, an older program would fall back on the
+    /// other, see no flag, and replay records that it does not understand.
+    pub(crate) fn add_features(&mut self, features: Features) -> Result<()> {
+        if !self.superblock.features.contains(features) {
+            let features = self.superblock.features.union(features);
+            self.update(Superblock { features, ..self.superblock.clone() })?;
+        }
+        // An update succeeds even if the second copy finds no room. This writes that copy, or fails.
+        self.confirm()
     }
 
     /// Adds an extent of `pages` pages to the log.

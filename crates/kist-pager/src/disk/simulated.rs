@@ -33,6 +33,9 @@ pub enum Fault {
     /// Every call fails, uncounted and without effect. Dropping a pager meanwhile is as if its
     /// process were killed.
     Killed,
+    /// Every write that starts at this offset finds no room and changes nothing, as an overwrite can
+    /// on a file system that copies on write.
+    FullAt(u64),
 }
 
 /// A file whose cache is real and whose disk is simulated. Clones share it.
@@ -170,6 +173,9 @@ impl Disk for SimulatedDisk {
                 if end > limit.max(self.0.cache.metadata()?.len()) =>
             {
                 (Err(io::ErrorKind::StorageFull.into()), limit / SECTOR_BYTES * SECTOR_BYTES)
+            }
+            (Ok(()), Some(Fault::FullAt(refused))) if start == refused => {
+                (Err(io::ErrorKind::StorageFull.into()), start)
             }
             (Ok(()), _) => (Ok(()), end),
         };

@@ -7,6 +7,7 @@ use zerocopy::FromBytes;
 
 use crate::api::options::Options;
 use crate::disk::simulated::SimulatedDisk;
+use crate::features::USER_FEATURE_BITS;
 use crate::file::pointer::Pointer;
 use crate::ids::{MAX_SPACE_BYTES, PAGE_LEN, PageNumber, SpaceId};
 use crate::stored::free_map::CHUNK_PAGES;
@@ -134,6 +135,7 @@ fn the_page_is_current() {
         MAX_LOG_EXTENTS: "The most extents of a log",
         MAX_COUNT = (format!("2^{}", MAX_COUNT.ilog2())):
             "`generation`, `commit`, `used_pages` and `log_base` are below this",
+        USER_FEATURE_BITS: "The feature bits below this belong to what the spaces hold",
         ROOTS: "The pointers in a page table's root",
         FANOUT: "The pointers in a table page",
         MAX_HEIGHT: "The greatest height of a page table",

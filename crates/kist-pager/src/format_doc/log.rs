@@ -9,6 +9,7 @@ use zerocopy::FromBytes;
 
 use crate::api::options::Options;
 use crate::disk::simulated::SimulatedDisk;
+use crate::features::Features;
 use crate::ids::SpaceId;
 use crate::log::edits::{CREATE, DISCARD, MAX_MOVED_BYTES, MOVE, RESIZE, SELECT, WRITE, number};
 use crate::log::format::{ALIGNMENT, HEADER_BYTES, Header};
@@ -83,7 +84,8 @@ fn note_edits(dump: &mut Dump<'_>, mut edits: &[u8]) {
 
 fn dump(file: &[u8]) -> String {
     let Superblock { commit, log, log_start, .. } =
-        Superblock::decode(file[..PAGE_BYTES].try_into().unwrap(), Offset::ZERO).unwrap();
+        Superblock::decode(file[..PAGE_BYTES].try_into().unwrap(), Offset::ZERO, Features::NONE)
+            .unwrap();
     let [extent] = log.extents[..] else { panic!("the example has one extent") };
     let stream = &file[extent.first.offset().get() as usize..][..extent.bytes() as usize];
     let (mut dump, mut chain) = (Dump::new(stream), log_start.chain);

@@ -102,6 +102,11 @@ impl Redo {
         }
     }
 
+    /// Notes a change that has no edit in the record, so that the transaction commits all the same.
+    pub(crate) fn note_other_change(&mut self) {
+        self.changed = true;
+    }
+
     pub(crate) fn mark(&self) -> Mark {
         let len = self.record.as_ref().map_or(0, Vec::len);
         Mark { len, moved_bytes: self.moved_bytes, selected: self.selected, changed: self.changed }

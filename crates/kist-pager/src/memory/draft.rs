@@ -3,6 +3,7 @@
 use fmt_space::{Error, ErrorKind, Result};
 use triomphe::Arc;
 
+use crate::features::Features;
 use crate::file::length::is_full;
 use crate::file::stats::Counter;
 use crate::ids::{PAGE_LEN, SpaceId};
@@ -66,6 +67,31 @@ impl Draft {
         self.tally.table_pages += u64::from(new_levels) * PAGES_PER_NEW_LEVEL;
         self.redo.note_new_space();
         Ok(id)
+    }
+
+    /// Adds flags to the version. They reach the file only if the draft commits.
+    #[inline]
+    pub(crate) fn require(&mut self, features: Features) -> Result<()> {
+        self.version.file().ensure_own()?;
+        self.ensure_sound()?;
+        if !self.version.store().known_features.contains(features) {
+            return Err(self.undeclared(features));
+        }
+        if !self.version.features.contains(features) {
+            self.version.features = self.version.features.union(features);
+            self.redo.note_other_change();
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn undeclared(&self, features: Features) -> Error {
+        let Features { read, write } = features.without(self.version.store().known_features);
+        let message = format_args!(
+            "cannot require features that were not declared as known when the file was opened \
+             (read {read:#x}, write {write:#x})"
+        );
+        self.version.file().error(ErrorKind::InvalidInput, message)
     }
 
     #[inline]

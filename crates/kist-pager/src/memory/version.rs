@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use fmt_space::{Error, ErrorKind, Result};
 
+use crate::features::Features;
 use crate::file::page_file::PageFile;
 use crate::ids::{CommitNumber, SpaceId};
 use crate::memory::overlay::{Overlay, Tally};
@@ -21,13 +22,15 @@ pub(crate) struct Version {
     pub(crate) changed: Trie<triomphe::Arc<Overlay>>,
     pub(crate) next_space: SpaceId,
     pub(crate) commit: CommitNumber,
+    /// The flags that the data of this version may need.
+    pub(crate) features: Features,
 }
 
 impl Version {
     /// The state that `superblock` names, whose pages `epoch` holds.
     pub(crate) fn stored(epoch: Arc<Epoch>, superblock: &Superblock) -> Self {
-        let Superblock { commit, next_space, .. } = *superblock;
-        Self { epoch, changed: Trie::default(), next_space, commit }
+        let Superblock { commit, next_space, features, .. } = *superblock;
+        Self { epoch, changed: Trie::default(), next_space, commit, features }
     }
 
     #[inline]
@@ -108,7 +111,7 @@ impl Version {
                 *changed.slot_mut(index) = Slot::Leaf(triomphe::Arc::new(rebased));
             }
         }
-        Ok(Self { epoch, changed, next_space: self.next_space, commit: self.commit })
+        Ok(Self { epoch, changed, ..*self })
     }
 
     #[cold]

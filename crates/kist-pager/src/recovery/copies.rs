@@ -3,6 +3,7 @@
 
 use fmt_space::{ErrorKind, Offset, PAGE_BYTES, Result};
 
+use crate::features::Features;
 use crate::file::page_file::PageFile;
 use crate::ids::{PAGE_LEN, Page, PageNumber, ZEROS};
 use crate::stored::superblock::{Rejection, Superblock, SuperblockCopy};
@@ -25,7 +26,7 @@ pub(crate) enum Copies {
     Differ,
 }
 
-pub(crate) fn read_superblock(file: &PageFile, file_bytes: u64) -> Result<Found> {
+pub(crate) fn read_superblock(file: &PageFile, file_bytes: u64, known: Features) -> Result<Found> {
     let read = |copy: SuperblockCopy| -> Result<Page> {
         let (mut page, offset) = (ZEROS, copy.page().offset());
         let len = (Offset::new(file_bytes) - offset).min(PAGE_LEN) as usize;
@@ -37,8 +38,8 @@ pub(crate) fn read_superblock(file: &PageFile, file_bytes: u64) -> Result<Found>
         return Ok(Found { superblock, doubtful, copies: Copies::Missing });
     }
     let are_equal = first == second;
-    let first = Superblock::decode(&first, SuperblockCopy::First.page().offset());
-    let second = Superblock::decode(&second, SuperblockCopy::Second.page().offset());
+    let first = Superblock::decode(&first, SuperblockCopy::First.page().offset(), known);
+    let second = Superblock::decode(&second, SuperblockCopy::Second.page().offset(), known);
     // An update writes the first copy, then the second. So the doubtful one is the one that is
     // invalid, or else the one written last, whose sync may have failed or never come.
     let (superblock, doubtful) = match (first, second) {

@@ -26,14 +26,17 @@ pub(crate) fn spill_frames(store: &Arc<Store>) -> Result<bool> {
 mod tests {
     use super::*;
     use crate::disk::simulated::{Fault, SimulatedDisk};
+    use crate::features::Features;
     use crate::file::length::Length;
     use crate::file::page_file::PageFile;
+    use crate::ids::PageNumber;
 
     #[test]
     fn frames_leave_memory_only_once_the_disk_has_them() {
         let disk = SimulatedDisk::new(Vec::new()).unwrap();
         let file = PageFile::new(Box::new(disk.clone()), Length::new(0, u64::MAX));
-        let store = &Arc::new(Store::new(file));
+        file.grow(PageNumber(32)).unwrap();
+        let store = &Arc::new(Store::new(file, Features::NONE));
         let frames = store.frames(Owner::Writer);
         let first = frames.copy(&[1; _]);
         assert!(spill_frames(store).unwrap());

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use fmt_space::Result;
 use parking_lot::Mutex;
 
+use crate::features::Features;
 use crate::file::page_file::PageFile;
 use crate::file::stats::Stats;
 use crate::frames::frame::{Frames, Owner};
@@ -14,6 +15,8 @@ use crate::stored::allocator::Allocator;
 #[derive(Debug)]
 pub(crate) struct Store {
     pub(crate) file: PageFile,
+    /// The flags that the program declared when it opened the file.
+    pub(crate) known_features: Features,
     /// The file had too few free pages and could not grow, when they were last counted.
     is_short: AtomicBool,
     /// A transaction found no room for its pages, and nothing has been done about it.
@@ -24,9 +27,10 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub(crate) fn new(file: PageFile) -> Self {
+    pub(crate) fn new(file: PageFile, known_features: Features) -> Self {
         Self {
             file,
+            known_features,
             is_short: AtomicBool::new(false),
             failed_spill: AtomicBool::new(false),
             allocator: Mutex::default(),

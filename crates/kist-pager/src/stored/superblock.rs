@@ -8,6 +8,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned, transmute};
 
+use crate::features::Features;
 use crate::ids::{CommitNumber, Page, PageNumber, Run, SpaceId};
 use crate::log::format::{Cursor, Layout, Position, Salt};
 use crate::stored::page_table::PageTable;
@@ -73,6 +74,10 @@ pub(crate) struct RawSuperblock {
 const _: () = assert!(size_of::<RawSuperblock>() == PAGE_BYTES);
 
 impl RawSuperblock {
+    fn features(&self) -> Features {
+        Features { read: self.read_features.get(), write: self.write_features.get() }
+    }
+
     fn compute_checksum(&self) -> u64 {
         let (before, rest) = self.as_bytes().split_at(std::mem::offset_of!(Self, checksum));
         xxh3_64_with_seed(&rest[size_of::<U64>()..], xxh3_64(before))
@@ -89,8 +94,8 @@ pub(crate) struct Superblock {
     pub(crate) log: Layout,
     /// Where the record of the commit after `commit` goes.
     pub(crate) log_start: Cursor,
-    /// The file has features that this version may read but not write.
-    pub(crate) read_only: bool,
+    /// The flags that the checkpoint, or any record in the log, may need.
+    pub(crate) features: Features,
 }
 
 impl Superblock {
@@ -102,7 +107,7 @@ impl Superblock {
             roots: Roots::EMPTY,
             log: Layout::default(),
             log_start: Cursor::default(),
-            read_only: false,
+            features: Features::NONE,
         }
     }
 
@@ -112,10 +117,12 @@ impl Superblock {
     }
 
     pub(crate) fn encode(&self) -> Page {
-        let mut stored = RawSuperblock {
+        let mut raw = RawSuperblock {
             magic: MAGIC,
             format_version: FORMAT_VERSION.into(),
             page_bytes: (PAGE_BYTES as u32).into(),
+            read_features: self.features.read.into(),
+            write_features: self.features.write.into(),
             generation: self.generation.into(),
             commit: self.commit.get().into(),
             next_space: self.next_space.get().into(),
@@ -131,65 +138,66 @@ impl Superblock {
             free_map: self.roots.free_map,
             ..RawSuperblock::new_zeroed()
         };
-        for (slot, extent) in stored.log_extents.iter_mut().zip(&self.log.extents) {
+        for (slot, extent) in raw.log_extents.iter_mut().zip(&self.log.extents) {
             *slot = [extent.first.0.into(), extent.pages.into()];
         }
-        stored.checksum = stored.compute_checksum().into();
-        transmute!(stored)
+        raw.checksum = raw.compute_checksum().into();
+        transmute!(raw)
     }
 
-    /// Decodes the copy that was read from `offset`.
-    pub(crate) fn decode(page: &Page, offset: Offset) -> Result<Self, Rejection> {
-        let stored: RawSuperblock = transmute!(*page);
-        if stored.magic != MAGIC {
+    /// Decodes the copy that was read from `offset`. It rejects one with a read feature that is not
+    /// `known`, without looking at the fields whose meaning that feature may have changed.
+    pub(crate) fn decode(page: &Page, offset: Offset, known: Features) -> Result<Self, Rejection> {
+        let raw: RawSuperblock = transmute!(*page);
+        if raw.magic != MAGIC {
             return Err(Rejection::Foreign);
         }
-        let intact = stored.checksum.get() == stored.compute_checksum();
-        let version = stored.format_version.get();
-        if version > FORMAT_VERSION || (intact && stored.read_features.get() != 0) {
-            let error = newer_format(version, stored.read_features.get());
+        let intact = raw.checksum.get() == raw.compute_checksum();
+        let version = raw.format_version.get();
+        let unknown = raw.features().without(known).read;
+        if version > FORMAT_VERSION || (intact && unknown != 0) {
+            let error = newer_format(version, unknown);
             return Err(if intact { Rejection::Newer(error) } else { Rejection::Damaged(error) });
         }
         let damaged = |expected| Rejection::Damaged(Error::corrupt(offset, expected));
         if !intact {
             return Err(damaged("a superblock that matches its checksum"));
         }
-        Self::from_stored(&stored).ok_or_else(|| damaged("a superblock whose fields agree"))
+        Self::from_raw(&raw).ok_or_else(|| damaged("a superblock whose fields agree"))
     }
 
-    fn from_stored(stored: &RawSuperblock) -> Option<Self> {
+    fn from_raw(raw: &RawSuperblock) -> Option<Self> {
         let count = |field: U64| Some(field.get()).filter(|&count| count < MAX_COUNT);
-        let extents =
-            stored.log_extents.get(..usize::try_from(stored.log_extent_count.get()).ok()?)?;
+        let extents = raw.log_extents.get(..usize::try_from(raw.log_extent_count.get()).ok()?)?;
         let extents = extents.iter().map(|&[first, pages]| {
             let run = Run { first: PageNumber(first.get()), pages: pages.get() };
             (run.first >= PageNumber::FIRST_DATA && run.pages < 1 << 32).then_some(run)
         });
         let superblock = Self {
-            generation: count(stored.generation)?,
-            commit: CommitNumber(count(stored.commit)?),
-            next_space: SpaceId::new(stored.next_space.get()),
+            generation: count(raw.generation)?,
+            commit: CommitNumber(count(raw.commit)?),
+            next_space: SpaceId::new(raw.next_space.get()),
             roots: Roots {
-                directory: stored.directory,
-                free_map: stored.free_map,
-                used_pages: count(stored.used_pages)?,
-                end: PageNumber(stored.checkpoint_end.get()),
+                directory: raw.directory,
+                free_map: raw.free_map,
+                used_pages: count(raw.used_pages)?,
+                end: PageNumber(raw.checkpoint_end.get()),
             },
             log: Layout {
-                salt: Salt(stored.log_salt.get()),
-                base: Position(count(stored.log_base)?),
+                salt: Salt(raw.log_salt.get()),
+                base: Position(count(raw.log_base)?),
                 extents: extents.collect::<Option<_>>()?,
             },
             log_start: Cursor {
-                position: Position(stored.log_start.get()),
-                chain: stored.log_chain.get(),
+                position: Position(raw.log_start.get()),
+                chain: raw.log_chain.get(),
             },
-            read_only: stored.write_features.get() != 0,
+            features: raw.features(),
         };
         let Self { log, log_start, .. } = &superblock;
-        let agree = stored.format_version.get() == FORMAT_VERSION
-            && stored.page_bytes.get() as usize == PAGE_BYTES
-            && stored.least_pages.get() == superblock.least_pages()
+        let agree = raw.format_version.get() == FORMAT_VERSION
+            && raw.page_bytes.get() as usize == PAGE_BYTES
+            && raw.least_pages.get() == superblock.least_pages()
             && superblock.next_space <= SpaceId::LIMIT
             && (superblock.generation > 0 || superblock.least_pages() == 1)
             && (log.base..=log.end()).contains(&log_start.position)
@@ -205,7 +213,7 @@ impl Superblock {
 /// generation and the checksum, and the rest only the log's extents.
 pub(crate) fn is_damaged(copy: &Page, other: &Page) -> bool {
     const HEAD_BYTES: usize = std::mem::offset_of!(RawSuperblock, log_extents);
-    let is_valid = |page| Superblock::decode(page, Offset::ZERO).is_ok();
+    let is_valid = |page| Superblock::decode(page, Offset::ZERO, Features::ALL).is_ok();
     if is_valid(copy) {
         return false;
     }

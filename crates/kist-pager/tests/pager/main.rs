@@ -3,6 +3,7 @@
 mod bounds;
 mod crashes;
 mod damage;
+mod features;
 mod forgery;
 mod fork;
 mod formats;

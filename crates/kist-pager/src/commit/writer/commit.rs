@@ -45,6 +45,12 @@ impl Writer {
             tally.fresh_pages = tally.own_pages;
             self.admit_at_last(&version, record_bytes, leave)?
         };
+        // The flags of the applied version are in both copies of the superblock already. New ones
+        // must be there before recovery can find this commit. They are set only now that the commit
+        // has its room, so that one which a full disk refuses leaves no flag.
+        if version.features != self.applied.features {
+            self.anchor.lock().add_features(version.features)?;
+        }
         let Some(mut record) = record.filter(|_| route == Route::Log) else {
             return self.commit_as_checkpoint(version);
         };
