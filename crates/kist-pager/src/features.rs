@@ -1,20 +1,22 @@
 //! Feature flags, which keep an older program away from data that it would misread or harm.
 //!
-//! This floor defines only the set of flags. It must not know what any flag stands for, or how flags
-//! are stored.
+//! This floor defines only the set of flags. It must not know what any flag stands for, or how
+//! flags are stored.
 
-/// The bits below this belong to the pager's user. The others are kept for the pager's own features.
+/// The bits below this belong to the pager's user. The others are kept for the pager's own
+/// features.
 pub(crate) const USER_FEATURE_BITS: u8 = 48;
 
 /// A set of feature flags.
 ///
-/// The pager does not know what its spaces hold, so its user decides what each flag means. A program
-/// declares the flags that it understands with [`Options::known_features`], and a transaction that
-/// stores data in a new layout calls [`Transaction::require`]. From then on, a program that does not
-/// know a *read* feature cannot open the file, and one that does not know a *write* feature can open
-/// it only for reading. A flag is never cleared.
+/// The pager does not know what its spaces hold, so its user decides what each flag means. A
+/// program declares the flags that it understands with [`Options::known_features`], and a
+/// transaction that stores data in a new layout calls [`Transaction::require`]. From then on, a
+/// program that does not know a *read* feature cannot open the file, and one that does not know a
+/// *write* feature can open it only for reading. A flag is never cleared.
 ///
-/// There are 48 flags of each kind. A read flag and a write flag with the same number are unrelated.
+/// There are 48 flags of each kind. A read flag and a write flag with the same number are
+/// unrelated.
 ///
 /// ```
 /// use kist_pager::{ErrorKind, Features, Options, Pager};

@@ -12,10 +12,11 @@ pub const MAX_SPACE_BYTES: u64 = 1 << 48;
 
 pub(crate) type Page = [u8; PAGE_BYTES];
 
+/// The size of a page, as the type that offsets and lengths have.
 pub(crate) const PAGE_LEN: u64 = PAGE_BYTES as u64;
 pub(crate) static ZEROS: Page = [0; PAGE_BYTES];
 
-/// The place of a page in the file.
+/// The number of a page in the file, counted from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PageNumber(pub(crate) u64);
 
@@ -36,7 +37,7 @@ impl Add<u64> for PageNumber {
     }
 }
 
-/// Pages that lie side by side in the file.
+/// A range of consecutive pages of the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Run {
     pub(crate) first: PageNumber,
@@ -62,17 +63,18 @@ impl Run {
 pub struct SpaceId(u64);
 
 impl SpaceId {
-    /// The space that every file has from the start: the place to keep the ids of the others.
+    /// The space that every file has from the start. It is where a user keeps the ids of the
+    /// others.
     pub const FIRST: Self = Self(0);
-    /// Ids stay below this, which lets the directory be a space itself.
+    /// Ids stay below this limit, so that the directory of all spaces fits in a space itself.
     pub(crate) const LIMIT: Self = Self(1 << 41);
 
-    /// The id that [`get`](Self::get) gave `number` for.
+    /// The id with this number, as [`get`](Self::get) returned it.
     pub const fn new(number: u64) -> Self {
         Self(number)
     }
 
-    /// The id as a number, to store.
+    /// The id as a number, for storing it.
     pub const fn get(self) -> u64 {
         self.0
     }
@@ -89,7 +91,7 @@ impl fmt::Display for SpaceId {
 pub struct CommitNumber(pub(crate) u64);
 
 impl CommitNumber {
-    /// The number.
+    /// The commit number as an integer.
     pub const fn get(self) -> u64 {
         self.0
     }

@@ -1,7 +1,13 @@
 #![doc = include_str!("../README.md")]
-// The path of an edit: `space` changes a `version` in memory and notes it in `redo`; `writer`
-// secures `room` for it and appends it to the `log`; `commits` syncs and publishes it; `checkpoint`
-// later stores the version as `table`s of pages, and `anchor` makes the `superblock` name them.
+// The modules form floors, which `Cargo.toml` lists from the bottom up. Each imports only from the
+// floors below it, and opens by saying what it must not know. To learn the design, read the
+// openings of `stored`, `memory`, `commit`, `checkpoint` and `recovery`, in that order.
+//
+// The path of a write: `memory::space_mut` adds it to the transaction's record in `log::edits`, and
+// makes it in a frame of a `memory::overlay`. At the commit, `commit::writer` sets room aside and
+// has `log::writer` append the record, and `commit::commits` syncs and publishes it. Later,
+// `checkpoint::table_builder` stores the frame in a free page, and `checkpoint::anchor` makes the
+// superblock name that checkpoint. Every byte goes through `file::page_file` to the `disk`.
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("kist-pager maps its whole file, and needs a 64-bit target");

@@ -9,7 +9,7 @@ use crate::ids::{PAGE_LEN, SpaceId};
 use crate::memory::draft::Draft;
 use crate::memory::space_mut::SpaceMut;
 
-/// An edit near the start of a space, or where its table has one more level or several.
+/// Makes a random edit, near the start of a space or so far out that its table needs more levels.
 fn edit(draft: &mut Draft, rng: &mut fastrand::Rng) -> Result<()> {
     (0..[0, 0, 0, 1, 300][rng.usize(..5)]).try_for_each(|_| draft.create_space().map(drop))?;
     let id = SpaceId::new(rng.u64(..draft.version.next_space.get().min(4)));

@@ -1,4 +1,4 @@
-//! How a file is opened, and the limits that follow from the memory budget.
+//! The settings for opening a file.
 
 use std::path::Path;
 
@@ -18,8 +18,8 @@ pub struct Options {
     pub(crate) limits: Limits,
     pub(crate) max_bytes: u64,
     pub(crate) known_features: Features,
-    /// Without threads, a checkpoint advances a step with each transaction and nothing syncs by
-    /// the clock, so that a run can be repeated exactly.
+    /// Whether background threads are used. Without them, a checkpoint advances one step with each
+    /// transaction and nothing is synced by the clock, so that a run can be repeated exactly.
     pub(crate) threads: bool,
 }
 
@@ -60,7 +60,8 @@ impl Options {
     }
 
     /// The memory for changed pages, at least 64 KiB. Unchanged pages are cached by the operating
-    /// system. Old snapshots can add as much again; beyond that, their changed pages go to the file.
+    /// system. Old snapshots can add as much again; beyond that, their changed pages go to the
+    /// file.
     #[must_use]
     pub fn memory_budget(mut self, bytes: u64) -> Self {
         self.limits.budget_bytes = bytes.max(64 << 10);
@@ -90,9 +91,9 @@ impl Options {
     /// Opens the file. An empty one becomes a new database.
     ///
     /// # Errors
-    /// [`WrongFormat`](crate::ErrorKind::WrongFormat), [`NewerFormat`](crate::ErrorKind::NewerFormat),
-    /// [`Locked`](crate::ErrorKind::Locked) or [`Corrupt`](crate::ErrorKind::Corrupt), with the file
-    /// left untouched.
+    /// [`WrongFormat`](crate::ErrorKind::WrongFormat),
+    /// [`NewerFormat`](crate::ErrorKind::NewerFormat), [`Locked`](crate::ErrorKind::Locked) or
+    /// [`Corrupt`](crate::ErrorKind::Corrupt), with the file left untouched.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Pager> {
         Pager::open_disk(Box::new(RealDisk::open(path.as_ref(), self.access)?), self)
     }

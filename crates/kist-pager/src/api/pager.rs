@@ -1,4 +1,4 @@
-//! The handle to an open file, and the write lock.
+//! The handle to an open file: opening it, beginning transactions, taking snapshots, and upkeep.
 
 use std::fmt;
 use std::path::Path;
@@ -68,7 +68,8 @@ impl Pager {
             let mut writer =
                 Writer::new(options.limits, options.threads, anchor.clone(), commits.clone());
             if writer.has_touched_file() || copies == Copies::Differ {
-                // On a full disk the file still opens. The first write tries again, and reports.
+                // On a full disk the file still opens. The first write prepares it again, and
+                // reports the error.
                 unprepared = writer.prepare().is_err().into();
             }
             Arc::new(Mutex::new(writer))
@@ -94,7 +95,7 @@ impl Pager {
         self.0.store.file.path()
     }
 
-    /// The latest published commit, in O(1).
+    /// Takes a snapshot of the latest commit that is visible, in O(1).
     #[inline]
     pub fn snapshot(&self) -> Snapshot {
         let Shared { store, commits, blank, .. } = &*self.0;
@@ -135,7 +136,7 @@ impl Pager {
         writer.checkpoint(log, Placement::Runs)
     }
 
-    /// Moves pages from the end of the file to free places, and gives the end back to the file
+    /// Moves pages from the end of the file to free pages, and gives the end back to the file
     /// system. Others read and write meanwhile; pages that their snapshots reach stay.
     pub fn shrink(&self) -> Result<()> {
         self.shrink_to(u64::MAX)
@@ -147,9 +148,10 @@ impl Pager {
         upkeep::shrink(self.0.writer()?, PageNumber(bytes / PAGE_LEN))
     }
 
-    /// Does a bounded step of what a quiet file needs, and says whether another would do more. It
-    /// stores the commits so far, ends a long log, shortens a file that is mostly free, and frees
-    /// unused memory. Others read and write meanwhile. With nothing to do, it writes nothing.
+    /// Does one bounded step of upkeep, for a time when writers are quiet, and says whether another
+    /// would do more. It stores the commits so far, ends a long log, shortens a file that is mostly
+    /// free, and frees unused memory. Others read and write meanwhile. With nothing to do, it
+    /// writes nothing.
     pub fn tidy(&self) -> Result<bool> {
         upkeep::tidy(self.0.writer()?)
     }

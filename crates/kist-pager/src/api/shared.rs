@@ -18,17 +18,19 @@ use crate::memory::draft::Draft;
 use crate::memory::version::Version;
 use crate::stored::store::Store;
 
+/// The state of one open file. Dropping it closes the file.
 pub(super) struct Shared {
     pub(super) store: Arc<Store>,
     pub(super) anchor: Arc<Mutex<Anchor>>,
     pub(super) commits: Arc<Commits>,
-    /// What a forked child gets for a snapshot, as it may not take the lock of `commits`.
+    /// The empty version that a forked child gets as a snapshot, because it must not take the lock
+    /// of `commits`. Every read of it fails.
     pub(super) blank: Arc<Version>,
-    /// `None` if the file is open for reading, or closed.
+    /// The write lock. It is `None` if the file is open for reading, or closed.
     pub(super) writer: Option<Arc<Mutex<Writer>>>,
     /// The thread that holds `writer` for a transaction, or 0.
     pub(super) writing_thread: AtomicU64,
-    /// The opening failed to make what it read durable, and no sync has made up for that.
+    /// Opening failed to make the state that it read durable, and no sync has done so since.
     pub(super) unprepared: AtomicBool,
     pub(super) durability: Durability,
 }
@@ -48,7 +50,8 @@ impl Shared {
     pub(super) fn close(&mut self) -> Result<()> {
         let Some(writer) = self.writer.take() else { return Ok(()) };
         if let Err(inherited) = self.store.file.ensure_own() {
-            // It has the handles of threads that this process lacks.
+            // The writer has the handles of threads that do not exist in this process, so it is
+            // leaked.
             std::mem::forget(writer);
             return Err(inherited);
         }
@@ -58,20 +61,21 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        // A failure leaves the log for the next opening to replay.
+        // After a failure the log stays in the file, and the next opening replays it.
         let _ = self.close();
     }
 }
 
-/// A transaction's hold on the writer.
+/// A transaction's hold on the write lock, with the settings for its commit.
 pub(crate) struct WriteLock {
-    /// `None` once released.
+    /// This is `None` once the lock is released.
     writer: Option<ArcMutexGuard<RawMutex, Writer>>,
     shared: Arc<Shared>,
     pub(crate) durability: Durability,
     pub(crate) leave: Leave,
-    /// `writing_thread` names one thread. The guard alone does not keep to it: any crate in a build
-    /// can make guards `Send`, by a feature of `parking_lot`.
+    /// This keeps the lock on the thread that `writing_thread` names. The guard alone does not
+    /// ensure that, because any crate in a build can make guards `Send` through a feature of
+    /// `parking_lot`.
     _not_send: PhantomData<*const ()>,
 }
 
@@ -105,7 +109,8 @@ impl WriteLock {
             && self.writer.as_mut().is_some_and(|writer| writer.has_room_for(pages))
     }
 
-    /// Lets the next writer in, and returns a wait for everything that this one saw or did.
+    /// Lets the next writer in. The result waits for every commit that this transaction read or
+    /// made.
     pub(crate) fn release(mut self) -> PendingCommit {
         self.unlock().expect("the lock is released once")
     }
@@ -115,7 +120,7 @@ impl WriteLock {
         self.shared.writing_thread.store(0, Ordering::Relaxed);
         let pending = PendingCommit::new(self.shared.commits.clone(), writer.applied().commit);
         if !self.shared.store.file.opener.is_this_process() {
-            // Unlocking would wake threads that this process lacks.
+            // Unlocking would try to wake threads that do not exist in this process.
             std::mem::forget(writer);
         }
         Some(pending)

@@ -1,4 +1,4 @@
-//! Unchanging views of the whole file.
+//! Snapshots: read-only views of all spaces at one commit, which later commits do not change.
 
 use std::fmt;
 use std::path::Path;
@@ -36,8 +36,8 @@ impl Snapshot {
         self.0.commit
     }
 
-    /// The feature flags that the file had at this snapshot. In a file that is open for reading, they
-    /// can include write features that this program does not know.
+    /// The feature flags that the file had at this snapshot. In a file that is open for reading,
+    /// they can include write features that this program does not know.
     pub fn features(&self) -> Features {
         self.0.features
     }

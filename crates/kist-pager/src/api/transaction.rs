@@ -1,4 +1,8 @@
 //! Transactions and their savepoints.
+//!
+//! A transaction is a draft together with the write lock, and a fork is a draft without it. A
+//! savepoint is a clone of the draft's version, so rolling back only has to put that clone in
+//! place.
 
 use std::fmt;
 use std::sync::Arc;
@@ -32,7 +36,7 @@ pub struct Transaction {
     draft: Draft,
     /// The savepoints that can still be returned to, oldest first.
     savepoints: Vec<SavedState>,
-    /// `None` in a fork.
+    /// This is `None` in a fork.
     lock: Option<WriteLock>,
 }
 
@@ -90,9 +94,9 @@ impl Transaction {
     /// point before the commit, and counts as a change if a flag is new.
     ///
     /// The commit makes new flags durable before any of its edits, at either [`Durability`], which
-    /// takes three extra syncs. Flags that are set already cost no I/O. Rolling back, whole or to an
-    /// earlier savepoint, withdraws the call. A crash or an I/O error during the commit can leave the
-    /// flags set without the edits, but never the edits without the flags.
+    /// takes three extra syncs. Flags that are set already cost no I/O. Rolling back, whole or to
+    /// an earlier savepoint, withdraws the call. A crash or an I/O error during the commit can
+    /// leave the flags set without the edits, but never the edits without the flags.
     ///
     /// # Errors
     /// [`InvalidInput`](ErrorKind::InvalidInput) if a flag is not among the
@@ -102,7 +106,7 @@ impl Transaction {
         self.draft.require(features)
     }
 
-    /// The state so far, uncommitted edits included, in O(1).
+    /// Takes a snapshot of the state so far, uncommitted edits included, in O(1).
     pub fn snapshot(&self) -> Result<Snapshot> {
         self.draft.ensure_sound()?;
         Ok(Snapshot(Arc::new(self.draft.version.clone())))
@@ -172,8 +176,8 @@ impl Transaction {
         }
     }
 
-    /// Lets this commit use the free pages that the file keeps in reserve for a full disk. It is for
-    /// a transaction that stores no more than it frees; any other uses the reserve up for good.
+    /// Lets this commit use the free pages that the file keeps in reserve for a full disk. It is
+    /// for a transaction that stores no more than it frees; any other uses the reserve up for good.
     pub fn use_reserve(&mut self) {
         if let Some(lock) = &mut self.lock {
             lock.leave = Leave::Half;
@@ -193,7 +197,8 @@ impl Transaction {
     #[inline]
     pub fn has_room(&mut self) -> bool {
         let Tally { own_pages, fresh_pages, table_pages, .. } = self.draft.tally;
-        // Spilled pages are fresh and no longer its own, and have their room already.
+        // Spilled pages count as fresh but no longer as its own. They are in the file already, so
+        // they need no more room.
         let pages = fresh_pages.min(own_pages) + table_pages;
         self.lock.as_mut().is_none_or(|lock| lock.has_room_for(pages))
     }

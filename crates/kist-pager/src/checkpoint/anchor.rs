@@ -1,10 +1,15 @@
-//! The durable root of the file, and the only way to change it.
+//! The anchor: the current superblock, and the only code that writes it.
 //!
-//! An update syncs all that the new superblock names, then writes and syncs one copy after the
-//! other, and only then lets go of the old epoch and log. So at every moment one copy is whole and
-//! everything that either names is intact. A failure on the way stops the store, unless it is a
-//! write that finds no room, as an overwrite can on a file system that copies on write. That copy is
-//! then in doubt, and is written again before the other.
+//! The anchor also holds the epoch and the log extents that the superblock names, which keeps their
+//! pages from being reused.
+//!
+//! An update first syncs everything that the new superblock names. It then writes and syncs one
+//! copy after the other, and only then releases the old epoch and log. So at every moment one copy
+//! is whole, and everything that either copy names is intact.
+//!
+//! A failure on the way stops the file, unless it is a write that finds no room, as an overwrite
+//! can on a file system that copies on write. That copy is then *doubtful*, and it is written again
+//! before the other one is touched.
 
 use std::sync::Arc;
 
@@ -29,9 +34,9 @@ const ZERO_FILL_PAGES: u64 = 4;
 /// What becomes of the log at a checkpoint.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum LogAfter {
-    /// Later commits are in it from here on.
+    /// The log goes on, and the records of later commits start at this cursor.
     Resumes(Cursor),
-    /// It holds no later commit, and its pages are freed.
+    /// The log holds no later commit, so it ends and its pages are freed.
     Ends,
 }
 
@@ -40,11 +45,13 @@ pub(crate) struct Anchor {
     superblock: Superblock,
     epoch: Arc<Epoch>,
     log_leases: Vec<Lease>,
-    /// What was read at opening may be only in the cache. Until both copies are written again,
-    /// this is the one that is less sure to be on the disk.
+    /// The copy that may not be on the disk as `superblock` has it, and so must be written first.
+    /// There is always one after opening, because what was read may have come only from the page
+    /// cache.
     doubtful: Option<SuperblockCopy>,
+    /// Both copies have been written and synced since the file was opened.
     was_confirmed: bool,
-    /// What the doubtful copy may still name.
+    /// The previous epoch and log, which are kept while the doubtful copy may still name them.
     former: Option<(Arc<Epoch>, Vec<Lease>)>,
 }
 
@@ -80,7 +87,8 @@ impl Anchor {
         self.file().sync_name()
     }
 
-    /// Makes both copies durable and equal. No page may be written before this.
+    /// Makes both copies durable and equal, if one is doubtful. After opening, no page may be
+    /// written before this has succeeded.
     pub(crate) fn confirm(&mut self) -> Result<()> {
         let Some(doubtful) = self.doubtful else { return Ok(()) };
         if self.file().pages() < PageNumber::FIRST_DATA.0 {
@@ -98,7 +106,8 @@ impl Anchor {
         Ok(())
     }
 
-    /// Makes `epoch`, whose pages are written, the state that the file opens to.
+    /// Makes `epoch` the checkpoint that the file opens to. It stores `version`, and its pages have
+    /// been written but need not be synced.
     pub(crate) fn advance(
         &mut self,
         version: &Version,
@@ -139,7 +148,8 @@ impl Anchor {
             let features = self.superblock.features.union(features);
             self.update(Superblock { features, ..self.superblock.clone() })?;
         }
-        // An update succeeds even if the second copy finds no room. This writes that copy, or fails.
+        // An update succeeds even if the second copy finds no room. This writes that copy, or
+        // fails.
         self.confirm()
     }
 
@@ -168,13 +178,15 @@ impl Anchor {
         Ok(())
     }
 
+    /// Replaces the superblock with `next`, as the module's opening describes.
     fn update(&mut self, mut next: Superblock) -> Result<()> {
         assert!(self.was_confirmed, "pages were written before the superblock was confirmed");
         self.confirm()?;
         next.generation += 1;
         self.file().sync()?;
         self.write(SuperblockCopy::First, &next)?;
-        // The file now opens to `next`, so the update has happened even if there is no more room.
+        // The file now opens to `next`, so the update counts as done even if the second copy finds
+        // no room.
         let mirrored = self.write(SuperblockCopy::Second, &next);
         self.file().ensure_running().or(mirrored)?;
         note_sizes(self.file(), &next);
@@ -189,7 +201,8 @@ impl Anchor {
         file.sync()
     }
 
-    /// Writes a copy that may read as it should, but only from the cache.
+    /// Writes the current superblock to one copy again. Unlike `write`, it does not read the copy
+    /// back after a failure, because the right bytes may be only in the page cache.
     fn rewrite(&self, copy: SuperblockCopy) -> Result<()> {
         let file = self.file();
         let written = file.write_at(copy.page().offset(), &self.superblock.encode());
@@ -198,7 +211,8 @@ impl Anchor {
     }
 }
 
-/// Copies the superblock's sizes to the counters, where statistics read them without the anchor's lock.
+/// Copies the superblock's sizes to the counters, where statistics read them without the anchor's
+/// lock.
 fn note_sizes(file: &PageFile, superblock: &Superblock) {
     file.counters.note_sizes(superblock.roots.packed_end().0, superblock.log.bytes());
 }

@@ -1,7 +1,8 @@
-//! A checkpoint: stores one version in free pages, then makes the superblock name it.
+//! One checkpoint, in two steps: write a version to free pages, and then have the superblock name
+//! it.
 //!
-//! It needs no lock that writers hold, and until its last step it changes nothing that the file
-//! opens to, so one that fails for lack of room is simply dropped.
+//! It needs no lock that writers hold. Until its last step it changes nothing that recovery would
+//! find, so a checkpoint that fails for lack of room can simply be dropped.
 
 use std::sync::Arc;
 
@@ -21,10 +22,11 @@ use crate::stored::epoch::Epoch;
 use crate::stored::page_table::PageTable;
 use crate::stored::page_writer::{Pace, PageWriter, Placement};
 
+/// The plan of a checkpoint: what to store, and how.
 #[derive(Clone, Debug)]
 pub(crate) struct Checkpoint {
     pub(crate) anchor: Arc<Mutex<Anchor>>,
-    /// Built on the anchor's epoch.
+    /// The version to store. It must build on the anchor's current epoch.
     pub(crate) version: Arc<Version>,
     pub(crate) log: LogAfter,
     pub(crate) placement: Placement,
@@ -38,9 +40,11 @@ impl Checkpoint {
         self.write_pages().and_then(|epoch| self.make_durable(epoch))
     }
 
+    /// The first step. It writes the pages, and returns the epoch that they form.
     pub(crate) fn write_pages(&self) -> Result<Arc<Epoch>> {
         match self.place_pages(self.placement, Some(&self.debt)) {
-            // The room that was secured may lie in the gaps that were passed over.
+            // The free pages that commits set aside may lie in the short gaps that were passed
+            // over.
             Err(error) if is_full(&error) && self.placement == Placement::Runs => {
                 self.place_pages(Placement::Lowest, None)
             }
@@ -71,7 +75,7 @@ impl Checkpoint {
                 store_space(id, &Overlay::new(*base.table(id)?))?;
             }
         }
-        // The leases hold the new pages until the epoch does.
+        // The leases protect the new pages until the epoch pins them.
         let (roots, leases) = builder.finish(&directory)?;
         debug_assert!(
             self.relocation.is_some()
@@ -82,6 +86,7 @@ impl Checkpoint {
         Ok(Epoch::pin(&base.store, &roots))
     }
 
+    /// The second step. It makes the superblock name `epoch`.
     pub(crate) fn make_durable(&self, epoch: Arc<Epoch>) -> Result<Arc<Epoch>> {
         let advanced = self.anchor.lock().advance(&self.version, &epoch, self.log);
         advanced.inspect_err(|_| self.note_failure()).map(|()| epoch)
@@ -89,7 +94,7 @@ impl Checkpoint {
 
     fn note_failure(&self) {
         self.debt.renew();
-        // Moving pages is worth trying even where the room may not suffice.
+        // A relocation is tried even when the room may not suffice, so its failure is not counted.
         if self.relocation.is_none() {
             self.version.file().counters.count(Counter::FailedCheckpoint);
         }

@@ -1,7 +1,10 @@
-//! Merges a space's changes into its stored table, copy-on-write, and keeps the free map in step.
+//! Merges a space's changes into its stored page table, copy-on-write, and keeps the free map in
+//! step.
 //!
-//! The pages that a checkpoint frees are exactly those that the changes cover, so writers keep no
-//! account of pages at all, and a rollback has none to undo.
+//! It descends the table and the trie of changes together. An unchanged subtree keeps its pointer,
+//! and every page on the path to a change is written anew. The pages that a checkpoint frees are
+//! exactly those that the changes replace. So writers keep no account of freed pages, and a
+//! rollback has none to undo.
 
 use fmt_space::{ErrorKind, Result};
 use zerocopy::transmute_ref;
@@ -18,9 +21,11 @@ use crate::stored::page_writer::PageWriter;
 use crate::stored::roots::Roots;
 use crate::stored::store::Store;
 
-/// Moves stored pages from the end of the file to free places before them.
+/// A request to move unchanged pages from the end of the file to free pages before them, so that
+/// the file can shrink.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Relocation {
+    /// Only pages at or after this one are moved.
     pub(crate) from: PageNumber,
     /// How many more pages may move.
     pub(crate) allowance: u64,
@@ -29,11 +34,13 @@ pub(crate) struct Relocation {
 pub(crate) struct TableBuilder<'a> {
     store: &'a Store,
     pages: PageWriter,
-    /// `None` while the free map itself is stored.
+    /// The free map of the new checkpoint. It is `None` while the map itself is being stored,
+    /// because it leaves out its own pages.
     free_map: Option<Overlay>,
     used_pages: u64,
     relocation: Option<Relocation>,
-    /// Ends the relocation of tables that share pages, which could otherwise take for ever.
+    /// How many more pages a relocation may visit. In a forged file tables can share pages, and it
+    /// could otherwise take for ever.
     visits_left: u64,
 }
 
@@ -49,6 +56,7 @@ impl<'a> TableBuilder<'a> {
         }
     }
 
+    /// Writes the changed pages of one space, and returns its new page table.
     pub(crate) fn store(&mut self, space: &Overlay) -> Result<PageTable> {
         if space.len == 0 {
             self.release(&space.base.roots, space.base.height())?;
@@ -89,8 +97,9 @@ impl<'a> TableBuilder<'a> {
         Ok(PageNumber::FIRST_DATA)
     }
 
-    /// The roots of the space's table with levels added or removed on top. What a lower table cannot reach
-    /// lies past the space's new end.
+    /// Returns the roots of the space's table after levels are added or removed on top to give it
+    /// `height`. The pages that a lower table cannot reach lie past the space's new end, and are
+    /// freed.
     fn with_height(&mut self, space: &Overlay, height: u32) -> Result<[Pointer; ROOTS]> {
         let table = &space.base;
         let mut roots = table.roots;
@@ -113,8 +122,8 @@ impl<'a> TableBuilder<'a> {
         Ok(roots)
     }
 
-    /// The entries of a stored table page. A damaged one that `space` no longer needs has none, and
-    /// the pages below it stay marked as used.
+    /// Returns the entries of a stored table page. If that page is damaged and `space` replaces
+    /// everything under it, it counts as empty, and the pages below it stay marked as used.
     fn entries(
         &self,
         table: Pointer,
@@ -146,7 +155,7 @@ impl<'a> TableBuilder<'a> {
         Ok(())
     }
 
-    /// What takes the place of `old`, which covers the space's pages from `first`.
+    /// Returns the pointer that replaces `old`, which covers the space's pages from `first` on.
     fn merge(&mut self, old: Pointer, level: u32, first: u64, space: &Overlay) -> Result<Pointer> {
         let new = match space.changes.cover(first, level * LEVEL_BITS) {
             Cover::Unchanged if old.is_hole() || !self.relocates() => return Ok(old),
@@ -208,7 +217,8 @@ impl<'a> TableBuilder<'a> {
             if self.mark(pointer, false)? && level > 0 {
                 match self.store.file.page(pointer) {
                     Ok(page) => self.release(entries(page), level - 1)?,
-                    // Dropping what is damaged must work. The pages below stay marked as used.
+                    // It must be possible to drop a damaged space. The pages below stay marked as
+                    // used.
                     Err(error) if error.kind() == ErrorKind::Corrupt => {}
                     Err(error) => return Err(error),
                 }

@@ -1,8 +1,11 @@
-//! Syncing and publishing commits.
+//! Syncs commits, and publishes them to snapshots.
 //!
-//! Writers build on the applied version; snapshots take the published one, which follows in commit
-//! order and never passes a commit that is still owed its sync. Whoever waits while no sync runs
-//! does the next one, for everybody, once the `group` has gathered.
+//! Writers build on the *applied* version, and snapshots take the *published* one. Publishing
+//! follows in commit order, and never passes a commit that asked for a sync and has not had it.
+//!
+//! A thread that waits for its commit while no sync is running does the next sync itself, for
+//! everybody, once its [`Group`] has gathered. Commits that do not wait are synced by a background
+//! thread, the flusher.
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -16,18 +19,19 @@ use crate::ids::CommitNumber;
 use crate::memory::version::Version;
 use crate::stored::store::Store;
 
-/// Half of the second that is promised, which leaves the other half for the sync itself.
+/// How long the flusher waits before it syncs. [`Durability::EverySecond`] promises a second, and
+/// this leaves half of it for the sync itself.
 const FLUSH_DELAY: Duration = Duration::from_millis(500);
 
 /// When a commit reaches the disk. At either level a crash leaves whole commits, in order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Durability {
-    /// Before the commit returns, and before any snapshot sees it.
+    /// The commit is synced before it returns, and before any snapshot sees it.
     #[default]
     Synced,
-    /// Within a second. The operating system has it at once, so only a crash of the whole machine
-    /// can lose it.
+    /// The commit is synced within a second. The operating system has it at once, so only a crash
+    /// of the whole machine can lose it.
     EverySecond,
 }
 
@@ -43,6 +47,7 @@ pub(crate) struct Commits {
 struct State {
     applied: Arc<Version>,
     published: Arc<Version>,
+    /// The last commit that is known to be durable.
     synced: CommitNumber,
     /// The last commit that must be synced before it is published.
     owed_sync: CommitNumber,
@@ -54,6 +59,7 @@ struct State {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Flusher {
     Idle,
+    /// A commit is waiting for its sync, and [`FLUSH_DELAY`] is running.
     Counting,
     Stopping,
 }
@@ -83,7 +89,7 @@ impl Commits {
         self.state.lock().synced
     }
 
-    /// Takes a commit whose record was written.
+    /// Makes `version` the applied one, after its record was written to the log.
     pub(crate) fn apply(&self, version: Arc<Version>, durability: Durability) {
         let mut state = self.state.lock();
         match durability {
@@ -97,7 +103,8 @@ impl Commits {
         Self::replace(state, version);
     }
 
-    /// Takes the latest commit as a checkpoint left it, which made `durable` and all before it so.
+    /// Replaces the applied version with one that builds on a new checkpoint. That checkpoint made
+    /// every commit up to `durable` durable.
     pub(crate) fn rebase(&self, version: Arc<Version>, durable: CommitNumber) {
         let mut state = self.state.lock();
         state.synced = state.synced.max(durable);
@@ -110,7 +117,8 @@ impl Commits {
         let old_published =
             publishes.then(|| std::mem::replace(&mut state.published, version.clone()));
         let old_applied = std::mem::replace(&mut state.applied, version);
-        // Freeing pages can take long, and snapshots need the lock.
+        // The old versions are dropped outside the lock, because freeing their pages can take long
+        // and snapshots need the lock.
         drop(state);
         drop((old_applied, old_published));
     }
@@ -122,9 +130,11 @@ impl Commits {
         self.sync_until(|state| state.synced >= last)
     }
 
+    /// Waits for syncs, or runs them, until `done` holds.
     fn sync_until(&self, done: impl Fn(&State) -> bool) -> Result<()> {
         self.store.file.ensure_own()?;
-        // Declared first, so that these versions are freed after the lock is let go.
+        // This is declared before the guard, so that these versions are freed after the lock is
+        // released.
         let mut retired = Vec::new();
         let mut state = self.state.lock();
         if !done(&state) {
@@ -150,7 +160,8 @@ impl Commits {
             outcome?;
             state.synced = state.synced.max(target.commit);
             let latest = if state.owed_sync <= state.synced {
-                // After a checkpoint, this may be all that holds its pages.
+                // After a checkpoint, `target` may be the last holder of its pages, so it must not
+                // be dropped under the lock.
                 retired.push(target);
                 state.applied.clone()
             } else {
@@ -185,7 +196,7 @@ impl Commits {
                 return;
             }
             state.flusher = Flusher::Idle;
-            // A failure stops the store, so the next write reports it.
+            // A failure stops the file, so the next write reports it.
             let _ = MutexGuard::unlocked(&mut state, || self.sync());
         }
     }
@@ -197,7 +208,7 @@ impl Commits {
 #[derive(Debug)]
 #[must_use = "only `wait` tells whether the commit is durable"]
 pub struct PendingCommit {
-    /// `None` once waited for.
+    /// This is `None` once the commit has been waited for.
     commits: Option<Arc<Commits>>,
     commit: CommitNumber,
 }

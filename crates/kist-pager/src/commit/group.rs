@@ -1,24 +1,26 @@
-//! How long a sync waits for more threads to share it.
+//! Decides how long a sync waits for more threads to share it (group commit).
 //!
-//! Threads that one sync has let go are likely to commit again at once. If the next started without
-//! them, they would split into two groups that take turns, and each sync would serve only half.
-//! So it waits for as many threads as the last one saw, but no longer than a few such syncs take.
-//! A thread that commits alone never waits.
+//! The threads that one sync has released are likely to commit again at once. If the next sync
+//! started without them, the threads would split into two groups that take turns, and each sync
+//! would serve only half. So a sync waits for as many threads as the last one saw, but no longer
+//! than a few syncs take. A thread that commits alone never waits.
 
 use std::mem;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-/// On a fast disk, waking a group and running its transactions takes longer than its sync did.
+/// The wait lasts at most this many times as long as the last sync. It is more than one because, on
+/// a fast disk, waking a group and running its transactions takes longer than its sync did.
 const GATHERING_SYNCS: u32 = 3;
 const MAX_GATHERING: Duration = Duration::from_millis(1);
 
 #[derive(Debug, Default)]
 pub(crate) struct Group {
-    /// The threads that have come since the last sync started, and those that it serves.
+    /// How many threads have begun to wait since the last sync started.
     joined: usize,
+    /// How many threads the last sync started with.
     served: usize,
-    /// How many the next sync waits for, and until when.
+    /// How many threads the next sync waits for, and until when.
     expected: Option<(usize, Instant)>,
 }
 
@@ -27,7 +29,8 @@ impl Group {
         self.joined += 1;
     }
 
-    /// `None` if the sync is to start `now`.
+    /// Returns the time until which to wait for more threads, or `None` if the sync should start
+    /// `now`.
     pub(crate) fn gathers_until(&self, now: Instant) -> Option<Instant> {
         let (threads, deadline) = self.expected?;
         (self.joined < threads && now < deadline).then_some(deadline)

@@ -1,8 +1,13 @@
-//! Room for checkpoints, so that a full disk is never a dead end.
+//! Sets free pages aside for checkpoints, so that a full disk is never a dead end.
 //!
-//! A commit is taken only once the file has free pages for every checkpoint that is owed, and a
-//! reserve beside those. A checkpoint can therefore always store what was committed, and so free the
-//! log and the pages that it replaces. Only a transaction that frees data may use the reserve.
+//! A commit is accepted only once the file has enough free pages to store it and all earlier
+//! commits, plus a *reserve*. A checkpoint can therefore always store what was committed, and so
+//! free the log and the pages that it replaces. Even deleting data needs free pages, because pages
+//! are copied on write. That is what the reserve is for, and only a transaction that frees data may
+//! use it.
+//!
+//! Counting free pages is slow. So [`Room`] keeps the result of the last count, each commit
+//! subtracts its own upper bound, and the pages are counted again only when nothing is left.
 
 use std::mem::replace;
 
@@ -13,15 +18,17 @@ use crate::ids::PageNumber;
 use crate::stored::debt::Debt;
 use crate::stored::store::Store;
 
-/// The reserve is a share of the pages in use, within these bounds: 2 MiB and 32 MiB.
+/// The reserve is one in this many of the pages in use, but from 2 MiB to 32 MiB.
 const RESERVE_SHARE: u64 = 128;
 const MIN_RESERVE_PAGES: u64 = 512;
 const MAX_RESERVE_PAGES: u64 = 8192;
-/// A smaller file only needs room to be written once more, with this much for new tables.
+/// A file smaller than the least reserve only needs room to be written once more, plus this many
+/// pages for new tables.
 const SMALL_RESERVE_PAGES: u64 = 8;
 
-/// The file grows ahead of need by a share of its length, within these bounds, or by a share of the
-/// changed pages. So counts are rare where they are slow.
+/// The file grows ahead of need, in steps. A step is one in `STEP_SHARE` of its pages, within the
+/// bounds below, or one in `WALK_SHARE` of the changed pages if that is more. A count has to walk
+/// the changed pages, so this makes counts rare where they are slow.
 const WALK_SHARE: u64 = 4;
 const STEP_SHARE: u64 = 64;
 const MIN_STEP_PAGES: u64 = 16;
@@ -32,7 +39,7 @@ pub(crate) fn reserve_pages(used_pages: u64) -> u64 {
     share.min(used_pages + SMALL_RESERVE_PAGES)
 }
 
-/// How much of the reserve must be left.
+/// How much of the reserve a commit must leave unused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Leave {
     All,
@@ -53,25 +60,31 @@ impl Leave {
 /// What the free pages must cover.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand<'a> {
+    /// The pages of the last checkpoint, which decide the size of the reserve.
     pub(crate) used_pages: u64,
+    /// What the running checkpoint still needs.
     pub(crate) running: Option<&'a Debt>,
+    /// What the next checkpoint will need, plus any pages that are wanted for another use.
     pub(crate) owed_pages: u64,
-    /// The changed pages that a count has to walk over, if more commits are to follow on this one.
+    /// How many changed pages a count has to walk, which decides how far the file grows ahead. It
+    /// is `None` if a checkpoint follows at once, so that growing far ahead would be of no use.
     pub(crate) walked_pages: Option<u64>,
     pub(crate) leave: Leave,
 }
 
-/// What the last count found, less what has been taken since.
+/// The free pages that the last count found, less those that were promised since.
 #[derive(Debug, Default)]
 pub(crate) struct Room {
-    /// Free pages that are not owed. `None` when they have to be counted.
+    /// The free pages that no checkpoint needs, including the reserve. It is `None` when they have
+    /// to be counted again.
     spare: Option<u64>,
     reserve: u64,
     was_counted: bool,
 }
 
 impl Room {
-    /// To be called when pages are taken or freed in any other way than by `take`.
+    /// Discards the last count. It must be called when pages are taken or freed in any other way
+    /// than by `take`.
     pub(crate) fn forget(&mut self) {
         self.spare = None;
     }
@@ -85,18 +98,18 @@ impl Room {
         self.was_counted
     }
 
-    /// Whether `pages` are known to be there beside the whole reserve.
+    /// Whether `pages` are known to be free in addition to the whole reserve.
     #[inline]
     pub(crate) fn covers(&self, pages: u64) -> bool {
         self.spare.is_some_and(|spare| spare >= pages + self.reserve)
     }
 
-    /// Returns `pages` that the last count included and that nobody has taken.
+    /// Gives back `pages` that the last count set aside and that nobody has used.
     pub(crate) fn put_back(&mut self, pages: u64) {
         self.spare = self.spare.map(|spare| spare + pages);
     }
 
-    /// Takes `pages` if they are known to be there.
+    /// Sets `pages` aside if the last count covers them, and says whether it did.
     #[inline]
     pub(crate) fn take(&mut self, pages: u64, leave: Leave) -> bool {
         let left = self.spare.and_then(|spare| spare.checked_sub(pages));
@@ -122,10 +135,13 @@ impl Room {
         drop(allocator);
         owed = owed.max(demand.owed_pages + running());
 
-        // A file that is closed on a full disk keeps its whole reserve, and others seldom have it.
+        // A file that is closed on a full disk keeps its whole reserve, while other closed files
+        // seldom have that much free. So at the first count, a whole reserve hints that the disk
+        // was full.
         let may_have_been_short = !replace(&mut self.was_counted, true) && free >= self.reserve;
-        // A file stays short until it has a second reserve. So the freeing that a full disk sets off
-        // goes on until a large write fits, and not only the smallest.
+        // A file counts as short of room until it has a second reserve. That way, whatever frees
+        // data in answer to a full disk goes on until a large write fits, and not only the
+        // smallest.
         let margin = if store.is_short() || may_have_been_short { self.reserve } else { 0 };
         let least = owed + demand.leave.of(self.reserve);
         let ample = owed + self.reserve + step + margin;
@@ -137,7 +153,8 @@ impl Room {
             }
         };
         let grown = if free + step / 2 >= ample { Ok(free) } else { grow_to(ample) };
-        // A short step that succeeds says little of the disk.
+        // Success in growing by a small step says little about the disk, so it does not clear the
+        // state.
         if grown.is_err() || demand.walked_pages.is_some() {
             store.set_short(grown.as_ref().is_err_and(is_full));
         }

@@ -1,4 +1,8 @@
-//! Giving room and memory back: on request, at closing, and a step at a time while the file is open.
+//! Gives disk space and memory back: on request, at closing, and a step at a time while the file is
+//! idle.
+//!
+//! Only the end of a file can be cut off. So shrinking first *relocates*: it runs checkpoints that
+//! move pages from the end to free pages before them. It then *trims* the free pages at the end.
 
 use fmt_space::Result;
 use parking_lot::{Mutex, MutexGuard};
@@ -19,36 +23,41 @@ use crate::stored::roots::Roots;
 const QUICK_RELOCATION_PAGES: u64 = 16_384;
 /// Moving a page rewrites the tables above it, which the next pass may have to move in turn.
 const RELOCATION_PASSES: u32 = 3;
-/// A file that was closed or shrunk keeps as much of its reserve as is this share of its data.
+/// A file that was closed or shrunk keeps at most one page of its reserve for this many pages of
+/// data, unless the disk is full.
 const KEPT_SHARE: u64 = 64;
-/// Tidying leaves a log of this size, and takes no trouble for fewer pages than this.
+/// Tidying leaves a log of up to this size in place.
 const IDLE_LOG_BYTES: u64 = 256 << 10;
+/// Tidying does not shrink the file by fewer pages than this.
 const WORTHWHILE_PAGES: u64 = 256;
 
 type Locked<'a> = MutexGuard<'a, Writer>;
 
-/// What came of moving pages.
+/// The outcome of one relocation.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Moved {
-    /// As many as were allowed, or had room.
+    /// It moved as many pages as it was allowed to, so there may be more to move.
     Some,
+    /// It moved all the pages that it could.
     All,
 }
 
-/// Packs the file and cuts it, to `target` if the data fits before that.
+/// Moves pages towards the start of the file and truncates it. It ends no later than `target` if
+/// the data fits.
 pub(crate) fn shrink(writer: &Mutex<Writer>, target: PageNumber) -> Result<()> {
     let mut writer = writer.lock();
-    // Nothing may be cut off while the disk may hold an older superblock than the one that was read.
+    // Nothing may be cut off while the disk may still hold an older superblock than the one that
+    // was read.
     writer.prepare()?;
     let packed = pack(&mut writer, target);
-    // Even after a failure, what is free at the end goes back.
+    // The free pages at the end are given back even if packing failed.
     let trimmed = trim_tightly(&mut writer, target);
     packed.and(trimmed)
 }
 
 fn pack(writer: &mut Locked<'_>, target: PageNumber) -> Result<()> {
     let mut passes = 0;
-    // Writers could keep a loop without a bound going for ever.
+    // The loop has a bound because concurrent writers could otherwise keep it going for ever.
     for _ in 0..64 {
         writer.checkpoint(LogAfter::Ends, Placement::Lowest)?;
         let roots = roots(writer);
@@ -64,10 +73,11 @@ fn pack(writer: &mut Locked<'_>, target: PageNumber) -> Result<()> {
     writer.checkpoint(LogAfter::Ends, Placement::Lowest)
 }
 
-/// Moves up to `most` pages from the end of the file to free places, while others write.
+/// Moves up to `most` pages from the end of the file to free pages, while others write.
 fn relocate(writer: &mut Locked<'_>, most: u64) -> Result<Moved> {
     let roots = roots(writer);
-    // A snapshot may keep the old places, so the moves must leave room for removals.
+    // A snapshot may pin the pages that are vacated, so the moves must leave enough room for a
+    // commit that removes data.
     let kept = writer.owed_pages() + reserve_pages(roots.used_pages) / 2;
     let free = free_pages(writer, PageNumber(writer.file().pages()), u64::MAX)?;
     let spare = free.saturating_sub(kept);
@@ -90,7 +100,8 @@ fn trim_tightly(writer: &mut Writer, target: PageNumber) -> Result<()> {
     writer.look_ahead_once();
     let roots = roots(writer);
     let mut keep = reserve_pages(roots.used_pages);
-    // An empty file has nothing to remove.
+    // On a full disk the file keeps its whole reserve, unless it is empty and so has no data to
+    // remove.
     if !writer.store().is_cramped() || roots.used_pages == 0 {
         keep = keep.min(roots.used_pages / KEPT_SHARE);
     }
@@ -105,7 +116,7 @@ pub(crate) fn close(writer: &Mutex<Writer>) -> Result<()> {
     if !locked.has_touched_file() {
         return Ok(());
     }
-    // First, so that the commits are safe even if the checkpoint fails.
+    // The log is synced first, so that the commits are safe even if the checkpoint fails.
     locked.sync()?;
     locked.checkpoint(LogAfter::Ends, Placement::Lowest)?;
     let roots = roots(&locked);
@@ -116,7 +127,7 @@ pub(crate) fn close(writer: &Mutex<Writer>) -> Result<()> {
     trim_tightly(&mut locked, ANY_LENGTH)
 }
 
-/// One step of what a quiet file needs. Says whether another would do more.
+/// Does one bounded step of upkeep, and says whether another would do more.
 pub(crate) fn tidy(writer: &Mutex<Writer>) -> Result<bool> {
     let mut writer = writer.lock();
     if !writer.has_touched_file() {
@@ -160,7 +171,7 @@ fn give_room_back(writer: &mut Locked<'_>) -> Result<bool> {
     writer.trim(reserve_pages(used_pages), step).map(|()| more)
 }
 
-/// Whether most pages before `end` are free, beside the reserve.
+/// Whether most pages before `end` are free, not counting the reserve.
 fn is_mostly_free(writer: &Writer, end: PageNumber) -> Result<bool> {
     let roots = roots(writer);
     let many = roots.used_pages + reserve_pages(roots.used_pages) + 2 * WORTHWHILE_PAGES;

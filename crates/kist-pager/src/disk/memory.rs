@@ -65,8 +65,8 @@ impl Memory {
         assert!(range.start <= range.end && range.end <= self.len());
         let (start, len) = (self.0.as_mut_ptr().wrapping_add(range.start).cast(), range.len());
         let (access, flags) = (ProtFlags::READ | ProtFlags::WRITE, MapFlags::PRIVATE);
-        // SAFETY: the range lies within this value's own mapping. The kernel replaces it in one step
-        // with the same bytes from the file, so readers notice nothing.
+        // SAFETY: the range lies within this value's own mapping. The kernel replaces it in one
+        // step with the same bytes from the file, so readers notice nothing.
         if unsafe { mmap(start, len, access, flags | MapFlags::FIXED, file, offset.get()) }.is_ok()
         {
             return true;

@@ -1,9 +1,9 @@
 //! The operating system, behind the [`Disk`] trait.
 //!
 //! Opening, locking, reading, writing, syncing, mapping, preallocating and truncating the file all
-//! happen in this folder. No other code holds a `File` or makes a system call on one. That lets tests
-//! put a simulated disk under the pager, and it makes this the folder to change for another platform.
-//! It must not know what the bytes of the file mean.
+//! happen in this folder. No other code holds a `File` or makes a system call on one. That lets
+//! tests put a simulated disk under the pager, and it makes this the folder to change for another
+//! platform. It must not know what the bytes of the file mean.
 //!
 //! The pager assumes this of a disk:
 //! - A sync (`fdatasync`) that succeeds has made every earlier write durable.
@@ -28,19 +28,21 @@ use fmt_space::Offset;
 
 use crate::disk::memory::{FileMap, Memory};
 
+/// One open file. All of the pager's I/O goes through this trait.
 pub(crate) trait Disk: Debug + Send + Sync {
     fn len(&self) -> io::Result<u64>;
     fn read_at(&self, offset: Offset, buffer: &mut [u8]) -> io::Result<()>;
     fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()>;
     fn truncate(&self, len: u64) -> io::Result<()>;
-    /// Takes room for `range`, which is the new end of the file. Its bytes may be anything.
+    /// Extends the file over `range` and reserves disk blocks for it (`fallocate`), so that writing
+    /// there later cannot meet a full disk. The new bytes may be anything.
     fn allocate(&self, range: Range<Offset>) -> io::Result<()>;
     /// Makes the bytes and the length durable.
     fn sync(&self) -> io::Result<()>;
-    /// Makes the file's name durable.
+    /// Makes the file's directory entry durable.
     fn sync_name(&self) -> io::Result<()>;
-    /// Maps `len` bytes from `offset` for reading. The range may reach past the end of the file, and
-    /// the mapping shows every later write at once.
+    /// Maps `len` bytes from `offset` for reading. The range may reach past the end of the file,
+    /// and the mapping shows every later write at once.
     fn map(&self, offset: Offset, len: usize) -> io::Result<FileMap>;
     /// Replaces `range` of `memory` with a private mapping of the file from `offset`, at the same
     /// addresses, and says whether that worked. If it did not, the memory is unchanged.
@@ -52,10 +54,11 @@ pub(crate) trait Disk: Debug + Send + Sync {
     unsafe fn map_over(&self, memory: &Memory, range: Range<usize>, offset: Offset) -> bool;
     fn path(&self) -> &Path;
 
-    /// Tries to take room for the holes that a copy of the file may have.
+    /// Tries to reserve disk blocks for any holes, which a sparse copy of the file can have.
     fn fill_holes(&self) {}
 
-    /// A salt for the log that starts at this generation of the superblock.
+    /// Picks the salt for a log that starts at this generation of the superblock. A simulated disk
+    /// overrides this, so that its runs can be repeated.
     fn salt(&self, generation: u64) -> u64 {
         RandomState::new().hash_one(generation)
     }

@@ -1,4 +1,7 @@
-//! What the platter may hold at each point of a recorded history.
+//! Works out what a disk could hold after a power cut at any point of a recorded history.
+//!
+//! Everything before the last sync is there. Each write since then is kept, lost or torn by sector,
+//! as a seed decides.
 
 use std::sync::Arc;
 
@@ -11,7 +14,7 @@ pub(super) const SECTOR_BYTES: u64 = 512;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Event {
-    /// A write, as far as it came.
+    /// A write, or the part of it that was done before it failed.
     Write {
         /// Where it begins.
         offset: Offset,
@@ -25,9 +28,9 @@ pub enum Event {
     },
     /// All earlier events became durable.
     Sync,
-    /// Each unsynced write is kept, lost or torn for good.
+    /// A sync failed. Each unsynced write is kept, lost or torn for good.
     FailedSync {
-        /// Picks which.
+        /// The seed that decides the fate of each write.
         seed: u64,
     },
     /// A sync that reported success and did nothing.
@@ -89,7 +92,8 @@ impl PowerCuts {
 
 fn apply_some(image: &mut Vec<u8>, events: &[Event], seed: u64) {
     let mut rng = Rng::with_seed(seed);
-    // A fault needs some writes kept and others lost, in any proportion.
+    // A bug may show only when most writes are kept, or only when most are lost, so the proportion
+    // varies.
     let kept_in_eight = rng.u8(1..8);
     for event in events {
         if rng.u8(..4) == 0 {

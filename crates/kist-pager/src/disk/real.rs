@@ -1,8 +1,4 @@
-//! The narrow trait that all I/O goes through, and the real file behind it.
-//!
-//! What is assumed of a disk: a sync that succeeds has made every earlier write durable; before
-//! one, any of them may be lost, in any order; a 512-byte sector is written whole or not at all;
-//! and a write never harms bytes outside its range.
+//! A file of the operating system, under an advisory lock, as a [`Disk`].
 
 use std::fs::File;
 use std::io;
@@ -18,13 +14,15 @@ use crate::disk::Disk;
 use crate::disk::memory::{FileMap, Memory};
 use crate::ids::ZEROS;
 
-/// A refusal to grow is repeated for this long without asking, unless the disk has gained room.
+/// After the disk was found full, further attempts to grow fail for this long without a system
+/// call, unless the file system reports more free blocks.
 const REFUSAL_HOLDS: Duration = Duration::from_millis(100);
 
 #[derive(Debug)]
 pub(crate) struct RealDisk {
     locked: LockedFile,
-    /// On ext4, an attempt that finds only part of its room makes the next wait for the journal.
+    /// The last failure to grow. It is cached because on ext4 an attempt that finds only part of
+    /// its room makes the next one wait for the file system's journal.
     refusal: Mutex<Option<Refusal>>,
 }
 
@@ -52,6 +50,9 @@ impl RealDisk {
         rustix::fs::fstatvfs(self.file()).ok().map(|found| found.f_bfree)
     }
 
+    /// Reserves blocks for `range`, or writes zeros there if the file system cannot reserve. Flat
+    /// files grow through `fs2`, which will not do here: it always starts at offset 0, and it loses
+    /// the error code that tells a full disk from other failures.
     fn take_room(&self, range: Range<u64>) -> io::Result<()> {
         let old_len = self.len()?;
         let taken = match reserve_blocks(self.file(), range.clone()) {
@@ -60,7 +61,7 @@ impl RealDisk {
             }
             taken => taken,
         };
-        // A failed attempt can keep all the room that it found.
+        // A failed attempt can keep all the blocks that it found, so they are given back.
         taken.inspect_err(|_| _ = self.file().set_len(old_len))
     }
 }
@@ -104,7 +105,8 @@ impl Disk for RealDisk {
         if let Ok(found) = self.file().metadata()
             && found.blocks() * BLOCK_BYTES < found.len()
         {
-            // Without the room, a checkpoint fails where it meets a hole, and loses nothing.
+            // If this fails, a checkpoint may later fail where it meets a hole, which loses
+            // nothing.
             let _ = reserve_blocks(self.file(), 0..found.len());
         }
     }

@@ -1,4 +1,7 @@
-//! x
+//! A [`Disk`] for tests, which records every write and sync, and fails on request.
+//!
+//! A temporary file plays the page cache: reads and mappings see every write at once. What has
+//! become durable is worked out afterwards from the recorded history, by [`PowerCuts`].
 
 use std::fs::File;
 use std::io;
@@ -33,8 +36,8 @@ pub enum Fault {
     /// Every call fails, uncounted and without effect. Dropping a pager meanwhile is as if its
     /// process were killed.
     Killed,
-    /// Every write that starts at this offset finds no room and changes nothing, as an overwrite can
-    /// on a file system that copies on write.
+    /// Every write that starts at this offset finds no room and changes nothing, as an overwrite
+    /// can on a file system that copies on write.
     FullAt(u64),
 }
 
@@ -76,7 +79,7 @@ impl SimulatedDisk {
         self.0.state.lock().calls
     }
 
-    /// How many syncs it has had.
+    /// How many syncs the disk has had.
     pub fn syncs(&self) -> u64 {
         self.0.state.lock().syncs
     }
@@ -91,12 +94,12 @@ impl SimulatedDisk {
         self.0.state.lock().history.len()
     }
 
-    /// Those events, in order.
+    /// The recorded events, in order.
     pub fn history(&self) -> Vec<Event> {
         self.0.state.lock().history.clone()
     }
 
-    /// The history so far, to cut the power in.
+    /// The files that a power cut could have left, at any point of the history so far.
     pub fn power_cuts(&self) -> PowerCuts {
         PowerCuts::new(self.0.initial.clone(), self.history())
     }
@@ -112,7 +115,8 @@ impl SimulatedDisk {
     }
 }
 
-/// In memory where the system offers that, since a simulation makes thousands of them.
+/// Makes a temporary file. It is in memory where the system offers that, because a simulation makes
+/// thousands of them.
 fn nameless_file() -> io::Result<File> {
     #[cfg(target_os = "linux")]
     if let Ok(file) = rustix::fs::memfd_create("simulated", rustix::fs::MemfdFlags::CLOEXEC) {
@@ -138,7 +142,7 @@ impl State {
         Err(io::Error::other("simulated failure"))
     }
 
-    /// A call that needs room.
+    /// Counts a call that needs room on the disk, and fails it if the fault says so.
     fn call_to_write(&mut self) -> io::Result<()> {
         self.call()?;
         match self.fault {

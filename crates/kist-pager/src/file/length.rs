@@ -1,5 +1,7 @@
-//! The length of the file. Every page within it has its room on the disk, so a free page can be
-//! written however full the disk is, unless the file system copies on write.
+//! Tracks and changes the length of the file.
+//!
+//! The file is never sparse: every page within it has its blocks reserved on the disk. A free page
+//! can therefore be written however full the disk is, unless the file system copies on write.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -14,12 +16,12 @@ use crate::ids::{PAGE_LEN, PageNumber};
 pub(crate) struct Length {
     /// The number of whole pages that the file is known to have.
     pages: AtomicU64,
-    /// Those before the room that was only set aside.
+    /// The end of the pages that were written. Any pages after it were only preallocated.
     written_pages: AtomicU64,
     max_pages: u64,
     /// The last attempt to make the file longer failed.
     cannot_grow: AtomicBool,
-    /// Held while the length changes, so that no change leaves a hole or undoes another.
+    /// This is held while the length changes, so that no change leaves a hole or undoes another.
     changing: Mutex<()>,
 }
 
@@ -29,6 +31,7 @@ pub fn is_full_disk(kind: io::ErrorKind) -> bool {
     matches!(kind, StorageFull | QuotaExceeded | FileTooLarge)
 }
 
+/// Whether `error` means that a write found no room.
 pub(crate) fn is_full(error: &Error) -> bool {
     error.io_kind().is_some_and(is_full_disk)
 }
@@ -100,7 +103,7 @@ impl Length {
         filled.map(|()| _ = self.pages.fetch_max(end.0, Ordering::AcqRel))
     }
 
-    /// Cuts the file at `end`. Nobody may be writing past it.
+    /// Truncates the file at `end`. Nobody may be writing past it.
     pub(crate) fn cut(&self, disk: &dyn Disk, end: PageNumber) -> io::Result<()> {
         let _alone = self.changing.lock();
         disk.truncate(end.offset().get())?;

@@ -1,14 +1,17 @@
-//! The read-only mapping of the file, with a mark for each page that was verified.
+//! The read-only mapping of the file, with a bit for each page that says whether it was verified.
 //!
-//! The file is mapped in segments that double in size. A segment is mapped on first use, may
-//! reach past the end of the file, and stays until the mapping is dropped, so growth moves nothing.
+//! The file is mapped in segments that double in size. A segment is mapped on first use, may reach
+//! past the end of the file, and stays until the mapping is dropped. So a page never changes its
+//! address when the file grows.
 //!
 //! Borrowing a page is sound on three conditions, which the rest of the crate keeps:
-//! - it lies within the file, which [`Store`](crate::store::Store) checks before first use;
-//! - it is not written or cut off while borrowed: a borrow hangs on an epoch or a lease, and the
-//!   allocator hands out and truncates only pages that none of those reach. It learns what an
-//!   epoch reaches from its free map, which only a forged file can get wrong, and a check verifies;
-//! - no other program edits the file, as far as its lock can ensure.
+//! - The page lies within the file. [`PageFile`](super::page_file::PageFile) checks that before its
+//!   first use.
+//! - The page is not written or cut off while it is borrowed. Every borrow is tied to an epoch or a
+//!   lease, and the allocator hands out and truncates only pages that none of those reach. It
+//!   learns what an epoch reaches from its free map, which only a forged file can get wrong, and
+//!   which `Pager::check` verifies.
+//! - No other program edits the file, as far as an advisory lock can ensure that.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -23,7 +26,7 @@ use crate::ids::{PAGE_LEN, Page, PageNumber};
 
 /// The first segment has 2^14 pages: 64 MiB.
 const FIRST_SEGMENT_BITS: u32 = 14;
-/// Enough for 64 TiB.
+/// This many segments cover 64 TiB.
 const SEGMENTS: usize = 20;
 
 #[derive(Debug, Default)]
@@ -42,7 +45,7 @@ struct Segment {
 #[derive(Clone, Copy)]
 pub(crate) struct MappedPage<'a> {
     segment: &'a Segment,
-    /// Always below the segment's number of pages.
+    /// The index is always below the segment's number of pages.
     index: usize,
 }
 
@@ -94,8 +97,8 @@ impl<'a> MappedPage<'a> {
         self.segment.map.will_need(self.index * PAGE_BYTES, PAGE_BYTES);
     }
 
-    // Relaxed suffices: the mark guards no memory of ours, and a page's new content reaches
-    // another thread only through the lock that publishes its pointer.
+    // Relaxed ordering is enough. The bit guards no memory of ours, and another thread learns of a
+    // page's new content only through the lock that publishes its pointer.
     #[inline]
     pub(crate) fn is_verified(self) -> bool {
         let (word, bit) = self.mark();

@@ -1,8 +1,8 @@
 //! The file as an array of checksummed pages.
 //!
-//! [`PageFile`](page_file::PageFile) reads pages through a mapping and verifies them, writes and syncs
-//! them, keeps track of the file's length, and stops all writes after a failure that leaves the disk in
-//! doubt. This floor must not know what a page holds, or which pages are in use.
+//! [`PageFile`](page_file::PageFile) reads pages through a mapping and verifies them, writes and
+//! syncs them, keeps track of the file's length, and stops all writes after a failure that leaves
+//! the disk in doubt. This floor must not know what a page holds, or which pages are in use.
 
 pub(crate) mod length;
 pub(crate) mod mapping;

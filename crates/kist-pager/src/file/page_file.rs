@@ -1,4 +1,8 @@
-//! The file as pages: verified reads, writes, syncs, and the stop after a failure.
+//! Reads, writes and syncs the pages of the file.
+//!
+//! A page is read through the mapping, and its checksum is verified the first time that it is used.
+//! After a failure that leaves unknown what the disk holds, such as a failed fsync, the file
+//! *stops*: it refuses every write until it is opened again. Reads go on.
 
 use std::io;
 use std::path::Path;
@@ -14,17 +18,18 @@ use crate::file::pointer::{Pointer, checksum};
 use crate::file::stats::{Counter, Counters};
 use crate::ids::{PAGE_LEN, Page, PageNumber, Run, ZEROS};
 
-/// The kernel reads megabytes around a page that is not cached. That pays for a program which goes
-/// on to read much of the file, so pages are asked for singly only until this many, and this share
-/// of the file, have been read.
+/// On a page fault the kernel reads megabytes around the page (readahead). That pays only for a
+/// program which goes on to read much of the file. So pages are requested one by one until
+/// `SINGLE_READS` of them, plus one in `SINGLE_READS_SHARE` of the file's pages, have been read.
 const SINGLE_READS: u64 = 2048;
 const SINGLE_READS_SHARE: u64 = 128;
-/// A page that follows this many which have been read is part of a scan.
+/// A page is taken to be part of a scan if this many pages just before it have been read.
 const SCAN_PAGES: u64 = 8;
 
 #[derive(Debug)]
 pub(crate) struct PageFile {
     mapping: Mapping,
+    /// The process that opened the file, which tells a forked child from its parent.
     pub(crate) opener: Opener,
     disk: Box<dyn Disk>,
     pub(crate) length: Length,
@@ -55,6 +60,7 @@ impl PageFile {
         self.disk.salt(generation)
     }
 
+    /// The length of the file in whole pages.
     pub(crate) fn pages(&self) -> u64 {
         self.length.pages()
     }
@@ -65,13 +71,14 @@ impl PageFile {
         self.verified_page(pointer.page()).map_or_else(|| self.verify(pointer), Ok)
     }
 
-    /// The page, if it has been verified. Page 0, which stands for a hole, never is.
+    /// Returns the page if it has been verified already. Page 0, which stands for a hole, never
+    /// has.
     #[inline]
     pub(crate) fn verified_page(&self, number: PageNumber) -> Option<&Page> {
         self.mapping.get(number).filter(|page| page.is_verified()).map(MappedPage::bytes)
     }
 
-    /// The page behind `pointer`, verified now.
+    /// Returns the page behind `pointer` after verifying it, even if that was done before.
     #[cold]
     pub(crate) fn verify(&self, pointer: Pointer) -> Result<&Page> {
         if pointer.is_hole() {
@@ -95,6 +102,7 @@ impl PageFile {
         Err(self.corrupt(number.offset(), expected))
     }
 
+    /// Whether to read `page` without readahead.
     fn reads_singly(&self, page: PageNumber) -> bool {
         let is_read = |back| self.verified_page(PageNumber(page.0.saturating_sub(back))).is_some();
         self.counters.get(Counter::Verification) < SINGLE_READS + self.pages() / SINGLE_READS_SHARE
@@ -109,15 +117,18 @@ impl PageFile {
         self.disk.read_at(offset, buffer).map_err(self.io("read the file"))
     }
 
-    /// Writes bytes that are never read through the mapping: the log and the superblock.
+    /// Writes bytes that are never read as verified pages, such as the log and the superblock.
     pub(crate) fn write_at(&self, offset: Offset, bytes: &[u8]) -> Result<()> {
         self.ensure_running()?;
         self.length.write(&*self.disk, offset, bytes).map_err(self.io("write the file"))
     }
 
-    /// The same, for bytes that take effect by being there, all but the last `padding`. If the disk
-    /// is full, an error means that not all of them are. Any other failure leaves that open, and stops
-    /// the store.
+    /// Writes bytes that take effect merely by being in the file: a log record or a superblock. The
+    /// last `padding` bytes do not matter.
+    ///
+    /// The caller has to know whether they took effect. If the disk is full, this reads them back,
+    /// and an error then means that they are not all there. Any other failure leaves the question
+    /// open, and stops the file.
     pub(crate) fn write_decisive(
         &self,
         offset: Offset,
@@ -130,7 +141,7 @@ impl PageFile {
         if !is_full(&error) || self.read_at(offset, &mut found).is_err() {
             return Err(self.stop(error));
         }
-        // The part that found no room may have had nothing to change.
+        // The part that found no room may have held the right bytes already.
         if found == bytes { Ok(()) } else { Err(error) }
     }
 
@@ -149,7 +160,8 @@ impl PageFile {
         &*self.disk
     }
 
-    /// Writes whole pages to a leased place. They count as verified: the checksums came from them.
+    /// Writes whole pages to a leased run. They count as verified, because their checksums were
+    /// computed from these same bytes.
     pub(crate) fn write_pages(&self, first: PageNumber, bytes: &[u8]) -> Result<()> {
         let run = Run { first, pages: bytes.len() as u64 / PAGE_LEN };
         self.forget(run);
@@ -164,7 +176,8 @@ impl PageFile {
         }
     }
 
-    /// A failure stops the store: the cache may now hold bytes that the disk will never get.
+    /// Syncs the file. A failure stops it, because the page cache may now hold bytes that the disk
+    /// will never get.
     pub(crate) fn sync(&self) -> Result<()> {
         let _alone = self.syncing.lock();
         self.ensure_running()?;
@@ -176,8 +189,8 @@ impl PageFile {
         self.disk.sync_name().map_err(self.io("sync the file's folder"))
     }
 
-    /// Asks the disk how many pages the file has, counting a partial one. A write that failed halfway
-    /// can have left more than [`pages`](Self::pages) knows of.
+    /// Asks the disk how many pages the file has, counting a partial one. A write that failed
+    /// halfway can have left more than [`pages`](Self::pages) knows of.
     pub(crate) fn measure(&self) -> Result<PageNumber> {
         let bytes = self.disk.len().map_err(self.io("read the file"))?;
         Ok(PageNumber(bytes.div_ceil(PAGE_LEN)))
@@ -192,18 +205,19 @@ impl PageFile {
         Ok(())
     }
 
-    /// Refuses all later writes, and hands the cause back.
+    /// Makes all later writes fail, and returns `cause`.
     pub(crate) fn stop(&self, cause: Error) -> Error {
         self.stopped_by.get_or_init(|| cause.clone());
         cause
     }
 
-    /// Fails in a forked child, which must ask before it reads a page or takes any lock.
+    /// Fails in a forked child. Callers ask this before they read a page or take any lock.
     #[inline]
     pub(crate) fn ensure_own(&self) -> Result<()> {
         self.opener.ensure().map_err(|error| error.in_file(self.path()))
     }
 
+    /// Fails if the file has stopped, or in a forked child.
     #[inline]
     pub(crate) fn ensure_running(&self) -> Result<()> {
         self.ensure_own()?;

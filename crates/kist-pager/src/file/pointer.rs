@@ -1,11 +1,12 @@
-//! Pages, their numbers in the file, and the pointers that carry their checksums.
+//! Pointers to stored pages. A pointer carries the checksum of its page, so a page needs no header.
 
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use crate::ids::{Page, PageNumber};
 
-/// Where a page is stored and what it must hash to. Page 0 means a hole, which reads as zeros.
+/// The number of a stored page, and the checksum that it must have. Page 0 stands for a hole, which
+/// reads as zeros.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
 )]

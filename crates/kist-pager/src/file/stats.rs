@@ -1,4 +1,4 @@
-//! What a pager holds and has done.
+//! The statistics of a pager, and the atomic counters behind them.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -36,6 +36,7 @@ pub struct Stats {
     pub verified_pages: u64,
 }
 
+/// The events that are counted.
 #[derive(Clone, Copy)]
 pub(crate) enum Counter {
     Sync,
@@ -50,7 +51,8 @@ pub(crate) enum Counter {
 #[derive(Debug, Default)]
 pub(crate) struct Counters {
     events: [AtomicU64; 7],
-    /// Copies of what the superblock says, whose lock is held across syncs.
+    /// These two repeat what the superblock says. Its lock is held across syncs, and statistics
+    /// must not wait for those.
     live_pages: AtomicU64,
     log_bytes: AtomicU64,
 }
@@ -69,7 +71,7 @@ impl Counters {
         self.log_bytes.store(log_bytes, Ordering::Relaxed);
     }
 
-    /// The counts and the superblock's sizes, with the rest left at 0.
+    /// Returns the counts and the superblock's sizes, and leaves the other fields at 0.
     pub(crate) fn read(&self) -> Stats {
         let get = |event: Counter| self.get(event);
         Stats {

@@ -1,12 +1,8 @@
-//! The memory of changed pages: counted frames, cut from large chunks.
+//! One frame, and the handle through which the frames of a file are allocated.
 //!
-//! An `Arc` for each page would do the same, at the price of cache and TLB misses. Its count lies
-//! in a page of its own, which a write has to read and a copy of a trie node has to change sixteen
-//! times; its bytes straddle two of the processor's pages; and it keeps the trie's nodes a page
-//! apart on the heap. Here frames are aligned, and the counts of a chunk lie side by side.
-//!
-//! Old snapshots can hold any number of frames. Since nobody can tell which, whole chunks are
-//! written to free pages of the file and mapped from there, at the addresses that they had.
+//! A frame is a single tagged pointer. Its page is aligned, which leaves the low 12 bits for the
+//! frame's number within its slab and for its [`Owner`]. The number leads back to the head of the
+//! slab, where the reference count is.
 #![allow(unsafe_code)]
 
 use std::fmt;
@@ -22,10 +18,13 @@ use crate::disk::Disk;
 use crate::frames::pool::{Backing, Pool, Usage};
 use crate::ids::Page;
 
-pub(crate) const MAX_CHUNK_FRAMES: usize = 511;
-const NUMBERS: usize = MAX_CHUNK_FRAMES + 1;
+/// With its head, a slab of this many frames is 2 MiB.
+pub(crate) const MAX_SLAB_FRAMES: usize = 511;
+/// How many frame numbers a tag can hold. Number 0 would be the head, and is not used.
+const NUMBERS: usize = MAX_SLAB_FRAMES + 1;
 
-/// Who may write to a frame. Each has a pool of its own.
+/// Who may write to a frame. Each owner has a pool of its own, so that holding the write lock is
+/// enough to know that no frame of the writer's pool is changing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Owner {
     /// Forks, checkpoints and recovery, on any thread.
@@ -35,7 +34,7 @@ pub(crate) enum Owner {
     Writer,
 }
 
-/// The first page of a chunk. Its frames follow, numbered from 1.
+/// The first page of a slab. Its frames follow, numbered from 1.
 pub(super) struct Head {
     pub(super) counts: [AtomicU32; NUMBERS],
     pub(super) frames: usize,
@@ -46,10 +45,11 @@ pub(super) struct Head {
 
 const _: () = assert!(size_of::<Head>() <= PAGE_BYTES && 2 * NUMBERS <= PAGE_BYTES);
 
-/// A frame's address, plus a tag: its [`Owner`], and its number, which finds the head of its chunk.
+/// The address of a frame, with its [`Owner`] and its number in the low bits.
 ///
-/// Each address has one owner at a time, the pool or the clones of one [`Frame`], and a chunk is freed
-/// only when the pool has all of its addresses. So whoever has a address can rely on its chunk.
+/// At any time an address is held either by the pool or by the clones of one [`Frame`], and a slab
+/// is freed only when the pool holds all of its addresses. So whoever holds an address can rely on
+/// its slab being alive.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct FrameAddress(pub(super) NonNull<u8>);
 
@@ -79,14 +79,15 @@ impl FrameAddress {
     }
 
     #[inline]
-    fn chunk(self) -> *mut Head {
+    fn slab(self) -> *mut Head {
         self.page().wrapping_sub(self.number()).cast()
     }
 
     #[inline]
     pub(super) fn head(&self) -> &Head {
-        // SAFETY: the chunk lives while the address has an owner, and its head is only ever shared.
-        unsafe { &*self.chunk() }
+        // SAFETY: the slab lives while anything holds the address, and its head is only ever
+        // shared.
+        unsafe { &*self.slab() }
     }
 
     #[inline]
@@ -95,7 +96,7 @@ impl FrameAddress {
     }
 }
 
-/// A page in memory that is shared as by an `Arc`.
+/// A reference-counted page in memory, which is copied on write.
 pub(crate) struct Frame(FrameAddress);
 
 impl Frame {
@@ -104,10 +105,12 @@ impl Frame {
         self.0 == other.0
     }
 
-    /// The page, copied first if it is shared or is not one of `frames`.
+    /// Returns the page for writing. It is copied first if it is shared, or if it belongs to
+    /// another pool than `frames`.
     #[inline]
     pub(crate) fn make_mut(&mut self, frames: &Frames) -> &mut Page {
-        // Acquire pairs with the release of the other clones, whose reads are then over.
+        // The acquire pairs with the release in the drops of the other clones, so their reads are
+        // over.
         if self.0.count().load(Ordering::Acquire) != 1 || !self.0.belongs_to(frames.owner) {
             *self = frames.copy(self);
         }
@@ -149,9 +152,10 @@ impl Drop for Frame {
 
 #[inline(never)]
 fn give_back(address: FrameAddress) {
-    // In a forked child, a thread that is gone may hold the lock.
+    // In a forked child the frame is leaked, because a thread that no longer exists may hold the
+    // lock.
     if address.head().opener.is_this_process() {
-        // A clone, as the head may go with this frame.
+        // The pool is cloned because the head may be freed together with this frame.
         let pool = address.head().pool.clone();
         let freed = pool.lock().give_back(address);
         drop(freed);
@@ -164,7 +168,7 @@ impl fmt::Debug for Frame {
     }
 }
 
-/// The frames of one owner in one file. Those in use can outlive it.
+/// The allocator of one owner's frames in one file. Frames that are in use can outlive it.
 pub(crate) struct Frames {
     pool: Arc<Mutex<Pool>>,
     owner: Owner,
@@ -176,6 +180,7 @@ impl Frames {
         Self { pool: Arc::default(), owner, opener: Opener::default() }
     }
 
+    /// Allocates a frame that holds a copy of `content`.
     #[inline(never)]
     pub(crate) fn copy(&self, content: &Page) -> Frame {
         let address = self.pool.lock().take(&self.pool, self.owner);
@@ -194,18 +199,20 @@ impl Frames {
         if self.opener.is_this_process() { self.pool.lock().usage } else { Usage::default() }
     }
 
-    /// Gives every chunk that has no frame in use back to the operating system.
+    /// Gives every slab that has no frame in use back to the operating system.
     pub(crate) fn release_unused(&self) {
         let freed = self.pool.lock().keep(0, 0);
         drop(freed);
     }
 
-    /// Moves the oldest chunk to the pages of `file` that `write` puts it in, and says whether it
-    /// did. `sync` makes them durable first: they have no checksum, so if the kernel lost them while
-    /// writing back, readers would get other bytes.
+    /// Moves the oldest slab from memory to the file, and says whether it did.
+    ///
+    /// `write` stores the slab's bytes in free pages. `sync` makes them durable before they are
+    /// mapped. They have no checksum, so if the kernel lost them during writeback, readers would
+    /// get other bytes.
     ///
     /// Nobody may write to a frame of this pool meanwhile. That holds for the pool of the
-    /// [`Writer`](Owner::Writer), when the caller has the write lock and no transaction.
+    /// [`Writer`](Owner::Writer), when the caller has the write lock and no open transaction.
     pub(crate) fn spill_oldest(
         &self,
         disk: &dyn Disk,
@@ -216,7 +223,8 @@ impl Frames {
         let Some((serial, backing)) = self.pool.lock().retire_oldest(write)? else {
             return Ok(false);
         };
-        // Statistics and dropped snapshots do not wait for this.
+        // The pool is unlocked here, so that statistics and dropped snapshots do not wait for the
+        // sync.
         let synced = sync();
         let mut pool = self.pool.lock();
         let is_mapped = synced.is_ok() && pool.map_retired(serial, disk, backing);

@@ -1,15 +1,16 @@
-//! A transaction's edits as bytes: the payload of a log record.
+//! Encodes and decodes a transaction's edits, which are the payload of its log record.
 //!
-//! Each edit is a tag, then its numbers in LEB128, then for a write the bytes. An edit applies to
-//! the space that was last selected.
+//! Each edit is a tag, then its numbers in LEB128, and then, for a write, the bytes. An edit
+//! applies to the space that was last selected.
 
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result};
 
 use crate::ids::SpaceId;
 use crate::log::format::HEADER_BYTES;
 
-/// The most that the long moves of all records since a checkpoint add up to. A move takes a few
-/// bytes to log and may dirty no new page, so nothing else bounds the work of replaying them.
+/// The limit on the total length of the moves, of those longer than a page, in all records since a
+/// checkpoint. A move takes a few bytes to log and may dirty no new page, so nothing else bounds
+/// the work of replaying them.
 pub(crate) const MAX_MOVED_BYTES: u64 = 1 << 30;
 
 pub(crate) const SELECT: u8 = 1;
@@ -27,7 +28,7 @@ pub(crate) enum Edit<'a> {
     Discard { offset: Offset, len: u64 },
 }
 
-/// How far a [`Redo`] had come.
+/// The state of a [`Redo`] at a savepoint.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Mark {
     len: usize,
@@ -36,12 +37,14 @@ pub(crate) struct Mark {
     changed: bool,
 }
 
+/// The log record that a transaction builds up as it makes its edits.
 #[derive(Debug, Default)]
 pub(crate) struct Redo {
-    /// Room for the record's header, then the edits. `None` once the transaction skips the log.
+    /// Room for the record's header, followed by the edits. It is `None` if the transaction is not
+    /// logged, or has outgrown the log and will commit as a checkpoint.
     record: Option<Vec<u8>>,
     limit_bytes: usize,
-    /// Towards [`MAX_MOVED_BYTES`], with those of the records before.
+    /// The bytes that count towards [`MAX_MOVED_BYTES`], in this record and those before it.
     moved_bytes: u64,
     selected: Option<SpaceId>,
     changed: bool,
@@ -62,11 +65,12 @@ impl Redo {
         self.moved_bytes
     }
 
-    /// The record, if every edit is in it. Later edits are not noted.
+    /// Takes the record, if every edit is in it. Later edits are not recorded.
     pub(crate) fn take(&mut self) -> Option<Vec<u8>> {
         self.record.take()
     }
 
+    /// Records an edit, or gives up on the record if that would make it too large.
     #[inline]
     pub(crate) fn note(&mut self, space: SpaceId, edit: Edit<'_>) {
         self.changed = true;
@@ -142,7 +146,7 @@ fn put<const N: usize>(record: &mut Vec<u8>, tag: u8, numbers: [u64; N]) {
     }
 }
 
-/// What one step through a record finds.
+/// One decoded entry of a record.
 #[derive(Clone, Copy)]
 pub(crate) enum Entry<'a> {
     CreateSpace,
@@ -151,8 +155,8 @@ pub(crate) enum Entry<'a> {
 
 /// Decodes the edits of one record, and shows them to `visit` in order.
 ///
-/// `moved_bytes` adds up the long moves of all the records in one replay. A record that takes it past
-/// [`MAX_MOVED_BYTES`] is malformed.
+/// `moved_bytes` adds up the long moves of all the records in one replay. A record that takes it
+/// past [`MAX_MOVED_BYTES`] is malformed.
 pub(crate) fn decode_edits(
     mut edits: &[u8],
     moved_bytes: &mut u64,
@@ -191,6 +195,7 @@ pub(crate) fn decode_edits(
     Ok(())
 }
 
+/// Takes one LEB128 number from the front of `edits`.
 pub(crate) fn number(edits: &mut &[u8]) -> Result<u64> {
     let mut number = 0;
     for shift in (0..64).step_by(7) {

@@ -1,8 +1,4 @@
-//! The redo log: a stream of records, one for each commit since the last checkpoint.
-//!
-//! The stream runs through the extents that the superblock lists. An extent is filled with zeros
-//! and named there before it is used, so a commit only overwrites, and its sync has no metadata to
-//! write. A checkpoint moves the extents that it has emptied to the end of the list.
+//! The layout of the log: the header of a record, and how positions in the stream map to the file.
 
 use fmt_space::Offset;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -15,16 +11,17 @@ pub(crate) const HEADER_BYTES: usize = 48;
 /// Records start at multiples of this, which lets a reader search for them.
 pub(crate) const ALIGNMENT: usize = 8;
 
-/// A place in the stream, in bytes. It only grows, so a record left in a reused extent is told by
-/// the position in its header.
+/// An offset in the log's stream, in bytes. Positions only grow, so a stale record in a reused
+/// extent gives itself away by the position in its header.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(pub(crate) u64);
 
-/// A random number for each log, so that neither stored data nor an earlier log reads as a record.
+/// A random seed for the checksums of one log, so that neither stored data nor an earlier log can
+/// pass for one of its records.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Salt(pub(crate) u64);
 
-/// The place of a record, and the checksum that it continues.
+/// The position of a record, and the checksum of the record before it, which seeds its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Cursor {
     pub(crate) position: Position,

@@ -1,4 +1,8 @@
-//! Reading the records back, and telling a torn tail from damage.
+//! Reads the log's records back, and tells a torn tail from damage.
+//!
+//! An unreadable record is normally a write that a crash interrupted, and it ends the log. But each
+//! header names the last commit that was synced when it was written. If a later header shows that
+//! the unreadable record had been synced, that record is damaged, and the reader reports it.
 
 use fmt_space::{Offset, Result};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -8,6 +12,7 @@ use crate::file::page_file::PageFile;
 use crate::ids::CommitNumber;
 use crate::log::format::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout, Position};
 
+/// The log is read in pieces of at least this size.
 const WINDOW_BYTES: u64 = 256 << 10;
 
 pub(crate) struct Reader<'a> {
@@ -74,7 +79,7 @@ impl<'a> Reader<'a> {
         }))
     }
 
-    /// `None` if the range runs past the end of the log.
+    /// Reads a range of the stream, or returns `None` if it runs past the end of the log.
     #[inline]
     fn read(&mut self, start: Position, len: u64) -> Result<Option<&[u8]>> {
         if start.0.saturating_add(len) > self.end.0 {

@@ -1,4 +1,4 @@
-//! Appending a record.
+//! Appends a record to the log, without syncing it.
 
 use fmt_space::Result;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -8,9 +8,9 @@ use crate::file::page_file::PageFile;
 use crate::ids::CommitNumber;
 use crate::log::format::{ALIGNMENT, Cursor, HEADER_BYTES, Header, Layout};
 
-/// Fills in the header at the front of `record`, writes it at `cursor`, and returns the cursor
-/// after it. The layout must have room. A failure that does not stop the store leaves the record
-/// torn.
+/// Fills in the header at the front of `record`, writes the record at `cursor`, and returns the
+/// cursor after it. The layout must have room. After a failure that does not stop the file, the
+/// record is torn, and replay will not apply it.
 pub(crate) fn append(
     file: &PageFile,
     layout: &Layout,

@@ -1,4 +1,8 @@
-//! A version being edited, with its redo record and its share of memory.
+//! Drafts: a version that is being edited, together with its log record and its share of memory.
+//!
+//! Transactions, forks and recovery all edit through a draft. When a transaction's draft passes its
+//! memory limit, it *spills*: it writes its dirty pages to free pages of the file, where no
+//! checkpoint reaches them until it commits.
 
 use fmt_space::{Error, ErrorKind, Result};
 use triomphe::Arc;
@@ -21,7 +25,9 @@ const SPILLED_PER_PAGE: u64 = 40;
 /// What happens when a draft holds too many pages.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Overflow {
+    /// It writes its pages to the file. The transaction that holds the write lock does this.
     Spill,
+    /// The edit fails. A fork does this, because it must not write to the file.
     Fail,
 }
 
@@ -50,6 +56,7 @@ impl Draft {
         }
     }
 
+    /// Fails if an earlier edit was left half done.
     #[inline]
     pub(crate) fn ensure_sound(&self) -> Result<()> {
         self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.clone()))
@@ -116,8 +123,9 @@ impl Draft {
         }
     }
 
-    /// Writes every dirty page to a free place. The transaction now commits as a checkpoint, which
-    /// adopts those pages, so the log would only write them twice.
+    /// Writes every dirty page to a free page of the file. The transaction will now commit as a
+    /// checkpoint, which adopts those pages. Its log record is dropped, because it would only write
+    /// them a second time.
     fn spill(&mut self, placement: Placement) -> Result<()> {
         self.redo.take();
         let mut writer = PageWriter::new(&self.version.epoch, placement, Pace::Alone);

@@ -1,8 +1,11 @@
-//! The most free pages that a checkpoint of a version can need.
+//! An upper bound on the free pages that a checkpoint of a version needs.
 //!
-//! Between two counts, each edit adds what it could need to its transaction's
-//! [`Tally`](crate::overlay::Tally). So a count also takes in what an edit would not add again: the
-//! table page over every node of a trie, and the path to the start of every space that was loaded.
+//! Counting walks all changed pages, which is too slow for every commit. So between two counts,
+//! each edit adds what it could need to its transaction's [`Tally`](super::overlay::Tally). An edit
+//! adds a table page only when it is the first to touch that page's range. For the sum to stay an
+//! upper bound, a count therefore includes everything that a later edit would not add again: the
+//! table page for every node of a trie, and the path to the start of every space that has an
+//! overlay.
 
 use crate::ids::PAGE_LEN;
 use crate::memory::overlay::{Change, Overlay, Stamp};
@@ -13,8 +16,8 @@ use crate::stored::free_map::CHUNK_PAGES;
 use crate::stored::page_table::{FANOUT, LEVEL_BITS, PAGES_PER_NEW_LEVEL, PageTable};
 
 impl Version {
-    /// The pages to store this version in. With `running`, those that are left once the checkpoint
-    /// of that commit has been folded in.
+    /// The most pages that storing this version can take. `running` is the commit that a running
+    /// checkpoint is storing, and the data pages which that checkpoint covers are left out.
     pub(crate) fn pages_to_store(&self, running: Option<Stamp>) -> u64 {
         let spaces = self.changed.leaves();
         let of_spaces: u64 = spaces.iter().map(|(_, space)| space.pages_to_store(running)).sum();

@@ -1,10 +1,14 @@
-//! A space as it stands in memory: a stored table, and the pages changed since.
+//! Overlays: a space as it stands in memory, which is its stored page table plus the pages changed
+//! since.
 //!
-//! Every byte past the length is zero, so growing is only a new length.
+//! A read looks in the changes first, and falls through to the stored table. The first write to a
+//! page copies it to a frame. Every byte past the space's length is zero, so growing a space only
+//! sets a new length.
 //!
-//! A checkpoint has to read each table page that the changes cover in part. So an edit verifies
-//! those even where it needs nothing from them: a commit that no checkpoint can store would end all
-//! writing to the file.
+//! A checkpoint has to read each table page whose range the changes cover in part. An edit
+//! therefore verifies those table pages even when it needs nothing from them. Otherwise it could
+//! commit over a damaged one, and a commit that no checkpoint can store would end all writing to
+//! the file.
 
 use std::ops::Range;
 
@@ -21,27 +25,32 @@ use crate::stored::page_table::{LEVEL_BITS, PAGES_PER_NEW_LEVEL, PageTable};
 use crate::stored::shortcut::StoredSpace;
 use crate::stored::store::Store;
 
-/// A page written out by a transaction that has not committed; dropping it frees the place.
+/// A page that an uncommitted transaction wrote to the file to save memory. Dropping it frees that
+/// page of the file.
 #[derive(Debug)]
 pub(crate) struct Spilled {
     pub(crate) pointer: Pointer,
     pub(crate) _lease: Lease,
 }
 
+/// The new content of one page of a space.
 #[derive(Clone, Debug)]
 pub(crate) enum Change {
+    /// The page is in memory. `written` is the last commit that wrote to it.
     Dirty {
         frame: Frame,
         written: Stamp,
     },
     Spilled(Arc<Spilled>),
-    /// The log edits it from bytes that are damaged. Only a file that is open for reading has any.
+    /// The log edits this page from bytes that are damaged, so reading it gives this error. Only a
+    /// file that is open for reading has such pages.
     Lost(Arc<Error>),
 }
 
 const _: () = assert!(size_of::<Slot<Change>>() <= 16);
 
-/// The low bits of a commit's number. Checkpoints clear frames long before these wrap.
+/// The low 32 bits of a commit's number, which keep a [`Change`] small. Checkpoints replace every
+/// frame long before these bits wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Stamp(u32);
 
@@ -55,20 +64,22 @@ impl Stamp {
     }
 }
 
-/// Counts the pages that a transaction dirties. Pages that it frees are not subtracted.
+/// Counts the pages that a transaction dirties, for the memory budget and for the room that its
+/// checkpoint needs. The counts are upper bounds: pages that it frees are not subtracted.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tally {
     /// The commit being made.
     pub(crate) current: Stamp,
-    /// The commit that the latest checkpoint took.
+    /// The last commit in the latest checkpoint, whether that has finished or is still running.
     pub(crate) checkpointed: Stamp,
-    /// Pages that this transaction holds.
+    /// The pages that this transaction holds in memory.
     pub(crate) own_pages: u64,
-    /// Those of them that were not yet waiting for the next checkpoint.
+    /// The pages that it dirtied and that no earlier commit had already left for the next
+    /// checkpoint.
     pub(crate) fresh_pages: u64,
-    /// The most that it adds to the table pages which that checkpoint has to write.
+    /// The most table pages that it adds to the next checkpoint.
     pub(crate) table_pages: u64,
-    /// Whose frames it takes.
+    /// The pool that it takes its frames from.
     pub(crate) owner: Owner,
 }
 
@@ -116,7 +127,7 @@ impl Overlay {
         read_page(file, StoredSpace::new(&self.base, None), &self.changes, index)
     }
 
-    /// The page, copied first if it is stored or shared.
+    /// Returns a page for writing. It is copied to a new frame first if it is stored or shared.
     #[inline]
     pub(crate) fn page_mut(
         &mut self,
@@ -167,6 +178,7 @@ impl Overlay {
         Ok(())
     }
 
+    /// Sets a range to zeros. Whole pages become holes, without being read.
     pub(crate) fn zero(
         &mut self,
         store: &Store,
@@ -174,7 +186,7 @@ impl Overlay {
         end: Offset,
         tally: &mut Tally,
     ) -> Result<()> {
-        // The rest of the last page is zeros already, so that page can go whole.
+        // The rest of the last page is zeros already, so that page can be cleared as a whole.
         let end = if end.get() < self.len { end } else { page_end(end) };
         let head_end = page_end(start).min(end);
         let tail_start = Offset::new(end.page() * PAGE_LEN).max(head_end);
@@ -194,15 +206,15 @@ impl Overlay {
         if pages.is_empty() {
             return Ok(());
         }
-        // One path to each end of the range.
+        // The checkpoint rewrites the table pages on the path to each end of the range.
         tally.table_pages += 2 * u64::from(PageTable::height_for(self.len) + 1);
         let neighbours = [pages.start.saturating_sub(1), pages.end];
         self.changes.clear(pages);
         neighbours.into_iter().try_for_each(|index| self.verify_tables(store, index))
     }
 
-    /// Verifies the table pages above the stored page nearest to `index`. If that one has changed,
-    /// they were verified then, or nothing under them is left.
+    /// Verifies the table pages above the stored page nearest to `index`. That is not needed if the
+    /// page has changed: they were verified then, or nothing under them is left.
     fn verify_tables(&self, store: &Store, index: u64) -> Result<()> {
         let index = index.min(self.base.pages().saturating_sub(1));
         if self.base.height() > 0 && matches!(self.changes.get(index), Cover::Unchanged) {
@@ -211,7 +223,7 @@ impl Overlay {
         Ok(())
     }
 
-    /// Whether none of `pages` is still as stored.
+    /// Whether every stored page in `pages` was changed or cleared.
     pub(crate) fn replaces(&self, pages: Range<u64>) -> bool {
         self.changes.changes_all(&(pages.start..pages.end.min(self.base.pages())))
     }
@@ -227,7 +239,8 @@ impl Overlay {
         Ok(())
     }
 
-    /// This space over `base`, which is what a checkpoint made of `stored`, an earlier state of it.
+    /// Returns the same content as changes to `base`, the table that a checkpoint made of `stored`.
+    /// `stored` is an earlier state of this overlay, so only the changes since then are kept.
     pub(crate) fn rebased(&self, stored: Option<&Self>, base: PageTable) -> Self {
         let same = |new: &Change, old: &Change| match (new, old) {
             (Change::Dirty { frame: new, .. }, Change::Dirty { frame: old, .. }) => new.is(old),
@@ -247,6 +260,8 @@ pub(crate) fn lost(cause: &Error) -> Error {
     cause.clone()
 }
 
+/// Returns the slot of a page that is about to be written. A new trie node that covers the same
+/// range as a table page means one more table page for the checkpoint, which `tally` counts.
 #[inline]
 fn slot_to_dirty<'a>(
     changes: &'a mut Trie<Change>,

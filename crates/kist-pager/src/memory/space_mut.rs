@@ -1,4 +1,8 @@
-//! The pager's spaces, as the formats see them.
+//! Editing one space of a draft, through the `Space` trait. This is the hot path of every write.
+//!
+//! An edit checks its range, adds itself to the transaction's log record, and then changes the
+//! space's overlay. It does that in steps of at most two pages, so that the draft can spill between
+//! steps and an edit of any size stays within the memory budget.
 
 use std::fmt;
 
@@ -18,7 +22,7 @@ use crate::stored::store::Store;
 pub struct SpaceMut<'a> {
     draft: &'a mut Draft,
     id: SpaceId,
-    /// Off inside a move, which is logged as one edit.
+    /// This is false for the writes inside a long move, which is logged as one edit.
     logged: bool,
 }
 
@@ -55,7 +59,8 @@ impl<'a> SpaceMut<'a> {
         Step { overlay, store, tally, redo }
     }
 
-    /// Keeps the draft within its memory limit, and fails the transaction if that or the step failed.
+    /// Keeps the draft within its memory limit, and fails the transaction if that or the step
+    /// failed.
     #[inline]
     fn end_step(&mut self, outcome: Result<()>) -> Result<()> {
         outcome.and_then(|()| self.draft.stay_within_limit()).map_err(|error| self.fail(error))
@@ -104,8 +109,8 @@ impl Space for SpaceMut<'_> {
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
         let (id, logged) = (self.id, self.logged);
         let Step { overlay, store, tally, redo } = self.step();
-        // Most writes are a few bytes within one page. For those, the range check and the write share
-        // one lookup of the overlay.
+        // Most writes are a few bytes within one page. For those, the range check and the write
+        // share one lookup of the overlay.
         if (1..=PAGE_BYTES - offset.in_page()).contains(&bytes.len())
             && bytes.len() as u64 <= overlay.len.saturating_sub(offset.get())
             && logged

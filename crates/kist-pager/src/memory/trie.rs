@@ -1,7 +1,11 @@
-//! A persistent radix trie of changes to something stored.
+//! A persistent (copy-on-write) radix trie of changes to something that is stored.
+//!
+//! It maps an index, such as a page of a space or the id of a space, to its new value. It can also
+//! say of a whole range that it is unchanged, or that it was cleared.
 //!
 //! A clone is O(1), and an edit copies only the nodes on its path that are still shared. Nodes are
-//! narrow because copying one touches the count of every child, on every small commit.
+//! narrow because copying one touches the reference count of every child, and every small commit
+//! does that.
 
 use std::ops::Range;
 
@@ -29,7 +33,7 @@ pub(crate) enum Cover<'a, T> {
     Mixed,
 }
 
-/// What a visit meets.
+/// A node or a leaf, as [`Trie::visit`] shows it.
 pub(crate) enum Part<'a, T> {
     /// A node that covers `1 << bits` indexes.
     Node {
@@ -62,7 +66,8 @@ impl<T: Clone> Trie<T> {
         self.cover(index, 0)
     }
 
-    /// Describes the `1 << range_bits` indexes from `first`; `range_bits` counts whole nodes.
+    /// Describes the `1 << range_bits` indexes from `first`. `range_bits` must be a multiple of
+    /// [`NODE_BITS`].
     #[inline]
     pub(crate) fn cover(&self, first: u64, range_bits: u32) -> Cover<'_, T> {
         if first >> self.bits != 0 {
@@ -83,13 +88,15 @@ impl<T: Clone> Trie<T> {
         }
     }
 
-    /// The slot of one index, which is never a node.
+    /// Returns the slot of one index for writing, after copying the shared nodes above it. The slot
+    /// is never a node.
     #[inline]
     pub(crate) fn slot_mut(&mut self, index: u64) -> &mut Slot<T> {
         self.slot_mut_noting(index, |_| ())
     }
 
-    /// The same, telling `new_node` how many bits each node covers that is new on the way there.
+    /// Does the same as [`slot_mut`](Self::slot_mut). For each node that it creates on the way, it
+    /// tells `new_node` how many bits of the index that node covers.
     #[inline]
     pub(crate) fn slot_mut_noting(
         &mut self,
@@ -115,7 +122,7 @@ impl<T: Clone> Trie<T> {
         }
     }
 
-    /// Whether nothing in `range` is as stored.
+    /// Whether every index in `range` was changed or cleared.
     pub(crate) fn changes_all(&self, range: &Range<u64>) -> bool {
         range.is_empty()
             || range.end <= 1 << self.bits && self.root.changes_all(0, self.bits, range)
@@ -142,6 +149,7 @@ impl<T: Clone> Trie<T> {
         Self { root: current.root.since(&ancestor.root, same), bits: current.bits }
     }
 
+    /// Adds levels on top until the root covers `index`.
     #[inline]
     fn reach(&mut self, index: u64) {
         while index >> self.bits != 0 {
@@ -168,7 +176,8 @@ impl<T: Clone> Slot<T> {
     fn make_own_node(&mut self) {
         let children = match &*self {
             Self::Node(children) => {
-                // Counting a clone waits for each count in turn, unless all were asked for.
+                // The clone increments each child's reference count. Without prefetching, it would
+                // wait for those cache misses one after the other.
                 children.iter().for_each(Self::prefetch_count);
                 (**children).clone()
             }

@@ -1,4 +1,8 @@
-//! One state of all spaces: an epoch, and the spaces changed since. Cloning it is O(1).
+//! Versions: one state of all spaces, as an epoch plus an overlay for each space that changed
+//! since.
+//!
+//! Cloning a version is O(1), and editing a clone leaves the original as it was. A snapshot shares
+//! a version, a transaction edits a clone, and a rollback drops that clone.
 
 use std::sync::Arc;
 
@@ -19,8 +23,10 @@ use crate::stored::superblock::Superblock;
 #[derive(Clone, Debug)]
 pub(crate) struct Version {
     pub(crate) epoch: Arc<Epoch>,
+    /// The overlays, indexed by space id.
     pub(crate) changed: Trie<triomphe::Arc<Overlay>>,
     pub(crate) next_space: SpaceId,
+    /// The last commit that this version includes.
     pub(crate) commit: CommitNumber,
     /// The flags that the data of this version may need.
     pub(crate) features: Features,
@@ -63,7 +69,7 @@ impl Version {
         }
     }
 
-    /// Readies a space for [`overlay_mut`](Self::overlay_mut).
+    /// Gives a space an overlay if it has none, which [`overlay_mut`](Self::overlay_mut) relies on.
     #[inline]
     pub(crate) fn load(&mut self, id: SpaceId, tally: &mut Tally) -> Result<()> {
         self.file().ensure_own()?;
@@ -75,7 +81,8 @@ impl Version {
             tally.table_pages += u64::from(overlay.base.height())
                 + u64::from(directory_height(self.next_space)) * PAGES_PER_NEW_LEVEL;
             *self.changed.slot_mut(id.get()) = Slot::Leaf(triomphe::Arc::new(overlay));
-            // For its page of the directory, and so that edits which dirty no page add up too.
+            // This counts the space's page of the directory. It also makes edits that dirty no page
+            // add up towards a checkpoint.
             tally.add_page();
         }
         Ok(())
@@ -100,7 +107,9 @@ impl Version {
         Ok(ids)
     }
 
-    /// The same state over `epoch`, which a checkpoint made of `stored`, an ancestor of this version.
+    /// Returns the same state on top of `epoch`, which a checkpoint made of `stored`, an ancestor
+    /// of this version. The changes that the checkpoint holds are left out, so that their frames
+    /// can be freed.
     pub(crate) fn rebased(&self, stored: &Self, epoch: Arc<Epoch>) -> Result<Self> {
         let mut changed = Trie::default();
         for (index, overlay) in self.changed.leaves() {

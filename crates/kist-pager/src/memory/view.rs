@@ -1,7 +1,8 @@
-//! Reading one space of a version, through the `SpaceRef` trait. This is the hot path of every lookup.
+//! Reading one space of a version, through the `SpaceRef` trait. This is the hot path of every
+//! lookup.
 //!
-//! A page comes from the space's overlay if it has changed since the last checkpoint, and otherwise from
-//! the mapping of the file. Neither takes a lock.
+//! A page comes from the space's overlay if it has changed since the last checkpoint, and otherwise
+//! from the mapping of the file. Neither takes a lock.
 #![expect(
     clippy::inline_always,
     reason = "passing a view to a call costs as much as finding a page"
@@ -41,7 +42,7 @@ impl<'a> SpaceView<'a> {
     }
 
     /// Shows `visit` the offset and the bytes of each page that may hold anything but zeros, in no
-    /// order. It takes time in proportion to those, however long the space is.
+    /// particular order. It takes time in proportion to those pages, however long the space is.
     pub fn for_each_page(
         self,
         mut visit: impl FnMut(Offset, &'a [u8]) -> Result<()>,
@@ -49,7 +50,8 @@ impl<'a> SpaceView<'a> {
         self.for_each_offset(|offset| visit(offset, self.chunk(offset)?))
     }
 
-    /// How many such pages there are. It reads only the tables above them.
+    /// How many pages [`for_each_page`](Self::for_each_page) would visit. It reads only the page
+    /// tables.
     pub fn count_pages(self) -> Result<u64> {
         let mut pages = 0;
         self.for_each_offset(|_| {

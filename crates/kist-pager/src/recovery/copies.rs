@@ -1,5 +1,4 @@
-//! Opening: picks a copy of the superblock and replays the log in memory. It writes nothing, and
-//! reads nothing but those and the pages that the log edits.
+//! Reads both copies of the superblock, and picks the one to open the file from.
 
 use fmt_space::{ErrorKind, Offset, PAGE_BYTES, Result};
 
@@ -11,10 +10,12 @@ use crate::stored::superblock::{Rejection, Superblock, SuperblockCopy};
 /// What the first two pages of a file hold.
 pub(crate) struct Found {
     pub(crate) superblock: Superblock,
+    /// The copy that is less sure to be on the disk, which a writer has to write again first.
     pub(crate) doubtful: SuperblockCopy,
     pub(crate) copies: Copies,
 }
 
+/// How the two copies compare.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Copies {
     /// The file is new: empty, or no more than a page of zeros, as a crash during creation can

@@ -1,7 +1,8 @@
-//! Replaying a log over damaged pages, so that the rest of the file can be checked and copied.
+//! Replays a log over damaged pages, so that the rest of the file can still be checked and copied.
 //!
-//! An edit is made a page at a time. Where a piece needs bytes that are damaged, the page that it
-//! was to change is marked as lost, and reads as that damage until an edit replaces all of it.
+//! An edit is applied one page at a time. If a piece needs bytes that are damaged, the page that it
+//! was to change is marked as lost. Reading that page reports the damage, until a later edit
+//! replaces all of it.
 
 use fmt_space::{ErrorKind, Offset, Result, SpaceRef};
 use triomphe::Arc;
@@ -15,7 +16,7 @@ use crate::memory::trie::Slot;
 
 pub(crate) fn apply_over_damage(draft: &mut Draft, id: SpaceId, edit: Edit<'_>) -> Result<()> {
     let space = match draft.version.space(id) {
-        // Its page of the directory is damaged, and every read of it says so.
+        // The space's page of the directory is damaged, so every read of the space fails anyway.
         Err(error) if error.kind() == ErrorKind::Corrupt && id < draft.version.next_space => {
             return Ok(());
         }
@@ -53,7 +54,8 @@ pub(crate) fn apply_over_damage(draft: &mut Draft, id: SpaceId, edit: Edit<'_>) 
     }
 }
 
-/// Cuts a range at page boundaries, into the distance from its start and the length of each part.
+/// Cuts a range at page boundaries. For each piece it gives the distance from the range's start,
+/// and the length.
 fn pieces(offset: Offset, len: u64) -> impl DoubleEndedIterator<Item = (u64, u64)> {
     let (start, end) = (offset.get(), offset.get() + len);
     (offset.page()..end.div_ceil(PAGE_LEN)).map(move |page| {
@@ -73,7 +75,7 @@ fn discard(draft: &mut Draft, id: SpaceId, start: u64, end: u64) -> Result<()> {
     })
 }
 
-/// Makes `edit`. If it meets damage, the page at `at_stake` is lost.
+/// Applies `edit`. If that meets damage, the page at `at_stake` is marked as lost.
 fn attempt(draft: &mut Draft, id: SpaceId, edit: Edit<'_>, at_stake: Option<Offset>) -> Result<()> {
     let outcome = apply_edit(draft, id, edit);
     let Some(damage) = draft.failure.take_if(|error| error.kind() == ErrorKind::Corrupt) else {

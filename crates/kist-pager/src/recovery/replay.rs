@@ -17,9 +17,10 @@ use crate::stored::superblock::Superblock;
 /// A way to apply one edit of a record.
 type Apply = fn(&mut Draft, SpaceId, Edit<'_>) -> Result<()>;
 
-/// The anchor's checkpoint with every commit of the log applied.
+/// Returns the anchor's checkpoint with every commit of the log applied.
 ///
-/// If the log edits a damaged page, only a reader goes on: no checkpoint could store the result.
+/// If the log edits a damaged page, the file opens only for reading, because no checkpoint could
+/// store the result.
 pub(crate) fn replay(anchor: &Anchor, access: Access) -> Result<Arc<Version>> {
     match replay_with(anchor, apply_edit) {
         Err(error) if error.kind() == ErrorKind::Corrupt && access == Access::Read => {
@@ -33,7 +34,8 @@ fn replay_with(anchor: &Anchor, apply: Apply) -> Result<Arc<Version>> {
     let Superblock { commit, ref log, log_start, .. } = *anchor.superblock();
     let (epoch, file) = (anchor.epoch().clone(), &anchor.epoch().store.file);
     let version = Version::stored(epoch, anchor.superblock());
-    // The writer kept these pages within its own budget.
+    // Replay needs no memory limit, because the writer of the log kept these pages within its own
+    // budget.
     let mut draft = Draft::unlogged(version, u64::MAX);
     let mut reader = Reader::new(file, log, log_start, commit);
     let mut moved_bytes = 0;

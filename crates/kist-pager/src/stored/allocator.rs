@@ -1,8 +1,10 @@
-//! Which pages may be written.
+//! Finds the free pages of the file.
 //!
-//! A page is free unless a live epoch reaches it or a lease holds it. The superblock, snapshots and
-//! transactions hold epochs; the log, spilled pages and a running checkpoint hold leases. So
-//! nothing is ever freed by hand, and an old snapshot keeps its own pages but no later ones.
+//! A page is free unless a pinned checkpoint reaches it or a lease holds it. The superblock,
+//! snapshots and transactions pin checkpoints, through their epochs. The log, spilled pages and a
+//! running checkpoint hold leases. So there is no free list and no page is ever freed by hand:
+//! dropping the last guard is enough. An old snapshot keeps the pages of its own checkpoint, but
+//! none of any later one.
 
 use std::collections::BTreeMap;
 
@@ -16,10 +18,11 @@ use crate::stored::pins::{PinSet, Pins};
 #[derive(Debug, Default)]
 pub(crate) struct Allocator {
     pub(crate) pins: Pins,
+    /// The leased pages, by chunk of the file.
     leased: BTreeMap<u64, Box<Bits>>,
 }
 
-/// What to look for: `pages` in all, at or after `from`, in runs of `least_run` or more.
+/// A request for `pages` pages in all, at or after `from`, in runs of at least `least_run`.
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub(crate) from: PageNumber,
@@ -41,8 +44,8 @@ impl Allocator {
             .unwrap_or(PageNumber::FIRST_DATA)
     }
 
-    /// The free pages before `end`. It stops counting once there are `enough`, and starts at the
-    /// end, where they are most likely to be.
+    /// Counts the free pages before `end`. It stops once it has found `enough`, and it starts at
+    /// the end, where free pages are most likely to be.
     pub(crate) fn count_free(&self, file: &PageFile, end: PageNumber, enough: u64) -> Result<u64> {
         let pinned = self.pins.current();
         let mut free = 0;

@@ -1,4 +1,8 @@
-//! The account of every page.
+//! The integrity check of a checkpoint.
+//!
+//! It walks every page table from the roots, verifies each page again, and notes which pages it has
+//! reached. No page may be reached twice, and the reached pages must be exactly those that the free
+//! map marks as used. The check lists the damage that it finds, and goes on.
 
 use fmt_space::{Error, ErrorKind, Offset, Result};
 
@@ -10,7 +14,7 @@ use crate::stored::free_map::{CHUNK_PAGES, bit_of};
 use crate::stored::page_table::{Descend, PageTable};
 use crate::stored::superblock::{Superblock, SuperblockCopy, is_damaged};
 
-/// Past this many, damage is no longer listed.
+/// The report lists no more than this many findings.
 const MAX_LISTED: usize = 1000;
 
 /// What the pages of a file are used for, as of its last checkpoint.
@@ -33,7 +37,7 @@ pub struct CheckReport {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Damage {
-    /// The space that it lies in, if in one.
+    /// The space that the damage lies in, if it is in one.
     pub space: Option<SpaceId>,
     /// Where it is and what was expected.
     pub error: Error,
@@ -41,13 +45,14 @@ pub struct Damage {
 
 struct Auditor<'a> {
     file: &'a PageFile,
-    /// The free map as it should be.
+    /// A bit for each page that the walk has reached. This is what the free map should be.
     reached: Vec<u8>,
+    /// No page may be reached at or after this one.
     end: PageNumber,
     account: CheckReport,
 }
 
-/// The damage in the copies of the superblock, which nobody may write meanwhile.
+/// Checks the two copies of the superblock. Nobody may write them meanwhile.
 pub(crate) fn superblock_copies(file: &PageFile) -> Result<Vec<Damage>> {
     if file.pages() < PageNumber::FIRST_DATA.0 {
         return Ok(Vec::new());
@@ -56,12 +61,13 @@ pub(crate) fn superblock_copies(file: &PageFile) -> Result<Vec<Damage>> {
     file.read_at(Offset::ZERO, copies.as_flattened_mut())?;
     let [first, second] = &copies;
     let pairs = [(SuperblockCopy::First, first, second), (SuperblockCopy::Second, second, first)];
-    let damaged = pairs.into_iter().filter(|(_, copy, other)| is_damaged(copy, other));
+    let damaged = pairs.into_iter().filter(|(_, page, other)| is_damaged(page, other));
     let expected = "a sound copy of the superblock, which opening for writing restores";
     let error = |copy: SuperblockCopy| file.corrupt(copy.page().offset(), expected);
     Ok(damaged.map(|(copy, ..)| Damage { space: None, error: error(copy) }).collect())
 }
 
+/// Checks the pages of `epoch` and counts them by their use. `superblock` is the one that names it.
 pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<CheckReport> {
     let Superblock { log, next_space, .. } = superblock;
     let (file, roots) = (&epoch.store.file, &epoch.roots);
@@ -78,7 +84,7 @@ pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<CheckRep
         }
         auditor.audit(Some(id), table, |_, _| ())?;
     }
-    // Unreadable tables hide their pages, which would all be reported as lost.
+    // An unreadable table hides its pages, and the comparison would report them all as leaked.
     if auditor.account.damage.is_empty() {
         let compared = auditor.compare_free_map(epoch);
         auditor.note(None, compared)?;
@@ -99,6 +105,8 @@ pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<CheckRep
 }
 
 impl<'a> Auditor<'a> {
+    /// Verifies every page of one table, and shows `data` the index and the bytes of each data
+    /// page.
     fn audit(
         &mut self,
         space: Option<SpaceId>,
@@ -172,7 +180,7 @@ impl<'a> Auditor<'a> {
         Err(self.file.corrupt(PageNumber(0).offset(), expected))
     }
 
-    /// Lists damage and goes on; any other failure ends the check.
+    /// Adds damage to the report, and returns `None` for it. Any other failure ends the check.
     fn note<T>(&mut self, space: Option<SpaceId>, outcome: Result<T>) -> Result<Option<T>> {
         match outcome {
             Ok(value) => Ok(Some(value)),

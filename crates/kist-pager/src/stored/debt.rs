@@ -1,12 +1,13 @@
 //! The count of free pages that a running checkpoint still needs.
 //!
-//! A checkpoint takes free pages on its own thread while writers count them. Writers subtract its debt
-//! from their count, so that they never promise the same pages to a later commit.
+//! A checkpoint takes free pages on its own thread while writers count them. Writers subtract its
+//! debt from their count, so that they never promise the same pages to a later commit.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// The free pages that a running checkpoint has yet to take.
+/// The free pages that a running checkpoint has yet to take. Clones share the count of written
+/// pages.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Debt {
     pages: u64,
@@ -30,7 +31,8 @@ impl Debt {
         self.written.fetch_add(pages, Ordering::SeqCst);
     }
 
-    /// To be called before the pages of a failed attempt are freed, so that none counts twice.
+    /// Restores the whole debt after a failed attempt. It must be called before that attempt's
+    /// pages are freed, or a writer could count them both as free and as paid.
     pub(crate) fn renew(&self) {
         self.written.store(0, Ordering::SeqCst);
     }

@@ -1,7 +1,8 @@
-//! A checkpoint as it lies in the file. While one is held, none of its pages is reused.
+//! Epochs: checkpoints that are open for reading.
 //!
-//! Its free map has a bit for every page of the file, set for the pages of its directory and its
-//! spaces. The map leaves out its own pages, so that storing it does not change it.
+//! Every version in memory builds on one epoch, and shares it through an `Arc`. An epoch pins its
+//! checkpoint, so none of its pages is reused while a snapshot, a transaction or the superblock
+//! still needs them.
 
 use std::sync::Arc;
 
@@ -41,13 +42,14 @@ impl Epoch {
         Arc::new(Self { store: store.clone(), roots: *roots, shortcuts, _pin: pin })
     }
 
+    /// Looks up the page table of a space in the directory.
     #[inline]
     pub(crate) fn table(&self, id: SpaceId) -> Result<&PageTable> {
         let page = self.roots.directory.page(&self.store.file, id.get() / TABLES_PER_PAGE)?;
         Ok(&tables(page)[(id.get() % TABLES_PER_PAGE) as usize])
     }
 
-    /// A space, for reading.
+    /// Returns a space for reading, with its shortcut if it has one.
     #[inline]
     pub(crate) fn stored(&self, id: SpaceId) -> Result<StoredSpace<'_>> {
         match self.shortcuts.get(id) {
@@ -56,7 +58,7 @@ impl Epoch {
         }
     }
 
-    /// The same, for a caller that has its table.
+    /// Does the same as [`stored`](Self::stored), for a caller that has the space's table already.
     #[inline]
     pub(crate) fn stored_as<'a>(&'a self, id: SpaceId, table: &'a PageTable) -> StoredSpace<'a> {
         StoredSpace::new(table, self.shortcuts.get_or_make(id, table))

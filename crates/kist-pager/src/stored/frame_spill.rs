@@ -10,7 +10,7 @@ use crate::ids::PAGE_LEN;
 use crate::stored::lease::Lease;
 use crate::stored::store::Store;
 
-/// Moves the writer's oldest chunk of frames to the file, and says whether it did. The caller holds
+/// Moves the writer's oldest slab of frames to the file, and says whether it did. The caller holds
 /// the write lock and has no transaction open, so no frame is written meanwhile.
 pub(crate) fn spill_frames(store: &Arc<Store>) -> Result<bool> {
     let write = |bytes: &[u8]| {

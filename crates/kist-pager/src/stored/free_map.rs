@@ -1,8 +1,8 @@
 //! The free map of a checkpoint, which has one bit for every page of the file.
 //!
-//! A bit is set if the checkpoint's directory or one of its spaces uses that page. The map is stored
-//! as a space without an id. It leaves out its own pages, so that storing it does not change it. The
-//! pages of the file that one page of the map describes are called a chunk (128 MiB).
+//! A bit is set if the checkpoint's directory or one of its spaces uses that page. The map is
+//! stored as a space without an id. It leaves out its own pages, so that storing it does not change
+//! it. The pages of the file that one page of the map describes are called a chunk (128 MiB).
 
 use fmt_space::PAGE_BYTES;
 
@@ -38,7 +38,8 @@ impl Bits {
         *word = if on { *word | bit } else { *word & !bit };
     }
 
-    /// The first place at or after `from` whose bit is `on`, or else the chunk's length.
+    /// The index of the first bit at or after `from` that equals `on`, or the chunk's length if
+    /// there is none.
     pub(crate) fn next(&self, from: u64, on: bool) -> u64 {
         let mut mask = u64::MAX << (from % 64);
         for (index, &word) in (0..).zip(&self.0).skip(from as usize / 64) {
@@ -51,13 +52,14 @@ impl Bits {
         CHUNK_PAGES
     }
 
-    /// How many of the bits before place `end` are clear.
+    /// How many of the bits before index `end` are clear.
     pub(crate) fn clear_before(&self, end: u64) -> u64 {
         let (whole, rest) = self.0.split_at(end as usize / 64);
         let last = rest.first().map(|word| word | (u64::MAX << (end % 64)));
         whole.iter().copied().chain(last).map(|word| u64::from(word.count_zeros())).sum()
     }
 
+    /// The index of the last bit that is set.
     pub(crate) fn last(&self) -> Option<u64> {
         let index = self.0.iter().rposition(|&word| word != 0)?;
         Some(index as u64 * 64 + u64::from(self.0[index].ilog2()))

@@ -1,7 +1,7 @@
 //! Leases: guards for pages that are in use although no checkpoint reaches them.
 //!
-//! The log's extents, the pages that a large transaction has spilled, and the pages of an unfinished
-//! checkpoint are all leased. A lease exists only in memory, so a crash leaks no pages.
+//! The log's extents, the pages that a large transaction has spilled, and the pages of an
+//! unfinished checkpoint are all leased. A lease exists only in memory, so a crash leaks no pages.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use crate::ids::{PageNumber, Run};
 use crate::stored::allocator::Request;
 use crate::stored::store::Store;
 
-/// A run of pages that nobody else is given until this is dropped.
+/// A run of pages that the allocator gives to nobody else until this is dropped.
 #[derive(Debug)]
 pub(crate) struct Lease {
     store: Arc<Store>,
@@ -19,6 +19,7 @@ pub(crate) struct Lease {
 }
 
 impl Lease {
+    /// Leases the lowest free runs that meet `request`. They may lie past the end of the file.
     pub(crate) fn take(store: &Arc<Store>, request: Request) -> Result<Vec<Self>> {
         let mut allocator = store.allocator.lock();
         let runs = allocator.find(&store.file, request)?;
@@ -28,7 +29,8 @@ impl Lease {
         Ok(runs.into_iter().map(|run| Self { store: store.clone(), run }).collect())
     }
 
-    /// One run within the file, for bytes that are not read as pages.
+    /// Leases one run and grows the file over it. This is for bytes that are not read as verified
+    /// pages.
     pub(crate) fn take_extent(store: &Arc<Store>, pages: u64) -> Result<Self> {
         let request = Request { from: PageNumber::FIRST_DATA, pages, least_run: pages };
         let lease = Self::take(store, request)?.remove(0);
@@ -37,7 +39,7 @@ impl Lease {
         Ok(lease)
     }
 
-    /// Holds pages that the superblock names.
+    /// Leases a given run: an extent of the log that the superblock named when the file was opened.
     pub(crate) fn adopt(store: &Arc<Store>, run: Run) -> Self {
         store.allocator.lock().mark(run, true);
         Self { store: store.clone(), run }

@@ -1,7 +1,12 @@
-//! A stored space: its length, and a sparse radix table from its pages to the file's.
+//! The page table of a stored space: its length, and a sparse radix tree from its pages to the
+//! file's.
+//!
+//! The root has 7 pointers and each table page has 256. So a space of up to 7 pages needs no table
+//! page, and one of up to 1,792 pages needs one level of them.
 //!
 //! Tables are read in place from the mapping and take no memory of their own. Each pointer carries
-//! the checksum of what it points to, so a table is a hash tree whose root is in the superblock.
+//! the checksum of what it points to, so all tables together form a hash tree whose root is the
+//! superblock.
 
 use fmt_space::{PAGE_BYTES, Result};
 use zerocopy::little_endian::U64;
@@ -11,14 +16,15 @@ use crate::file::page_file::PageFile;
 use crate::file::pointer::Pointer;
 use crate::ids::{MAX_SPACE_BYTES, PAGE_LEN, Page, PageNumber};
 
-/// Pointers in a table's root. A space of up to this many pages needs no table page.
+/// The number of pointers in a table's root.
 pub(crate) const ROOTS: usize = 7;
 /// Each level of table pages resolves this many bits of a page's index.
 pub(crate) const LEVEL_BITS: u32 = 8;
 pub(crate) const FANOUT: usize = 1 << LEVEL_BITS;
 pub(crate) const MAX_HEIGHT: u32 = 5;
 
-/// A new level of a table is written twice, and lengthens the path to the start of its space.
+/// The most pages that one more level adds to a checkpoint. Its new page is written twice, and it
+/// lengthens the path to the start of the space by one.
 pub(crate) const PAGES_PER_NEW_LEVEL: u64 = 3;
 
 pub(crate) type TablePage = [Pointer; FANOUT];
@@ -29,7 +35,7 @@ pub(crate) type TablePage = [Pointer; FANOUT];
 #[repr(C)]
 pub(crate) struct PageTable {
     pub(crate) len: U64,
-    /// Levels of table pages between `roots` and the data.
+    /// The number of levels of table pages between `roots` and the data.
     pub(crate) height: u8,
     pub(crate) reserved: [u8; 7],
     pub(crate) roots: [Pointer; ROOTS],
@@ -37,11 +43,11 @@ pub(crate) struct PageTable {
 
 const _: () = assert!(size_of::<PageTable>() == 128 && size_of::<TablePage>() == PAGE_BYTES);
 
-/// A stored page met on a walk.
+/// A stored page that a walk has reached.
 #[derive(Clone, Copy)]
 pub(crate) struct Visit {
     pub(crate) pointer: Pointer,
-    /// 0 for a page of data.
+    /// The level of the page in the tree, which is 0 for a page of data.
     pub(crate) level: u32,
     /// The index in the space of the first page at or under this one.
     pub(crate) first: u64,
@@ -135,7 +141,8 @@ pub(crate) fn entries(page: &Page) -> &TablePage {
     transmute_ref!(page)
 }
 
-/// `allowance` ends a walk of tables that share pages, which could otherwise take for ever.
+/// Walks the subtrees under `pointers`. `allowance` counts down the pages that may still be
+/// visited. In a forged file tables can share pages, and the walk could otherwise take for ever.
 fn walk(
     file: &PageFile,
     pointers: &[Pointer],

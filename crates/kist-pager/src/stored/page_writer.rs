@@ -1,4 +1,6 @@
-//! Writes pages to free places, gathering neighbours into one write.
+//! Writes new pages to free parts of the file, for a checkpoint or for a transaction that spills.
+//!
+//! It leases free pages in batches, and gathers consecutive ones into a single write.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -13,23 +15,24 @@ use crate::stored::epoch::Epoch;
 use crate::stored::lease::Lease;
 use crate::stored::store::Store;
 
-/// Pages leased at a time, and so written at once: few enough to stay in the cache between
-/// hashing and writing, and not to keep a commit waiting for the file.
+/// This many pages are leased at a time, and so written at once. They are few enough to stay in the
+/// cache between hashing and writing, and not to keep a commit waiting for the file.
 const BATCH_PAGES: u64 = 64;
 /// A long write that lengthens the file goes in aligned pieces of this size. Linux then caches and
 /// maps each as one huge page, which saves readers most of their TLB misses.
 const HUGE_PAGES: u64 = 512;
 /// Gaps shorter than this are passed over while little of the file is free.
 const LONG_RUN_PAGES: u64 = 16;
-/// A sync of the log waits for every page written before it; this bounds that wait.
+/// A checkpoint that runs beside writers syncs after this many pages. A commit's sync has to flush
+/// every page written before it, so this bounds how long a commit waits.
 const PACED_SYNC_PAGES: u64 = 2048;
 
-/// Where pages go.
+/// How free pages are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Placement {
-    /// In long runs, as long as that wastes no more than a third of the file, and it can grow.
+    /// Prefer long runs, as long as no more than a third of the file is free and the file can grow.
     Runs,
-    /// In the lowest free pages.
+    /// Fill the lowest free pages, however scattered they are.
     Lowest,
 }
 
@@ -47,7 +50,7 @@ pub(crate) struct PageWriter {
     pace: Pace,
     unsynced_pages: u64,
     search_from: PageNumber,
-    /// Places to come. `buffer` is for the first pages of the first.
+    /// The leased runs that are not written yet. `buffer` holds the first pages of the first one.
     spare: VecDeque<Lease>,
     buffer: Vec<u8>,
     written: Vec<Lease>,
@@ -81,7 +84,7 @@ impl PageWriter {
         self
     }
 
-    /// Where the next page will go. Places only ascend.
+    /// Returns where the next page will go. These numbers only ascend.
     pub(crate) fn next_place(&mut self) -> Result<PageNumber> {
         if self.spare.front().is_some_and(|lease| lease.run().pages == self.buffered_pages()) {
             self.flush()?;
@@ -128,7 +131,8 @@ impl PageWriter {
         Ok(())
     }
 
-    /// Writes what is left, and returns the places of all pages in the order that they were put.
+    /// Writes what is left, and returns the leases of all pages in the order in which they were
+    /// put.
     pub(crate) fn finish(mut self) -> Result<Vec<Lease>> {
         self.flush()?;
         self.debt = None;

@@ -1,10 +1,10 @@
 //! Pins: the checkpoints whose pages must not be reused.
 //!
 //! [`Pins`] is the only place that knows who holds a checkpoint. The allocator asks it for a
-//! [`PinSet`], and asks that set which pages are taken. A pinned checkpoint is described by its roots
-//! alone, and needs no handle or open snapshot. So another source of pins, such as roots that are
-//! stored in the file or locked by another process, takes one more field in [`Pins`] and one more step
-//! in [`Pins::current`]. The one source there is consists of this process's [`Pin`] guards.
+//! [`PinSet`], and asks that set which pages are taken. A pinned checkpoint is described by its
+//! roots alone, and needs no handle or open snapshot. So another source of pins, such as roots that
+//! are stored in the file or locked by another process, takes one more field in [`Pins`] and one
+//! more step in [`Pins::current`]. The only source so far is this process's [`Pin`] guards.
 
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 

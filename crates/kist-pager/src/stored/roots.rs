@@ -1,12 +1,13 @@
-//! The roots of a checkpoint: the few fields of the superblock from which all its pages are reached.
+//! The roots of a checkpoint: the few fields of the superblock from which all its pages are
+//! reached.
 
 use crate::ids::PageNumber;
 use crate::stored::page_table::PageTable;
 
-/// What the superblock says of a checkpoint's pages.
+/// Where a checkpoint's pages are, and how many it has.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Roots {
-    /// A space that holds the table of every other space, by id.
+    /// The page table of the directory, which holds that of every other space.
     pub(crate) directory: PageTable,
     pub(crate) free_map: PageTable,
     /// The number of bits set in the free map.

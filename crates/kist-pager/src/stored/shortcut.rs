@@ -1,8 +1,9 @@
-//! Where the pages of a large stored space lie, remembered as they are looked up.
+//! Shortcuts: a cache of where in the file the pages of a large stored space lie.
 //!
-//! A walk through a table reads 16 bytes for each level, from pages all over the mapping, and in a
-//! large space the last of those reads misses the processor's caches. A shortcut has 4 bytes for
-//! each page, side by side. It only saves the walk: a page is still used only once it is verified.
+//! A walk through a page table reads 16 bytes at each level, from pages all over the mapping, and
+//! in a large space the last of those reads misses the processor's caches. A shortcut is a flat
+//! array with a 4-byte page number for each page of the space, filled in as pages are looked up. It
+//! saves only the walk: a page is still used only once it is verified.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -14,38 +15,41 @@ use crate::file::page_file::PageFile;
 use crate::ids::{Page, PageNumber, SpaceId};
 use crate::stored::page_table::PageTable;
 
-/// Smaller spaces have no table pages, or one.
+/// A smaller space gets no shortcut, because it has one table page at most.
 const MIN_PAGES: u64 = 257;
-/// A shortcut covers the first 16 GiB of a space, with at most 16 MiB that is paid for as it is used.
+/// A shortcut covers the first 16 GiB of a space. That takes 16 MiB at most, which the system
+/// provides only as it is touched.
 const MAX_PAGES: u64 = 1 << 22;
-/// A space can have only the place that its id picks, and the first to ask for a place keeps it.
-const PLACES: usize = 32;
+/// An epoch has this many slots for shortcuts. A space's id picks its slot, and the first space to
+/// ask for a slot keeps it.
+const SLOTS: usize = 32;
 
-/// Those of one epoch.
+/// The page shortcuts of one epoch, indexed by space id.
 #[derive(Debug, Default)]
-pub(crate) struct Shortcuts([OnceLock<Shortcut>; PLACES]);
+pub(crate) struct Shortcuts([OnceLock<Shortcut>; SLOTS]);
 
 #[derive(Debug)]
 pub(crate) struct Shortcut {
     id: SpaceId,
     pub(crate) table: PageTable,
-    /// 0 where it is not known.
+    /// The number in the file of each page of the space, or 0 if it has not been looked up.
     pages: Box<[AtomicU32]>,
 }
 
 impl Shortcuts {
     #[inline]
     pub(crate) fn get(&self, id: SpaceId) -> Option<&Shortcut> {
-        self.0[id.get() as usize % PLACES].get().filter(|shortcut| shortcut.id == id)
+        self.0[id.get() as usize % SLOTS].get().filter(|shortcut| shortcut.id == id)
     }
 
-    /// The shortcut of a space that the epoch stores as `table`, if it is worth one and gets one.
+    /// Returns the shortcut of the space that the epoch stores as `table`, making it on first use.
+    /// It returns `None` if the space is too small, or if another space has its slot.
     #[inline]
     pub(crate) fn get_or_make(&self, id: SpaceId, table: &PageTable) -> Option<&Shortcut> {
         if table.pages() < MIN_PAGES {
             return None;
         }
-        self.0[id.get() as usize % PLACES].get_or_init(|| {
+        self.0[id.get() as usize % SLOTS].get_or_init(|| {
             let pages =
                 <[AtomicU32]>::new_box_zeroed_with_elems(table.pages().min(MAX_PAGES) as usize);
             Shortcut { id, table: *table, pages: pages.unwrap_or_default() }
@@ -54,7 +58,7 @@ impl Shortcuts {
     }
 }
 
-/// A stored space, with what is known of where its pages lie.
+/// A space as a checkpoint stores it: its page table, and its shortcut if it has one.
 #[derive(Clone, Copy)]
 pub(crate) struct StoredSpace<'a> {
     pub(crate) table: &'a PageTable,
@@ -67,7 +71,7 @@ impl<'a> StoredSpace<'a> {
         Self { table, known: shortcut.map_or(&[], |shortcut| &shortcut.pages) }
     }
 
-    // Relaxed suffices: every thread stores the same number in a slot.
+    // Relaxed ordering is enough, because every thread stores the same number in a slot.
     #[inline]
     pub(crate) fn page(self, file: &PageFile, index: u64) -> Result<&Page> {
         let known = self.known.get(index as usize).map_or(0, |known| known.load(Ordering::Relaxed));

@@ -1,4 +1,5 @@
-//! What every version of one open file shares: the file, the allocator of its pages, and the frames.
+//! What every version of one open file shares: the file, the allocator of its pages, and the
+//! frames.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -17,12 +18,12 @@ pub(crate) struct Store {
     pub(crate) file: PageFile,
     /// The flags that the program declared when it opened the file.
     pub(crate) known_features: Features,
-    /// The file had too few free pages and could not grow, when they were last counted.
+    /// At the last count, the file had too few free pages and could not grow.
     is_short: AtomicBool,
-    /// A transaction found no room for its pages, and nothing has been done about it.
+    /// A transaction found no room to spill its pages. The next one to begin will try to free some.
     failed_spill: AtomicBool,
     pub(crate) allocator: Mutex<Allocator>,
-    /// By [`Owner`].
+    /// The pools of frames, indexed by [`Owner`].
     frames: [Frames; 2],
 }
 

@@ -1,7 +1,8 @@
-//! The superblock: the page that names the last checkpoint and the log.
+//! The superblock: the page that names the last checkpoint and the log, and holds the feature
+//! flags.
 //!
-//! Pages 0 and 1 each hold a copy. Everything that a new file needs lies in the first sector, so
-//! creating one is atomic.
+//! Pages 0 and 1 each hold a copy, so that one is whole while the other is being written.
+//! Everything that a new file needs lies in the first sector, so creating a file is atomic.
 
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -14,14 +15,14 @@ use crate::log::format::{Cursor, Layout, Position, Salt};
 use crate::stored::page_table::PageTable;
 use crate::stored::roots::Roots;
 
-/// The line ending shows a transfer in text mode.
+/// The line ending reveals a file that was mangled by a transfer in text mode.
 pub(crate) const MAGIC: [u8; 8] = *b"kistdb\r\n";
 pub(crate) const FORMAT_VERSION: u32 = 1;
 pub(crate) const MAX_LOG_EXTENTS: usize = 224;
 /// Counters stay below this, so that no sum of them overflows.
 pub(crate) const MAX_COUNT: u64 = 1 << 62;
 
-/// One of the superblock's two places.
+/// One of the two copies of the superblock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SuperblockCopy {
     First,
@@ -41,6 +42,7 @@ impl SuperblockCopy {
     }
 }
 
+/// The superblock as it lies in the file.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub(crate) struct RawSuperblock {
@@ -67,7 +69,7 @@ pub(crate) struct RawSuperblock {
     pub(crate) directory: PageTable,
     pub(crate) free_map: PageTable,
     pub(crate) reserved: [u8; 128],
-    /// The first page and the number of pages of each.
+    /// The first page and the number of pages of each extent of the log.
     pub(crate) log_extents: [[U64; 2]; MAX_LOG_EXTENTS],
 }
 
@@ -84,15 +86,16 @@ impl RawSuperblock {
     }
 }
 
+/// A decoded superblock, whose fields are known to agree with each other.
 #[derive(Clone, Debug)]
 pub(crate) struct Superblock {
-    /// Counts updates, so that the newer copy can be told.
+    /// The number of updates so far, which tells the newer copy from the older.
     pub(crate) generation: u64,
     pub(crate) commit: CommitNumber,
     pub(crate) next_space: SpaceId,
     pub(crate) roots: Roots,
     pub(crate) log: Layout,
-    /// Where the record of the commit after `commit` goes.
+    /// Where replay starts: at the record of the commit after `commit`.
     pub(crate) log_start: Cursor,
     /// The flags that the checkpoint, or any record in the log, may need.
     pub(crate) features: Features,
@@ -111,7 +114,7 @@ impl Superblock {
         }
     }
 
-    /// The least length of a whole file.
+    /// The least number of pages that the file has, unless it was cut short.
     pub(crate) fn least_pages(&self) -> u64 {
         self.log.extents.iter().map(|extent| extent.end()).fold(self.roots.end, Ord::max).0
     }
@@ -207,10 +210,10 @@ impl Superblock {
     }
 }
 
-/// Whether `copy` is invalid in a way that no crash explains, beside the `other` one.
+/// Whether `copy` is invalid in a way that no crash explains, judging by the `other` copy.
 ///
-/// A torn update leaves each sector as it was or as it was to become. The first sector has the
-/// generation and the checksum, and the rest only the log's extents.
+/// A torn update leaves each sector either as it was or as it was to become. The first sector has
+/// the generation and the checksum, and the other sectors have only the log's extents.
 pub(crate) fn is_damaged(copy: &Page, other: &Page) -> bool {
     const HEAD_BYTES: usize = std::mem::offset_of!(RawSuperblock, log_extents);
     let is_valid = |page| Superblock::decode(page, Offset::ZERO, Features::ALL).is_ok();
@@ -230,11 +233,11 @@ pub(crate) fn is_damaged(copy: &Page, other: &Page) -> bool {
 /// Why a page is not a usable superblock.
 #[derive(Debug)]
 pub(crate) enum Rejection {
-    /// It does not begin as one.
+    /// The page does not begin with the magic bytes.
     Foreign,
-    /// The other copy may serve in its place.
+    /// The page is damaged or torn. The other copy may serve in its place.
     Damaged(Error),
-    /// A later version wrote it, so the other copy is stale at best.
+    /// A newer program wrote the page, so the other copy is stale at best and must not be used.
     Newer(Error),
 }
 

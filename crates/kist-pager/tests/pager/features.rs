@@ -58,8 +58,8 @@ fn stored_flags(image: &[u8]) -> [[u64; 2]; 2] {
     [0, 4096].map(|copy| [word(copy + 24), word(copy + 32)])
 }
 
-/// Whether an older program gets at new data in a way that `flag` forbids. It must not call the file
-/// damaged either.
+/// Whether an older program gets at new data in a way that `flag` forbids. It must not call the
+/// file damaged either.
 fn exposes_new_data(image: &[u8], flag: Features) -> bool {
     [Access::Read, Access::Write].into_iter().any(|access| {
         let is_allowed = flag == WRITE && access == Access::Read;
@@ -269,13 +269,15 @@ fn a_flag_is_safe_beside_pending_commits_and_a_running_checkpoint() {
             tx.space_mut(id).unwrap().resize(1).unwrap();
             pending.push(tx.submit(|_| ()).unwrap());
         }
-        // A simulated checkpoint writes its pages as the next transaction begins, and its superblock
-        // as the one after that does. So the flag is set between the two.
+        // A simulated checkpoint writes its pages as the next transaction begins, and its
+        // superblock as the one after that does. So the flag is set between the two.
         let events = disk.events();
         let tx = with_new_data(&pager, READ, len).unwrap();
         assert!(disk.events() > events && pager.stats().checkpoints == 0);
         pending.push(tx.submit(|_| ()).unwrap());
-        pending.into_iter().for_each(|commit| commit.wait().unwrap());
+        for commit in pending {
+            commit.wait().unwrap();
+        }
         put(&pager, 50, b"later").unwrap();
         assert!(pager.stats().checkpoints > 0);
         assert_eq!(pager.snapshot().features(), READ);

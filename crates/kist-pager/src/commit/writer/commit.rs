@@ -1,4 +1,12 @@
-//! Taking a commit: room for its pages first, then the log or else a checkpoint of its own.
+//! The steps of one commit, under the write lock.
+//!
+//! 1. Set aside free pages for the checkpoint that will store the commit, and make room for its
+//!    record in the log. If the disk is full, store the earlier commits to free what can be freed,
+//!    and try once more.
+//! 2. Make any new feature flags durable.
+//! 3. Append the record to the log. If the transaction has no record, or the log has no room, store
+//!    the version as a checkpoint instead.
+//! 4. Make the version the applied one, and start a checkpoint in the background if one is due.
 
 use std::sync::Arc;
 
@@ -71,7 +79,8 @@ impl Writer {
         Ok(())
     }
 
-    /// `None` if the disk is too full to go on as usual.
+    /// Finds room for a commit, and picks its route. It returns `None` if the disk is too full to
+    /// go on without first freeing pages.
     fn admit(
         &mut self,
         version: &Version,
@@ -82,12 +91,12 @@ impl Writer {
         if self.log_is_torn {
             return Ok(None);
         }
-        // While the file is short of room, every commit looks whether it still is.
+        // While the file is short of room, every commit counts again, to notice when that is over.
         let is_short = version.store().is_short();
         let secured = match record_bytes {
             Some(_) if !is_short && self.room.take(tally.pages_to_store(), leave) => Ok(()),
             Some(_) => self.secure(version, 0, leave, Route::Log),
-            // It may have spilled to pages that were counted as free.
+            // A transaction without a record may have spilled to pages that were counted as free.
             None => self.secure(version, 0, leave, Route::Checkpoint),
         };
         let logged = match secured {
@@ -101,7 +110,8 @@ impl Writer {
         })
     }
 
-    /// Once nothing more can be freed, a commit that may use the reserve may use all of it.
+    /// Makes the last attempt to find room, when nothing more can be freed. A commit that may use
+    /// half of the reserve may now use all of it.
     fn admit_at_last(
         &mut self,
         version: &Version,
@@ -114,15 +124,16 @@ impl Writer {
         Ok(if logs { Route::Log } else { Route::Checkpoint })
     }
 
-    /// Frees the log and all replaced pages, and returns `version`, which was made from the applied
-    /// one, as it stands over the new checkpoint.
+    /// Stores the earlier commits, which frees the log and the pages that they replaced. It returns
+    /// `version`, which was made from the applied one, rebased onto the new checkpoint.
     fn relieve_under(&mut self, version: Version) -> Result<Version> {
         let base = self.applied.clone();
         self.checkpoint(LogAfter::Ends, Placement::Lowest)?;
         self.carry_over(version, &base)
     }
 
-    /// `version` over the applied epoch, if that is a new one, which holds what `stored` does.
+    /// Rebases `version` onto the applied epoch, unless it builds on that already. The epoch must
+    /// be a checkpoint of `stored`.
     fn carry_over(&self, version: Version, stored: &Version) -> Result<Version> {
         if Arc::ptr_eq(&version.epoch, &self.applied.epoch) {
             return Ok(version);
@@ -139,10 +150,12 @@ impl Writer {
         self.checkpoint_now(&Arc::new(version), self.log_resumes(), Placement::Runs)
     }
 
-    /// Lets a transaction know from its start if the file is short of room.
+    /// Counts the free pages if they are not known, so that a transaction can tell from its start
+    /// whether the file is short of room.
     pub(super) fn look_ahead(&mut self) {
         if !self.room.is_known() && !self.store().is_short() {
-            // The store keeps the answer, and the commit meets any other error again.
+            // The store remembers whether the file is short, and the commit meets any other error
+            // again.
             let _ = self.secure(&self.applied.clone(), 0, Leave::Nothing, Route::Checkpoint);
         }
     }
@@ -157,12 +170,13 @@ impl Writer {
     /// Finds out whether a file that was short of room still is.
     pub(crate) fn look_for_room(&mut self) {
         if self.store().is_short() {
-            // The store keeps the answer.
+            // The store remembers whether the file is short.
             let _ = self.secure(&self.applied.clone(), 0, Leave::Nothing, Route::Log);
         }
     }
 
-    /// Whether the open transaction can store `pages` and leave the reserve. It takes none of them.
+    /// Whether the open transaction could store `pages` without using the reserve. It may grow the
+    /// file, but sets nothing aside.
     #[inline]
     pub(crate) fn has_room_for(&mut self, pages: u64) -> bool {
         self.room.covers(pages) || self.grow_for(pages)
@@ -180,7 +194,8 @@ impl Writer {
         secured.is_ok() && !self.store().is_short()
     }
 
-    /// Takes `pages` for some other use than a checkpoint, beside the room for `version`.
+    /// Sets `pages` aside for some other use than a checkpoint, in addition to the room for storing
+    /// `version`.
     pub(super) fn set_aside(&mut self, version: &Version, pages: u64, leave: Leave) -> Result<()> {
         if self.room.take(pages, leave) {
             return Ok(());
@@ -188,7 +203,8 @@ impl Writer {
         self.secure(version, pages, leave, Route::Log)
     }
 
-    /// Makes sure of free pages for storing `version`, and `extra` more.
+    /// Counts the free pages, and grows the file until they can store `version` and `extra` pages
+    /// more.
     fn secure(&mut self, version: &Version, extra: u64, leave: Leave, route: Route) -> Result<()> {
         let running = self.running.as_ref();
         let pages =
@@ -203,6 +219,7 @@ impl Writer {
         self.room.secure(version.store(), demand)
     }
 
+    /// Adds extents to the log until a record of `record_bytes` fits.
     fn make_log_room(
         &mut self,
         version: &Version,

@@ -1,8 +1,10 @@
-//! What the write lock guards: the applied version, the end of the log, and the one checkpoint
-//! that may be running.
+//! The state that the write lock guards: the applied version, the end of the log, and the one
+//! checkpoint that may be running.
 //!
-//! A checkpoint starts and is folded in only under this lock, between transactions. So checkpoints
-//! follow each other in commit order, and each builds on the epoch of the one before.
+//! When a checkpoint has finished, the writer *folds it in*: it rebases the applied version onto
+//! the new epoch, which frees the frames that the checkpoint stored. A checkpoint is started and
+//! folded in only under this lock, between transactions. So checkpoints follow each other in commit
+//! order, and each builds on the epoch of the one before.
 
 mod commit;
 pub(crate) mod running;
@@ -20,7 +22,7 @@ use crate::commit::limits::Limits;
 use crate::commit::room::{Leave, Room};
 use crate::commit::writer::running::{BackOff, Patience, Running};
 use crate::file::page_file::PageFile;
-use crate::frames::frame::{MAX_CHUNK_FRAMES, Owner};
+use crate::frames::frame::{MAX_SLAB_FRAMES, Owner};
 use crate::ids::CommitNumber;
 use crate::log::edits::Redo;
 use crate::log::format::{Cursor, Layout, Position};
@@ -42,23 +44,29 @@ pub(crate) struct Writer {
     commits: Arc<Commits>,
     applied: Arc<Version>,
     stage: Stage,
-    /// The anchor's layout as last seen. A checkpoint only adds room beyond it.
+    /// A copy of the anchor's log layout, which saves taking its lock for each commit. It may be
+    /// stale, which is safe because a checkpoint only adds room beyond its end.
     log: Layout,
+    /// Where the next record goes.
     cursor: Cursor,
-    /// A record found no room. What was written of it must not mix with another, so the log ends.
+    /// A record found no room, and part of it may have been written. That part must not mix with
+    /// another record, so the log has to end before the next commit.
     log_is_torn: bool,
-    /// Where the records begin that no finished checkpoint covers.
+    /// The position of the first record that no finished checkpoint covers.
     log_start: Position,
-    /// The commit that the latest checkpoint took, and the pages dirtied since.
+    /// The last commit in the latest checkpoint, whether that has finished or is still running.
     checkpointed: CommitNumber,
+    /// The pages that were dirtied by the commits after `checkpointed`.
     fresh_pages: u64,
     /// The bytes of the long moves in the records from `log_start` on.
     moved_bytes: u64,
     running: Option<Running>,
     back_off: BackOff,
     room: Room,
-    /// The commit at which moving pages last did not shorten the file.
+    /// The commit at which a relocation last failed to shorten the file. Tidying does not try again
+    /// until there is a later one.
     pub(crate) packed_at: Option<CommitNumber>,
+    /// The buffer of the last log record, which the next transaction reuses.
     buffer: Vec<u8>,
     flusher: Option<JoinHandle<()>>,
 }
@@ -121,7 +129,8 @@ impl Writer {
         self.stage != Stage::Untouched
     }
 
-    /// Readies the file for writes.
+    /// Readies the file for its first write. It makes both copies of the superblock durable and,
+    /// after a crash, stores the replayed log as a checkpoint.
     pub(crate) fn prepare(&mut self) -> Result<()> {
         self.applied.file().ensure_running()?;
         if self.stage != Stage::Writing {
@@ -135,11 +144,14 @@ impl Writer {
         Ok(())
     }
 
+    /// Starts a draft on top of the applied version. It first waits for a checkpoint if the dirty
+    /// pages or the log are at their limits.
     pub(crate) fn begin(&mut self) -> Result<Draft> {
         self.prepare()?;
         self.settle(Patience::Poll)?;
         if self.store().take_failed_spill() {
-            // The room that this frees may be enough for another try. If not, that will say so.
+            // This may free enough room for the spill to succeed next time. If it does not, that
+            // spill reports the error.
             let _ = self.checkpoint(LogAfter::Ends, Placement::Lowest);
         }
         let limits = self.limits;
@@ -162,18 +174,18 @@ impl Writer {
         Ok(draft)
     }
 
-    /// Moves frames to the file while old snapshots make them more than the budget. Without room
-    /// there they stay in memory.
+    /// Moves frames to the file for as long as old snapshots keep them above the budget. If the
+    /// file has no room, they stay in memory.
     pub(crate) fn relieve_memory(&mut self) {
         let budget = self.limits.budget_pages();
         while self.store().frames(Owner::Writer).used() > budget && !self.store().is_short() {
             let applied = self.applied.clone();
-            let pages = budget.min(MAX_CHUNK_FRAMES as u64);
+            let pages = budget.min(MAX_SLAB_FRAMES as u64);
             let spilled = self
                 .set_aside(&applied, pages, Leave::All)
                 .and_then(|()| spill_frames(applied.store()));
-            if pages < MAX_CHUNK_FRAMES as u64 {
-                // The chunk may have been larger.
+            if pages < MAX_SLAB_FRAMES as u64 {
+                // The slab may have taken more pages than were set aside for it.
                 self.room.forget();
             }
             if !spilled.unwrap_or(false) {
@@ -188,7 +200,8 @@ impl Writer {
         running + if self.has_unstored_commits() { self.applied.pages_to_store(None) } else { 0 }
     }
 
-    /// Cuts off free pages, but leaves `keep` beside those that are owed.
+    /// Cuts free pages off the end of the file, but leaves `keep` in addition to those that
+    /// checkpoints need.
     pub(crate) fn trim(&mut self, keep: u64, least_gain: u64) -> Result<()> {
         self.room.forget();
         self.store().trim(keep + self.owed_pages(), least_gain)
@@ -215,7 +228,8 @@ impl Writer {
         self.cursor.position.0 - self.log_start.0
     }
 
-    /// Stores every commit so far, unless all are stored and the log is as asked.
+    /// Stores every commit so far, and waits for that. It does nothing if all are stored and the
+    /// log is already as `log` asks.
     pub(crate) fn checkpoint(&mut self, log: LogAfter, placement: Placement) -> Result<()> {
         self.prepare()?;
         self.settle(Patience::Wait)?;
@@ -261,6 +275,8 @@ impl Writer {
         self.fold_in(version, epoch, self.cursor.position)
     }
 
+    /// Rebases the applied version onto `epoch`, which a checkpoint made of `stored`. That
+    /// checkpoint covers the log up to `log_position`.
     fn fold_in(
         &mut self,
         stored: &Version,
@@ -275,9 +291,9 @@ impl Writer {
         Ok(())
     }
 
-    /// Waits for the threads, so that none outlives the pager with the file in hand.
+    /// Waits for the background threads, so that none outlives the pager and keeps the file locked.
     pub(crate) fn stop_threads(&mut self) {
-        // The caller's next step meets the same error.
+        // The error can be ignored, because the caller's next step meets it again.
         let _ = self.settle(Patience::Wait);
         self.commits.stop_flusher();
         if let Some(flusher) = self.flusher.take() {

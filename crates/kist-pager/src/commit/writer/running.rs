@@ -1,4 +1,8 @@
-//! The one checkpoint that may be running beside the writers.
+//! Starts the one checkpoint that may run beside the writers, and collects its outcome.
+//!
+//! It normally runs on a thread of its own. Upkeep runs it on the caller's thread, without the
+//! write lock. On a simulated disk it takes one step as each transaction begins, so that a run can
+//! be repeated.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender, TryRecvError};
@@ -23,6 +27,8 @@ const FIRST_BACK_OFF_COMMITS: u64 = 16;
 
 type Outcome = Result<Arc<Epoch>>;
 
+/// A checkpoint that has started and is not folded in yet. Its counts are the writer's at that
+/// start.
 #[derive(Debug)]
 pub(super) struct Running {
     pub(super) version: Arc<Version>,
@@ -35,35 +41,40 @@ pub(super) struct Running {
 
 #[derive(Debug)]
 enum Progress {
+    /// It runs outside the write lock, and will send its outcome.
     Elsewhere(Receiver<Outcome>),
-    /// Without threads, the two steps are taken here.
+    /// There are no threads, and the writer has yet to write the pages.
     Waiting(Checkpoint),
+    /// There are no threads, and the writer has yet to update the superblock.
     Written(Checkpoint, Arc<Epoch>),
 }
 
+/// Whether to wait for a running checkpoint, or only to see whether it has finished.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Patience {
     Wait,
     Poll,
 }
 
+/// How long to hold off background checkpoints after one has failed.
 #[derive(Debug, Default)]
 pub(super) struct BackOff {
     commits: u64,
     until: CommitNumber,
 }
 
-/// A checkpoint for the caller to run without the lock.
+/// A checkpoint for the caller to run without the write lock.
 pub(crate) struct Job {
     checkpoint: Checkpoint,
     outcome: SyncSender<Outcome>,
 }
 
 impl Job {
-    /// Returns how many pages it wrote.
+    /// Runs the checkpoint, and returns how many pages it wrote.
     pub(crate) fn run(self) -> Result<u64> {
         let debt = self.checkpoint.debt.clone();
-        // This lets go of the file before the outcome is sent, so nobody needs to join a thread.
+        // `run` consumes the checkpoint, so this thread has dropped its handles to the file before
+        // it sends the outcome. That is why nobody needs to join the thread.
         let stored = self.checkpoint.run();
         let failure = stored.as_ref().err().cloned();
         // The writer keeps the other end until it has the outcome.
@@ -120,8 +131,8 @@ impl Writer {
         self.running = Some(Running { version, pages, debt, moved_bytes, log_position, progress });
     }
 
-    /// Folds in the running checkpoint once it has ended. One that failed without stopping the
-    /// store is forgotten: its commits are still in the log, and a later one tries again.
+    /// Folds in the running checkpoint if it has ended. One that failed without stopping the file
+    /// is forgotten: its commits are still in the log, and a later checkpoint tries again.
     pub(crate) fn settle(&mut self, patience: Patience) -> Result<()> {
         while let Some(mut running) = self.running.take() {
             match running.advance(patience) {
