@@ -11,6 +11,7 @@ use crate::engine::settings::Settings;
 use crate::model::error::Result;
 use crate::model::time::Clock;
 use crate::store::editor::Seeds;
+use crate::store::kinds::known_features;
 
 const MEMORY_BUDGET: u64 = 256 << 20;
 
@@ -33,7 +34,9 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            pager: kist_pager::Options::new().memory_budget(MEMORY_BUDGET),
+            pager: kist_pager::Options::new()
+                .memory_budget(MEMORY_BUDGET)
+                .known_features(known_features()),
             settings: Settings {
                 clock: Clock::default(),
                 sweeper: true,

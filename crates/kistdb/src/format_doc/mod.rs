@@ -92,7 +92,7 @@ fn the_page_is_current() -> Result<()> {
         MAX_BYTES: "The longest name, key, member, element or value",
         FLOAT_MARK = (format!("{FLOAT_MARK:#04x}")): "The first byte of a score that is no integer",
     };
-    let kinds = (0..=u8::MAX).filter_map(Kind::from_tag).map(collections::kind_row);
+    let kinds = Kind::all().map(collections::kind_row);
     let kinds = table(["`kind`", "Kind", "Type names", "`INLINE` body", "`SPACES` body"], kinds);
 
     let snapshot = example()?.snapshot();

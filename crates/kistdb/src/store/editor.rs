@@ -5,9 +5,10 @@ use std::sync::Arc;
 use fmt_btree_index::{BytesTree, Index};
 use fmt_hashmap::HashMap;
 use fmt_space::{Space, SpaceRef};
-use kist_pager::{SpaceId, SpaceMut};
+use kist_pager::{Features, SpaceId, SpaceMut};
 
 use super::catalog::SpaceLink;
+use super::kinds;
 use super::kinds::table::layout::Layout;
 use super::pack::Litter;
 use super::record::{Body, BodyBuf, Record};
@@ -166,6 +167,11 @@ impl Editor {
 
     /// Writes a record. The caller updates the deadline tree and the write set.
     pub(crate) fn put(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
+        // Every record is written here, also by an optimistic commit, a backup or a compaction.
+        let features = kinds::of(record.holds.kind).properties().features;
+        if features != Features::NONE {
+            self.pages.require(features)?;
+        }
         let mut bytes = std::mem::take(&mut self.recent).record;
         record.encode(&mut bytes);
         let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;

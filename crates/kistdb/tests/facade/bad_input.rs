@@ -41,6 +41,34 @@ fn what_is_not_a_database_is_named_and_left_untouched() {
 }
 
 #[test]
+fn a_file_with_an_unknown_feature_is_refused_or_only_read() {
+    use kist_pager::Features;
+    const MOTTO: Value<str> = Value::new("motto");
+    let db = TestDb::new();
+    db.run(|tx| tx.open(MOTTO)?.set("kept"));
+    for (name, flag, can_read) in
+        [("read", Features::read(47), false), ("write", Features::write(47), true)]
+    {
+        let path = db.beside(name);
+        db.backup(&path).unwrap();
+        let pager = kist_pager::Options::new().known_features(flag).open(&path).unwrap();
+        let mut tx = pager.begin().unwrap();
+        tx.require(flag).and_then(|()| tx.commit()).and_then(|()| pager.close()).unwrap();
+        let before = fs::read(&path).unwrap();
+
+        fails(Database::open(&path), ErrorKind::NewerFormat, &[path.to_str().unwrap(), "newer"]);
+        let reader = Options::new().access(Access::Read).open(&path);
+        if can_read {
+            let motto = reader.unwrap().snapshot().open(MOTTO).unwrap();
+            assert_eq!(motto.get().unwrap().as_deref(), Some("kept"));
+        } else {
+            fails(reader, ErrorKind::NewerFormat, &["newer"]);
+        }
+        assert!(fs::read(&path).unwrap() == before, "the file with a {name} feature was changed");
+    }
+}
+
+#[test]
 fn the_lock_lasts_exactly_as_long_as_the_handle() {
     let mut db = TestDb::with(|options| options.sweeper(true));
     db.run(|tx| tx.keyspace(MAIN).replace::<str>("starts the sweeper", "", Some(at(START + 1))));

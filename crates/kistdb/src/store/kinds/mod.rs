@@ -14,7 +14,7 @@ pub(crate) mod table;
 pub(crate) mod value;
 
 use fmt_space::SpaceRef;
-use kist_pager::SpaceId;
+use kist_pager::{Features, SpaceId};
 
 use self::list::Lists;
 use self::list::edit::ListEdit;
@@ -50,6 +50,10 @@ macro_rules! kinds {
         }
 
         impl Kind {
+            pub(crate) fn all() -> impl Iterator<Item = Self> {
+                [$(Self::$kind),*].into_iter()
+            }
+
             /// The number that records store for the kind.
             #[inline]
             pub(crate) fn tag(self) -> u8 {
@@ -151,6 +155,9 @@ pub(crate) trait CollectionKind {
 
 /// The fixed facts about a kind.
 pub(crate) struct Properties {
+    /// The flags that a file gets with its first collection of this kind. Every kind that format 1
+    /// did not have needs a read flag, or an older program would take its records for damage.
+    pub(crate) features: Features,
     /// The name of its encoding while it lies in its record.
     pub(crate) small: Encoding,
     /// The name of its encoding once it has spaces.
@@ -184,6 +191,11 @@ pub(crate) trait KindEdit {
     /// Makes the change, and notes it in the write set. Returns how many entries it added or
     /// removed, or how many rows it replaced.
     fn apply(&self, editor: &mut Editor, target: &Target) -> Result<u64>;
+}
+
+/// The feature flags that this version of the facade understands.
+pub(crate) fn known_features() -> Features {
+    Kind::all().fold(Features::NONE, |known, kind| known.union(of(kind).properties().features))
 }
 
 /// Checks a stored collection of any kind.
@@ -228,5 +240,18 @@ impl Description {
             len: kind.len(Contents { view, body: *body }, holds)?,
             bytes,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exactly_the_kinds_that_format_1_lacks_have_a_feature_flag() {
+        for kind in Kind::all() {
+            let has_flag = of(kind).properties().features != Features::NONE;
+            assert_eq!(has_flag, kind.tag() > 7, "{kind}");
+        }
     }
 }

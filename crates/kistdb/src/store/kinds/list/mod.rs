@@ -12,6 +12,8 @@ mod window;
 
 use std::iter::from_fn;
 
+use kist_pager::Features;
+
 use self::edit::ListEdit;
 use self::read::ListRef;
 use super::{CollectionKind, Edit, HashMapUse, Properties};
@@ -27,6 +29,7 @@ pub(super) struct Lists;
 impl CollectionKind for Lists {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::Segments,
             has_intset: false,

@@ -5,6 +5,8 @@ pub(crate) mod read;
 
 use std::iter::empty;
 
+use kist_pager::Features;
+
 use self::edit::MapEdit;
 use self::read::MapRef;
 use super::{CollectionKind, Edit, HashMapUse, Properties};
@@ -20,6 +22,7 @@ pub(super) struct Maps;
 impl CollectionKind for Maps {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::HashMap,
             has_intset: false,

@@ -6,6 +6,8 @@ pub(crate) mod read;
 
 use std::iter::empty;
 
+use kist_pager::Features;
+
 use self::edit::SetEdit;
 use self::read::{SetRef, Spelling};
 use super::{CollectionKind, Edit, HashMapUse, Properties};
@@ -21,6 +23,7 @@ pub(super) struct Sets;
 impl CollectionKind for Sets {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::HashMap,
             has_intset: true,

@@ -5,6 +5,8 @@ pub(crate) mod read;
 
 use std::iter::empty;
 
+use kist_pager::Features;
+
 use self::edit::SortedMapEdit;
 use self::read::SortedMapRef;
 use super::{CollectionKind, Edit, HashMapUse, Properties};
@@ -20,6 +22,7 @@ pub(super) struct SortedMaps;
 impl CollectionKind for SortedMaps {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Tree,
             large: Encoding::Tree,
             has_intset: false,

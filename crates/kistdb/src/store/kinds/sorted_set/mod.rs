@@ -10,6 +10,8 @@ pub(crate) mod score;
 
 use std::iter::empty;
 
+use kist_pager::Features;
+
 use self::edit::SortedSetEdit;
 use self::read::SortedSetRef;
 use self::score::Score;
@@ -26,6 +28,7 @@ pub(super) struct SortedSets;
 impl CollectionKind for SortedSets {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::Tree,
             has_intset: false,

@@ -21,6 +21,8 @@ pub(crate) mod row;
 
 use std::iter::{empty, once};
 
+use kist_pager::Features;
+
 use self::edit::TableEdit;
 use self::read::{RowId, TableRef};
 use super::{CollectionKind, Edit, HashMapUse, Properties};
@@ -36,6 +38,7 @@ pub(super) struct Tables;
 impl CollectionKind for Tables {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Tree,
             large: Encoding::Tree,
             has_intset: false,

@@ -5,6 +5,8 @@ pub(crate) mod read;
 
 use std::iter::empty;
 
+use kist_pager::Features;
+
 use self::edit::ValueEdit;
 use self::read::ValueRef;
 use super::{CollectionKind, Edit, HashMapUse, Properties};
@@ -22,6 +24,7 @@ pub(super) struct Values;
 impl CollectionKind for Values {
     fn properties(&self) -> &'static Properties {
         &Properties {
+            features: Features::NONE,
             small: Encoding::Inline,
             large: Encoding::Pages,
             has_intset: false,
