@@ -1,5 +1,8 @@
-//! Older commits, packed into blocks of bytes. A write set's tables take kilobytes however little is
-//! in them, and a transaction that stays open can need very many.
+//! The write sets of older commits, serialised into large blocks of bytes.
+//!
+//! A write set's hash tables take kilobytes however little they hold, and a transaction that stays
+//! open can need very many write sets. So the ledger packs all but the latest, and validation
+//! unpacks them one at a time.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,16 +14,19 @@ use crate::model::name::{KeyspaceId, Name};
 use crate::tracking::key_log::KeyLog;
 use crate::tracking::write_set::{Marks, NameChanges, WriteSet};
 
-/// Large enough that the allocator gives a freed block back to the operating system.
+/// The size of a block. It is large enough that the allocator returns a freed block to the
+/// operating system.
 const BLOCK_BYTES: usize = 1 << 20;
 
 type Keys<'a> = Vec<&'a [u8]>;
-/// A keyspace's index, a name, and its marks, keys and places.
+/// The changes to one collection: its keyspace's index, its name, and its marks, keys and places.
 type PackedName<'a> = (usize, &'a [u8], u8, Keys<'a>, Keys<'a>);
-/// The number of a commit, the keyspaces that it changed whole, and its names.
+/// One commit: its number, the keyspaces that it changed as a whole, and its changes to
+/// collections.
 type Packed<'a> = (u64, Vec<usize>, Vec<PackedName<'a>>);
 
-/// Commits in commit order. Each has a tag, of which a block knows the highest.
+/// Packed write sets, in commit order. Each is pushed with a tag, which is its transaction's id. A
+/// block remembers its highest tag, from which the ledger tells when the block can be dropped.
 #[derive(Debug, Default)]
 pub(super) struct History<Tag> {
     blocks: VecDeque<Block<Tag>>,
@@ -30,7 +36,7 @@ pub(super) struct History<Tag> {
 
 #[derive(Debug)]
 struct Block<Tag> {
-    /// Shared only while a transaction is checked against it.
+    /// The `Arc` is shared only while a transaction is being validated against the block.
     bytes: Arc<Vec<u8>>,
     commits: usize,
     last_commit: CommitNumber,
@@ -72,14 +78,14 @@ impl<Tag: Copy + Ord> History<Tag> {
         }
     }
 
-    /// The commits after `base`, and then `recent`.
+    /// Collects the packed commits after `base`, followed by the unpacked ones in `recent`.
     pub(super) fn after(&self, base: CommitNumber, recent: Vec<Arc<WriteSet>>) -> Unseen {
         let later = self.blocks.iter().filter(|block| block.last_commit > base);
         Unseen { base, blocks: later.map(|block| block.bytes.clone()).collect(), recent }
     }
 }
 
-/// The commits that a transaction could not see.
+/// The write sets of the commits that came after a transaction's snapshot.
 pub(crate) struct Unseen {
     base: CommitNumber,
     blocks: Vec<Arc<Vec<u8>>>,

@@ -1,9 +1,43 @@
-//! The ids of transactions, and the recent commits that some of them cannot see.
+//! Keeps the write sets of recent commits for as long as an open transaction may need them.
 //!
-//! An optimistic transaction takes the next id when it begins; an exclusive one, which no commit
-//! can pass, when it commits. An id is open until its commit is published or it rolls back. A
-//! transaction sees at least the commits whose ids are below its own and were not open when it
-//! began. All others are kept for it, and it is checked against those that follow its snapshot.
+//! An optimistic transaction works on a snapshot. When it commits, it is validated against every
+//! commit that came after that snapshot, so the ledger must still have their write sets. The ledger
+//! finds out which ones it can drop by giving each transaction an id.
+//!
+//! - An optimistic transaction takes the next id when it begins. An exclusive transaction holds the
+//!   write lock, so no commit can overtake it, and it takes its id only when it commits.
+//! - A commit is first *applied*, when later writers build on it, and then *published*, when new
+//!   snapshots see it.
+//! - An id is *open* until its commit is published or its transaction rolls back.
+//! - A transaction's *pin* is the lowest id that is open when it begins, which may be its own.
+//!   Every commit with a lower id was published by then, and so is in the transaction's snapshot.
+//!
+//! A published write set can therefore be dropped once its id is below every pin. The ids only
+//! decide what is kept. Commit numbers decide what a transaction is validated against.
+//!
+//! # Example
+//!
+//! A and B are optimistic transactions, and X is an exclusive one.
+//!
+//! ```text
+//! event                                 open ids   pins         write sets kept
+//! A begins as id 5, on commit 10        5          A: 5
+//! X applies commit 11, as id 6          5, 6       A: 5         commit 11
+//! commit 11 is published                5          A: 5         commit 11
+//! B begins as id 7, on commit 11        5, 7       A: 5, B: 5   commit 11
+//! A's commit 12 is published, A ends    7          B: 5         commits 11, 12
+//! B rolls back                          none       none         none
+//! ```
+//!
+//! A is validated against commit 11. B's pin is 5 and not 7, because A was still open when B began,
+//! and A's commit came too late for B's snapshot. Had B tried to commit, it would have been
+//! validated against commit 12 alone: commit 11 is still kept, but B's snapshot includes it.
+//!
+//! # Memory
+//!
+//! The latest write sets are kept as they are, and older ones are packed by the `history` module.
+//! If a transaction stays open until the history passes its limit, the oldest write sets are
+//! dropped anyway. Any transaction that needed them then fails with a conflict.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -19,10 +53,10 @@ use crate::model::error::{Error, ErrorKind, Result};
 use crate::tracking::Dict;
 use crate::tracking::write_set::WriteSet;
 
-/// The most memory that a forgotten transaction can hold in history. Past it the oldest commits go,
-/// and whoever could not see them conflicts.
+/// The most memory that the kept write sets may take, however long a transaction stays open. Beyond
+/// it the oldest are dropped, and any transaction whose snapshot lacks those commits conflicts.
 const MAX_HISTORY_BYTES: usize = 64 << 20;
-/// Of that, this much is for the latest commits, which are kept as they came.
+/// The part of `MAX_HISTORY_BYTES` for the latest write sets, which are kept unpacked.
 const MAX_RECENT_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -31,6 +65,7 @@ struct TransactionId(u64);
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {
     state: Mutex<State>,
+    /// Detects use in a forked child process, where the lock might never be released.
     opener: Opener,
 }
 
@@ -38,20 +73,23 @@ pub(crate) struct Ledger {
 struct State {
     next: TransactionId,
     open: IdSet,
-    /// For each optimistic transaction, the lowest id that it cannot see.
+    /// The pin of each open optimistic transaction: the lowest id whose commit it may not see.
     pins: Heap<TransactionId>,
+    /// The unpacked write sets of the latest commits, whether published or not.
     recent: Dict<TransactionId, Arc<WriteSet>>,
     recent_bytes: usize,
-    /// The commits of `recent`, in commit order.
+    /// The published commits of `recent`, in commit order.
     published: VecDeque<(CommitNumber, TransactionId)>,
+    /// The commits of `recent` that are applied but not yet published, in commit order.
     unpublished: VecDeque<(CommitNumber, TransactionId)>,
-    /// The commits before those.
+    /// The packed write sets of the commits before those of `recent`.
     older: History<TransactionId>,
     /// The last commit that was dropped while a pin still needed it.
     lost: CommitNumber,
 }
 
-/// An optimistic transaction's place in the ledger. Dropping it gives the place up.
+/// An optimistic transaction's registration in the ledger. Dropping it releases the pin, and closes
+/// the id if the transaction did not commit.
 #[derive(Debug)]
 pub(crate) struct Ticket {
     ledger: Arc<Ledger>,
@@ -61,7 +99,8 @@ pub(crate) struct Ticket {
 }
 
 impl Ledger {
-    /// Begins an optimistic transaction, which must take its snapshot afterwards.
+    /// Registers an optimistic transaction. The caller must take its snapshot after this call, so
+    /// that the snapshot includes every commit below the pin.
     pub(crate) fn begin(self: &Arc<Self>) -> Ticket {
         let mut state = self.state.lock();
         let first_open = state.open.first();
@@ -70,7 +109,8 @@ impl Ledger {
         Ticket { ledger: self.clone(), id, pin, committed: false }
     }
 
-    /// Takes the changes of a commit. Calls come in commit order.
+    /// Stores the write set of a commit that has just been applied. `ticket` is `None` for an
+    /// exclusive transaction. Calls must come in commit order.
     pub(crate) fn applied(
         &self,
         ticket: Option<&mut Ticket>,
@@ -91,8 +131,9 @@ impl Ledger {
         state.unpublished.push_back((commit, id));
     }
 
-    /// Learns that new snapshots see every commit up to `last`, and passes those that are new
-    /// to `announce`. That runs under the ledger's lock, so commits are announced once and in order.
+    /// Records that new snapshots see every commit up to `last`, and passes each newly published
+    /// commit to `announce`. That runs under the ledger's lock, so commits are announced once and
+    /// in order.
     pub(crate) fn published(
         &self,
         last: CommitNumber,
@@ -117,7 +158,7 @@ impl Ledger {
         }
     }
 
-    /// How many commits are kept for transactions to be checked against, and in how many bytes.
+    /// The number of write sets that are kept for validation, and their memory in bytes.
     pub(crate) fn history(&self) -> (usize, usize) {
         if !self.opener.is_this_process() {
             return (0, 0);
@@ -135,6 +176,7 @@ impl State {
         id
     }
 
+    /// Drops the published write sets that no pin needs, and enforces the two memory limits.
     fn trim(&mut self) {
         let lowest_pin = self.pins.lowest_or(self.next);
         while let Some(&(commit, id)) = self.published.front()
@@ -160,14 +202,16 @@ impl State {
 }
 
 impl Ticket {
-    /// The changes of all commits that this transaction, whose snapshot is of `base`, cannot see.
+    /// The write sets of all commits after `base`, which is the commit of this transaction's
+    /// snapshot. Fails with a conflict if some of them have been dropped.
     pub(crate) fn unseen(&self, base: CommitNumber) -> Result<Unseen> {
         let state = self.ledger.state.lock();
         if state.lost > base {
             let message = "conflict: more was committed beside this transaction than is remembered";
             return Err(Error::new(ErrorKind::Conflict, message));
         }
-        // An id can still be open when snapshots already see its commit.
+        // Commits are selected by number and not by id, because an id can still be open when
+        // snapshots already see its commit.
         let latest_first = state.published.iter().chain(&state.unpublished).rev();
         let later = latest_first.take_while(|(commit, _)| *commit > base);
         let mut recent: Vec<_> = later.map(|(_, id)| state.recent[id].clone()).collect();

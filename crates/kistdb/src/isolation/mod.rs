@@ -1,7 +1,8 @@
 //! Keeping optimistic transactions serializable.
 //!
-//! The [`ledger`] knows which commits ran beside each open transaction, and keeps their write sets.
-//! When the transaction commits, [`validate`] compares its read set with those.
+//! The [`ledger`] keeps the write sets of the commits that are concurrent with each open
+//! transaction. When the transaction commits, [`validate`] compares its read set with those write
+//! sets.
 //!
 //! This floor does not parse records, take the write lock or notify subscribers.
 

@@ -1,4 +1,39 @@
-//! Whether what an optimistic transaction read still holds.
+//! Optimistic validation: checking at commit time that what a transaction read is still true.
+//!
+//! An optimistic transaction runs on a snapshot, without the write lock, and records what it reads.
+//! To commit, it takes the lock and compares that read set with the write set of each commit that
+//! came after its snapshot. If none overlaps, the transaction would have read the same had it run
+//! just now, so its edits are applied to the newest state and the result is serializable. Otherwise
+//! it fails with a conflict, and can be run again.
+//!
+//! Only reads are validated, so two transactions that overwrite the same value without reading it
+//! both commit. Validation compares keys and not their contents, so a commit that rewrites a key
+//! with the same bytes still conflicts with a read of that key.
+//!
+//! # Example
+//!
+//! A transaction begins on commit 10. It reads the key `alice` of the map `balances`, and writes a
+//! new balance. Meanwhile, two other transactions change the same map:
+//!
+//! ```text
+//!             what it did      its write set for `balances`
+//! commit 11   updated bob      key bob
+//! commit 12   inserted carol   key carol, mark LENGTH
+//! ```
+//!
+//! Neither write set has `alice`, so the transaction commits. It would conflict with commit 12 if
+//! it had also read the map's length, or had looked up `carol` and found nothing. It would conflict
+//! with both if it had iterated over the map. Ranges are recorded by their bounds, so an insert
+//! into a range that was read (a phantom) is a conflict too.
+//!
+//! # Other rules
+//!
+//! - A name expires without any commit. So each name that was read is also looked up in both the
+//!   snapshot and the newest state, which reveals a deadline that has passed or a change of type.
+//! - A write set may say only that a whole collection or keyspace changed. That conflicts with any
+//!   read inside it, except one that depended on the type alone.
+//! - A value or a map entry that the transaction has a merge function for is exempt. The caller
+//!   merges the competing changes after validation.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -11,12 +46,14 @@ use crate::store::view::View;
 use crate::tracking::read_set::{KeyspaceRead, NameReads, ReadParts, ReadSet, SharedReadSet};
 use crate::tracking::write_set::{Marks, NameChanges, WriteSet};
 
+/// The two states between which one transaction is validated.
 pub(crate) struct Validation<'a> {
-    /// The state that the transaction began on.
+    /// The snapshot that the transaction began on.
     pub(crate) base: View<'a>,
-    /// The state that it would be applied to.
+    /// The latest state, to which the transaction's edits will be applied.
     pub(crate) newest: View<'a>,
-    /// Whether a merge function settles a value, or with a key an entry of a map.
+    /// Whether a merge function resolves conflicts on a value (given no key), or on one key of a
+    /// map.
     pub(crate) is_merged: &'a dyn Fn(&Name, Option<&[u8]>) -> bool,
 }
 
@@ -28,7 +65,8 @@ pub(crate) fn conflict(name: &Name, key: Option<&[u8]>, what: impl fmt::Display)
 const CHANGED: &str = "was changed by another transaction";
 
 impl Validation<'_> {
-    /// Checks `reads` against the commits that the transaction could not see, and against the clock.
+    /// Fails with a conflict if a commit in `unseen`, or the passing of a deadline, has changed
+    /// anything in `reads`.
     pub(crate) fn check(&self, reads: &SharedReadSet, unseen: &Unseen) -> Result<()> {
         let reads = &*reads.0.lock();
         let mut freed = BTreeSet::new();
@@ -52,6 +90,9 @@ impl Validation<'_> {
         Ok(())
     }
 
+    /// Checks `reads` against the write set of one commit.
+    ///
+    /// Freeing an expired collection is a change only if the transaction's snapshot saw it as live.
     fn check_commit(&self, reads: &ReadSet, commit: &WriteSet) -> Result<()> {
         for &keyspace in &commit.keyspaces {
             if reads.of_keyspace(keyspace).is_some() {
@@ -84,7 +125,8 @@ impl Validation<'_> {
         Ok(())
     }
 
-    /// Fails if anything at all was read of a collection that may have changed in any way.
+    /// Checks the reads of a collection that may have changed in any way. Every read conflicts,
+    /// except for reads of the type alone and reads that a merge function covers.
     fn check_unchanged(&self, name: &Name, read: &NameReads) -> Result<()> {
         let key = read.keys.keys().find(|key| !(self.is_merged)(name, Some(key)));
         let spans = read.key_spans.len() + read.place_spans.len();
@@ -94,10 +136,13 @@ impl Validation<'_> {
         Ok(())
     }
 
+    /// The parts of `name` that were read, leaving out a value that a merge function covers.
     fn parts(&self, name: &Name, read: &NameReads) -> ReadParts {
         if (self.is_merged)(name, None) { read.parts - ReadParts::VALUE } else { read.parts }
     }
 
+    /// Checks the reads of one collection against one commit's changes to it. `listed` says whether
+    /// the transaction also read which names the collection's keyspace has.
     fn check_name(
         &self,
         name: &Name,
@@ -113,7 +158,8 @@ impl Validation<'_> {
         });
         let in_places = |place: &[u8]| read.place_spans.iter().any(|span| span.contains(place));
         let present = parts | if listed { ReadParts::RECORD } else { ReadParts::empty() };
-        // The numbers of its own new rows, which it may have read, depend on the inserts of others.
+        // Inserts by others shift the row numbers that this transaction's own new rows get, and it
+        // may have read those numbers.
         let renumbers = (read.own_edits & changes.marks).contains(Marks::PUSH_BACK)
             && !(read.keys.is_empty() && read.place_spans.is_empty());
         if key.is_some()
@@ -126,12 +172,15 @@ impl Validation<'_> {
         Ok(())
     }
 
-    /// Time and a change of type can each undo a read without a change to any key.
+    /// Checks whether `name` has expired, come back or changed its type. Each of these can
+    /// invalidate a read without a change to any key. `was_freed` says whether a commit after the
+    /// snapshot freed the name's expired collection.
     fn check_record(&self, name: &Name, read: &NameReads, was_freed: bool) -> Result<()> {
         let (before, after) = (self.base.presence(name)?, self.newest.presence(name)?);
         match (&before, &after) {
-            // It began afresh, so the commits tell all that it holds. Otherwise a transaction that
-            // began before its deadline has put that off.
+            // The expired collection was freed and a new one created, so the write sets cover all
+            // that it holds. If it was not freed, a transaction that began before the deadline has
+            // extended that deadline, and the old contents are visible again.
             (Presence::Expired, Presence::Live(_)) if was_freed => Ok(()),
             (Presence::Live(_), Presence::Expired) | (Presence::Expired, Presence::Live(_)) => self
                 .check_unchanged(name, read)
@@ -149,15 +198,17 @@ impl Validation<'_> {
     }
 }
 
-/// The changes of others that can alter `parts`, in a collection that had `own_edits`.
+/// The marks in another transaction's write set that conflict with a read of `parts`, given that
+/// this transaction made `own_edits` to the same collection.
 fn disturbing(parts: ReadParts, own_edits: Marks) -> Marks {
     let own = |marks| own_edits & marks;
     let of_part = |part| match part {
-        // Whether its own removals emptied the collection depends on the length.
+        // Whether this transaction's own removals emptied the collection depends on its length.
         ReadParts::RECORD => Marks::RECORD | own(Marks::LENGTH),
         ReadParts::LENGTH => Marks::LENGTH,
         ReadParts::VALUE => Marks::CONTENTS,
-        // Its own push to the far end may be what it found at this one.
+        // If the list was empty, the element that this transaction found at one end is one that it
+        // pushed onto the other end. An earlier push there would have been found instead.
         ReadParts::FRONT => Marks::CONTENTS | Marks::PUSH_FRONT | own(Marks::PUSH_BACK),
         ReadParts::BACK => Marks::CONTENTS | Marks::PUSH_BACK | own(Marks::PUSH_FRONT),
         _ => Marks::all(),

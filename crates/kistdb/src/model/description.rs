@@ -1,19 +1,20 @@
-//! How one name is stored.
+//! What [`Keyspace::describe`](crate::Keyspace::describe) reports about how a name is stored.
 
 use std::fmt;
 use std::time::SystemTime;
 
 use super::name::Kind;
 
-/// The form that a collection has on disk. It changes by itself, and no result depends on it.
+/// The form that a collection has on disk, like Redis's `OBJECT ENCODING`. The database chooses and
+/// changes it automatically, and no result depends on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Encoding {
-    /// A short value, beside its name.
+    /// A short value, stored inline with its name.
     Inline,
-    /// A small collection, beside its name.
+    /// A small collection, stored inline with its name.
     Ziplist,
-    /// A small set of integers, beside its name.
+    /// A small set of integers, stored inline with its name.
     IntSet,
     /// A long value, in pages of its own.
     Pages,
@@ -43,19 +44,21 @@ impl fmt::Display for Encoding {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Description {
-    /// Its kind.
+    /// The kind of the collection.
     pub kind: Kind,
-    /// Its form on disk.
+    /// The form that the collection has on disk.
     pub encoding: Encoding,
-    /// The [name of the codec](crate::Codec::type_name) of its keys or members. Empty for strings
-    /// and bytes, and where there are none.
+    /// The [name of the codec](crate::Codec::type_name) of the keys or members. It is empty for
+    /// strings and bytes, and for a kind that has no keys or members.
     pub key_type: String,
-    /// The same for its values or elements.
+    /// The name of the codec of the values or elements. It is empty for strings and bytes, and for
+    /// a kind that has no values or elements.
     pub value_type: String,
-    /// Its deadline.
+    /// The time at which the name expires, if it has a deadline (a TTL).
     pub deadline: Option<SystemTime>,
-    /// How many entries, members, elements or rows it has. A value has its number of bytes.
+    /// The number of entries, members, elements or rows. For a value, it is the length in bytes.
     pub len: u64,
-    /// The bytes of its name and its encoding, with any room that the encoding keeps for reuse.
+    /// The size in bytes of the name and the encoded collection, including any free space that the
+    /// encoding keeps for reuse.
     pub bytes: u64,
 }

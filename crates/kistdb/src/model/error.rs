@@ -1,4 +1,4 @@
-//! The one error type.
+//! The error type of the whole crate, and the size limit that all collections share.
 
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
@@ -20,18 +20,20 @@ pub enum ErrorKind {
     WrongFormat,
     /// A later version of kistdb wrote the file.
     NewerFormat,
-    /// Another handle or process holds the file. So it is, too, for a handle that a fork inherited.
+    /// Another handle or process holds the file, or a child process used a handle that it inherited
+    /// through `fork`.
     Locked,
-    /// A write to a database that is open for reading.
+    /// A write was attempted on a database that is open read-only.
     ReadOnly,
-    /// A stated limit would be passed.
+    /// The call would exceed a documented limit.
     TooLarge,
-    /// An argument has no meaning here: NaN as a key, a position out of range, a counter that
-    /// would overflow.
+    /// An argument is invalid, such as NaN as a key, a position out of range, or an increment that
+    /// would overflow a counter.
     InvalidInput,
-    /// A failed sync stopped all writes until the file is opened again, or closing ended a wait.
+    /// A failed fsync has stopped all writes until the file is opened again, or the database was
+    /// closed while the call was waiting.
     Stopped,
-    /// The call would wait for a transaction of its own thread.
+    /// The call would wait for a transaction that is open on the calling thread.
     Deadlock,
     /// The name holds another kind of collection, or other key or value types.
     WrongType,
@@ -41,7 +43,7 @@ pub enum ErrorKind {
     Conflict,
     /// There is no such table or column.
     NotFound,
-    /// A table's name, a row's key or a unique value is taken already.
+    /// A table's name, a row's primary key or a value of a unique index is already in use.
     Duplicate,
 }
 
@@ -73,7 +75,8 @@ impl Error {
         Self::new(ErrorKind::InvalidInput, message)
     }
 
-    /// Damage that has no one offset, where `expected` should have been found.
+    /// An error for corruption that has no single offset. `expected` describes what should have
+    /// been found.
     pub(crate) fn corrupt(expected: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Corrupt, format_args!("damaged: expected {expected}"))
     }
@@ -88,13 +91,14 @@ impl Error {
         self.0.io_kind
     }
 
-    /// Whether the file had no room: a full disk, a quota, or a limit on its size. The transaction
-    /// has had no effect and the database goes on working, unless it was a sync that failed.
+    /// Whether the file could not grow, because of a full disk, a quota or a limit on its size. The
+    /// transaction has had no effect and the database goes on working, unless the operation that
+    /// failed was an fsync.
     pub fn is_disk_full(&self) -> bool {
         self.kind() == ErrorKind::Io && self.io_kind().is_some_and(kist_pager::is_full_disk)
     }
 
-    /// The file, if the failure is about it.
+    /// The path of the file, if the failure concerns the file.
     pub fn path(&self) -> Option<&Path> {
         self.0.path.as_deref()
     }
@@ -105,7 +109,8 @@ impl Error {
         self
     }
 
-    /// Says where damage was met. Inside a database, a space of the wrong format is damage too.
+    /// Adds the file's path and the collection's name to an error about corruption, and leaves
+    /// other errors alone. Inside a database, a space of the wrong format is corruption too.
     #[cold]
     pub(crate) fn located(mut self, path: &Path, name: Option<&Name>) -> Self {
         if !matches!(self.kind(), ErrorKind::Corrupt | ErrorKind::WrongFormat) {
@@ -118,7 +123,9 @@ impl Error {
         self.in_file(path)
     }
 
-    /// Whether it can have cut an edit short. All other errors come before the first change.
+    /// Whether the error may have stopped an edit halfway, which leaves the transaction unusable.
+    /// The other kinds of error are raised before an edit changes anything. The exception is
+    /// building a unique index, which therefore runs in a child transaction.
     pub(crate) fn interrupts(&self) -> bool {
         use ErrorKind::{Duplicate, InvalidInput, NotFound, WrongType};
         !matches!(self.kind(), WrongType | InvalidInput | NotFound | Duplicate)
@@ -158,7 +165,7 @@ impl fmt::Display for Details {
 /// The longest name, key, member, element or value: 512 MiB.
 pub const MAX_BYTES: usize = 512 << 20;
 
-/// Refuses a `what` that is longer than [`MAX_BYTES`].
+/// Fails if `len` is over [`MAX_BYTES`]. `what` names the thing in the message, as in "a key".
 #[inline]
 pub(crate) fn check_size(what: &str, len: u64) -> Result<()> {
     if len <= MAX_BYTES as u64 {
@@ -168,7 +175,7 @@ pub(crate) fn check_size(what: &str, len: u64) -> Result<()> {
     Err(Error::new(ErrorKind::TooLarge, message))
 }
 
-/// Bytes in quotes for a message, cut short if they are long.
+/// Displays bytes in quotes for an error message, truncated to the first 80.
 pub(crate) struct Quoted<'a>(pub(crate) &'a [u8]);
 
 impl fmt::Display for Quoted<'_> {

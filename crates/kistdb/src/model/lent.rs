@@ -1,18 +1,23 @@
-//! Results that borrow from pages.
+//! Read results that may borrow from database pages.
 //!
-//! A snapshot's pages never change, so it lends them. A transaction's do, so what is read from them
-//! is copied. [`Lent`] names a family of results by their lifetime, which lets one read serve both.
+//! A snapshot's pages never change, so a read can return ("lend") references into them. A
+//! transaction's pages can change with its next write, so whatever is read from them is copied.
+//! [`Lent`] lets one read function serve both: the function returns a borrowing result, and the
+//! caller copies that result when it has to.
 
 use std::borrow::Cow;
 
+/// A type-level name for a result type that has a lifetime. For example, `Bytes` stands for
+/// `Cow<'a, [u8]>` with any `'a`.
 pub(crate) trait Lent: 'static {
+    /// The result type, borrowing for `'a`.
     type At<'a>: Send;
 
-    /// The same result, borrowing nothing.
+    /// Copies whatever `lent` borrows, so that the result can have any lifetime.
     fn own<'b>(lent: Self::At<'_>) -> Self::At<'b>;
 }
 
-/// A result that borrows nothing to begin with.
+/// Stands for a result of type `T`, which never borrows.
 pub(crate) struct Plain<T>(T);
 
 impl<T: Send + 'static> Lent for Plain<T> {
@@ -24,6 +29,7 @@ impl<T: Send + 'static> Lent for Plain<T> {
     }
 }
 
+/// Stands for a byte string that is borrowed or owned.
 pub(crate) struct Bytes;
 
 impl Lent for Bytes {

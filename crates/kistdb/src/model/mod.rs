@@ -1,5 +1,5 @@
-//! The plain values that every other floor uses: errors, names, time, ranges, the encodings that
-//! keep order, and the cells and schemas of tables.
+//! The plain values that every other floor (layer) of the crate uses: errors, names, time, ranges,
+//! order-preserving encodings, and the cells and schemas of tables.
 //!
 //! Nothing here reads or writes the file.
 

@@ -1,4 +1,7 @@
-//! What a collection is called, and what it is taken to be.
+//! The names of collections, the keyspaces that hold them, and their types.
+//!
+//! A *name* is what Redis calls a key, and a *keyspace* is what Redis calls a numbered database. In
+//! this crate, a *key* is a key inside a collection, such as a map.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -7,14 +10,15 @@ use smallvec::SmallVec;
 
 use super::error::Quoted;
 
-/// The number of a keyspace. A file has 65,536 side by side, and an unused one takes no room.
+/// The number of a keyspace, which is like a numbered database in Redis. A file has 65,536
+/// keyspaces, and an unused one takes no room.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct KeyspaceId(i32);
 
 impl KeyspaceId {
-    /// Keyspace 0, where a collection is unless it says otherwise.
+    /// Keyspace 0, which holds every collection that does not name another keyspace.
     pub const DEFAULT: Self = Self(0);
-    /// Where compaction builds its copies.
+    /// The hidden keyspace in which compaction builds its copies of collections.
     pub(crate) const SCRATCH: Self = Self(-1);
 
     /// The keyspace with this number.
@@ -27,12 +31,12 @@ impl KeyspaceId {
         self.0 as u16
     }
 
-    /// The keyspace at this place in the catalog.
+    /// The keyspace whose entry is at this position in the catalog. The scratch keyspace is first.
     pub(crate) const fn at_index(index: usize) -> Self {
         Self(index as i32 - 1)
     }
 
-    /// Its place in the catalog.
+    /// The position of this keyspace's entry in the catalog.
     pub(crate) const fn index(self) -> usize {
         (self.0 + 1) as usize
     }
@@ -44,7 +48,7 @@ impl fmt::Display for KeyspaceId {
     }
 }
 
-/// What a name holds.
+/// The kind of collection that a name holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Kind {
@@ -78,6 +82,7 @@ impl fmt::Display for Kind {
     }
 }
 
+/// The full name of a collection: its keyspace, and its name within that keyspace.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Name {
     pub(crate) keyspace: KeyspaceId,
@@ -101,8 +106,8 @@ impl fmt::Display for Name {
     }
 }
 
-/// A kind with the names of its codecs. Strings and bytes have the empty name, and so has the
-/// codec that a kind does not use.
+/// The type of a collection: its kind, and the names of its key and value codecs. The name is empty
+/// for strings and bytes, and for a codec that the kind does not use.
 #[derive(Clone, Debug, Eq)]
 pub(crate) struct Type<'a> {
     pub(crate) kind: Kind,
@@ -110,8 +115,8 @@ pub(crate) struct Type<'a> {
     pub(crate) value: Cow<'a, str>,
 }
 
-/// Most names are empty, and `memcmp` can take hundreds of cycles over an empty string, whose
-/// address is not mapped.
+/// This is written by hand to avoid comparing empty strings. Most codec names are empty, and
+/// `memcmp` can take hundreds of cycles over an empty string, whose dangling address is not mapped.
 impl PartialEq for Type<'_> {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
@@ -122,6 +127,7 @@ impl PartialEq for Type<'_> {
 }
 
 impl Type<'_> {
+    /// Whether both codec names are empty, in which case a record stores neither.
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
         self.key.is_empty() && self.value.is_empty()
@@ -146,7 +152,7 @@ impl fmt::Display for Type<'_> {
     }
 }
 
-/// A name, with the type that it is opened as.
+/// The collection that an operation addresses: its name, and the type that the caller expects.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Target {
     pub(crate) name: Name,

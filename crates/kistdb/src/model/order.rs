@@ -105,7 +105,8 @@ pub(crate) fn escape(string: &[u8], bytes: &mut Vec<u8>) {
     bytes.extend_from_slice(&[0, 0]);
 }
 
-/// Takes a string that [`escape`] wrote off the front of `bytes`. Returns `None` if it is malformed.
+/// Decodes a string that [`escape`] wrote at the start of `bytes`, and advances `bytes` past it.
+/// Returns `None` if the string is malformed.
 pub(crate) fn unescape(bytes: &mut &[u8]) -> Option<Vec<u8>> {
     let mut string = Vec::new();
     loop {

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::{Bound, Range, RangeBounds};
 
+/// One end of an ordered collection or range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum End {
     Front,
@@ -10,7 +11,7 @@ pub(crate) enum End {
 }
 
 impl End {
-    /// Takes from this end of `items`.
+    /// Takes the next item from this end of `items`.
     #[inline]
     pub(crate) fn take<T>(self, items: &mut impl DoubleEndedIterator<Item = T>) -> Option<T> {
         match self {
@@ -19,7 +20,7 @@ impl End {
         }
     }
 
-    /// All keys from this end up to and including `key`.
+    /// The range of all keys from this end up to and including `key`.
     pub(crate) fn through(self, key: &[u8]) -> Span<'_> {
         match self {
             Self::Front => (Bound::Unbounded, Bound::Included(key)),
@@ -42,7 +43,7 @@ impl SpanBuf {
         Self(span.0.map(<[u8]>::to_vec), span.1.map(<[u8]>::to_vec))
     }
 
-    /// How many bytes a copy of `span` holds.
+    /// The number of bytes that an owned copy of `span` would hold.
     pub(crate) fn bytes(span: Span<'_>) -> usize {
         let len = |bound| match bound {
             Bound::Included(end) | Bound::Excluded(end) => <[u8]>::len(end),
@@ -51,7 +52,7 @@ impl SpanBuf {
         len(span.0) + len(span.1)
     }
 
-    /// Every string that starts with `prefix`.
+    /// The range of every string that starts with `prefix`.
     pub(crate) fn starting_with(prefix: Vec<u8>) -> Self {
         let end = prefix.iter().rposition(|&byte| byte < u8::MAX).map(|last| {
             let mut end = prefix[..=last].to_vec();
@@ -65,7 +66,7 @@ impl SpanBuf {
         (self.0.as_ref().map(Vec::as_slice), self.1.as_ref().map(Vec::as_slice))
     }
 
-    /// The one string that it holds, if its ends say so.
+    /// The only string in the range, if both bounds include the same string.
     pub(crate) fn point(&self) -> Option<&[u8]> {
         match self {
             Self(Bound::Included(start), Bound::Included(end)) if start == end => Some(start),
@@ -91,7 +92,7 @@ impl SpanBuf {
     }
 }
 
-/// `range` with both ends given. It may run backwards or past a collection's end.
+/// Converts `range` to `start..end`. The result may run backwards or past a collection's end.
 pub(crate) fn half_open(range: &impl RangeBounds<u64>) -> Range<u64> {
     let start = match range.start_bound() {
         Bound::Included(&start) => start,
@@ -106,13 +107,13 @@ pub(crate) fn half_open(range: &impl RangeBounds<u64>) -> Range<u64> {
     start..end
 }
 
-/// The part of `range` that lies below `len`, never backwards.
+/// The part of `range` that lies below `len`. A backward range becomes an empty one.
 pub(crate) fn clamp(range: Range<u64>, len: u64) -> Range<u64> {
     let start = range.start.min(len);
     start..range.end.clamp(start, len)
 }
 
-/// A clamped range as the indices of something in memory.
+/// Clamps `range` to `len`, and converts it to indices for a slice of that length.
 pub(crate) fn indices(range: Range<u64>, len: usize) -> Range<usize> {
     let range = clamp(range, len as u64);
     range.start as usize..range.end as usize

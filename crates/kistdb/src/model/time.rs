@@ -1,11 +1,11 @@
-//! Moments, as deadlines store them, and the clock that tells the present one.
+//! Points in time, as deadlines (TTLs) store them, and the clock that deadlines are judged by.
 
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-/// Milliseconds since 1970. Earlier moments count as 0.
+/// A point in time, in milliseconds since the Unix epoch. Earlier times become 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Moment(pub(crate) u64);
 
@@ -23,7 +23,7 @@ impl From<Moment> for SystemTime {
     }
 }
 
-/// The caller's clock, or else the system's.
+/// The clock that the user has injected, or `None` for the system clock.
 #[derive(Clone, Default)]
 pub(crate) struct Clock(pub(crate) Option<Arc<dyn Fn() -> SystemTime + Send + Sync>>);
 
@@ -33,8 +33,10 @@ impl fmt::Debug for Clock {
     }
 }
 
-/// The time within one open database. While the system's clock is behind the latest moment that
-/// was told, that moment lasts, so that what has expired stays so.
+/// The current time of one open database.
+///
+/// If the system clock steps back, this time stands still until the clock has caught up, so that an
+/// expired name never comes back. An injected clock is used as it is, and may go backwards.
 #[derive(Debug)]
 pub(crate) struct Timekeeper {
     clock: Clock,
@@ -56,7 +58,7 @@ impl Timekeeper {
         if let Some(injected) = &self.clock.0 {
             return injected().into();
         }
-        // It is written once in a millisecond, so threads share it cheaply.
+        // `latest` is written only about once a millisecond, so threads share it cheaply.
         let (Moment(now), latest) = (system().into(), self.latest.load(Ordering::Relaxed));
         if now > latest {
             self.latest.fetch_max(now, Ordering::Relaxed);

@@ -36,7 +36,7 @@ impl Topic {
         Self { keyspace: None, names: Names::StartingWith(SmallVec::new()) }
     }
 
-    /// The same names in `keyspace` alone.
+    /// Makes the topic cover its names in `keyspace`, and in no other keyspace.
     #[must_use]
     pub fn in_keyspace(self, keyspace: KeyspaceId) -> Self {
         Self { keyspace: Some(keyspace), ..self }
@@ -72,16 +72,18 @@ impl Topic {
 pub struct Change {
     /// The keyspace.
     pub keyspace: KeyspaceId,
-    /// The collection. `None` if any may have changed: the keyspace was cleared or swapped, or the
-    /// commit changed too many names to list.
+    /// The name of the collection. It is `None` if any collection may have changed: the keyspace
+    /// was cleared or swapped, or the commit changed too many names to list.
     pub name: Option<Vec<u8>>,
-    /// The keys or members that were written or removed, as their codec encodes them, in order.
-    /// `None` if any may have changed, and for values and lists. Empty if only the deadline changed.
+    /// The keys or members that were written or removed, as their codec encodes them, sorted. It is
+    /// `None` if any key may have changed, and for a change to the contents of a value or a list.
+    /// It is empty if only the deadline changed.
     pub keys: Option<Vec<Vec<u8>>>,
 }
 
 impl Change {
-    /// What `write set` says of `topic`, or of all names, in order.
+    /// The changes in `write_set` that fall within `topic`, or all of them if there is no topic,
+    /// sorted by keyspace and name.
     pub(crate) fn list(write_set: &WriteSet, topic: Option<&Topic>) -> Vec<Self> {
         let keyless = Marks::CONTENTS | Marks::PUSH_FRONT | Marks::PUSH_BACK;
         let keyspaces = (write_set.keyspaces.iter())

@@ -1,4 +1,7 @@
-//! The mailboxes of subscribers.
+//! Subscriptions, and the bounded queue (mailbox) in which each one receives commits.
+//!
+//! A mailbox holds shared write sets, which become `Change`s only when the subscriber takes them
+//! out. A full mailbox drops its oldest commits and counts them, so a writer never waits for room.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
@@ -11,7 +14,8 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use super::change::{Change, Topic};
 use crate::tracking::write_set::WriteSet;
 
-/// A mailbox holds this many commits, of this much memory, before the oldest are missed.
+/// The limits of a mailbox, in commits and in memory. Beyond either, its oldest commits are
+/// dropped.
 const MAILBOX_COMMITS: usize = 4096;
 const MAILBOX_BYTES: usize = 16 << 20;
 
@@ -19,17 +23,18 @@ const MAILBOX_BYTES: usize = 16 << 20;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notice {
-    /// What one commit changed within the topic. A new snapshot sees it.
+    /// What one commit changed within the topic. A snapshot that is taken now includes the commit.
     Changed(Vec<Change>),
-    /// This many commits were dropped here, because the subscriber fell 4,096 commits or 16 MiB
-    /// behind. Read the data again to catch up.
+    /// This many commits were dropped at this point, because the subscriber fell 4,096 commits or
+    /// 16 MiB behind. Read the data again to catch up.
     Missed(u64),
 }
 
-/// The commits that change a [`Topic`], in commit order, from
-/// [`Database::subscribe`](crate::Database::subscribe). As an iterator it waits for each.
+/// A stream of the commits that change a [`Topic`], in commit order, from
+/// [`Database::subscribe`](crate::Database::subscribe). As an iterator, it blocks until the next
+/// notice arrives.
 ///
-/// A name that reaches its deadline is reported when it is swept.
+/// An expired name is reported when it is swept (freed), which can be later than its deadline.
 #[derive(Debug)]
 pub struct Subscription(Arc<Mailbox>);
 
@@ -43,7 +48,8 @@ struct Mailbox {
 
 #[derive(Debug, Default)]
 struct Queue {
-    /// Commits up to this one are not delivered: they were already, or the subscriber made them.
+    /// Commits up to this one are not delivered, because they have been delivered already or the
+    /// subscriber made them itself.
     known: CommitNumber,
     missed: u64,
     commits: VecDeque<Arc<WriteSet>>,
@@ -52,12 +58,13 @@ struct Queue {
 }
 
 impl Subscription {
-    /// The next notice, if there is one now.
+    /// Returns the next notice if one is ready, without waiting.
     pub fn try_recv(&self) -> Option<Notice> {
         self.recv_timeout(Duration::ZERO)
     }
 
-    /// Waits for the next notice. `None` once the database is closed and all are received.
+    /// Waits for the next notice. Returns `None` once the database is closed and every notice has
+    /// been received.
     pub fn recv(&self) -> Option<Notice> {
         self.recv_until(None)
     }
@@ -67,8 +74,8 @@ impl Subscription {
         self.recv_until(Instant::now().checked_add(timeout))
     }
 
-    /// Waits up to `timeout` for there to be a notice, and says whether there is one. The notice
-    /// stays, to be received.
+    /// Waits up to `timeout` for a notice, and returns whether one is ready. The notice stays in
+    /// the queue.
     pub fn is_ready_within(&self, timeout: Duration) -> bool {
         let queue = self.0.wait_until(Instant::now().checked_add(timeout));
         queue.is_some_and(|queue| !queue.commits.is_empty())
@@ -89,12 +96,13 @@ impl Subscription {
         self.0.deliver(commit, changes);
     }
 
-    /// Leaves out the commits up to `last` that have not been delivered yet.
+    /// Skips the commits up to `last` that have not been delivered yet. A subscriber uses this to
+    /// avoid being told of its own commit.
     pub(crate) fn skip_through(&self, last: CommitNumber) {
         self.0.queue.lock().known = last;
     }
 
-    /// Another end of the same mailbox.
+    /// Another handle to the same mailbox.
     pub(crate) fn share(&self) -> Self {
         Self(self.0.clone())
     }
@@ -103,13 +111,13 @@ impl Subscription {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
-    /// Ends all waits for notices that have not come.
+    /// Closes the mailbox and wakes its waiters. The notices that are queued can still be received.
     pub(crate) fn end(&self) {
         self.0.queue.lock().closed = true;
         self.0.filled.notify_all();
     }
 
-    /// Takes all commits that have arrived. `None` if some were missed.
+    /// Takes all queued commits. Returns `None` if any were dropped because the mailbox was full.
     pub(crate) fn take_all(&self) -> Option<VecDeque<Arc<WriteSet>>> {
         let mut queue = self.0.queue.lock();
         let empty = Queue { known: queue.known, closed: queue.closed, ..Queue::default() };
@@ -127,8 +135,8 @@ impl Iterator for Subscription {
 }
 
 impl Mailbox {
-    /// Locks the queue once it has a commit, is closed, or `deadline` has come. Returns `None` in a
-    /// forked child.
+    /// Waits until the queue has a commit or is closed, or until `deadline`, and returns the queue
+    /// locked. Returns `None` in a forked child process.
     fn wait_until(&self, deadline: Option<Instant>) -> Option<MutexGuard<'_, Queue>> {
         self.opener.ensure().ok()?;
         let mut queue = self.queue.lock();
@@ -165,6 +173,7 @@ impl Queue {
     }
 }
 
+/// The mailboxes of one database. Dropping this closes them all.
 #[derive(Debug, Default)]
 pub(crate) struct Subscribers {
     mailboxes: Mutex<Vec<Weak<Mailbox>>>,
@@ -183,13 +192,14 @@ impl Subscribers {
         Subscription(mailbox)
     }
 
-    /// Whether `subscription` is one of these.
+    /// Whether `subscription` belongs to this database.
     pub(crate) fn has(&self, subscription: &Subscription) -> bool {
         let address = Arc::as_ptr(&subscription.0);
         self.mailboxes.lock().iter().any(|mailbox| mailbox.as_ptr() == address)
     }
 
-    /// Gives a commit to every subscriber whose topic it touches, and forgets those that are gone.
+    /// Delivers a commit to every subscriber whose topic it touches, and removes the mailboxes of
+    /// dropped subscriptions.
     pub(crate) fn deliver(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
         self.mailboxes.lock().retain(|mailbox| {
             let Some(mailbox) = mailbox.upgrade() else { return false };

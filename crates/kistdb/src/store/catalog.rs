@@ -1,7 +1,8 @@
-//! The first space: a header, an entry for compaction's own keyspace, and then one for each
-//! keyspace by its number.
+//! The catalog: the root from which every keyspace's spaces are found.
 //!
-//! It is empty in a database that was never written, and ends after the last keyspace ever used.
+//! It lies in the pager's first space. It holds a header, then an entry for compaction's scratch
+//! keyspace, and then an entry for each keyspace in order of number. It is empty in a database that
+//! was never written, and ends after the highest keyspace ever used.
 
 use fmt_space::{Offset, Space, SpaceRef};
 use kist_pager::SpaceId;
@@ -16,7 +17,7 @@ use crate::model::name::KeyspaceId;
 pub(crate) const MARK: [u8; 7] = *b"kistcat";
 pub(crate) const VERSION: u8 = 1;
 
-/// The id of a space as it is stored. 0 is the catalog's own id, and so stands for none.
+/// A space id as it is stored. No link points to the catalog, so the catalog's id, 0, means none.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
 )]
@@ -41,25 +42,26 @@ impl From<SpaceId> for SpaceLink {
 pub(crate) struct Header {
     pub(crate) mark: [u8; 7],
     pub(crate) version: u8,
-    /// A stack of [`Garbage`].
+    /// The space that holds the stack of [`Garbage`] entries.
     pub(crate) garbage: SpaceLink,
 }
 
+/// The two spaces of one keyspace. Each is created on first use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(crate) struct KeyspaceEntry {
     /// A hash map from name to record.
     pub(crate) names: SpaceLink,
-    /// An ordered tree, or an empty space. A key is a big-endian deadline and then a name.
+    /// The deadline tree, or an empty space. Each key is a big-endian deadline followed by a name.
     pub(crate) deadlines: SpaceLink,
 }
 
-/// The names of a cleared keyspace, whose collections have yet to be freed.
+/// A cleared keyspace whose collections have yet to be freed. `names` is its former hash map.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(crate) struct Garbage {
     pub(crate) names: SpaceLink,
-    /// The scan cursor up to which they are freed.
+    /// The cursor of the scan of `names`. The collections before it have been freed.
     pub(crate) cursor: U64,
 }
 
@@ -73,7 +75,8 @@ fn entry_at(keyspace: KeyspaceId) -> Offset {
 }
 
 impl View<'_> {
-    /// Refuses a pager's file that some other program, or a later kistdb, has filled.
+    /// Reads the header, which is `None` in a database that was never written. Fails on a pager
+    /// file that another program, or a later version of kistdb, has written.
     pub(crate) fn header(self) -> Result<Option<Header>> {
         let catalog = self.space(SpaceId::FIRST)?;
         if catalog.is_empty() {
@@ -125,7 +128,7 @@ impl Editor {
         self.set_in_catalog(entry_at(id), &entry)
     }
 
-    /// One of a keyspace's spaces, which is made on first use.
+    /// The space of `keyspace` that `pick` selects, which is created on first use.
     #[inline]
     pub(crate) fn keyspace_space(
         &mut self,

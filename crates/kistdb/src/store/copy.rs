@@ -16,12 +16,12 @@ use crate::model::name::{KeyspaceId, Target};
 /// One of the edits that build a copy.
 pub(crate) type Part<'a> = Edit<Cow<'a, [u8]>>;
 
-/// All parts of a collection. After an error they go on with whatever can still be reached past the
-/// damage, which is what a salvage copies.
+/// All parts of a collection. After yielding an error, the iterator goes on with whatever can still
+/// be reached past the damage, which is what a salvage copies.
 pub(crate) type Parts<'a> = Box<dyn Iterator<Item = Result<Part<'a>>> + 'a>;
 
 impl Editor {
-    /// Makes room in an empty keyspace.
+    /// Sizes the hash map of an empty keyspace for this many `names`.
     pub(crate) fn reserve_names(&mut self, keyspace: KeyspaceId, names: u64) -> Result<()> {
         let id = self.keyspace_space(keyspace, |entry| &mut entry.names)?;
         Ok(self.hashed(id)?.reserve(names)?)
@@ -31,21 +31,24 @@ impl Editor {
 /// Builds a collection from parts.
 pub(crate) struct Builder {
     pub(crate) target: Target,
-    /// The length that its hash map has yet to make room for, so that it never resizes.
+    /// The original's length, until the copy has a hash map in which to reserve room for it.
+    /// Reserving saves the copy from resizing as it is filled.
     room: Option<u64>,
-    /// The seed of the original's hash map, under which the cursors of scans stay good.
+    /// The hash seed of the original's hash map. The copy uses it too, so that scan cursors stay
+    /// valid.
     seed: Option<u64>,
 }
 
 impl Builder {
-    /// A builder of a copy of `original`, whose damage is left for its parts to report.
+    /// Prepares to build a copy of `original` at `target`. Damage in the original is ignored here,
+    /// because reading its parts will report it.
     pub(crate) fn new(target: Target, original: Contents<'_>) -> Self {
         let id = kinds::hash_map_of(target.opened_as.kind, original.body);
         let map = id.and_then(|id| original.view.hashed(id).ok());
         Self { target, room: map.map(|map| map.len()), seed: map.map(|map| map.seed()) }
     }
 
-    /// Adds `part`, and returns about how many bytes of work that was.
+    /// Applies `part` to the copy, and returns an estimate of that work in bytes.
     pub(crate) fn add(
         &mut self,
         editor: &mut Editor,

@@ -1,9 +1,10 @@
 //! Deadlines, which are the expiry times (TTLs) of names.
 //!
-//! A deadline is stored twice. The copy in the name's record decides: from that moment on, every
-//! read and write treats the name as absent. The other copy is an entry in the keyspace's *deadline
-//! tree*, whose keys are the big-endian deadline followed by the name. That tree lists names in the
-//! order in which they expire, so expired names can be counted in O(log n) and freed without a scan.
+//! A deadline is stored twice. The copy in the name's record is authoritative: from that moment on,
+//! every read and write treats the name as absent. The other copy is an entry in the keyspace's
+//! *deadline tree*, whose keys are the big-endian deadline followed by the name. That tree lists
+//! names in the order in which they expire, so expired names can be counted in O(log n) and freed
+//! without a scan.
 //!
 //! This module keeps the two copies in step, and is the only one that knows the tree's keys.
 
@@ -93,7 +94,8 @@ impl<'a> View<'a> {
 }
 
 impl Editor {
-    /// Gives `name` a deadline or none, and says whether the name is present.
+    /// Sets or clears the deadline of `name`, and returns whether the name was present. A deadline
+    /// that has already passed deletes the name.
     pub(super) fn set_deadline(&mut self, name: &Name, deadline: Option<Moment>) -> Result<bool> {
         self.with_present(name, |editor, record| {
             if deadline.is_some_and(|deadline| deadline <= editor.now) {
@@ -137,7 +139,7 @@ impl Editor {
         keyspace.deadlines.get().map_or(Ok(()), |id| Ok(self.pages.drop_space(id)?))
     }
 
-    /// Deletes a batch of the names that expired first, and says whether there were any.
+    /// Deletes a batch of expired names, earliest first, and returns whether there were any.
     pub(super) fn free_expired(&mut self) -> Result<bool> {
         let view = self.view();
         let Some(keyspace) = view.first_due()? else { return Ok(false) };
@@ -159,7 +161,7 @@ impl Editor {
         names.iter().try_for_each(|name| self.delete(name, Marks::EXPIRED)).map(|()| true)
     }
 
-    /// Builds a keyspace's tree of deadlines afresh.
+    /// Rebuilds a keyspace's deadline tree, which removes its dead space.
     pub(crate) fn repack_deadlines(&mut self, keyspace: KeyspaceId) -> Result<()> {
         let pages = self.pages.snapshot()?;
         let view = View { pages: Pages::Snapshot(&pages), now: self.now };

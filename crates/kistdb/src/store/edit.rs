@@ -1,8 +1,8 @@
 //! Applying changes, each of which is described as a value: an [`Edit`] or a [`NameEdit`].
 //!
 //! An edit states a logical effect, such as "set this key to these bytes". It names no space and
-//! leaves no choice open. An optimistic transaction can therefore keep its edits, and apply them again
-//! to a newer state when it commits.
+//! leaves no choice open. An optimistic transaction can therefore keep its edits, and apply them
+//! again to a newer state when it commits.
 
 use super::editor::{Editor, Slot};
 use super::kinds::{Edit, KindEdit};
@@ -12,19 +12,20 @@ use crate::model::name::{KeyspaceId, Name, Target};
 use crate::model::time::Moment;
 use crate::tracking::write_set::Marks;
 
-/// An edit counts as one more name for each this many bytes that it adds.
+/// In the estimate of what an edit adds, this many bytes count as one more name.
 const BYTES_PER_NAME: usize = 1024;
 
 /// What the floors above need to know of an edit, without knowing its kind.
 #[derive(Clone, Copy)]
 pub(crate) struct Summary {
-    /// Whether it can add data. A full disk still accepts a transaction in which no edit can.
+    /// Whether the edit can add data. A full disk still accepts a transaction in which no edit can.
     pub(crate) can_add: bool,
-    /// The end at which it appends, as [`Marks::PUSH_FRONT`] or [`Marks::PUSH_BACK`], if it does.
+    /// The end at which the edit appends, as [`Marks::PUSH_FRONT`] or [`Marks::PUSH_BACK`], or no
+    /// marks if it does not append.
     pub(crate) pushes: Marks,
-    /// The deadline that it gives to the name.
+    /// The deadline that the edit gives to the name.
     pub(crate) deadline: Option<Moment>,
-    /// Whether its success depends on the other entries, as that of a row with a unique value does.
+    /// Whether the edit's success depends on other entries, as when a row must have a unique value.
     pub(crate) checks_uniqueness: bool,
 }
 
@@ -35,7 +36,8 @@ impl Summary {
 }
 
 impl Edit<&[u8]> {
-    /// An estimate of what it adds, counted in small names. Writers sweep in proportion to this.
+    /// An estimate of how much the edit adds, in units of one small name. Writers sweep expired and
+    /// cleared names in proportion to this, so that sweeping keeps up with them.
     #[inline]
     fn added_names(&self) -> u64 {
         if !self.summary().can_add {
@@ -47,7 +49,7 @@ impl Edit<&[u8]> {
     }
 }
 
-/// A change to names, whatever they hold.
+/// A change to a name or a whole keyspace, which works on collections of any kind.
 #[derive(Clone, Debug)]
 pub(crate) enum NameEdit {
     Remove(Name),
@@ -59,7 +61,7 @@ pub(crate) enum NameEdit {
 }
 
 impl NameEdit {
-    /// The name that it starts from.
+    /// The name that the edit acts on, which for a rename or a copy is the source.
     pub(crate) fn name(&self) -> Option<&Name> {
         match self {
             Self::Remove(name) | Self::SetDeadline(name, _) => Some(name),
@@ -77,7 +79,8 @@ impl Editor {
         edit.apply(self, target)
     }
 
-    /// Loads the collection that an edit is about to change.
+    /// Loads the collection that an edit is about to change. On a full disk, it also notes the
+    /// collection as a candidate for packing.
     #[inline]
     pub(super) fn load_to_edit<'t>(&mut self, target: &'t Target) -> Result<Slot<'t>> {
         let slot = self.load(target)?;
@@ -87,7 +90,8 @@ impl Editor {
         Ok(slot)
     }
 
-    /// Applies `edit`, and says whether the name that it starts from is present.
+    /// Applies `edit`, and returns whether the name that it acts on was present. Clearing and
+    /// swapping keyspaces always return `true`.
     pub(crate) fn edit_names(&mut self, edit: &NameEdit) -> Result<bool> {
         self.added_names += u64::from(match edit {
             NameEdit::Remove(_) | NameEdit::Clear(_) => false,

@@ -22,7 +22,7 @@ impl View<'_> {
         Ok(self.header()?.and_then(|header| header.garbage.get()))
     }
 
-    /// The stack of cleared keyspaces, from the bottom.
+    /// The stack of cleared keyspaces, from the bottom (the oldest) up.
     pub(crate) fn garbage(self) -> Result<impl DoubleEndedIterator<Item = Result<Garbage>>> {
         let stack = self.garbage_space()?.map(|id| self.space(id)).transpose()?;
         Ok(stack.into_iter().flat_map(|stack| {
@@ -31,7 +31,8 @@ impl View<'_> {
         }))
     }
 
-    /// The spaces of the collections in about `count` names of `garbage`, and the next cursor.
+    /// Scans about `count` names of `garbage` from its cursor. Returns the spaces of their
+    /// collections, and the next cursor.
     pub(crate) fn garbage_spaces(
         self,
         garbage: Garbage,
@@ -52,7 +53,8 @@ impl Garbage {
 }
 
 impl Editor {
-    /// Hands over the names of a cleared keyspace. A small one is freed at once.
+    /// Pushes a cleared keyspace's hash map of names onto the garbage stack, and frees the first
+    /// batch. A small keyspace is thus freed at once.
     pub(super) fn discard_names(&mut self, names: SpaceId) -> Result<()> {
         let id = if let Some(id) = self.view().garbage_space()? {
             id
@@ -67,7 +69,8 @@ impl Editor {
         self.free_garbage().map(drop)
     }
 
-    /// Frees some of the keyspace that was cleared last, and says whether there is one.
+    /// Frees one batch of the most recently cleared keyspace. Returns `false` if there is no
+    /// garbage.
     pub(super) fn free_garbage(&mut self) -> Result<bool> {
         let view = self.view();
         let top = view.garbage()?.next_back().transpose()?;

@@ -1,4 +1,5 @@
-//! What the hash maps of large maps, sets and sorted sets share.
+//! Walking, scanning, sampling and removing from the hash maps that hold large maps, sets and
+//! sorted sets, and the names of keyspaces.
 
 use std::iter::from_fn;
 use std::marker::PhantomData;
@@ -13,12 +14,13 @@ use crate::model::error::Result;
 use crate::model::lent::{Bytes, Lent, Pair, Plain};
 use crate::model::range::End;
 
-/// A step of a scan gives up after this many buckets for each item that was asked for.
+/// One call of a scan visits at most this many buckets for each item that was asked for, so that it
+/// stays short in a sparse map.
 const BUCKETS_PER_ITEM: usize = 10;
 
 pub(crate) type HashedEntry<'a> = Entry<'a, SpaceView<'a>>;
 
-/// The part of an entry that a collection yields.
+/// Converts a hash map entry to the item that a collection yields, such as the key alone for a set.
 pub(crate) trait FromEntry: Lent {
     fn from_entry<'a>(entry: &HashedEntry<'a>) -> Result<Self::At<'a>>;
 }
@@ -37,6 +39,7 @@ impl FromEntry for Pair {
     }
 }
 
+/// A walk over every entry of a hash map.
 #[derive(Debug)]
 pub(crate) struct HashedWalk<L> {
     space: SpaceId,
@@ -59,10 +62,11 @@ impl<L: FromEntry> Walk for HashedWalk<L> {
     }
 }
 
-/// Some items, and the cursor from which a scan goes on.
+/// The result of one call of a scan: some items, and the cursor at which the scan continues.
 pub(crate) type Batch<L> = (Vec<L>, Plain<ScanCursor>);
 
-/// Visits about `count` entries from `cursor` on, and returns the next cursor.
+/// Visits about `count` entries from `cursor` on, like Redis's `SCAN`. Returns the next cursor,
+/// which is `ScanCursor::START` when the scan is complete.
 pub(crate) fn scan_with<'a>(
     map: &Hashed<'a>,
     mut cursor: ScanCursor,
@@ -98,12 +102,13 @@ pub(super) fn random<'a, L: FromEntry>(map: &Hashed<'a>) -> Result<Option<L::At<
     map.random_entry(|| fastrand::u64(..))?.as_ref().map(L::from_entry).transpose()
 }
 
-/// A position below `len`, or 0.
+/// A random position below `len`, or 0 if `len` is 0.
 pub(crate) fn random_position(len: usize) -> usize {
     fastrand::usize(..len.max(1))
 }
 
-/// Removes a key of a large map or set, which vanishes with its last one.
+/// Removes a key from the hash map of a large collection, and deletes the collection if that was
+/// its last key. Returns whether the key was there.
 pub(super) fn remove(
     editor: &mut Editor,
     slot: &Slot<'_>,
@@ -117,8 +122,8 @@ pub(super) fn remove(
     Ok(removed)
 }
 
-/// Every entry once, in the order of the space. After an error, all that the buckets lead to as
-/// well, some of them again.
+/// Yields every entry once, in storage order. If damage stops that pass, it yields the error and
+/// then every entry that the buckets still lead to, so some entries can come twice.
 pub(crate) fn hashed_entries(map: Hashed<'_>) -> impl Iterator<Item = Result<HashedEntry<'_>>> {
     let (mut entries, mut bucket, mut cursor) =
         (map.iter(), None::<fmt_hashmap::Scan<'_, _>>, None);
@@ -133,7 +138,8 @@ pub(crate) fn hashed_entries(map: Hashed<'_>) -> impl Iterator<Item = Result<Has
             }
             let at = cursor?;
             bucket = map.scan(at).ok();
-            // A cursor counts through the buckets with its bits reversed.
+            // A cursor counts through the buckets with its bits reversed. Doing the same here lets
+            // the scan step over a bucket that cannot be read.
             let last = (u64::from(at) | !(map.stats().buckets - 1)).reverse_bits();
             let next = bucket
                 .as_ref()

@@ -1,12 +1,14 @@
-//! Collections of bytes in the pager's spaces.
+//! The store: keyspaces and collections, as bytes in the pager's spaces. A *space* is a growable
+//! run of bytes, like a file within the database file.
 //!
 //! The [`catalog`] names the spaces of each keyspace. A keyspace is a hash map from a name to a
 //! [`record`]. A record holds a small collection itself, or the ids of a large collection's spaces.
 //! Each of the [`kinds`] chooses between its encodings, reads through a [`View`](view::View), and
 //! writes through an [`Editor`](editor::Editor).
 //!
-//! Two rules hold throughout. A collection without elements has no record, unless it is a table.
-//! A record whose [deadline](deadlines) has come is absent, whether or not it has been swept.
+//! Two rules hold throughout. An empty collection has no record, unless it is a table or a value. A
+//! record whose [deadline](deadlines) has passed counts as absent, whether or not it has been
+//! *swept*, which means deleted so that its pages are freed.
 //!
 //! This floor knows nothing of codecs, locks, threads or other transactions.
 

@@ -1,4 +1,5 @@
-//! Operations on names and keyspaces, whatever they hold.
+//! Operations on names and keyspaces that work on collections of any kind: counting, listing,
+//! removing, renaming, copying, clearing and swapping.
 
 use std::borrow::Cow;
 
@@ -20,7 +21,7 @@ use crate::model::name::{KeyspaceId, Name};
 use crate::model::range::End;
 use crate::tracking::write_set::Marks;
 
-/// After this many random names that have all expired, the first live one is taken.
+/// How many random names `random_name` tries. If all have expired, it takes the first live name.
 const RANDOM_TRIES: usize = 100;
 
 impl<'a> View<'a> {
@@ -52,7 +53,8 @@ impl<'a> View<'a> {
         Ok((live, next))
     }
 
-    /// Like [`scan_names`](Self::scan_names), for the names whose collections have spaces.
+    /// Like [`scan_names`](Self::scan_names), but returns only the names whose collections have
+    /// spaces of their own, and includes those that have expired.
     pub(crate) fn scan_large(
         self,
         keyspace: KeyspaceId,
@@ -86,6 +88,7 @@ impl<'a> View<'a> {
     }
 }
 
+/// A walk over the names of a keyspace that have not expired.
 #[derive(Debug)]
 pub(crate) struct NameWalk {
     space: SpaceId,
@@ -107,7 +110,8 @@ impl Walk for NameWalk {
 }
 
 impl Editor {
-    /// Runs `change` on a copy of the record of `name`, and says whether there is one.
+    /// Runs `change` on a copy of the record of `name`. Returns `false`, and does nothing, if the
+    /// name is absent or has expired.
     pub(super) fn with_present(
         &mut self,
         name: &Name,
@@ -140,13 +144,15 @@ impl Editor {
             if from == to {
                 return Ok(());
             }
-            // Reading a fork lets the copy be written page by page.
+            // The source is read from a snapshot of the transaction, so that the copy can be
+            // written page by page while the source is borrowed.
             let source = editor.pages.snapshot()?;
             editor.import(View { pages: Pages::Snapshot(&source), now: editor.now }, to, &record)
         })
     }
 
-    /// Gives `name` a copy of a record of `source`, and of its spaces.
+    /// Stores a copy of `record` under `name`, with copies of its spaces, which are read from
+    /// `source`.
     pub(crate) fn import(
         &mut self,
         source: View<'_>,
@@ -165,7 +171,7 @@ impl Editor {
         self.overwrite(name, &Record { body: Body::Spaces(&links), ..record.clone() })
     }
 
-    /// Puts `record` in the place of whatever `name` holds.
+    /// Replaces whatever `name` holds with `record`, and frees the old collection.
     pub(super) fn overwrite(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
         self.release(name)?;
         self.move_deadline(name, None, record.deadline)?;

@@ -1,7 +1,13 @@
-//! Packing hash maps in place, which needs no room for a copy.
+//! Packing hash maps in place, which frees pages without needing room for a copy.
 //!
-//! A hash map's writes also move its entries together. On a full disk a removal leaves that to
-//! steps of their own, so that it changes few pages.
+//! A removed entry leaves *dead bytes* in its hash map's space. *Packing* moves the live entries
+//! together, so that whole pages become free. Normally each write to a map does a little of that.
+//! On a full disk, a removal must change as few pages as it can, so it moves nothing, and separate
+//! steps pack the map later.
+//!
+//! The dead bytes that wait for those steps are called *litter*. A map is *loose* if packing would
+//! free a page, *littered* if it would free enough to be worth doing on a full disk, and *tight* if
+//! it has been found not to be worth packing.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -16,30 +22,34 @@ use super::view::View;
 use crate::model::error::Result;
 use crate::model::name::{KeyspaceId, Name};
 
-/// Entries of this size give up their own pages when they go, and moving one takes as much room.
+/// An entry of this size frees its own pages when it is removed, and moving it needs as much free
+/// room. So removals move nothing in a map whose average entry is larger, and such a map never
+/// counts as littered.
 const LARGE_ENTRY_BYTES: u64 = 64 << 10;
-/// On a full disk, a map is packed for this share of dead bytes, and for this many at least.
+/// On a full disk, a map is packed only if that frees at least 1/`LITTER_SHARE` of its bytes, and
+/// at least `MIN_LITTER_BYTES`.
 const LITTER_SHARE: u64 = 1024;
 const MIN_LITTER_BYTES: u64 = 8 << 10;
 const MAX_TIGHT_MAPS: usize = 4096;
 
-/// Something that has a hash map.
+/// The owner of a hash map that can be packed: a keyspace, or a large collection.
 #[derive(Clone, Debug)]
 pub(crate) enum Packable {
     Names(KeyspaceId),
     Collection(Name),
 }
 
-/// What a transaction has left for packing.
+/// The packing work that a transaction leaves for later.
 #[derive(Debug, Default)]
 pub(crate) struct Litter {
+    /// How many removals from hash maps the transaction made.
     pub(crate) removals: u64,
-    /// The large collections with a hash map that it edited on a full disk.
+    /// The large collections with a hash map that the transaction edited on a full disk.
     pub(crate) collections: Vec<Name>,
 }
 
-/// Maps that are not worth packing, each with the dead bytes for which that holds. This spares
-/// refused writes a count of their pages.
+/// A cache of the maps that are not worth packing, each with the range of dead bytes for which that
+/// stays true. Without it, every write that a full disk refuses would count their pages again.
 #[derive(Debug, Default)]
 pub(crate) struct TightMaps(BTreeMap<SpaceId, Range<u64>>);
 
@@ -48,6 +58,7 @@ impl TightMaps {
         self.0.get(&id).is_some_and(|range| range.contains(&dead_bytes))
     }
 
+    /// Records that a map is not worth packing until it has `lacking_bytes` more dead bytes.
     fn add(&mut self, id: SpaceId, dead_bytes: u64, lacking_bytes: u64) {
         if self.0.len() >= MAX_TIGHT_MAPS {
             self.0.clear();
@@ -56,6 +67,7 @@ impl TightMaps {
     }
 }
 
+/// The fewest bytes that packing must free to be worth doing on a full disk.
 fn worthwhile_bytes(stats: &fmt_hashmap::Stats) -> u64 {
     MIN_LITTER_BYTES.max(stats.used_bytes / LITTER_SHARE)
 }
@@ -74,7 +86,7 @@ impl View<'_> {
         }
     }
 
-    /// The space of its hash map, and that map's figures.
+    /// The space and the statistics of the hash map of `packable`, if it has one.
     pub(crate) fn hashed_stats(
         self,
         packable: &Packable,
@@ -82,14 +94,15 @@ impl View<'_> {
         self.hashed_space(packable)?.map(|id| Ok((id, self.hashed(id)?.stats()))).transpose()
     }
 
-    /// The figures of its hash map, if packing would free any page.
+    /// The statistics of the hash map of `packable`, if packing it would free any page.
     pub(crate) fn stats_if_loose(self, packable: &Packable) -> Result<Option<fmt_hashmap::Stats>> {
         let Some((id, stats)) = self.hashed_stats(packable)? else { return Ok(None) };
         Ok((self.loose_bytes(id, &stats)? > 0).then_some(stats))
     }
 
-    /// The room that packing would free. The dead bytes do not tell, since large dead blocks, such
-    /// as former bucket arrays, have given up their pages already.
+    /// The bytes that packing would free, found by counting pages. The number of dead bytes would
+    /// overstate this, because large dead blocks, such as old bucket arrays, have already freed
+    /// their pages.
     fn loose_bytes(self, id: SpaceId, stats: &fmt_hashmap::Stats) -> Result<u64> {
         let page_bytes = PAGE_BYTES as u64;
         let pages = self.space(id)?.count_pages()?;
@@ -104,7 +117,8 @@ impl View<'_> {
             return Ok(false);
         }
         if stats.compacting {
-            // Inserts would otherwise have to go on with it, and each would need far more room.
+            // Finish the compaction that is under way. Otherwise inserts would have to continue it,
+            // and each would need far more room.
             return Ok(true);
         }
         let lacking = enough.saturating_sub(self.loose_bytes(id, &stats)?);
@@ -112,7 +126,8 @@ impl View<'_> {
         Ok(lacking == 0)
     }
 
-    /// Takes a map for tight until more is removed from it, because packing has ended or cannot go on.
+    /// Marks a map as tight until more is removed from it. This is called when packing has finished
+    /// or cannot go on.
     pub(crate) fn leave_as_it_is(self, packable: &Packable, tight: &mut TightMaps) -> Result<()> {
         let Some((id, stats)) = self.hashed_stats(packable)? else { return Ok(()) };
         tight.add(id, stats.dead_bytes, worthwhile_bytes(&stats));
@@ -121,11 +136,13 @@ impl View<'_> {
 }
 
 impl Editor {
-    /// Removes a key of a hash map. Says whether it was there, and how many are left.
+    /// Removes a key from a hash map. Returns whether the key was there, and how many entries are
+    /// left.
     #[inline]
     pub(super) fn remove_hashed(&mut self, id: SpaceId, key: &[u8]) -> Result<(bool, u64)> {
         if self.stride == Stride::Usual && !self.pages.has_room() {
-            // The entries that its removals have moved so far have filled the disk.
+            // The entries that this transaction's removals have moved have filled the disk, so the
+            // rest of its removals move nothing.
             self.stride = Stride::Short;
         }
         let has_room = self.stride == Stride::Usual;
@@ -139,6 +156,7 @@ impl Editor {
         Ok((removed, map.len()))
     }
 
+    /// Notes the collection as a candidate for packing, if it has a hash map.
     #[cold]
     pub(super) fn note_litter(&mut self, slot: &Slot<'_>) {
         let name = &slot.target.name;
@@ -149,7 +167,7 @@ impl Editor {
         }
     }
 
-    /// Packs some of a hash map, and says whether more is left.
+    /// Does one bounded step of packing a hash map, and returns whether more may be left.
     pub(crate) fn pack_step(&mut self, packable: &Packable) -> Result<bool> {
         let Some(id) = self.view().hashed_space(packable)? else { return Ok(false) };
         let bytes = self.stride.batch_bytes();

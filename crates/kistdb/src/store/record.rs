@@ -1,7 +1,14 @@
-//! What a keyspace stores for a name.
+//! The record that a keyspace stores for each name: the collection's type, deadline and body.
 //!
-//! A [`RecordHead`]; the deadline (8 bytes) if it has one; unless both are empty, the names of the
-//! key and value types, each after its length (1 byte); and the body, which fills the rest.
+//! ```text
+//! head         3 bytes: the kind, the form of the body, and flags (see `RecordHead`)
+//! deadline     8 bytes, little-endian; only with `HAS_DEADLINE`
+//! key type     a length of 1 byte, then the codec's name; only with `HAS_TYPES`
+//! value type   a length of 1 byte, then the codec's name; only with `HAS_TYPES`
+//! body         the rest: a small collection itself, or the ids of a large one's spaces
+//! ```
+//!
+//! The type names are left out when both are empty.
 
 use std::borrow::Cow;
 
@@ -15,7 +22,8 @@ use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{Kind, Type};
 use crate::model::time::Moment;
 
-/// A body longer than this moves to spaces of its own, and stays there.
+/// A collection whose body grows past this size moves to spaces of its own. Removing elements does
+/// not move it back.
 pub(crate) const INLINE_BYTES: usize = 3072;
 
 pub(crate) const HAS_DEADLINE: u8 = 1;
@@ -29,14 +37,15 @@ pub(crate) const SPACES: u8 = 2;
 #[repr(C)]
 pub(crate) struct RecordHead {
     pub(crate) kind: u8,
-    /// [`INLINE`], [`INTSET`] or [`SPACES`].
+    /// The form of the body: [`INLINE`], [`INTSET`] or [`SPACES`].
     pub(crate) body: u8,
-    /// [`HAS_DEADLINE`] and [`HAS_TYPES`].
+    /// Any combination of [`HAS_DEADLINE`] and [`HAS_TYPES`].
     pub(crate) flags: u8,
 }
 
 const _: () = assert!(size_of::<RecordHead>() == 3);
 
+/// The part of a record that holds the collection, or says where it is.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Body<'a> {
     /// There is no record.
@@ -44,12 +53,14 @@ pub(crate) enum Body<'a> {
     /// A value's bytes, or a collection's ziplist.
     Inline(&'a [u8]),
     IntSet(&'a [u8]),
-    /// No space holds the id of another, so a copy of these is a copy of the collection.
+    /// The ids of all of a large collection's spaces. No space holds the id of another, so copying
+    /// these spaces copies the collection.
     Spaces(&'a [SpaceLink]),
 }
 
 impl Body<'_> {
-    /// The spaces of a kind that has `N`, or `None` if the body is not of spaces.
+    /// The ids of a collection that should have exactly `N` spaces. Returns `None` if the body is
+    /// inline or absent, and fails if it has another number of spaces.
     #[inline]
     pub(crate) fn spaces<const N: usize>(self) -> Result<Option<[SpaceId; N]>> {
         let Self::Spaces(links) = self else { return Ok(None) };

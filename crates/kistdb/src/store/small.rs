@@ -1,4 +1,7 @@
-//! What the ziplists of all small collections share.
+//! Reading and editing the ziplists in which small collections are stored inside their records.
+//!
+//! As in Redis, a ziplist is a compact sequence of strings and integers. An edit copies the whole
+//! list, changes the copy and saves the record again.
 
 use std::borrow::Cow;
 
@@ -8,8 +11,8 @@ use super::editor::{Editor, Slot};
 use super::record::{Body, INLINE_BYTES};
 use crate::model::error::{Error, Result};
 
-/// The ziplist of a small collection, whose entries come `stride` at a time. An absent collection
-/// has an empty one.
+/// Opens the ziplist of a small collection. `stride` is the number of entries for each element: 2
+/// for maps and sorted sets, and otherwise 1. An absent collection gives an empty ziplist.
 #[inline]
 pub(super) fn open(body: Body<'_>, stride: usize) -> Result<ZiplistRef<'_>> {
     let list = match body {
@@ -47,8 +50,8 @@ pub(super) fn check_distinct<'a>(mut keys: impl Iterator<Item = Entry<'a>>) -> R
 }
 
 impl Editor {
-    /// Stores `list` as `change` leaves it, having added about `added_bytes`. If that is too large
-    /// to be inline, it changes nothing and returns `false`.
+    /// Applies `change`, which adds about `added_bytes`, to a copy of `list` and saves the result.
+    /// If the result is too large to be inline, it saves nothing and returns `false`.
     pub(super) fn save_small(
         &mut self,
         slot: &Slot<'_>,
@@ -68,8 +71,9 @@ impl Editor {
         Ok(fits)
     }
 
-    /// Stores `list` without the entries at `range`. A cascade can make it a little longer, and it
-    /// stays inline all the same.
+    /// Saves `list` without the entries at `range`, or deletes the collection if none are left. A
+    /// removal can make a ziplist a little longer, through a cascading update of its length fields.
+    /// The list stays inline even if it then passes the limit.
     pub(super) fn remove_small(
         &mut self,
         slot: &Slot<'_>,

@@ -1,5 +1,5 @@
-//! Freeing what users can no longer reach: [expired names](super::deadlines), and the collections
-//! of [cleared keyspaces](super::garbage).
+//! Sweeping, which frees what users can no longer reach: [expired names](super::deadlines), and the
+//! collections of [cleared keyspaces](super::garbage).
 
 use super::editor::Editor;
 use super::stride::Stride;
@@ -19,7 +19,7 @@ impl View<'_> {
 }
 
 impl Editor {
-    /// Frees a bounded share of what there is to free.
+    /// Does one bounded step of sweeping.
     pub(crate) fn sweep_step(&mut self) -> Result<()> {
         if self.stride == Stride::Usual {
             return self.sweep_batch().map(drop);
@@ -27,8 +27,9 @@ impl Editor {
         self.repeat_within_stride(Self::sweep_batch).map(drop)
     }
 
-    /// Sweeps up to so many `batches` in a transaction that does other work too. Damage undoes them
-    /// alone, and is left for those who read there to report.
+    /// Sweeps up to `batches` batches inside a transaction that does other work too. If sweeping
+    /// meets damage, only the sweeping is rolled back. The error is dropped, and is reported to
+    /// whoever reads the damaged data.
     pub(crate) fn sweep_apart(&mut self, batches: u64) {
         let (savepoint, own) = (self.pages.savepoint(), std::mem::take(&mut self.write_set));
         let swept = (0..batches).map(|_| self.sweep_batch()).find(|more| !matches!(more, Ok(true)));
@@ -42,7 +43,7 @@ impl Editor {
         }
     }
 
-    /// Frees a batch of cleared names and one of expired names, and says whether there were any.
+    /// Frees one batch of cleared names and one of expired names. Returns whether there were any.
     fn sweep_batch(&mut self) -> Result<bool> {
         let had_garbage = self.free_garbage()?;
         Ok(self.free_expired()? || had_garbage)

@@ -15,7 +15,7 @@ use crate::model::range::End;
 
 pub(crate) type TreeEntry<'a> = Entry<'a, SpaceView<'a>>;
 
-/// What a collection yields for an entry of its tree.
+/// Converts a tree entry to the item that a collection yields.
 pub(crate) trait FromTreeEntry: Lent {
     fn from_tree_entry<'a>(entry: &TreeEntry<'a>) -> Result<Self::At<'a>>;
 }
@@ -27,6 +27,7 @@ impl FromTreeEntry for Pair {
     }
 }
 
+/// A walk over a range of a tree, from either end.
 #[derive(Debug)]
 pub(crate) struct TreeWalk<L> {
     space: SpaceId,
@@ -54,7 +55,7 @@ impl<L: FromTreeEntry> Walk for TreeWalk<L> {
 }
 
 impl End {
-    /// Takes from this end of a range of `tree`.
+    /// Takes the next entry from this end of `range`, which is a cursor over `tree`.
     #[inline]
     pub(crate) fn step<'a>(
         self,
@@ -68,7 +69,8 @@ impl End {
     }
 }
 
-/// Turns each entry of `tree` into a part of a copy. After a damaged entry it goes on with the next.
+/// Turns each entry of `tree` into a part of a copy. A damaged entry yields an error, and the
+/// iterator continues with the next entry.
 pub(super) fn tree_parts<'a>(
     tree: Tree<'a>,
     part: impl Fn(TreeEntry<'a>) -> Result<Part<'a>> + 'a,

@@ -17,20 +17,21 @@ use crate::model::time::Moment;
 pub(crate) type Hashed<'a> = HashMapRef<'a, SpaceView<'a>>;
 pub(crate) type Tree<'a> = BytesTreeRef<'a, SpaceView<'a>>;
 
+/// Where a view reads its pages from.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Pages<'a> {
     Snapshot(&'a kist_pager::Snapshot),
     Transaction(&'a Editor),
 }
 
-/// One state of the database, and the moment by which its deadlines are judged.
+/// One state of the database for reading, and the time against which its deadlines are checked.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct View<'a> {
     pub(crate) pages: Pages<'a>,
     pub(crate) now: Moment,
 }
 
-/// One collection in a view.
+/// One collection in a view: the body of its record, and the view that has its spaces.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Contents<'a> {
     pub(crate) view: View<'a>,
@@ -56,7 +57,8 @@ impl<'a> View<'a> {
         Ok(BytesTreeRef::open(self.space(id)?)?)
     }
 
-    /// The tree in a space that is emptied when its last entry goes.
+    /// Opens a tree whose space is emptied when its last entry is removed. Returns `None` if there
+    /// is no space, or the space is empty.
     pub(crate) fn tree_if_any(self, id: Option<SpaceId>) -> Result<Option<Tree<'a>>> {
         let space = id.map(|id| self.space(id)).transpose()?.filter(|space| !space.is_empty());
         Ok(space.map(BytesTreeRef::open).transpose()?)
@@ -78,7 +80,7 @@ impl<'a> View<'a> {
         self.names(name.keyspace)?.map_or(Ok(None), |names| Ok(names.get(&name.bytes)?))
     }
 
-    /// Reads from the record of `name`, if it is present.
+    /// Calls `read` with the record of `name`, unless the name is absent or has expired.
     #[inline]
     pub(crate) fn with_record<T>(
         self,
@@ -90,7 +92,11 @@ impl<'a> View<'a> {
         record.is_live(self.now).then(|| read(record)).transpose()
     }
 
-    /// Reads from the collection of `target`, which may be absent but not of another type.
+    /// Calls `read` with the collection of `target`, and fails if the name holds another type. An
+    /// absent or expired collection has the body `Body::Absent`.
+    ///
+    /// The result borrows from the view where it can. If the record itself had to be copied out of
+    /// its pages, the result is copied too.
     #[inline]
     pub(crate) fn lend<L: Lent>(
         self,
@@ -115,7 +121,7 @@ impl<'a> View<'a> {
 }
 
 impl Target {
-    /// Refuses a name that holds another type than it is opened as.
+    /// Fails with `WrongType` unless `holds`, the stored type, is the type that the caller expects.
     #[inline]
     pub(crate) fn check(&self, holds: &Type<'_>) -> Result<()> {
         let Self { name, opened_as } = self;

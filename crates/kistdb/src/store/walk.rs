@@ -1,4 +1,7 @@
-//! Walks over a collection that borrow nothing, so that an iterator can own one beside its snapshot.
+//! Walks, which are cursors over a collection that do not borrow the database.
+//!
+//! A walk holds only a position, and is given the view again at each step. An iterator can
+//! therefore own both a snapshot and a walk over it, without being self-referential.
 
 use std::collections::VecDeque;
 use std::marker::PhantomData;
@@ -8,17 +11,18 @@ use crate::model::error::Result;
 use crate::model::lent::Lent;
 use crate::model::range::End;
 
-/// A place in a large collection. Each step must be given the view that the walk was made in.
+/// A position in a large collection. Each step must be given the view that the walk was made in.
 pub(crate) trait Walk: Send + 'static {
     type Item: Lent;
 
-    /// The next item from `end`. A collection without order is only walked from the front.
+    /// Takes the next item from `end`. An unordered collection is only walked from the front.
     fn step<'a>(&mut self, view: View<'a>, end: End) -> Result<Option<Item<'a, Self>>>;
 }
 
 pub(crate) type Item<'a, W> = <<W as Walk>::Item as Lent>::At<'a>;
 
-/// The items that are left. Those of a small collection are taken out at once.
+/// The remaining items of an iteration. A small collection's items are all extracted at the start
+/// (`One` or `Few`), and a large collection is walked step by step (`Many`).
 pub(crate) enum Run<'a, W: Walk> {
     One(Option<Item<'a, W>>),
     Few(VecDeque<Item<'a, W>>),
@@ -41,6 +45,7 @@ impl<'a, W: Walk> Run<'a, W> {
     }
 }
 
+/// Stands for a `Run` of any lifetime, so that a read can return one.
 pub(crate) struct RunOf<W>(PhantomData<W>);
 
 impl<W: Walk> Lent for RunOf<W> {

@@ -4,19 +4,23 @@ use smallvec::SmallVec;
 
 use super::write_set::{KeySet, MAX_KEYS};
 
-/// Most transactions are small and nobody asks what they changed, so the first keys are only
-/// listed, with their repeats. They are told apart once that matters for a limit.
+/// A set of keys that is cheap to add to.
+///
+/// Most transactions are small, and their write sets are never examined. So the first keys are only
+/// appended to a vector, duplicates included. They move to a hash table, which removes the
+/// duplicates, when there are many of them or a key is longer than 32 bytes. Only from then on does
+/// the exact count matter for the limits.
 #[derive(Debug, Default)]
 pub(crate) struct KeyLog {
     listed: Vec<SmallVec<[u8; 32]>>,
-    /// Boxed, as a write set has room for many of these and most stay empty.
+    /// The hash table is boxed, because a write set has room for many logs and most never need one.
     distinct: Option<Box<KeySet>>,
 }
 
 impl KeyLog {
     const MAX_LISTED: usize = 2048;
 
-    /// Says whether `key` takes more memory.
+    /// Adds `key`, and returns whether the log grew.
     #[inline]
     pub(crate) fn add(&mut self, key: &[u8]) -> bool {
         let key = SmallVec::from_slice(key);
@@ -42,7 +46,7 @@ impl KeyLog {
         self.distinct.is_some()
     }
 
-    /// Each key at least once.
+    /// Yields each key at least once, in no particular order.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> {
         let distinct = self.distinct.iter().flat_map(|distinct| distinct.keys());
         self.listed.iter().chain(distinct).map(|key| &key[..])

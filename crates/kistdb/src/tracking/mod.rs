@@ -5,7 +5,8 @@
 //! transaction also keeps a [read set](read_set).
 //!
 //! Both sets have a limit on their memory. As they reach it they become coarser, from keys to whole
-//! collections to whole keyspaces. A coarser set can cause a needless conflict, but never hides one.
+//! collections to whole keyspaces. A coarser set can cause a needless conflict, but never hides
+//! one.
 //!
 //! This floor only holds the sets. It knows neither how data is stored nor which transactions
 //! overlap.
@@ -14,6 +15,6 @@ pub(crate) mod key_log;
 pub(crate) mod read_set;
 pub(crate) mod write_set;
 
-/// The hash is seeded at random, but is not cryptographic. The limits on the size of these tables
-/// bound what colliding keys could cost.
+/// The hash table of the read and write sets. Its hash is seeded at random, but is not
+/// cryptographic. The size limits of the sets bound what colliding keys could cost.
 pub(crate) type Dict<K, V> = rehash_dict::Dict<K, V, foldhash::fast::RandomState>;

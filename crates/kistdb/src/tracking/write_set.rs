@@ -1,4 +1,9 @@
-//! What a transaction has changed: by key while that is little, and coarser as it grows.
+//! The write set: which collections and keys a transaction has changed.
+//!
+//! For each collection, the set holds the changed keys, the changed *places* (positions in a second
+//! sort order, see `NameChanges`), and `Marks` for the changes that no key describes. It holds no
+//! values. To bound its memory, a large set records whole collections instead of keys, and then
+//! whole keyspaces instead of collections.
 
 use std::collections::BTreeSet;
 
@@ -8,15 +13,18 @@ use super::Dict;
 use super::key_log::KeyLog;
 use crate::model::name::{KeyspaceId, Name};
 
-/// Past this many keys of one collection, all of it counts.
+/// The most keys that a read or write set tracks for one collection. Beyond that, the whole
+/// collection counts as read or changed.
 pub(crate) const MAX_KEYS: usize = 10_000;
-/// Past this much memory, a further key stands for its collection and a name for its keyspace.
+/// The memory limit of a read or write set. Beyond it, a new key is recorded as its whole
+/// collection, and a new name as its whole keyspace.
 pub(super) const MAX_SET_BYTES: usize = 8 << 20;
-/// What a table spends on a key and on a name, beside their bytes.
+/// The estimated hash table overhead of one key and of one name, not counting their own bytes.
 pub(super) const KEY_BYTES: usize = 72;
 pub(super) const NAME_BYTES: usize = 256;
 
-/// What the smallest table of names takes, with the write set around it, and the smallest of keys.
+/// The memory of a write set with the smallest hash table of names, and that of the smallest hash
+/// table of keys.
 const EMPTY_SET_BYTES: usize = 2400;
 const KEY_TABLE_BYTES: usize = 1200;
 
@@ -26,17 +34,21 @@ bitflags::bitflags! {
     /// Changes to a collection that no key describes.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub(crate) struct Marks: u8 {
-        /// Anything about it.
+        /// Anything about the collection may have changed.
         const WHOLE = 1;
-        /// Whether it is present, or its deadline.
+        /// The collection was created or deleted, or its deadline changed.
         const RECORD = 1 << 1;
+        /// The number of elements changed.
         const LENGTH = 1 << 2;
-        /// A value's bytes, or a list's elements in any other way than by a push.
+        /// A value's bytes changed, or a list's elements changed other than by a push.
         const CONTENTS = 1 << 3;
+        /// An element was pushed onto the front of a list.
         const PUSH_FRONT = 1 << 4;
-        /// Also the row number that an insert took.
+        /// An element was pushed onto the back of a list, or an insert took the next row number of
+        /// a table without a primary key.
         const PUSH_BACK = 1 << 5;
-        /// It was freed after its deadline, which is no change to whoever saw it as absent.
+        /// The collection was freed after its deadline. That is no change for a transaction that
+        /// already saw it as absent.
         const EXPIRED = 1 << 6;
     }
 }
@@ -48,11 +60,14 @@ impl Marks {
     }
 }
 
+/// What a transaction has changed in one collection.
 #[derive(Debug, Default)]
 pub(crate) struct NameChanges {
     pub(crate) marks: Marks,
     pub(crate) keys: KeyLog,
-    /// Positions in a second order: a sorted set's by score, or a table's by an index.
+    /// The changed positions in the collection's second sort order, which range reads are checked
+    /// against. In a sorted set, a place is a score followed by the member. In a table, it is the
+    /// number of an index followed by the indexed value.
     pub(crate) places: KeyLog,
 }
 
@@ -61,16 +76,17 @@ pub(crate) struct WriteSet {
     pub(crate) names: Dict<Name, NameChanges>,
     /// Keyspaces in which anything may have changed.
     pub(crate) keyspaces: BTreeSet<KeyspaceId>,
-    /// What the names and keys take, as their limit counts them.
+    /// The estimated memory of the names and keys, which is compared with `MAX_SET_BYTES`.
     bytes: usize,
-    /// The part of that which is the names' and keys' own bytes.
+    /// The part of `bytes` that is the names and keys themselves, without overhead.
     own_bytes: usize,
-    /// How many of the logs of keys have a table.
+    /// How many of the key logs have allocated a hash table.
     key_tables: usize,
 }
 
 impl WriteSet {
-    /// About the most memory that it takes. Tables and lists can be half empty.
+    /// An estimate of the most memory that the set takes. The overhead counts twice, because hash
+    /// tables and vectors can be half empty.
     pub(crate) fn memory(&self) -> usize {
         EMPTY_SET_BYTES + self.key_tables * KEY_TABLE_BYTES + 2 * self.bytes - self.own_bytes
     }
@@ -94,7 +110,8 @@ impl WriteSet {
         self.keyspaces.insert(keyspace);
     }
 
-    /// Whether changes to `name` are still told apart by key.
+    /// Whether changes to `name` are still tracked by key, rather than for the whole collection or
+    /// keyspace.
     #[inline]
     pub(crate) fn tells_keys(&self, name: &Name) -> bool {
         !self.keyspaces.contains(&name.keyspace)
@@ -115,6 +132,8 @@ impl WriteSet {
         }
     }
 
+    /// Adds `key` to the log that `pick` chooses. If a limit is reached, it marks the whole
+    /// collection as changed instead.
     #[inline]
     fn add_to(
         &mut self,
@@ -140,7 +159,8 @@ impl WriteSet {
         self.key_tables += usize::from(has_new_table);
     }
 
-    /// Marks `name`. Unless it has changed whole, `refine` adds to it, and says how many bytes.
+    /// Adds `marks` to the entry of `name`. Unless the whole collection is then marked as changed,
+    /// it calls `refine`, which adds detail to the entry and returns how many bytes that took.
     #[inline]
     fn with_name(
         &mut self,

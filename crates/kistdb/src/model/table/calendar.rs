@@ -1,4 +1,5 @@
-//! Dates and timestamps, as counts from 1970 that any calendar library converts from.
+//! Dates and timestamps. Each is a plain count from the Unix epoch, which any calendar library can
+//! convert.
 
 use std::fmt;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -39,7 +40,7 @@ impl Timestamp {
     }
 }
 
-/// Saturates some 292,000 years from 1970.
+/// A time that is more than about 292,000 years from 1970 is clamped to that limit.
 impl From<SystemTime> for Timestamp {
     fn from(time: SystemTime) -> Self {
         let micros =
@@ -53,7 +54,8 @@ impl From<SystemTime> for Timestamp {
 
 impl fmt::Display for Date {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Counted from 1 March 2000, every cycle of 400, 100, 4 or 1 years ends with its leap day.
+        // When days are counted from 1 March 2000, every cycle of 400, 100, 4 or 1 years has its
+        // leap day, if any, at the very end.
         let since = i64::from(self.0) - 11_017;
         let (mut year, mut day) =
             (2000 + 400 * since.div_euclid(146_097), since.rem_euclid(146_097));
@@ -83,7 +85,8 @@ impl fmt::Display for Timestamp {
     }
 }
 
-/// Each is serialised as its number, under a name that tells a table what it is.
+/// Serialises each type as its number, wrapped in a newtype whose name lets a table recognise a
+/// date or a timestamp.
 macro_rules! as_number {
     ($($type:ident),*) => {$(
         impl $type {

@@ -9,7 +9,7 @@ use serde::{Serialize, Serializer};
 use super::calendar::{Date, Timestamp};
 use crate::model::error::{Error, Quoted};
 
-/// What a column holds. It is shown, and parsed, in lower case: `int32`.
+/// The type of a column. It is displayed in lower case, as in `int32`, and parsed in any case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the names say it")]
@@ -28,7 +28,8 @@ pub enum ColumnType {
 }
 
 impl ColumnType {
-    /// Each at its stored number, with its name.
+    /// Every type with its name. A type's position here is the number that a stored schema has for
+    /// it.
     pub(crate) const ALL: [(Self, &str); 11] = [
         (Self::Bool, "bool"),
         (Self::Int8, "int8"),
@@ -66,11 +67,16 @@ impl FromStr for ColumnType {
     }
 }
 
-/// One value of a row. What is read has the type of its column.
+/// One value of a row. A cell that is read from a table has the type of its column.
 ///
-/// What is written or compared is converted to that: an integer to any number that holds it exactly,
-/// or to a date or a timestamp as its count; a float to the nearest of the other width; text to
-/// bytes. NaN is refused.
+/// A cell that is written to a column, or compared with one, is converted to the column's type:
+///
+/// - An integer converts to any numeric type that holds it exactly. It also converts to a date or a
+///   timestamp, as a count of days or microseconds.
+/// - A float converts to the nearest float of the other width.
+/// - Text converts to bytes.
+///
+/// NaN is refused.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the names say it")]
@@ -91,12 +97,12 @@ pub enum Cell<'a> {
 }
 
 impl<'a> Cell<'a> {
-    /// Whether it is [`Null`](Self::Null).
+    /// Whether the cell is [`Null`](Self::Null).
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
 
-    /// An integer of any width.
+    /// The value, if the cell is an integer of any width.
     pub fn as_i64(&self) -> Option<i64> {
         match *self {
             Self::Int8(integer) => Some(integer.into()),
@@ -107,7 +113,7 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// A float of either width.
+    /// The value, if the cell is a float of either width.
     pub fn as_f64(&self) -> Option<f64> {
         match *self {
             Self::Float32(float) => Some(float.into()),
@@ -116,17 +122,17 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// Text.
+    /// The value, if the cell is text.
     pub fn as_str(&self) -> Option<&str> {
         if let Self::Text(text) = self { Some(text) } else { None }
     }
 
-    /// Bytes, or those of text.
+    /// The bytes, if the cell is bytes or text.
     pub fn as_bytes(&self) -> Option<&[u8]> {
         if let Self::Bytes(bytes) = self { Some(bytes) } else { self.as_str().map(str::as_bytes) }
     }
 
-    /// The same value, borrowing nothing.
+    /// Copies any borrowed text or bytes, so that the cell borrows nothing.
     pub fn into_owned(self) -> Cell<'static> {
         match self {
             Self::Text(text) => Cell::Text(text.into_owned().into()),
@@ -135,7 +141,7 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// A copy of anything but a string.
+    /// Copies a cell of fixed width. Text and bytes become null, so callers handle those first.
     #[inline]
     fn scalar(&self) -> Cell<'static> {
         match *self {
@@ -152,7 +158,8 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// The same value as a cell of type `to`, if it is one that this holds.
+    /// Converts the cell to type `to` by the rules on [`Cell`]. Returns `None` for null, and for a
+    /// value that the type cannot hold.
     #[inline]
     pub(crate) fn convert(&'a self, to: ColumnType) -> Option<Self> {
         let (integer, float) = (self.as_i64(), self.as_f64().filter(|float| !float.is_nan()));
@@ -183,7 +190,7 @@ impl<'a> Cell<'a> {
     }
 }
 
-/// For messages: strings are quoted, and cut short if they are long.
+/// The form is meant for messages: strings are quoted, and truncated if they are long.
 impl fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

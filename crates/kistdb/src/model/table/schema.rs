@@ -1,4 +1,4 @@
-//! What a table is made of.
+//! The schema of a table: its columns, its primary key and its indexes.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -10,36 +10,36 @@ use crate::model::error::{Error, ErrorKind, Result};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Column {
-    /// Its name, which is compared exactly.
+    /// The name of the column, which is case-sensitive.
     pub name: String,
-    /// What it holds.
+    /// The type of the column's values.
     pub column_type: ColumnType,
-    /// Whether it can also hold [`Cell::Null`].
+    /// Whether the column can also hold [`Cell::Null`].
     pub nullable: bool,
-    /// How many decimals its numbers are written with as text, such as 2 for prices. It is a note
-    /// for whoever shows them, and changes no value.
+    /// How many decimal places to show when the column's numbers are written as text, such as 2 for
+    /// prices. It is only a hint for programs that display them, and changes no value.
     pub decimals: Option<u8>,
 }
 
 impl Column {
-    /// A column that every row has a value for.
+    /// A column that is not nullable, so every row must have a value for it.
     pub fn new(name: impl Into<String>, column_type: ColumnType) -> Self {
         Self { name: name.into(), column_type, nullable: false, decimals: None }
     }
 
-    /// The same column, with null allowed.
+    /// Allows null in the column.
     #[must_use]
     pub fn nullable(self) -> Self {
         Self { nullable: true, ..self }
     }
 
-    /// The same column, with a note of its [decimals](Self::decimals).
+    /// Sets the number of [decimal places](Self::decimals) to display.
     #[must_use]
     pub fn with_decimals(self, decimals: u8) -> Self {
         Self { decimals: Some(decimals), ..self }
     }
 
-    /// `cell` as this column stores it.
+    /// Converts `cell` to the column's type, or fails if the column cannot hold it.
     #[inline]
     pub(crate) fn fit<'a>(&self, cell: &'a Cell<'a>) -> Result<Cell<'a>> {
         let fitted = cell.convert(self.column_type);
@@ -48,6 +48,7 @@ impl Column {
             .ok_or_else(|| self.refusal(cell))
     }
 
+    /// The error for a value that the column cannot hold.
     #[cold]
     pub(crate) fn refusal(&self, value: impl fmt::Display) -> Error {
         let Self { name, column_type, .. } = self;
@@ -55,16 +56,16 @@ impl Column {
     }
 }
 
-/// An index on one column, whose type picks the layout.
+/// An index on one column. The column's type determines how the index is stored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Index {
     /// The column's name.
     pub column: String,
-    /// Whether a value can be in one row only. Any number of rows can be null.
+    /// Whether each value may occur in only one row. Any number of rows can still be null.
     pub unique: bool,
-    /// Whether text or bytes are kept in order, for ranges, prefixes and sorting. If not they are
-    /// hashed, and serve only `=`. Every other type is in order anyway.
+    /// Whether an index of text or bytes is kept sorted, which serves ranges, prefixes and sorting.
+    /// Otherwise it is hashed, and serves only `=`. Indexes of all other types are always sorted.
     pub ordered: bool,
 }
 
@@ -74,23 +75,24 @@ impl Index {
         Self { column: column.into(), unique: false, ordered: false }
     }
 
-    /// The same index, refusing a second row with the same value.
+    /// Makes the index refuse a second row with the same value.
     #[must_use]
     pub fn unique(self) -> Self {
         Self { unique: true, ..self }
     }
 
-    /// The same index, keeping text or bytes in order.
+    /// Makes the index keep text or bytes sorted, instead of hashing them.
     #[must_use]
     pub fn ordered(self) -> Self {
         Self { ordered: true, ..self }
     }
 }
 
-/// The columns, the primary key and the indexes of a table. It is checked when a table is given it.
+/// The columns, the primary key and the indexes of a table. A schema is validated when it is given
+/// to a table, not while it is being built.
 ///
-/// A table has 1 to 4,096 columns, with distinct names of 1 to 1,024 bytes; up to 16 of them, none
-/// nullable, in its key; and up to 64 indexes, each on a column of its own.
+/// A table has 1 to 4,096 columns, with distinct names of 1 to 1,024 bytes. Its primary key has up
+/// to 16 columns, none of them nullable. It has up to 64 indexes, and at most one on each column.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schema {
     pub(crate) columns: Vec<Column>,
@@ -109,14 +111,15 @@ impl Schema {
         Self { columns: columns.into_iter().collect(), key: Vec::new(), indexes: Vec::new() }
     }
 
-    /// The same schema, with these columns as its primary key. The key is in order, and so is an
-    /// index of its first column, and of each later one where those before it are fixed.
+    /// Makes these columns the primary key. Keys are kept sorted, so the key also serves as an
+    /// index on its first column, and on each later column when a query fixes all the columns
+    /// before it.
     #[must_use]
     pub fn with_key(self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
         Self { key: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// The same schema, with one more index.
+    /// Adds an index.
     #[must_use]
     pub fn with_index(mut self, index: Index) -> Self {
         self.indexes.push(index);
@@ -128,7 +131,7 @@ impl Schema {
         &self.columns
     }
 
-    /// The names of the key's columns. Empty if the key is the row number.
+    /// The names of the primary key's columns. The list is empty if the key is the row number.
     pub fn key(&self) -> &[String] {
         &self.key
     }
@@ -138,10 +141,10 @@ impl Schema {
         &self.indexes
     }
 
-    /// Where `column` is among the columns.
+    /// The position of `column` among the columns, counted from 0.
     ///
     /// # Errors
-    /// [`NotFound`](ErrorKind::NotFound), listing those that exist.
+    /// [`NotFound`](ErrorKind::NotFound) if there is no such column. The message lists the columns.
     pub fn position(&self, column: &str) -> Result<usize> {
         self.columns.iter().position(|known| known.name == column).ok_or_else(|| {
             let known = Listed(self.columns.iter().map(|column| &column.name));
@@ -152,7 +155,7 @@ impl Schema {
         })
     }
 
-    /// Refuses a schema that breaks a rule.
+    /// Fails if the schema breaks one of the rules that are listed on [`Schema`].
     pub(crate) fn validate(&self) -> Result<()> {
         let longest_name = self.columns.iter().map(|column| column.name.len()).max().unwrap_or(0);
         for (what, count, limit) in [
@@ -189,7 +192,7 @@ fn once_each<'a>(mut names: impl Iterator<Item = &'a String>, complaint: &str) -
     twice.map_or(Ok(()), |name| Err(Error::invalid(format_args!("column {name:?} {complaint}"))))
 }
 
-/// Names in quotes for a message, up to a hundred.
+/// Displays up to a hundred names in quotes, for an error message.
 pub(crate) struct Listed<I>(pub(crate) I);
 
 impl<I: Iterator<Item: fmt::Debug> + Clone> fmt::Display for Listed<I> {

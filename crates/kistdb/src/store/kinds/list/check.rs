@@ -1,4 +1,5 @@
-//! The structure check of a large list.
+//! The integrity check of a large list. The counts in the directory must add up, every page must be
+//! either linked or free exactly once, and every long element must belong to exactly one cell.
 
 use std::collections::HashSet;
 
@@ -36,6 +37,7 @@ impl LargeRef<'_> {
         Ok(())
     }
 
+    /// Marks `page` as seen, and fails if it was seen before or is out of bounds.
     fn claim(&self, page: PageIndex, seen: &mut Seen) -> Result<()> {
         if page.start().get() < self.pages.len() && seen.pages.insert(page) {
             return Ok(());
@@ -43,7 +45,8 @@ impl LargeRef<'_> {
         Err(damaged(page.start(), "a page of the list that is used once"))
     }
 
-    /// Checks all that is under a node, or at level 0 a segment.
+    /// Checks the subtree at `page`, which should hold `count` elements. At level 0, the page is a
+    /// segment.
     fn check_page(&self, page: PageIndex, level: u16, count: u64, seen: &mut Seen) -> Result<()> {
         self.claim(page, seen)?;
         let links = if level == 0 { &[] } else { self.node(page, level)? };

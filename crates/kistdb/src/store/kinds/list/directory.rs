@@ -1,7 +1,9 @@
-//! Editing the directory of a large list, and its supply of pages.
+//! Editing the directory of a large list, and allocating and freeing the list's pages.
 //!
-//! A full node splits in half and an empty one goes. Nodes are not merged: they are a small share
-//! of the pages, and a root with one link hands over to its child, so the height follows the length.
+//! The directory is a counted B-tree, which the `layout` module describes. A full node splits in
+//! half, and an empty node is freed. Nodes are never merged, because they are a small share of the
+//! pages. A root with only one child node is replaced by that child, so the tree gets lower as the
+//! list shrinks.
 
 use std::mem::offset_of;
 
@@ -23,7 +25,7 @@ impl LargeList<'_> {
         Ok(self.editor.pages.space_mut(self.ids.pages)?)
     }
 
-    /// A page of zeros.
+    /// Allocates a page of zeros, from the stack of free pages or else by growing the space.
     pub(super) fn take_page(&mut self) -> Result<PageIndex> {
         let free = self.editor.pages.space(self.ids.free)?;
         if let Some(top) = free.len().checked_sub(INDEX_BYTES) {
@@ -70,7 +72,8 @@ impl LargeList<'_> {
         self.add_to_counts(&path.steps, path.len, count.wrapping_sub(path.extent.count))
     }
 
-    /// Adds `change`, which wraps to subtract, to the links of `steps` and to the list's length.
+    /// Adds `change` to the count of each link in `steps`, and to the list's length `len`. The
+    /// addition wraps, so `change` can stand for a negative number.
     fn add_to_counts(&mut self, steps: &[Step], len: u64, change: u64) -> Result<()> {
         let mut pages = self.pages()?;
         for Step { node, index, link } in steps {
@@ -81,7 +84,8 @@ impl LargeList<'_> {
         Ok(pages.write_as(at, &U64::new(len.wrapping_add(change)))?)
     }
 
-    /// Puts `links` in the place of the link to the segment of `path`. Some element must remain.
+    /// Replaces the link to the segment of `path` with `links`, splitting or freeing the nodes
+    /// above it as needed. The list must not become empty.
     pub(super) fn relink(&mut self, path: &Path, links: &[Link]) -> Result<()> {
         let change = total(links).wrapping_sub(path.extent.count);
         let mut links = links.to_vec();
@@ -109,7 +113,8 @@ impl LargeList<'_> {
         Ok(())
     }
 
-    /// Replaces the link of `step`, which has `later` more after it, in a node with room.
+    /// Replaces the link of `step` with `links`, in a node that has room for them. `later` is the
+    /// number of links after the replaced one.
     fn splice_in_place(&mut self, step: Step, links: &[Link], later: usize) -> Result<()> {
         let (Step { node, index, .. }, mut pages) = (step, self.pages()?);
         let later_bytes = (later * size_of::<Link>()) as u64;
@@ -122,7 +127,7 @@ impl LargeList<'_> {
         Ok(pages.write_as(node.start(), &U16::new((index + links.len() + later) as u16))?)
     }
 
-    /// While the root has one link to a node, makes that node the root.
+    /// Replaces the root with its child, for as long as its only link leads to another node.
     fn lower_root(&mut self) -> Result<()> {
         loop {
             let list = self.view()?;

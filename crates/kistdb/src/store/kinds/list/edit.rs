@@ -122,7 +122,9 @@ fn set(editor: &mut Editor, slot: &Slot<'_>, position: u64, element: &[u8]) -> R
     Ok(())
 }
 
-/// Makes `change` if the list can stay small. If not, returns it as a large list, still unchanged.
+/// Applies `change`, which adds the element `added`, and returns `None` if the list can stay a
+/// ziplist. Otherwise it returns the list in its large form, converting it if necessary, and the
+/// caller must make the change there.
 fn change_small<'e>(
     editor: &'e mut Editor,
     slot: &Slot<'_>,
@@ -149,7 +151,8 @@ fn pop(editor: &mut Editor, slot: &Slot<'_>, end: End) -> Result<u64> {
     position.map_or(Ok(0), |position| remove(editor, slot, position..position + 1))
 }
 
-/// Removes those of `positions` that the list has, and returns how many.
+/// Removes the elements at `positions`, clamped to the list's length, and returns how many it
+/// removed.
 fn remove(editor: &mut Editor, slot: &Slot<'_>, positions: Range<u64>) -> Result<u64> {
     let len = len(editor, slot)?;
     let positions = clamp(positions, len);

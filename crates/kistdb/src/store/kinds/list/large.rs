@@ -1,4 +1,4 @@
-//! Reading a large list.
+//! Reading a large list. The `layout` module describes its directory, segments and cells.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -27,7 +27,7 @@ pub(crate) struct LargeRef<'a> {
     pub(super) root: NodeHead,
 }
 
-/// A segment, and which elements of the list it holds.
+/// A segment's page, and the range of list positions that the segment holds.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Extent {
     pub(super) page: PageIndex,
@@ -40,14 +40,14 @@ impl Extent {
         self.start + self.count
     }
 
-    /// Those of `positions` that are here, counted from the start of the segment.
+    /// The part of `positions` that lies in this segment, as indices into the segment.
     pub(super) fn share(self, positions: &Range<u64>) -> Range<usize> {
         let local = |position: u64| (position.clamp(self.start, self.end()) - self.start) as usize;
         local(positions.start)..local(positions.end)
     }
 }
 
-/// A link that was followed.
+/// One step down the directory: a node, and the link that was followed from it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Step {
     pub(super) node: PageIndex,
@@ -55,7 +55,7 @@ pub(super) struct Step {
     pub(super) link: Link,
 }
 
-/// The way from the root to a segment.
+/// The path from the root of the directory to a segment.
 #[derive(Debug)]
 pub(super) struct Path {
     pub(super) steps: SmallVec<[Step; 4]>,
@@ -83,7 +83,8 @@ impl<'a> LargeRef<'a> {
         self.root.len.get()
     }
 
-    /// The links of a node, whose level must be `level`. That keeps any descent finite.
+    /// The links of a node. Checking that its level is `level` keeps a descent finite, even if
+    /// damaged links form a cycle.
     #[inline]
     pub(super) fn node(&self, page: PageIndex, level: u16) -> Result<&'a [Link]> {
         NodeHead::ref_from_prefix(self.pages.page(page.start())?)
@@ -105,7 +106,7 @@ impl<'a> LargeRef<'a> {
         Err(damaged(extent.page.start(), "a segment with as many elements as its link counts"))
     }
 
-    /// Finds the segment of `position`, which is below the length.
+    /// Finds the segment that holds `position`, which must be below the list's length.
     pub(super) fn locate(&self, position: u64) -> Result<Path> {
         let mut extent = Extent { page: PageIndex::ROOT, start: 0, count: self.len() };
         let mut steps = SmallVec::new();
@@ -129,12 +130,14 @@ impl<'a> LargeRef<'a> {
         }
     }
 
+    /// Reads the long element that `cell` refers to.
     pub(super) fn long(&self, cell: LongCell) -> Result<Cow<'a, [u8]>> {
         let element = self.view.tree(self.ids.long)?.get(cell.id.as_bytes())?;
         let whole = element.filter(|element| element.len() == cell.len.get() as usize);
         whole.ok_or_else(|| Error::corrupt("the long element that a cell names"))
     }
 
+    /// The position in `left` that holds `value` and is nearest to `end`.
     pub(super) fn find(&self, value: &[u8], mut left: Range<u64>, end: End) -> Result<Option<u64>> {
         let short = (value.len() <= SHORT_BYTES).then(|| [&[SHORT], value].concat());
         while let Some(position) = end.take(&mut left.clone()) {
@@ -185,7 +188,8 @@ pub(super) fn cell<'a>(segment: &Segment<'a>, index: usize) -> Result<Cell<'a>> 
     }
 }
 
-/// The link that holds element `offset` of a node's `count`, and the elements before that link.
+/// Finds the link that leads to element `offset`, in a node with `count` elements under it. Returns
+/// the link's index and the number of elements before it, or `None` if the counts do not add up.
 /// Counting from the nearer end makes both ends of a list cost O(1) at each level.
 #[inline]
 fn route(links: &[Link], offset: u64, count: u64) -> Option<(usize, u64)> {
@@ -214,7 +218,8 @@ fn route(links: &[Link], offset: u64, count: u64) -> Option<(usize, u64)> {
 pub(crate) struct ListWalk {
     ids: ListSpaces,
     positions: Range<u64>,
-    /// The segment that each end is in.
+    /// The segment that was last read from the front and from the back, which saves a descent of
+    /// the directory for each element.
     last_read: [Option<Extent>; 2],
 }
 

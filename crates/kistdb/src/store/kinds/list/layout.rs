@@ -1,11 +1,14 @@
 //! The layout of a large list, in three spaces.
 //!
-//! The first is an array of pages. Page 0 is the root of a directory, whose nodes count the elements
-//! under each link. A node of level 1 links to segments: pages that each hold an `fmt-list` of
-//! cells. A cell is [`SHORT`] and an element, or a [`LongCell`].
+//! The first space is an array of pages that form a counted B-tree. Its inner nodes are the
+//! *directory*, with the root at page 0. Each link of a node counts the elements under it, so a
+//! position is found in O(log n). The nodes of level 1 link to the leaves, called *segments*. A
+//! segment is one page that holds an `fmt-list` of *cells*, one for each element. A cell is either
+//! the byte [`SHORT`] followed by the element, or a [`LongCell`] that refers to a long element.
 //!
-//! The second is an ordered tree of the long elements, by their big-endian id. The third is a stack
-//! of the numbers of free pages. Each of these two is empty while it has nothing to hold.
+//! The second space is an ordered tree of the long elements, keyed by their big-endian ids. The
+//! third is a stack of the numbers of free pages. Each of these two spaces is empty while it has
+//! nothing to hold.
 
 use fmt_space::{Offset, PAGE_BYTES};
 use kist_pager::SpaceId;
@@ -18,7 +21,8 @@ pub(crate) const SHORT: u8 = 0;
 pub(crate) const LONG: u8 = 1;
 
 pub(crate) const NODE_LINKS: usize = (PAGE_BYTES - size_of::<NodeHead>()) / size_of::<Link>();
-/// A level is added only when the one below has split its nodes, so no list comes near this.
+/// The highest level that a root may have. A level is added only when the root splits, so no real
+/// list comes near this.
 pub(crate) const MAX_LEVEL: u16 = 16;
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +38,7 @@ impl From<[SpaceId; 3]> for ListSpaces {
     }
 }
 
+/// The number of a page within the list's first space.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, Hash, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
 )]
@@ -48,20 +53,21 @@ impl PageIndex {
         Offset::new(u64::from(self.0.get()) * PAGE_BYTES as u64)
     }
 
-    /// Where link `index` of this node is.
+    /// The offset of link `index` of the node in this page.
     #[inline]
     pub(super) fn link_at(self, index: usize) -> Offset {
         self.start() + (size_of::<NodeHead>() + index * size_of::<Link>()) as u64
     }
 }
 
+/// The header of a directory node.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub(crate) struct NodeHead {
     /// How many links follow.
     pub(crate) links: U16,
     pub(crate) level: U16,
-    /// In the root, the length of the list. Elsewhere 0.
+    /// The length of the list if this node is the root, and otherwise 0.
     pub(crate) len: U64,
 }
 
@@ -69,14 +75,15 @@ pub(crate) struct NodeHead {
 #[repr(C)]
 pub(crate) struct Link {
     pub(crate) page: PageIndex,
-    /// The elements under that page; never 0.
+    /// The number of elements under `page`, which is never 0.
     pub(crate) count: U64,
 }
 
+/// The cell of an element that is too long for a segment, and lies in the tree of long elements.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub(crate) struct LongCell {
-    /// [`LONG`].
+    /// Always [`LONG`].
     pub(crate) tag: u8,
     pub(crate) id: big_endian::U64,
     pub(crate) len: U32,

@@ -1,7 +1,8 @@
-//! Editing the segments of a large list.
+//! Editing the segments (leaf pages) of a large list, which the `layout` module describes.
 //!
-//! A push onto a full segment starts a new one, so a queue's segments are full. Any other edit that
-//! does not fit splits its segment, and one that leaves it nearly empty merges it with a neighbour.
+//! A push onto a full segment starts a new one, so a queue's segments stay full. Any other edit
+//! that does not fit rewrites its segment, and splits it if necessary. A removal that leaves a
+//! segment nearly empty merges it with a neighbour.
 
 use std::ops::Range;
 
@@ -17,22 +18,24 @@ use crate::model::error::{Error, Result};
 use crate::store::editor::Editor;
 
 const PAGE_LEN: u64 = PAGE_BYTES as u64;
-/// What a segment spends on a cell beside its bytes: a block's head, and an entry of the index.
+/// The overhead of one cell in a segment: the header of its `fmt-list` block, and its index entry.
 const CELL_OVERHEAD_BYTES: u64 = ELEMENT_OVERHEAD_BYTES + empty_space_len(1) - empty_space_len(0);
 /// A rewritten segment is at most this full, so that the next edit does not rewrite it again.
 const REWRITTEN_BYTES: u64 = PAGE_LEN * 7 / 8;
-/// A segment with less than this looks for a neighbour to merge with.
+/// A segment that holds fewer bytes than this is merged with a neighbour, if the two fit together.
 const SPARSE_BYTES: u64 = PAGE_LEN / 4;
 
 type CellBuf = SmallVec<[u8; 128]>;
 
+/// A large list that is open for editing.
 pub(super) struct LargeList<'e> {
     pub(super) editor: &'e mut Editor,
     pub(super) ids: ListSpaces,
 }
 
 impl<'e> LargeList<'e> {
-    /// Lays out a list without elements, which the first insert must follow.
+    /// Creates a list without elements. That is not a valid stored state, so the caller must insert
+    /// one.
     pub(super) fn create(editor: &'e mut Editor, ids: ListSpaces) -> Result<Self> {
         let mut list = Self { editor, ids };
         let root = list.take_page()?;
@@ -85,7 +88,8 @@ impl<'e> LargeList<'e> {
         self.rewrite(&path, &cells)
     }
 
-    /// Removes the elements at `positions`, which are some of the list's but not all.
+    /// Removes the elements at `positions`, which must lie within the list and must not be all of
+    /// it.
     pub(super) fn remove(&mut self, mut positions: Range<u64>) -> Result<()> {
         while !positions.is_empty() {
             let path = self.view()?.locate(positions.start)?;
@@ -102,7 +106,8 @@ impl<'e> LargeList<'e> {
             }
             positions.end -= count;
         }
-        // The segments at the ends of a queue are about to fill or to go, and are left alone.
+        // A removal at either end merges nothing, because the end segments of a queue are about to
+        // fill up or be freed anyway.
         if positions.start > 0 && positions.start < self.view()?.len() {
             self.merge_if_sparse(positions.start)?;
             self.merge_if_sparse(positions.start - 1)?;
@@ -169,7 +174,8 @@ impl<'e> LargeList<'e> {
         self.relink(path, &links)
     }
 
-    /// Writes a new segment, whose index has room for a page of cells like these.
+    /// Writes `cells` to a new segment. Its index is sized for a full page of cells of the same
+    /// average size.
     fn write_segment(&mut self, cells: &[CellBuf]) -> Result<Link> {
         let (count, room) = (cells.len() as u64, PAGE_LEN - empty_space_len(0));
         let capacity = count.max(room * count / packed_bytes(cells));
@@ -181,7 +187,7 @@ impl<'e> LargeList<'e> {
         Ok(Link { page, count: count.into() })
     }
 
-    /// The cell for `element`. A long one is stored.
+    /// Builds the cell for `element`. A long element is first stored in the tree of long elements.
     fn new_cell(&mut self, element: &[u8]) -> Result<CellBuf> {
         if element.len() <= SHORT_BYTES {
             let mut cell = CellBuf::from_slice(&[SHORT]);
@@ -198,7 +204,8 @@ impl<'e> LargeList<'e> {
         Ok(CellBuf::from_slice(cell.as_bytes()))
     }
 
-    /// Frees the long elements among some cells that are about to go.
+    /// Frees the long elements of the cells at `indices`, which are about to be removed or
+    /// replaced.
     fn free_long(&mut self, extent: Extent, indices: Range<usize>) -> Result<()> {
         if self.editor.pages.space(self.ids.long)?.is_empty() {
             return Ok(());

@@ -1,10 +1,14 @@
-//! One page of a space, as a space of its own for `fmt-list` to edit.
+//! An adapter that presents one page of a space as a whole space, so that `fmt-list` can edit a
+//! segment in place.
 
 use fmt_space::{Error, Offset, PAGE_BYTES, Result, Space, SpaceRef};
 use kist_pager::{SpaceMut, SpaceView};
 
-/// The length is not stored, since a segment's own header tells it. Growing leaves the bytes that
-/// were there, which is sound because `fmt-list` reads none that it has not written.
+/// A writable window onto the page at `start`.
+///
+/// Its length is not stored in the file, because a segment's own header gives it. Growing the
+/// window does not zero the new bytes, which is safe because `fmt-list` reads only bytes that it
+/// has written.
 pub(super) struct Window<'a> {
     pub(super) space: SpaceMut<'a>,
     pub(super) start: Offset,
@@ -34,6 +38,7 @@ impl<'a> SpaceRef<'a> for WindowRef<'a> {
 }
 
 impl Window<'_> {
+    /// Checks a range against the window's length, and returns its offset in the underlying space.
     #[inline]
     fn place(&self, offset: Offset, len: u64) -> Result<Offset> {
         if (offset + len).get() <= self.len {

@@ -66,6 +66,8 @@ fn insert(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) -> Res
     Ok(added)
 }
 
+/// Inserts into a ziplist, and converts it to a hash map if it grows too large. Returns whether the
+/// key is new.
 fn insert_small(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) -> Result<bool> {
     let list = small::open(slot.body(), 2)?;
     let index = list.find(key, 2).map(|found| found.index());

@@ -70,6 +70,8 @@ fn insert(editor: &mut Editor, slot: &Slot<'_>, member: &[u8]) -> Result<bool> {
     Ok(added)
 }
 
+/// Inserts into an intset. If `member` is not an integer, or the intset would grow too large, the
+/// set is converted to a ziplist first. Returns whether the member is new.
 fn insert_integer(
     editor: &mut Editor,
     slot: &Slot<'_>,
@@ -91,6 +93,8 @@ fn insert_integer(
     insert_small(editor, slot, list.view(), member)
 }
 
+/// Inserts into a ziplist, and converts it to a hash map if it grows too large. Returns whether the
+/// member is new.
 fn insert_small(
     editor: &mut Editor,
     slot: &Slot<'_>,

@@ -17,11 +17,12 @@ use crate::store::view::{Contents, Hashed};
 use crate::store::walk::Run;
 use crate::store::{hashed, small};
 
-/// How the bytes of a member spell an integer, which depends on the set's type.
+/// How a set's members are converted to and from the integers of an intset. Members are decimal
+/// text, as in Redis, unless the set's codec is that of an integer type.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Spelling {
     Decimal,
-    /// As the integer codecs write it: big-endian, with `bias` added.
+    /// The form that the integer codecs write: big-endian, with `bias` added.
     Binary {
         bytes: usize,
         bias: u64,
@@ -41,6 +42,7 @@ impl Spelling {
         Self::Binary { bytes, bias: u64::from(holds.key.starts_with('i')) << (8 * bytes - 1) }
     }
 
+    /// The integer that `member` encodes, if it encodes one.
     pub(super) fn read(self, member: &[u8]) -> Option<i64> {
         match self {
             Self::Decimal => parse_decimal(member),
@@ -51,6 +53,7 @@ impl Spelling {
         }
     }
 
+    /// The member that encodes `integer`.
     pub(super) fn write<'a>(self, integer: i64) -> Cow<'a, [u8]> {
         Cow::Owned(match self {
             Self::Decimal => Entry::Int(integer).to_vec(),

@@ -12,7 +12,7 @@ use crate::store::tree::TreeWalk;
 use crate::store::view::{Contents, Tree};
 use crate::store::walk::Run;
 
-/// `None` for an absent map.
+/// A sorted map that is open for reading. It holds `None` if the map is absent.
 pub(crate) struct SortedMapRef<'a>(Option<(SpaceId, Tree<'a>)>);
 
 #[inline]

@@ -1,4 +1,4 @@
-//! Editing a sorted set.
+//! Changing a sorted set. A member's *place* is its sort key: its encoded score, then its bytes.
 
 use std::ops::Bound;
 
@@ -17,7 +17,8 @@ use crate::store::view::Contents;
 use crate::store::{hashed, small};
 use crate::tracking::write_set::{MAX_KEYS, Marks};
 
-/// How many members leave a large set's hash map for each visit to its tree.
+/// A range removal reads this many members at a time from a large set's tree, and then removes them
+/// from its hash map.
 const REMOVAL_BATCH: u64 = 256;
 
 /// A change to a sorted set.
@@ -99,7 +100,8 @@ fn insert(editor: &mut Editor, slot: &Slot<'_>, member: &[u8], score: Score) -> 
     Ok(old.is_none())
 }
 
-/// Inserts inline, or moves the set as it is to spaces and returns those.
+/// Inserts into the ziplist and returns `None`. If the result would be too large, it moves the set
+/// to a hash map and a tree instead, and returns their spaces for the caller to insert into.
 fn insert_small(
     editor: &mut Editor,
     slot: &Slot<'_>,

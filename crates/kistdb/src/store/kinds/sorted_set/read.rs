@@ -1,4 +1,8 @@
-//! Reading a sorted set. Every range comes down to ranks.
+//! Reading a sorted set, by member, by rank or by place.
+//!
+//! A member's *place* is its sort key: its encoded score, then its bytes. Its *rank* is its
+//! position in that order, counted from 0. A range of scores or members is a range of places, which
+//! can in turn be converted to a range of ranks.
 
 use std::ops::{Bound, Range};
 
@@ -65,7 +69,8 @@ impl<'a> SortedSetRef<'a> {
         }
     }
 
-    /// The ranks of the members in `span`. It starts at the number of members before it.
+    /// The ranks of the members whose places are in `span`. Even an empty result starts at the
+    /// number of members before `span`.
     pub(crate) fn ranks(&self, span: Span<'_>) -> Result<Range<u64>> {
         match *self {
             Self::Small(list) => small_ranks(list, span),
@@ -104,14 +109,16 @@ impl<'a> SortedSetRef<'a> {
         end.take(&mut (0..self.len()?)).map_or(Ok(None), |rank| self.nth(rank))
     }
 
-    /// The places of the members in `members`, taking all scores to be the lowest one.
+    /// Converts a range of members to a range of places, assuming that every member has the set's
+    /// lowest score. Redis's `ZRANGEBYLEX` likewise assumes that all scores are equal.
     pub(crate) fn places_of_members(&self, members: Span<'_>) -> Result<SpanBuf> {
         let score = Score::new(self.nth(0)?.map_or(0.0, |(_, score)| score))?;
         let place = |member| score.place(member);
         Ok(SpanBuf(members.0.map(place), members.1.map(place)))
     }
 
-    /// The places from the first member at `ranks` to the last, if there is any.
+    /// The range of places from the first member at `ranks` to the last, or `None` if no member has
+    /// such a rank.
     pub(crate) fn places_at(&self, ranks: Range<u64>) -> Result<Option<SpanBuf>> {
         let mut ranks = clamp(ranks, self.len()?);
         let Some(first) = ranks.next() else { return Ok(None) };

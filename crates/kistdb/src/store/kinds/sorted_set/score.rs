@@ -1,4 +1,7 @@
-//! Scores, and the places that they give members.
+//! The scores of sorted sets, and the sort keys that are built from them.
+//!
+//! A member's sort key is called its *place*. It is the eight order-preserving bytes of the score
+//! followed by the member, so places sort by score and then by member.
 
 use std::borrow::Cow;
 use std::ops::Bound;
@@ -9,11 +12,11 @@ use crate::model::error::{Error, Result};
 use crate::model::order::Ordered;
 use crate::model::range::SpanBuf;
 
-/// In a ziplist, a score that is no integer is this byte and then its eight. The mark keeps them
-/// from spelling a decimal.
+/// In a ziplist, a score that is not an integer is stored as this byte followed by the score's
+/// eight bytes. The prefix keeps the ziplist from mistaking those bytes for a decimal integer.
 pub(crate) const FLOAT_MARK: u8 = b'f';
 
-/// A number that is neither NaN nor −0, as bits that order as it does.
+/// A float that is neither NaN nor −0, held as an integer that sorts in the same order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Score(u64);
 
@@ -44,7 +47,8 @@ impl Score {
         }
     }
 
-    /// The score as an entry of a ziplist, with `buffer` for its bytes.
+    /// Converts the score to a ziplist entry. A score that is not an integer is written into
+    /// `buffer`.
     pub(super) fn to_entry(self, buffer: &mut [u8; 9]) -> Entry<'_> {
         let integer = self.get() as i64;
         if (integer as f64).to_ordered() == self.bytes() {
@@ -59,9 +63,9 @@ impl Score {
         [&self.bytes(), member].concat()
     }
 
-    /// The places of all members whose score is between the bounds.
+    /// The range of places that covers all members whose score is between the bounds.
     pub(crate) fn places(start: Bound<&f64>, end: Bound<&f64>) -> Result<SpanBuf> {
-        // Infinity's bits are not the highest, so every score has a successor.
+        // Infinity does not have the highest encoding, so adding 1 to a score cannot overflow.
         let edge = |score: f64, after: bool| {
             Self::new(score).map(|score| Self(score.0 + u64::from(after)).place(&[]))
         };
@@ -78,7 +82,7 @@ impl Score {
         Ok(SpanBuf(start, end))
     }
 
-    /// The score and the member that a place is made of.
+    /// Splits a place into its score and its member.
     pub(crate) fn split(place: Cow<'_, [u8]>) -> Result<(Self, Cow<'_, [u8]>)> {
         let score = Self::parse(place.get(..8).unwrap_or(&[]))?;
         let member = match place {

@@ -1,4 +1,5 @@
-//! The structure check of a table: the key and each index lead to every row once, and to no other.
+//! The integrity check of a table. The primary key and each index must lead to every row exactly
+//! once, and to nothing else.
 
 use super::index::{Pointer, TableIndex, missing_row};
 use super::key::OrderKey;
@@ -45,7 +46,8 @@ impl TableRef<'_> {
             .try_for_each(|(index, listed)| self.check_index(index, listed))
     }
 
-    /// Checks that `value` leads to `row`, and says whether that is through a list.
+    /// Checks that `value` leads to `row` in `index`, and returns whether it does so through a
+    /// posting list.
     fn check_entry(&self, index: TableIndex, value: Option<&[u8]>, row: RowId) -> Result<bool> {
         match index.get(self.view, value)? {
             Some(Pointer::Row(found)) if found == row => Ok(false),
@@ -58,7 +60,8 @@ impl TableRef<'_> {
         }
     }
 
-    /// Checks that an index holds nothing but the rows, of which `listed` are in lists.
+    /// Checks that an index has no entries beyond the table's rows. `listed` is the number of rows
+    /// that were found in its posting lists.
     fn check_index(&self, position: usize, listed: u64) -> Result<()> {
         let (index, rows) = (self.index(position), self.len()?);
         index.check(self.view)?;

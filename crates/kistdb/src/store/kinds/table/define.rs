@@ -17,8 +17,8 @@ use crate::store::editor::{Editor, Slot};
 use crate::store::record::Body;
 use crate::tracking::write_set::Marks;
 
-/// Creates a table, or gives it a schema with more columns or other indexes. A unique index can
-/// fail halfway.
+/// Creates a table, or gives it a schema with more columns or other indexes. Building a unique
+/// index can meet a duplicate halfway, and the caller must then roll the edit back.
 pub(super) fn define(editor: &mut Editor, slot: &Slot<'_>, schema: &[u8]) -> Result<()> {
     let layout = Arc::new(Layout::parse(schema)?);
     let (mut spaces, old) = if let Some(Opened { spaces, layout }) = open(editor, slot)? {

@@ -1,4 +1,6 @@
-//! Writing rows. A write looks for duplicates before it changes anything.
+//! Writing rows, and keeping the primary key and the indexes in step with them.
+//!
+//! A write checks for duplicates before it changes anything, so a refused row leaves no trace.
 
 use fmt_space::{Offset, Space};
 use smallvec::SmallVec;
@@ -22,13 +24,13 @@ use crate::tracking::write_set::Marks;
 /// A change to a table.
 #[derive(Clone, Debug)]
 pub(crate) enum TableEdit<B> {
-    /// Creates the table with this encoded schema, or changes its schema to it.
+    /// Creates the table with this encoded schema, or changes the schema of an existing table.
     Define(B),
     Insert(B),
-    /// Replaces the row that has this key.
+    /// Replaces the row that has this key (the first field) with a new row (the second).
     Replace(B, B),
     Remove(B),
-    /// Puts a row in a copy, under the id that it has in the original.
+    /// Inserts a row into a copy of a table, under the id that it has in the original.
     Restore(RowId, B),
     /// Sets the id of the next row.
     SkipTo(RowId),
@@ -95,11 +97,12 @@ pub(super) fn open(editor: &mut Editor, slot: &Slot<'_>) -> Result<Option<Opened
     Ok(table)
 }
 
-/// Adds `row` under `id`, or under the next.
+/// Inserts `row` under `id`, or under the next unused id if `id` is `None`.
 fn insert(editor: &mut Editor, slot: &Slot<'_>, id: Option<RowId>, row: &[u8]) -> Result<()> {
     let table = open(editor, slot)?.ok_or_else(|| absent(&slot.target.name))?;
     let next = table.spaces.next_row(editor.view())?;
-    // Nothing needs the cells of a new row in a table without a key or an index, during a load.
+    // The row need not be decoded if the table has no key and no index, and the write set has
+    // stopped tracking its keys, as happens during a bulk load.
     let is_opaque = id.is_none()
         && table.layout.key.is_empty()
         && table.layout.indexes.is_empty()
@@ -117,7 +120,8 @@ fn skip_to(editor: &mut Editor, slot: &Slot<'_>, next: RowId) -> Result<()> {
     open(editor, slot)?.map_or(Ok(()), |table| table.set_next_row(editor, next))
 }
 
-/// Replaces the row with `key`, or without `row` removes it. Says whether there is one.
+/// Replaces the row that has `key`, or removes it if `row` is `None`. Returns whether there was
+/// such a row.
 fn replace(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], row: Option<&[u8]>) -> Result<bool> {
     let table = open(editor, slot)?.ok_or_else(|| absent(&slot.target.name))?;
     let Some((id, old)) = table.within(editor.view()).find(key)? else { return Ok(false) };
@@ -125,7 +129,7 @@ fn replace(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], row: Option<&[u8]>)
     table.write(editor, slot, id, Some(&old), row).map(|()| true)
 }
 
-/// A row before or after a write.
+/// A decoded row and its key, as they are before or after a write.
 struct Version<'a> {
     cells: Vec<Cell<'a>>,
     key: Vec<u8>,
@@ -142,6 +146,8 @@ impl Opened {
         Ok(Version { key: self.layout.key_of_row(id, &cells), cells })
     }
 
+    /// Changes row `id` from `old` to `row`, and updates the key and the indexes. `old` is `None`
+    /// for an insert, and `row` is `None` for a removal.
     fn write(
         &self,
         editor: &mut Editor,
@@ -160,7 +166,8 @@ impl Opened {
         {
             return Err(duplicate(layout, &layout.key, &new.cells, "key"));
         }
-        // For each index whose value changes, where the new one leads now.
+        // For each index whose value changes, this holds the index, its column, and the rows that
+        // already have the new value.
         let mut moves = SmallVec::<[(TableIndex, usize, Option<Pointer>); 4]>::new();
         for (position, spec) in layout.indexes.iter().enumerate() {
             let [before, after] =
@@ -206,6 +213,7 @@ impl Opened {
         Ok(())
     }
 
+    /// Records the keys and the index values of both versions of a row in the write set.
     fn note(
         &self,
         editor: &mut Editor,

@@ -1,4 +1,7 @@
-//! Filling a new index from the rows, in batches that are sorted as the index orders them.
+//! Building a new index from a table's existing rows.
+//!
+//! The rows are read in batches of bounded memory. Each batch is sorted in the index's own order
+//! before it is inserted, so that neighbouring inserts touch the same pages.
 
 use fmt_btree_index::IndexRef;
 
@@ -15,11 +18,12 @@ use crate::model::range::End;
 use crate::store::editor::Editor;
 use crate::store::view::{Pages, View};
 
-/// The memory of a batch.
+/// The memory limit of one batch.
 const BATCH_BYTES: usize = if cfg!(test) { 1 << 10 } else { 56 << 20 };
-/// How many values go in for each opening of the index.
+/// How many values are inserted each time that the index is opened.
 const RUN_VALUES: usize = 1024;
 
+/// The indexed values of some rows. The bytes of all entries lie end to end in `values`.
 #[derive(Default)]
 struct Batch {
     entries: Vec<Entry>,
@@ -29,10 +33,12 @@ struct Batch {
 
 #[derive(Clone, Copy)]
 struct Entry {
-    /// The hash, or else the first eight bytes: all of a number.
+    /// The sort key. It is the value's hash for a hashed index, and otherwise its first eight
+    /// bytes, which cover all of a number.
     order: u64,
     row: RowId,
-    /// Where its value is. A batch ends after the value that fills it, so these fit.
+    /// The range of the value in `Batch::values`. A batch ends with the value that fills it, so the
+    /// offsets fit in 32 bits.
     start: u32,
     end: u32,
 }
@@ -114,7 +120,8 @@ pub(super) fn fill(
     Ok(())
 }
 
-/// Stops at a row whose value must be unique and is not, and returns it.
+/// Adds a sorted batch to the index. If a unique index meets a duplicate value, this stops and
+/// returns a row that has the value.
 fn add_batch(
     editor: &mut Editor,
     index: TableIndex,
@@ -130,7 +137,8 @@ fn add_batch(
     };
     for group in batch.entries.chunk_by(same) {
         let value = batch.value(&group[0]);
-        // The values lie in the order of the rows, so each is a cache miss unless asked for early.
+        // The values are stored in row order but visited in sorted order, so each would be a cache
+        // miss without the prefetch.
         value.first().inspect(|byte| fmt_space::prefetch(*byte));
         let found = if is_first { None } else { index.get(editor.view(), Some(value))? };
         if spec.unique && (found.is_some() || group.len() > 1) {

@@ -1,6 +1,8 @@
-//! An index: each value that some row has, with a pointer to its row or to a posting list of them.
+//! A secondary index, which maps each value of a column to the rows that have it.
 //!
-//! Values come and go here as their order keys. This is the one place that picks a layout for them.
+//! A value maps to a `Pointer`: either the id of its only row, or the id of a posting list of rows.
+//! Callers pass values as order keys (see the `key` module), and null as `None`. This is the only
+//! module that knows which data structure each kind of index uses.
 
 use std::borrow::Cow;
 use std::num::NonZeroU64;
@@ -25,11 +27,12 @@ pub(super) struct IndexSpaces {
     pub(super) postings: SpaceId,
 }
 
-/// Stored as twice the number, plus one for a row. An ordered tree has it in eight big-endian bytes.
+/// What an indexed value leads to. It is stored as twice the id, plus one if that is a row's id. An
+/// ordered tree stores this number in eight big-endian bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Pointer {
     Row(RowId),
-    /// Two rows or more; or the rows that are null, however many.
+    /// A posting list of two or more rows, or the list of null rows, which can have any length.
     List(ListId),
 }
 
@@ -64,8 +67,11 @@ fn decode_number<N: Ordered>(order_key: &[u8]) -> Result<N> {
     N::from_slice(order_key).ok_or_else(|| Error::corrupt("a value as wide as its index's type"))
 }
 
-/// Evaluates `$typed` with `$key` as the index's key type and `$decode` as the function from an
-/// order key to one, or else `$ordered`.
+/// Dispatches on an `IndexKind`.
+///
+/// For a number or a hashed string, it evaluates `$typed` with `$key` as the index's key type and
+/// `$decode` as the function that converts an order key to that type. For an ordered string, it
+/// evaluates `$ordered`. The second form takes separate expressions for numbers and hashed strings.
 macro_rules! by_kind {
     ($kind:expr, |$key:ident, $decode:ident| $typed:expr, $ordered:expr) => {
         by_kind!($kind, |$key, $decode| $typed, {
@@ -111,7 +117,7 @@ impl TableIndex {
         Ok(Self { kind, spaces })
     }
 
-    /// The rows that have `value`, or with `None` those that are null.
+    /// The pointer to the rows that have `value`, or to the null rows if `value` is `None`.
     #[inline]
     pub(super) fn get(self, view: View<'_>, value: Option<&[u8]>) -> Result<Option<Pointer>> {
         let Some(value) = value else { return Ok(Some(Pointer::List(ListId::NULLS))) };
@@ -126,7 +132,7 @@ impl TableIndex {
         .transpose()
     }
 
-    /// Gives each value a pointer, or takes it out.
+    /// Sets the pointer of each value, or removes the value if its pointer is `None`.
     #[inline]
     pub(super) fn set_all(
         self,
@@ -165,7 +171,7 @@ impl TableIndex {
         self.set_all(editor, &[(value, pointer)])
     }
 
-    /// Adds `row` to `value`, which leads to `found`.
+    /// Adds `row` to the rows that have `value`. `found` must be what `get` returns for that value.
     pub(super) fn add(
         self,
         editor: &mut Editor,
@@ -177,8 +183,9 @@ impl TableIndex {
         moved.map_or(Ok(()), |(pointer, value)| self.set(editor, value, Some(pointer)))
     }
 
-    /// Joins `rows`, which ascend, to those at `found`. Only a list takes none. Returns the pointer to
-    /// them all, unless that is still `found`.
+    /// Adds `rows` to the rows that `found` points to, creating a posting list if one is needed.
+    /// `rows` must be ascending, and may be empty only if `found` is a list. Returns the new
+    /// pointer for the caller to store, or `None` if `found` is still right.
     #[inline]
     pub(super) fn join(
         self,
@@ -221,7 +228,8 @@ impl TableIndex {
         }
     }
 
-    /// A walk over the pointers of `values`. A hashed index has only the walk over all.
+    /// A cursor over the pointers of the values in a range. A hashed index has no order, so it
+    /// ignores the range and yields every pointer.
     pub(super) fn walk(self, view: View<'_>, values: &SpanBuf) -> Result<Box<dyn Pointers>> {
         let id = self.spaces.values;
         Ok(by_kind!(
@@ -254,7 +262,7 @@ pub(super) fn missing_row() -> Error {
     Error::corrupt("each row in each index")
 }
 
-/// A place in an index of any layout.
+/// A cursor over the pointers of an index of any kind.
 pub(super) trait Pointers: Send + Sync {
     fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>>;
 

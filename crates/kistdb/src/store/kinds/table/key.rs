@@ -1,6 +1,7 @@
-//! Cells as bytes that order as they do, and the primary keys that are joined from those.
+//! Order keys, which are cells encoded so that their bytes sort as their values do, and the primary
+//! keys that are built by concatenating them.
 //!
-//! Both are what the codecs make of the same Rust values and tuples.
+//! Both have the same bytes that the codecs produce for the corresponding Rust values and tuples.
 
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::Deref;
@@ -13,6 +14,7 @@ use crate::model::range::SpanBuf;
 use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::Column;
 
+/// The order-preserving bytes of one cell. A number is a buffer and the length that is in use.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum OrderKey<'a> {
     Number([u8; 8], usize),
@@ -20,7 +22,7 @@ pub(crate) enum OrderKey<'a> {
 }
 
 impl<'a> OrderKey<'a> {
-    /// `None` for null.
+    /// The order key of `cell`, or `None` if the cell is null.
     #[inline]
     pub(crate) fn of(cell: &'a Cell<'_>) -> Option<Self> {
         match cell {
@@ -70,12 +72,13 @@ impl Layout {
         key
     }
 
-    /// The primary key of a row, or else its number.
+    /// The primary key of a row, or its encoded row number if the table has no key columns.
     pub(crate) fn key_of_row(&self, id: RowId, row: &[Cell<'_>]) -> Vec<u8> {
         if self.key.is_empty() { id.key().to_vec() } else { self.key_of(row) }
     }
 
-    /// The key that a caller gives as `cells`.
+    /// Encodes a key that a caller gives as `cells`: one for each key column, or else the row
+    /// number.
     pub(crate) fn encode_key<'c>(&self, cells: impl Iterator<Item = Cell<'c>>) -> Result<Vec<u8>> {
         let (mut key, mut given, parts) = (Vec::new(), 0, self.key.len().max(1));
         for cell in cells {
@@ -112,14 +115,16 @@ impl Layout {
     }
 }
 
-/// The primary keys whose first columns lie in `spans`, of which all but the last are single values.
+/// The range of primary keys whose leading columns lie in `spans`, which has one span for each such
+/// column. Every span but the last must be a single value.
 pub(crate) fn key_span(layout: &Layout, spans: &[&SpanBuf]) -> SpanBuf {
     let Some((SpanBuf(start, end), fixed)) = spans.split_last() else { return SpanBuf::ALL };
     let mut prefix = Vec::new();
     for (&column, span) in layout.key.iter().zip(fixed) {
         layout.push_part(column, span.point().unwrap_or(&[]), &mut prefix);
     }
-    // No part is the start of another, so the keys with one value are those with one prefix.
+    // No encoded column value is a prefix of another, so the keys that share a value are exactly
+    // the keys that share a prefix.
     let keys_at = |bound: &Bound<Vec<u8>>| {
         let mut key = prefix.clone();
         if let Included(part) | Excluded(part) = bound {
@@ -129,7 +134,7 @@ pub(crate) fn key_span(layout: &Layout, spans: &[&SpanBuf]) -> SpanBuf {
     };
     let start = match (start, keys_at(start)) {
         (Excluded(_), SpanBuf(_, Excluded(after))) => Included(after),
-        // Nothing follows a prefix that is all ones.
+        // No key sorts after a prefix whose bytes are all `FF`, so the range is empty.
         (Excluded(_), _) => return SpanBuf(Unbounded, Excluded(Vec::new())),
         (_, SpanBuf(first, _)) => first,
     };
@@ -140,12 +145,14 @@ pub(crate) fn key_span(layout: &Layout, spans: &[&SpanBuf]) -> SpanBuf {
     SpanBuf(start, end)
 }
 
-/// Where a value of an index, or its null, stands among those of all indexes, for finding conflicts.
+/// The *place* of an indexed value, by which read and write sets detect conflicts. It is the
+/// index's number, a byte that is 0 for null, and the value, so that all of a table's indexes share
+/// one order.
 pub(super) fn index_place(index: usize, value: Option<&[u8]>) -> Vec<u8> {
     [&[index as u8, value.is_some().into()], value.unwrap_or(&[])].concat()
 }
 
-/// The places of some values of an index, and of its nulls.
+/// The ranges of places that a read of an index covers: its nulls if `nulls` is set, and `values`.
 pub(crate) fn index_places(
     index: usize,
     nulls: bool,

@@ -1,7 +1,9 @@
-//! A schema with its names resolved, and how it is stored.
+//! A table's layout, which is its schema with column names resolved to positions, and the stored
+//! form of that schema.
 //!
-//! It is three sequences in postcard's encoding: the columns (name, number of the type, nullable,
-//! decimals), the key (positions of columns), and the indexes (position of the column, unique, ordered).
+//! The stored form is three sequences in postcard's encoding: the columns (name, number of the
+//! type, nullable, decimals), the key (positions of columns), and the indexes (position of the
+//! column, unique, ordered).
 
 use std::fmt;
 
@@ -9,7 +11,7 @@ use crate::model::error::{Error, Result};
 use crate::model::table::cell::ColumnType;
 use crate::model::table::schema::{Column, Index, Schema};
 
-/// More than any valid schema takes.
+/// An upper bound on the encoded size of any valid schema.
 pub(super) const MAX_BYTES: u64 = 8 << 20;
 
 type EncodedSchema<'a> = (Vec<(&'a str, u8, bool, Option<u8>)>, Vec<u16>, Vec<(u16, bool, bool)>);
@@ -30,7 +32,7 @@ pub(crate) struct IndexSpec {
     pub(crate) kind: IndexKind,
 }
 
-/// The key type of an index, which picks its layout.
+/// The key type of an index, which determines the data structure that stores it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum IndexKind {
     Bool,
@@ -116,7 +118,8 @@ fn parse_schema(bytes: &[u8]) -> Option<Schema> {
         })
     };
     let index = |(column, unique, ordered)| Some(Index { column: name(column)?, unique, ordered });
-    // Before any name is copied, since a few bytes can name a long one.
+    // The counts are checked before any name is copied. A reference to a column takes only a few
+    // bytes, so a damaged schema could otherwise cause very many copies of a long name.
     (key.len() + indexes.len() <= columns.len().min(Schema::MAX_INDEXES) * 2).then_some(())?;
     Some(Schema {
         columns: columns.iter().map(column).collect::<Option<_>>()?,

@@ -1,7 +1,9 @@
-//! The posting lists of one index, in an ordered tree that is an empty space while there are none.
+//! The posting lists of one index. A posting list holds the ids of the rows that share a value.
 //!
-//! A list is cut into intsets of at most [`CHUNK_ROWS`] row ids, so a short one is a single intset.
-//! A chunk's key is the list's id and then the highest row that may be in it, both big-endian.
+//! All lists of an index lie in one ordered tree, whose space is empty while there are none. A list
+//! is cut into *chunks*, which are intsets of at most [`CHUNK_ROWS`] row ids, so a short list is a
+//! single intset. A chunk's key is the list's id followed by the highest row id that the chunk may
+//! hold, both big-endian.
 
 use fmt_btree_index::BytesCursor;
 use intset::{IntSet, IntSetRef};
@@ -19,14 +21,14 @@ pub(crate) const CHUNK_ROWS: usize = 64;
 pub(crate) struct ListId(pub(crate) u64);
 
 impl ListId {
-    /// The rows whose cell is null.
+    /// The list of the rows whose cell is null.
     pub(crate) const NULLS: Self = Self(0);
 
     fn key(self, highest: u64) -> [u8; 16] {
         (u128::from(self.0) << 64 | u128::from(highest)).to_be_bytes()
     }
 
-    /// Its chunks that can hold the rows from `lowest` on.
+    /// A cursor over the chunks of this list that can hold row ids of `lowest` or more.
     pub(super) fn chunks(self, tree: &Tree<'_>, lowest: u64) -> Result<BytesCursor> {
         Ok(tree.cursor(&self.key(lowest)[..]..=&self.key(u64::MAX)[..])?)
     }
@@ -74,7 +76,7 @@ pub(super) fn unused_id(view: View<'_>, space: SpaceId) -> Result<ListId> {
     }
 }
 
-/// Adds `rows`, which ascend.
+/// Adds `rows`, which must be ascending, to `list`.
 pub(super) fn add(
     editor: &mut Editor,
     space: SpaceId,
@@ -91,7 +93,8 @@ pub(super) fn add(
             tree.insert(&list.key(highest), chunk.as_bytes())?;
             continue;
         }
-        // Rows mostly come in order, and then leave full chunks behind.
+        // Rows mostly arrive in ascending order, so an append leaves full chunks behind. An insert
+        // in the middle leaves half-full ones, which have room for more.
         let follows = chunk.last().is_none_or(|last| last < first.number());
         let mut all: Vec<_> = chunk.iter().chain(here.iter().map(|row| row.number())).collect();
         all.sort_unstable();
@@ -106,7 +109,8 @@ pub(super) fn add(
     Ok(())
 }
 
-/// Removes `row`. If that leaves one row of a value, the list goes, and this returns that row.
+/// Removes `row` from `list`. If only one row is left, the list is deleted and that row is
+/// returned, for the index to point to directly. The list of nulls is exempt from this.
 pub(super) fn remove(
     editor: &mut Editor,
     space: SpaceId,
@@ -137,7 +141,7 @@ pub(super) fn remove(
     Ok(only.map(|(row, _)| row))
 }
 
-/// The row of a list that has just one, and the bound of its chunk.
+/// If `list` has exactly one row, returns that row and the upper bound in its chunk's key.
 fn only_row(tree: &Tree<'_>, list: ListId) -> Result<Option<(RowId, u64)>> {
     let mut chunks = list.chunks(tree, 0)?;
     let (Some(entry), None) = (chunks.next(tree)?, chunks.next(tree)?) else { return Ok(None) };

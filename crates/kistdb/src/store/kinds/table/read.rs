@@ -16,10 +16,11 @@ use crate::model::name::Name;
 use crate::store::record::Body;
 use crate::store::view::{Contents, View};
 
-/// Where the schema starts in the first space.
+/// The offset of the schema in the table's first space. The id of the next row comes before it.
 pub(crate) const SCHEMA_AT: Offset = Offset::new(size_of::<U64>() as u64);
 
-/// Rows are numbered from 1 as they are inserted, and a number is never used again.
+/// The id of a row. Rows are numbered from 1 as they are inserted, and a number is never used
+/// again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct RowId(pub(super) u64);
 
@@ -78,7 +79,7 @@ impl TableSpaces {
     }
 }
 
-/// A table as it was found, apart from the state that it was found in.
+/// A table's spaces and layout without a view, so that they can be kept while the editor writes.
 #[derive(Clone)]
 pub(crate) struct Opened {
     pub(super) spaces: TableSpaces,
@@ -86,7 +87,7 @@ pub(crate) struct Opened {
 }
 
 impl Opened {
-    /// The table in a state in which it has the same spaces and schema.
+    /// Opens the table for reading in `view`, where it must still have the same spaces and schema.
     #[inline]
     pub(crate) fn within<'a>(&'a self, view: View<'a>) -> TableRef<'a> {
         TableRef { view, spaces: Cow::Borrowed(&self.spaces), layout: Cow::Borrowed(&self.layout) }
@@ -104,7 +105,8 @@ pub(crate) fn absent(name: &Name) -> Error {
 }
 
 impl<'a> TableRef<'a> {
-    /// `known` saves parsing the schema if it is that one, and is left as the one found.
+    /// Opens the table, or returns `None` if it is absent. `known` caches a parsed layout: it is
+    /// reused if it matches the stored schema, and replaced otherwise.
     #[inline]
     pub(crate) fn open(
         Contents { view, body }: Contents<'a>,
@@ -136,7 +138,7 @@ impl<'a> TableRef<'a> {
         self.spaces.next_row(self.view)
     }
 
-    /// The row with an encoded key.
+    /// Finds the row that has the encoded primary key `key`.
     pub(crate) fn find(&self, key: &[u8]) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
         if self.layout.key.is_empty() {
             let row = self.view.tree(self.spaces.rows)?.get(key)?;
@@ -175,7 +177,7 @@ impl<'a> TableRef<'a> {
     }
 }
 
-/// The row that a key or an index leads to.
+/// Reads a row that the primary key or an index points to. A missing row is corruption.
 #[inline]
 pub(crate) fn stored_row(view: View<'_>, rows: SpaceId, id: RowId) -> Result<Cow<'_, [u8]>> {
     view.tree(rows)?.get(&id.key())?.ok_or_else(|| Error::corrupt("the row that an index leads to"))

@@ -12,11 +12,13 @@ use crate::model::error::Result;
 use crate::model::range::{End, SpanBuf};
 use crate::store::view::View;
 
+/// Which rows a `Reader` yields, and in which order. `Scan` yields every row, in order of row id.
 #[derive(Clone, Debug)]
 pub(crate) enum RowSource {
     Scan,
+    /// The rows in a range of the primary key.
     Key(SpanBuf),
-    /// The nulls of an index, which come first, and a range of its values.
+    /// The rows found through an index: its null rows, which sort first, and a range of its values.
     Index {
         index: usize,
         nulls: bool,
@@ -24,6 +26,7 @@ pub(crate) enum RowSource {
     },
 }
 
+/// A cursor over rows. It borrows nothing, and is given the view again at each step.
 #[derive(Clone)]
 pub(crate) struct Reader {
     way: Way,
@@ -44,10 +47,12 @@ struct TreeRange {
     cursor: BytesCursor,
 }
 
-/// Each field feeds the one before it.
+/// The state of a walk through an index. Row ids are taken from `rows`, which is refilled from
+/// `chunks`, the current posting list. When that ends, the next pointer comes from `first`, then
+/// from `pointers`, and finally from `last`.
 #[derive(Clone)]
 struct IndexWalk {
-    /// From the last to the next.
+    /// The remaining row ids of the current chunk, in reverse, so that `pop` gives the next one.
     rows: Vec<RowId>,
     chunks: Option<Box<BytesCursor>>,
     first: Option<Pointer>,
@@ -93,7 +98,7 @@ impl Reader {
         Ok(Self { way, from })
     }
 
-    /// The next row, of a table whose rows are in the space `rows`.
+    /// Returns the next row and its id. `rows` is the space that holds the table's rows.
     #[inline]
     pub(crate) fn next_row<'a>(
         &mut self,
@@ -109,7 +114,7 @@ impl Reader {
         self.next_id(view)?.map(|id| Ok((id, stored_row(view, rows, id)?))).transpose()
     }
 
-    /// Passes over up to `most` rows without reading them, and returns how many.
+    /// Skips up to `most` rows without reading them, and returns how many it skipped.
     pub(crate) fn skip(&mut self, view: View<'_>, most: u64) -> Result<u64> {
         let mut count = 0;
         while count < most && self.next_id(view)?.is_some() {

@@ -1,7 +1,8 @@
-//! A stored row: its number of cells, and each cell, in postcard's encoding.
+//! The stored form of a row: the number of cells and then each cell, in postcard's encoding.
 //!
-//! So counts, lengths and integers over a byte are varints, and a cell of a nullable column starts
-//! with a byte that says whether a value follows. Columns added since the row was written are null.
+//! Counts, lengths and integers wider than a byte are therefore varints. A cell of a nullable
+//! column starts with a byte that says whether a value follows. Columns that were added after the
+//! row was written read as null.
 
 use std::borrow::Cow;
 
@@ -25,7 +26,7 @@ pub(crate) fn start_row(cells: usize, bytes: &mut Vec<u8>) {
     put(&cells, bytes);
 }
 
-/// Adds `cell`, converted to the type of `column`.
+/// Converts `cell` to the type of `column`, and appends its encoding to `bytes`.
 #[inline]
 pub(crate) fn encode_cell(column: &Column, cell: &Cell<'_>, bytes: &mut Vec<u8>) -> Result<()> {
     let cell = column.fit(cell)?;
@@ -42,7 +43,7 @@ pub(crate) fn encode_cell(column: &Column, cell: &Cell<'_>, bytes: &mut Vec<u8>)
     Ok(())
 }
 
-/// Replaces the contents of `cells` with a cell for each column.
+/// Decodes `row` into `cells`, replacing their contents with one cell for each column.
 #[inline]
 pub(crate) fn decode_row<'a>(
     layout: &Layout,
@@ -68,14 +69,14 @@ fn decode_owned(columns: &[Column], row: &[u8], cells: &mut [Cell<'_>]) -> Optio
     Some(())
 }
 
-/// Fills `cells`, which are null.
+/// Decodes `row` into `cells`, which must all be null. Returns `None` if the row is malformed.
 #[inline]
 fn decode<'a>(columns: &[Column], row: &'a [u8], cells: &mut [Cell<'a>]) -> Option<()> {
     let mut row = Deserializer::from_bytes(row);
     let (stored, added) = columns.split_at_checked(next(&mut row)?)?;
     for (column, place) in stored.iter().zip(cells) {
-        // Each arm writes in place, as a copy would wait for the stores of a cell's parts.
-        // What it replaces is a null, which needs no drop.
+        // Each arm writes its cell in place, because copying a cell that was just built would stall
+        // until the stores of its fields finish. The replaced cell is a null, which needs no drop.
         let mut take = |cell| std::mem::forget(std::mem::replace(place, cell));
         match column.column_type {
             _ if column.nullable && !next::<bool>(&mut row)? => {}

@@ -15,6 +15,7 @@ use crate::tracking::write_set::Marks;
 /// A change to a value.
 #[derive(Clone, Debug)]
 pub(crate) enum ValueEdit<B> {
+    /// Replaces the bytes, and keeps the deadline.
     Set(B),
     /// Overwrites the bytes at an offset.
     Write(u64, B),
@@ -92,7 +93,7 @@ fn replace(
     })
 }
 
-/// Lays `value` out as a body for `store` to put in a record.
+/// Builds the body for `value`, inline or in a new space, and passes it to `store` to be saved.
 fn with_body(
     editor: &mut Editor,
     value: &[u8],

@@ -37,7 +37,7 @@ impl<'a> ValueRef<'a> {
         }
     }
 
-    /// The bytes of `range` that the value has.
+    /// Reads the bytes at `range`, clamped to the length of the value.
     #[inline]
     pub(crate) fn read(self, range: Range<u64>) -> Result<Cow<'a, [u8]>> {
         match self {
