@@ -11,17 +11,17 @@ use super::editor::{Editor, Slot};
 use super::record::{Body, INLINE_BYTES};
 use crate::model::error::{Error, Result};
 
-/// Opens the ziplist of a small collection. `stride` is the number of entries for each element: 2
+/// Opens the ziplist of a small collection. `group` is the number of entries for each element: 2
 /// for maps and sorted sets, and otherwise 1. An absent collection gives an empty ziplist.
 #[inline]
-pub(super) fn open(body: Body<'_>, stride: usize) -> Result<ZiplistRef<'_>> {
+pub(super) fn open(body: Body<'_>, group: usize) -> Result<ZiplistRef<'_>> {
     let list = match body {
         Body::Absent => return Ok(ZiplistRef::default()),
         Body::Inline(bytes) => ZiplistRef::new(bytes).map_err(damaged)?,
         Body::IntSet(_) | Body::Spaces(_) => return Err(Error::corrupt("a ziplist")),
     };
-    if list.is_empty() || list.len() % stride != 0 {
-        return Err(Error::corrupt(format_args!("a ziplist with entries in groups of {stride}")));
+    if list.is_empty() || list.len() % group != 0 {
+        return Err(Error::corrupt(format_args!("a ziplist with entries in groups of {group}")));
     }
     Ok(list)
 }

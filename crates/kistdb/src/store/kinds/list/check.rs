@@ -7,7 +7,7 @@ use fmt_space::{Offset, PAGE_BYTES, SpaceRef};
 
 use super::directory::total;
 use super::large::{Extent, LargeRef, Segment, cell, damaged};
-use super::layout::{Cell, PageIndex};
+use super::layout::{ListCell, PageIndex};
 use crate::model::error::{Error, Result};
 
 #[derive(Default)]
@@ -63,7 +63,7 @@ impl LargeRef<'_> {
         let (segment, start) = (self.segment(extent)?, extent.page.start());
         Segment::open(&self.pages.page(start)?[..segment.space_len()? as usize])?.check()?;
         for index in 0..segment.len() {
-            if let Cell::Long(cell) = cell(&segment, index)? {
+            if let ListCell::Long(cell) = cell(&segment, index)? {
                 self.long(cell)?;
                 if !seen.long_ids.insert(cell.id.get()) {
                     return Err(damaged(start, "each long element in one cell"));

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::layout::{
-    Cell, Link, ListSpaces, LongCell, MAX_LEVEL, NodeHead, PageIndex, SHORT, SHORT_BYTES,
+    Link, ListCell, ListSpaces, LongCell, MAX_LEVEL, NodeHead, PageIndex, SHORT, SHORT_BYTES,
 };
 use crate::model::error::{Error, Result};
 use crate::model::lent::Bytes;
@@ -125,8 +125,8 @@ impl<'a> LargeRef<'a> {
     #[inline]
     pub(super) fn element(&self, extent: Extent, position: u64) -> Result<Cow<'a, [u8]>> {
         match cell(&self.segment(extent)?, (position - extent.start) as usize)? {
-            Cell::Short(element) => Ok(Cow::Borrowed(element)),
-            Cell::Long(cell) => self.long(cell),
+            ListCell::Short(element) => Ok(Cow::Borrowed(element)),
+            ListCell::Long(cell) => self.long(cell),
         }
     }
 
@@ -165,7 +165,7 @@ impl<'a> LargeRef<'a> {
         end: End,
     ) -> Result<Option<usize>> {
         while let Some(index) = end.take(&mut among) {
-            if let Cell::Long(cell) = cell(segment, index)?
+            if let ListCell::Long(cell) = cell(segment, index)?
                 && cell.len.get() as usize == value.len()
                 && *self.long(cell)? == *value
             {
@@ -181,9 +181,9 @@ impl<'a> LargeRef<'a> {
 }
 
 #[inline]
-pub(super) fn cell<'a>(segment: &Segment<'a>, index: usize) -> Result<Cell<'a>> {
+pub(super) fn cell<'a>(segment: &Segment<'a>, index: usize) -> Result<ListCell<'a>> {
     match segment.get(index)? {
-        Some(Cow::Borrowed(bytes)) => Cell::parse(bytes),
+        Some(Cow::Borrowed(bytes)) => ListCell::parse(bytes),
         _ => Err(Error::corrupt("a cell within its segment")),
     }
 }

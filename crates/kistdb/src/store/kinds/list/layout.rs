@@ -92,12 +92,12 @@ pub(crate) struct LongCell {
 const _: () = assert!(size_of::<NodeHead>() == 12 && size_of::<Link>() == 12);
 const _: () = assert!(size_of::<LongCell>() == 13 && NODE_LINKS == 340);
 
-pub(super) enum Cell<'a> {
+pub(super) enum ListCell<'a> {
     Short(&'a [u8]),
     Long(LongCell),
 }
 
-impl<'a> Cell<'a> {
+impl<'a> ListCell<'a> {
     #[inline]
     pub(super) fn parse(bytes: &'a [u8]) -> crate::model::error::Result<Self> {
         match (bytes, LongCell::read_from_bytes(bytes)) {

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use zerocopy::IntoBytes;
 
 use super::large::{Extent, LargeRef, Path, cell};
-use super::layout::{Cell, LONG, Link, ListSpaces, LongCell, PageIndex, SHORT, SHORT_BYTES};
+use super::layout::{LONG, Link, ListCell, ListSpaces, LongCell, PageIndex, SHORT, SHORT_BYTES};
 use super::window::Window;
 use crate::model::error::{Error, Result};
 use crate::store::editor::Editor;
@@ -155,7 +155,7 @@ impl<'e> LargeList<'e> {
 
     fn cells(&self, extent: Extent) -> Result<Vec<CellBuf>> {
         let segment = self.view()?.segment(extent)?;
-        let sound = |cell: &[u8]| Cell::parse(cell).map(|_| CellBuf::from_slice(cell));
+        let sound = |cell: &[u8]| ListCell::parse(cell).map(|_| CellBuf::from_slice(cell));
         segment.iter().map(|cell| sound(&cell?)).collect()
     }
 
@@ -212,7 +212,7 @@ impl<'e> LargeList<'e> {
         }
         let (segment, mut ids) = (self.view()?.segment(extent)?, Vec::new());
         for index in indices {
-            if let Cell::Long(cell) = cell(&segment, index)? {
+            if let ListCell::Long(cell) = cell(&segment, index)? {
                 ids.push(cell.id);
             }
         }

@@ -40,7 +40,7 @@ impl<'a> SpaceRef<'a> for WindowRef<'a> {
 impl Window<'_> {
     /// Checks a range against the window's length, and returns its offset in the underlying space.
     #[inline]
-    fn place(&self, offset: Offset, len: u64) -> Result<Offset> {
+    fn locate(&self, offset: Offset, len: u64) -> Result<Offset> {
         if (offset + len).get() <= self.len {
             return Ok(self.start + offset.get());
         }
@@ -61,11 +61,11 @@ impl Space for Window<'_> {
 
     #[inline]
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
-        self.space.write(self.place(offset, bytes.len() as u64)?, bytes)
+        self.space.write(self.locate(offset, bytes.len() as u64)?, bytes)
     }
 
     fn move_bytes(&mut self, from: Offset, to: Offset, len: u64) -> Result<()> {
-        self.space.move_bytes(self.place(from, len)?, self.place(to, len)?, len)
+        self.space.move_bytes(self.locate(from, len)?, self.locate(to, len)?, len)
     }
 
     fn resize(&mut self, len: u64) -> Result<()> {
@@ -77,6 +77,6 @@ impl Space for Window<'_> {
     }
 
     fn discard(&mut self, offset: Offset, len: u64) -> Result<()> {
-        self.space.discard(self.place(offset, len)?, len)
+        self.space.discard(self.locate(offset, len)?, len)
     }
 }
