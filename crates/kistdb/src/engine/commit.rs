@@ -1,12 +1,14 @@
 //! Committing a transaction, and telling the rest of the database about it.
 //!
 //! A commit passes two points. It is *applied* when the pager accepts it, under the write lock: the
-//! next writer builds on it, and its write set goes into the ledger. It is *published* once it is as
-//! durable as was asked: new snapshots see it, and subscribers are told.
+//! next writer builds on it, and its write set goes into the ledger, the history that optimistic
+//! transactions are validated against. It is *published* once it has the durability that its writer
+//! asked for: new snapshots see it, and subscribers are notified.
 //!
 //! For example, threads A and B each insert a key. A applies commit 7, releases the write lock, and
-//! waits for an fsync. B applies commit 8 on top of it, and waits too. One fsync covers both. Whichever
-//! thread wakes first publishes every commit up to its own, so subscribers always hear of 7 before 8.
+//! waits for an fsync. B applies commit 8 on top of it, and waits too. One fsync covers both (group
+//! commit). Whichever thread wakes first publishes every commit up to its own, so subscribers
+//! always hear of 7 before 8.
 
 use std::sync::Arc;
 
@@ -18,7 +20,7 @@ use crate::model::error::Result;
 use crate::notify::subscription::{Subscribers, Subscription};
 use crate::store::editor::Editor;
 
-/// Those who must learn of each commit when it is published.
+/// The ledger and the subscribers, which must both learn of each commit when it is published.
 #[derive(Debug, Default)]
 pub(crate) struct Publisher {
     pub(crate) ledger: Arc<Ledger>,
@@ -31,28 +33,32 @@ impl Publisher {
         self.ledger.published(last, |commit, changes| self.subscribers.deliver(commit, changes));
     }
 
-    /// Gives `subscription` the commits that are applied but not yet published. The caller holds
-    /// the write lock, so that there can be no later ones.
+    /// Gives `subscription` the commits that are applied but not yet published. The caller must
+    /// hold the write lock, so that no further commit can be applied meanwhile.
     pub(crate) fn catch_up(&self, subscription: &Subscription) {
         self.ledger
             .for_each_unpublished(|commit, changes| subscription.deliver_early(commit, changes));
     }
 }
 
-/// Who makes a commit, as far as the ledger and the subscribers care.
+/// The kind of transaction that makes a commit, which the ledger and the subscribers need to know.
 pub(crate) enum Author {
-    /// A transaction that has held the write lock all along.
+    /// A transaction that has held the write lock since it began.
     Exclusive,
-    /// The same, made by a subscriber that has caught up, and is not to be told of its own commit.
+    /// An exclusive transaction of a subscriber that has already received every earlier commit. The
+    /// subscription is not notified of this commit.
     Subscriber(Subscription),
+    /// An optimistic transaction, with the ticket that it took from the ledger when it began.
     Optimistic(Ticket),
 }
 
 impl Engine {
-    /// Applies what `editor` holds as a commit, and lets the next writer in.
+    /// Applies the changes in `editor` as a commit and releases the write lock, without waiting for
+    /// the fsync.
     pub(crate) fn submit(&self, editor: Editor, mut author: Author) -> Result<PendingCommit> {
         let Editor { mut pages, write_set, added_names, litter, .. } = editor;
         self.backlog.add(litter);
+        // A transaction that only removes data may use the pages reserved for a full disk.
         if added_names == 0 {
             pages.use_reserve();
         }
@@ -72,7 +78,8 @@ impl Engine {
         Ok(PendingCommit(Some(Unpublished { sync, commit, publisher: self.publisher.clone() })))
     }
 
-    /// Undoes what `editor` holds, and returns once snapshots see all that it read.
+    /// Discards the changes in `editor`. Returns once every commit that the transaction built on is
+    /// published, so that new snapshots see everything that it read.
     pub(crate) fn roll_back(&self, editor: Editor) -> Result<()> {
         let read = editor.pages.base_commit();
         editor.pages.rollback()?;
@@ -81,10 +88,11 @@ impl Engine {
     }
 }
 
-/// A commit that later writers build on, but that may not be synced or visible yet, from
-/// [`Transaction::submit`](crate::Transaction::submit). It can be sent to another thread.
+/// A commit that later writers already build on, but that may not yet be synced to disk or visible
+/// to snapshots. [`Transaction::submit`](crate::Transaction::submit) returns it, and it can be sent
+/// to another thread.
 ///
-/// Dropping it waits too, and loses the outcome.
+/// Dropping it blocks as [`wait`](Self::wait) does, but discards any error.
 #[derive(Debug)]
 #[must_use = "only `wait` tells whether the commit is durable"]
 pub struct PendingCommit(Option<Unpublished>);
@@ -97,12 +105,14 @@ struct Unpublished {
 }
 
 impl PendingCommit {
+    /// The result of submitting a transaction that has nothing to wait for.
     pub(crate) const DONE: Self = Self(None);
 
-    /// Returns once the commit is as durable as was asked, and snapshots see it.
+    /// Blocks until the commit has the durability that was asked for, and new snapshots see it.
     ///
     /// # Errors
-    /// As [`Transaction::commit`](crate::Transaction::commit) has for a failed sync.
+    /// Fails if the fsync fails, with the consequences that
+    /// [`Transaction::commit`](crate::Transaction::commit) describes.
     pub fn wait(mut self) -> Result<()> {
         self.wait_once()
     }

@@ -1,4 +1,8 @@
-//! Settling a conflict over one value or map entry by a function of the caller's.
+//! Merge functions, which resolve an optimistic transaction's conflict over one value or map entry.
+//!
+//! This is a three-way merge. If another commit has changed the value, the user's function receives
+//! the value that the transaction began with, the current value and the transaction's own value.
+//! Its result is written after the transaction's other edits.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -16,28 +20,30 @@ use crate::store::kinds::value::read::ValueRef;
 use crate::store::kinds::{Edit, KindEdit};
 use crate::store::view::View;
 
-/// What a merge function decides.
+/// The result of a merge function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Merged<T> {
-    /// Commit, with this value.
+    /// Store this value, and commit.
     Set(T),
-    /// Commit, without the value or the entry.
+    /// Remove the value or the map entry, and commit.
     Remove,
     /// Fail the commit with a conflict.
     Refuse,
 }
 
 type MaybeBytes = Option<Vec<u8>>;
-/// Takes the value as the transaction first saw it, as it is now, and as the transaction left it.
+/// A merge function on stored bytes. Its arguments are the value when the transaction began, the
+/// latest committed value, and the value as the transaction left it.
 type Function = Box<dyn FnOnce([MaybeBytes; 3]) -> Result<Merged<Vec<u8>>>>;
 
+/// A merge function, with the value or map entry that it applies to.
 pub(crate) struct Merger {
     subject: Subject,
     function: Function,
 }
 
-/// A value, or with a key an entry of a map.
+/// What a merge function applies to: a value if `key` is `None`, and otherwise an entry of a map.
 struct Subject {
     target: Target,
     key: Option<Vec<u8>>,
@@ -65,7 +71,8 @@ impl Subject {
         conflict(&self.target.name, self.key.as_deref(), format_args!("cannot be merged: {cause}"))
     }
 
-    /// The edit that settles it, unless nobody else has changed the value.
+    /// Calls `function`, and returns the edit that stores its result. Returns `None` without
+    /// calling it if the committed value is still the one that the transaction began with.
     fn resolve(
         self,
         function: Function,
@@ -90,7 +97,8 @@ impl Subject {
     }
 }
 
-/// The last merger that was given for each value or entry.
+/// A transaction's mergers, by name and key. If several were registered for the same value or map
+/// entry, the last one wins.
 pub(super) struct Mergers(BTreeMap<(Name, Option<Vec<u8>>), Merger>);
 
 impl Mergers {
@@ -100,11 +108,12 @@ impl Mergers {
         Self(given.into_iter().map(|merger| (place(&merger), merger)).collect())
     }
 
+    /// Whether a merge function is registered for this value or map entry.
     pub(super) fn cover(&self, name: &Name, key: Option<&[u8]>) -> bool {
         !self.0.is_empty() && self.0.contains_key(&(name.clone(), key.map(<[u8]>::to_vec)))
     }
 
-    /// The edits to make after the transaction's own.
+    /// Runs the merge functions, and returns the edits to apply after the transaction's own.
     pub(super) fn resolve(
         self,
         base: View<'_>,

@@ -1,7 +1,7 @@
-//! One open database, without its types: the write lock, commits, snapshots and background work.
+//! The untyped core of an open database: the write lock, commits, snapshots and background work.
 //!
-//! The [`Engine`] joins the pager, the store, conflict detection and notifications. It works on bytes
-//! and edits, and knows nothing of codecs or of the public handles.
+//! The [`Engine`] joins the pager, the store, conflict detection and notifications. It works on
+//! bytes and edits, and knows nothing of codecs or of the public handles.
 
 pub(crate) mod commit;
 pub(crate) mod merge;
@@ -27,7 +27,7 @@ use crate::model::time::Timekeeper;
 use crate::store::editor::Editor;
 use crate::store::stride::Stride;
 
-/// What all handles of one open database share with its background thread.
+/// The state that all handles of one open database share with its background thread.
 #[derive(Debug)]
 pub(crate) struct Engine {
     pub(crate) pager: Pager,
@@ -35,9 +35,10 @@ pub(crate) struct Engine {
     pub(crate) snapshots: Arc<OpenSnapshots>,
     pub(crate) settings: Settings,
     pub(crate) time: Timekeeper,
+    /// The process that opened the database, remembered so that a forked child can be detected.
     pub(crate) opener: Opener,
     backlog: Backlog,
-    /// Held by the one compaction that runs.
+    /// A compaction holds this lock, so that only one runs at a time.
     pub(crate) compaction: Mutex<()>,
 }
 
@@ -48,7 +49,8 @@ impl Engine {
         Self { pager, publisher, snapshots, settings, time, opener, backlog, compaction }
     }
 
-    /// Fails in a forked child, which must ask before it takes any lock.
+    /// Returns an error in a child process made by `fork`. Call this before taking any lock,
+    /// because a thread that does not exist in the child may hold that lock.
     pub(crate) fn ensure_own(&self) -> Result<()> {
         self.opener.ensure().map_err(|error| Error::from(error).in_file(self.pager.path()))
     }
@@ -58,7 +60,8 @@ impl Engine {
         self.snapshots.register(self.pager.snapshot(), self.time.now())
     }
 
-    /// Takes the write lock. The clock is read after the wait for it.
+    /// Takes the write lock, and returns an editor on the newest state. The clock is read after the
+    /// wait for the lock, so the transaction's time is not stale.
     pub(crate) fn edit(&self) -> Result<Editor> {
         let pages = self.pager.begin()?;
         let mut editor = Editor::new(pages, self.time.now(), self.settings.seeds);

@@ -1,4 +1,28 @@
-//! The list of an optimistic transaction's edits, and its commit.
+//! Optimistic transactions, which run without the write lock and are validated when they commit.
+//!
+//! An optimistic transaction works on a *fork*: a private copy-on-write copy of a snapshot, in
+//! which it reads its own writes. It also keeps a *read set*, which says what its results depend
+//! on, and a list of its edits, called *effects*. The fork's pages are never committed, because
+//! other commits may have changed the same pages. Instead, the commit takes the write lock, checks
+//! the read set against the commits made since the snapshot, and replays the effects on the newest
+//! state. The result is the same as if the whole transaction had run at that moment, so
+//! transactions are serializable.
+//!
+//! For example, a map holds `bolts = 5` as of commit 7:
+//!
+//! 1. Transaction T begins on commit 7 and gets `bolts`, which adds that key to its read set.
+//! 2. T sets `bolts` to 4. That changes the fork, and records the effect "insert `bolts = 4`".
+//! 3. Another writer sets `nuts` in the same map, as commit 8.
+//! 4. T commits. Commit 8 changed nothing that T read, so T's effect is replayed on top of it. The
+//!    result is commit 9, which has both changes.
+//!
+//! Had commit 8 set `bolts`, step 4 would have failed with a conflict and written nothing, unless T
+//! had registered a [merge function](super::merge) for that key.
+//!
+//! Time can cause a conflict too: the commit fails if a name that the transaction relied on has
+//! expired since it began. The fork's changed pages and the list of effects must each stay within
+//! the optimistic memory limit. The rules for comparing reads with commits are in
+//! [`crate::isolation::validate`].
 
 use super::Engine;
 use super::merge::{Merger, Mergers};
@@ -13,17 +37,22 @@ use crate::store::editor::Editor;
 use crate::store::kinds::{Edit, KindEdit};
 use crate::tracking::read_set::{Read, SharedReadSet};
 
+/// One recorded edit, either to a collection's contents or to the names of a keyspace.
 pub(crate) enum Effect {
     Edit(Target, Edit<Vec<u8>>),
     Names(NameEdit),
 }
 
+/// The state that an optimistic transaction keeps in addition to its fork.
 pub(crate) struct OptimisticState {
+    /// The snapshot that the transaction began on.
     base: OpenSnapshot,
+    /// Makes the ledger keep the write sets of the commits that `base` does not include.
     ticket: Ticket,
     pub(crate) reads: SharedReadSet,
-    /// The earliest deadline that it gave and that had not come, in a child that rolled back too.
-    /// What followed took the name to be present.
+    /// The earliest future deadline that this transaction has set, even in a child transaction that
+    /// rolled back, and the name that it was set on. Later operations assumed that the name was
+    /// present, so the commit must fail if this deadline has passed by then.
     next_deadline: Option<(Moment, Name)>,
     effects: Vec<Effect>,
     effect_bytes: u64,
@@ -31,7 +60,8 @@ pub(crate) struct OptimisticState {
     pub(crate) mergers: Vec<Merger>,
 }
 
-/// How far the lists had come, for a child to return to.
+/// The size of the lists of effects and mergers at a savepoint. Rolling back a child transaction
+/// truncates them to it.
 #[derive(Clone, Copy)]
 pub(crate) struct Progress {
     effects: usize,
@@ -40,7 +70,7 @@ pub(crate) struct Progress {
 }
 
 impl OptimisticState {
-    /// Also returns the fork to edit.
+    /// Begins an optimistic transaction, and returns its state with an editor on its fork.
     pub(crate) fn begin(engine: &Engine) -> (Self, Editor) {
         let ticket = engine.publisher.ledger.begin();
         let (base, limit_bytes) = (engine.snapshot(), engine.settings.optimistic_limit);
@@ -62,7 +92,8 @@ impl OptimisticState {
         )
     }
 
-    /// Keeps the effect of an edit that succeeded.
+    /// Takes the `outcome` of an edit on the fork, and records the edit's effect if it succeeded.
+    /// Fails with `TooLarge` if the fork or the list of effects has passed the memory limit.
     pub(crate) fn record<T>(
         &mut self,
         outcome: Result<T>,
@@ -78,7 +109,8 @@ impl OptimisticState {
                     return outcome;
                 }
             }
-            // Sizes are checked before an edit, so this is the fork's limit.
+            // The sizes of keys and values are checked before an edit, so this error can only mean
+            // that the fork has passed its memory limit.
             Err(error) if error.kind() == ErrorKind::TooLarge => {}
             Err(_) => return outcome,
         }
@@ -104,9 +136,12 @@ impl OptimisticState {
         Progress { effects, effect_bytes: self.effect_bytes, mergers }
     }
 
+    /// Discards the effects and mergers that were recorded after `progress` was taken.
     pub(crate) fn return_to(&mut self, progress: Progress) {
         for effect in self.effects.drain(progress.effects..) {
-            // The row was found to clash with no other, and the commit will not try it again.
+            // This edit revealed that its row violates no uniqueness constraint. The commit will
+            // not replay the edit and so will not check that again, so the whole table counts as
+            // read.
             if let Effect::Edit(target, edit) = effect
                 && edit.map(Vec::as_slice).summary().checks_uniqueness
             {
@@ -117,12 +152,14 @@ impl OptimisticState {
         self.effect_bytes = progress.effect_bytes;
     }
 
-    /// Such a transaction needs no check: it is as if it ran when its snapshot was taken.
+    /// Whether no effect is recorded. A read-only transaction needs no validation, because it
+    /// behaves as if it had run at the moment of its snapshot.
     pub(crate) fn changes_nothing(&self) -> bool {
         self.effects.is_empty()
     }
 
-    /// Takes the write lock, checks the reads, and makes the edits again on the newest state.
+    /// Takes the write lock, validates the reads, and replays the effects on the newest state. The
+    /// caller commits the returned editor.
     #[expect(clippy::needless_pass_by_value, reason = "the fork ends here")]
     pub(crate) fn apply(mut self, engine: &Engine, fork: Editor) -> Result<(Editor, Ticket)> {
         let mergers = Mergers::new(std::mem::take(&mut self.mergers));
@@ -130,7 +167,8 @@ impl OptimisticState {
         editor.now = editor.now.max(fork.now);
         match self.replay(&mut editor, &fork, mergers) {
             Ok(()) => Ok((editor, self.ticket)),
-            // Rolling back waits for the commit that won, so that the next attempt sees it.
+            // Rolling back waits until the conflicting commit is published, so that a retry sees
+            // it.
             Err(error) => {
                 engine.roll_back(editor).and(Err(error.located(engine.pager.path(), None)))
             }
@@ -154,7 +192,7 @@ impl OptimisticState {
 }
 
 impl Effect {
-    /// The deadline that it sets, and on which name.
+    /// The deadline that this effect sets, if any, and the name that it sets it on.
     fn deadline(&self) -> Option<(Moment, &Name)> {
         match self {
             Self::Edit(target, edit) => {
@@ -165,6 +203,7 @@ impl Effect {
         }
     }
 
+    /// An estimate of the memory that this effect takes.
     fn bytes(&self) -> usize {
         let mut bytes = size_of::<Self>();
         match self {
@@ -183,7 +222,8 @@ impl Effect {
         match self {
             Self::Names(edit) => editor.edit_names(edit).map(drop),
             Self::Edit(target, edit) => match editor.edit(target, &edit.map(Vec::as_slice)) {
-                // It was taken on the fork, so it is another commit that makes it be refused.
+                // The edit succeeded on the fork, so only another transaction's commit can have
+                // made it invalid, for example by inserting a row with the same key.
                 Err(error) if !error.interrupts() => {
                     Err(conflict(&target.name, None, format_args!("has changed: {error}")))
                 }

@@ -1,9 +1,24 @@
-//! Rebuilding one collection beside its writers.
+//! Rebuilding one collection for compaction, while other threads go on writing to it.
 //!
-//! A copy is built from a snapshot, in a keyspace that no user can name, over many transactions.
-//! A subscription meanwhile collects the keys that others change. Those are first all taken out of
-//! the copy, and then put in as they now are, so that it never holds two rows that clash. The
-//! transaction that finds none left puts the copy in the original's place.
+//! A rebuilt collection has no dead space. Copying a large one in a single transaction would block
+//! writers for too long, so the work is split over many short transactions, in three phases:
+//!
+//! 1. **Copy.** The collection is copied from a snapshot into the *scratch keyspace*, which no user
+//!    can name. Meanwhile, a subscription collects the keys that other writers change.
+//! 2. **Catch up.** Every changed key is removed from the copy. Only when none is left to remove
+//!    are the keys inserted again, with their current values.
+//! 3. **Swap.** The first transaction that finds no changed key left renames the copy over the
+//!    original. It holds the write lock, so no change can be missed.
+//!
+//! For example, a table has a unique index on `seat`. The snapshot has Ada in seat 1 and Bob in
+//! seat 2, and a writer makes them trade seats during the copy. Updating the copy one row at a time
+//! would put Ada in seat 2 while Bob's old row is still there, and the index would reject her. So
+//! both old rows are removed first, and then both current rows are inserted.
+//!
+//! The rebuild is abandoned, and the original kept, if the copy takes more pages than the original,
+//! if too many keys change, or if a change cannot be followed key by key. Any edit of a list or a
+//! value is such a change, and so is a new deadline. These transactions change nothing that users
+//! or subscribers can see. A copy that a crash leaves behind is freed by the next compaction.
 
 use std::collections::BTreeSet;
 
@@ -24,27 +39,31 @@ use crate::store::record::Record;
 use crate::store::view::{Contents, Pages, View};
 use crate::tracking::write_set::{Marks, WriteSet};
 
-/// A transaction does about this much work, which bounds how long other writers wait.
+/// One transaction copies about this many bytes, which bounds how long other writers wait.
 pub(crate) const STEP_BYTES: u64 = 1 << 20;
-/// The changed keys that a transaction catches up with, beside those that are new since the last.
+/// How many keys one catch-up transaction removes or reinserts. It does four more of these
+/// operations for each key changed since the previous transaction, so that it gains on the writers.
 const STEP_KEYS: usize = 1024;
-/// A collection is given up on when its changed keys take this much memory.
+/// A rebuild is abandoned once the changed keys that it has queued add up to this much memory.
 const MAX_BEHIND_BYTES: usize = 64 << 20;
 
+/// The outcome of an attempt to rebuild a collection.
 #[derive(Clone, Copy)]
 pub(crate) enum Rebuilt {
-    /// It is as compact as it gets.
+    /// The collection was rebuilt, or a rebuild would have gained nothing.
     Done,
-    /// It changed too much meanwhile.
+    /// The collection was left as it was, because other writers changed it too much during the
+    /// copy.
     Busy,
     /// The disk has no room for a copy.
     Crowded,
 }
 
-/// A run of short transactions.
+/// A long job split into short write transactions, between which other writers can run.
 pub(crate) struct Steps<'e> {
     engine: &'e Engine,
     open: Option<Editor>,
+    /// The work done in the open transaction, to compare with [`STEP_BYTES`].
     spent_bytes: u64,
 }
 
@@ -53,7 +72,8 @@ impl<'e> Steps<'e> {
         Self { engine, open: None, spent_bytes: 0 }
     }
 
-    /// The open transaction, or a new one. Subscribers have been told of all that it builds on.
+    /// Returns the open transaction, and begins one if there is none. Every commit that the
+    /// transaction builds on has been published, so the rebuild's subscription has received it.
     fn editor(&mut self) -> Result<&mut Editor> {
         if let Some(editor) = self.open.take() {
             return Ok(self.open.insert(editor));
@@ -68,7 +88,9 @@ impl<'e> Steps<'e> {
         Ok(self.open.insert(editor))
     }
 
-    /// Commits, and lets other writers in. Nothing that a user can see has changed.
+    /// Commits the open transaction, and lets other writers run. The write set is discarded, so
+    /// that the commit causes no conflict and no notification: nothing that a user can see has
+    /// changed.
     pub(crate) fn pause(&mut self) -> Result<()> {
         self.spent_bytes = 0;
         let Some(mut editor) = self.open.take() else { return Ok(()) };
@@ -83,6 +105,8 @@ impl<'e> Steps<'e> {
         (self.open, self.spent_bytes) = (None, 0);
     }
 
+    /// Rebuilds the collection `name`. The last transaction is left open, for the caller to commit
+    /// with [`pause`](Self::pause).
     pub(crate) fn rebuild(&mut self, name: &Name) -> Result<Rebuilt> {
         let editor = self.editor()?;
         let (pages, now) = (editor.pages.snapshot()?, editor.now);
@@ -112,7 +136,8 @@ impl<'e> Steps<'e> {
             }
         }
         if has_paused {
-            // Counting a large original reads all of it, which writers should not wait for.
+            // Counting the pages of a large original walks all of it, so release the write lock
+            // first.
             self.pause()?;
         }
         let old_pages = count_pages(view, name)?;
@@ -122,6 +147,7 @@ impl<'e> Steps<'e> {
         self.catch_up(&original, builder, behind)
     }
 
+    /// Brings the copy up to date with the original, and then swaps it in.
     fn catch_up(
         &mut self,
         original: &Target,
@@ -153,12 +179,13 @@ impl<'e> Steps<'e> {
         }
     }
 
+    /// Removes the copy, and returns `outcome`.
     fn give_up(&mut self, copy: &Target, outcome: Rebuilt) -> Result<Rebuilt> {
         self.editor()?.edit_names(&NameEdit::Remove(copy.name.clone())).map(|_| outcome)
     }
 }
 
-/// The pages that the spaces of `name` take.
+/// Counts the pages that the collection `name` occupies outside its record.
 fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
     let Some(bytes) = view.stored(name)? else { return Ok(0) };
     Record::parse(&bytes)?
@@ -169,7 +196,8 @@ fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
         .sum()
 }
 
-/// Puts `copy` in the place of `original`, unless that has expired.
+/// Renames `copy` over `original`, which keeps its deadline. If the original has expired, the copy
+/// is removed instead.
 fn replace(editor: &mut Editor, original: &Target, copy: &Target) -> Result<()> {
     let Some(deadline) = editor.view().with_record(&original.name, |record| Ok(record.deadline))?
     else {
@@ -183,24 +211,26 @@ fn replace(editor: &mut Editor, original: &Target, copy: &Target) -> Result<()> 
     editor.edit_names(&NameEdit::SetDeadline(original.name.clone(), deadline)).map(drop)
 }
 
-/// The keys in which a copy differs from its original.
+/// The keys in which the copy lags behind the original.
 struct Behind {
     changes: Subscription,
-    /// Those that it may still hold an old state of.
+    /// Changed keys whose old entries may still be in the copy, and must be removed from it.
     stale: BTreeSet<Vec<u8>>,
+    /// Changed keys that have been removed from the copy, and must be copied again.
     missing: BTreeSet<Vec<u8>>,
+    /// An estimate of the memory of all keys added to `stale` so far. It never decreases.
     bytes: usize,
 }
 
 impl Behind {
-    /// Takes in the commits so far, and says how many keys they changed. `None` if they cannot be
-    /// followed key by key.
+    /// Adds the keys changed by the commits since the last call to `stale`, and returns their
+    /// number. Returns `None` if the changes cannot be followed key by key, or are too many.
     fn collect(&mut self, name: &Name) -> Option<usize> {
         let mut count = 0;
         for commit in self.changes.take_all()? {
             let changes =
                 commit.names.get(name).filter(|_| !commit.keyspaces.contains(&name.keyspace))?;
-            // A collection that went and came back may be of another type now.
+            // A collection that was deleted and created again may have another type now.
             if changes.keys.is_empty()
                 || changes.marks.intersects(Marks::WHOLE | Marks::RECORD | Marks::EXPIRED)
             {

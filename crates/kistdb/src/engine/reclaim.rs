@@ -1,5 +1,27 @@
-//! Freeing the room of data that is gone: a share with each write, and all that it takes when the
-//! disk is full.
+//! Reclaiming the space of expired and removed data.
+//!
+//! Some data stops being visible before its pages are free. Two kinds of work free them, both in
+//! small steps so that other writers never wait long:
+//!
+//! - *Sweeping* deletes expired names, and the contents of cleared keyspaces.
+//! - *Packing* moves the entries of a hash map together, over the dead bytes that removals left.
+//!   Writes normally do this as they go. On a full disk a removal skips it, in order to change few
+//!   pages, and a map that has enough dead bytes to be worth packing is called *littered*.
+//!
+//! The [background thread](super::sweeper) does both, but it may fall behind or be turned off. So
+//! writers help. Normally each commit sweeps in proportion to the data that it adds, which is
+//! called its *share*. On a full disk, a transaction first tries to free space, and only then
+//! begins.
+//!
+//! For example, a cache adds 100 small names with a TTL in each commit, and a batch of sweeping is
+//! owed for every 128 names added. Starting from a count of 0, the first commit owes nothing. The
+//! second brings the count to 200, so it also deletes up to 256 expired names, and 72 carry over.
+//! Writers can thus free names twice as fast as they add them. If the disk fills up all the same,
+//! the next transaction first commits up to 256 steps of sweeping or packing, stopping as soon as
+//! there is room again.
+//!
+//! The size of a step is its [`Stride`]. Steps are smaller on a full disk, because their changed
+//! pages must fit in the *reserve*, the free pages that the file holds back for removals.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,39 +39,50 @@ use crate::store::pack::{Litter, Packable, TightMaps};
 use crate::store::stride::Stride;
 use crate::store::view::{Pages, View};
 
-/// Writers sweep a batch of names for each half as many that they add, so that sweeping keeps up
-/// however fast they are.
+/// Writers sweep one batch of names each time they have added this many. It is half a batch, so
+/// sweeping keeps up however fast they write.
 const ADDED_PER_BATCH: u64 = Stride::Usual.batch_names() as u64 / 2;
-/// On a full disk, a transaction begins after this many steps of freeing at most.
+/// On a full disk, at most this many steps of sweeping or packing run before a transaction begins.
 const STEPS_BEFORE_WRITING: usize = 256;
-/// Of those, a step of packing has to be earned by this many removals. Packing can go on for long
-/// and free little, which writers should not wait for. The thread does the rest.
+/// A writer runs one step of packing before its transaction for every this many earlier removals.
+/// Packing can take long and free little, so this limits how long writers wait for it. The
+/// background thread does the rest.
 const REMOVALS_PER_PACKING: u64 = 4;
+/// Removals stop being counted towards packing once this many are unspent.
 const MAX_SAVED_REMOVALS: u64 = 16_384;
+/// At most this many collections are remembered as candidates for packing.
 const MAX_LITTERED: usize = 4096;
 
-/// Work that writers have left.
+/// The sweeping and packing that earlier commits have made due. It is kept only in memory.
 #[derive(Debug)]
 pub(crate) struct Backlog {
-    /// The names that were added and not yet swept for. The write lock guards it.
+    /// The data added since the last batch was owed, counted in small names. The write lock guards
+    /// this count.
     added_names: AtomicU64,
-    /// The removals that no step of packing has been taken for.
+    /// How many removals have not yet been spent on a step of packing.
     removals: AtomicU64,
-    /// Collections that were edited on a full disk.
+    /// The collections that were edited on a full disk, and so may need packing.
     littered: Mutex<BTreeSet<Name>>,
+    /// The hash maps that were found not to be worth packing, so that they are not examined again
+    /// until more is removed from them.
     tight: Mutex<TightMaps>,
 }
 
 impl Backlog {
     pub(crate) fn new(settings: &Settings) -> Self {
-        // A process that ends without closing, before its thread has started, still does a batch.
+        // Start just short of a batch, so that the first commit that adds a name sweeps. Then even
+        // a process that exits without closing, before its background thread has run, sweeps one
+        // batch.
         let added_names = AtomicU64::new(if settings.sweeper { ADDED_PER_BATCH - 1 } else { 0 });
-        // Earlier processes may have removed what this one needs the room of.
+        // Start with some credit, because this process may need the space of entries that earlier
+        // processes removed.
         let removals = AtomicU64::new(STEPS_BEFORE_WRITING as u64);
         let (littered, tight) = Default::default();
         Self { added_names, removals, littered, tight }
     }
 
+    /// Records the removals of a committing transaction, and the collections that it may have left
+    /// littered.
     #[inline]
     pub(crate) fn add(&self, litter: Litter) {
         if litter.removals > 0 && self.removals.load(Ordering::Relaxed) < MAX_SAVED_REMOVALS {
@@ -74,7 +107,8 @@ impl Backlog {
 }
 
 impl Engine {
-    /// Takes the write lock for a user's transaction.
+    /// Takes the write lock for a user's transaction. If the disk is full, it first frees what it
+    /// can, in separate transactions.
     pub(crate) fn begin(&self) -> Result<Editor> {
         let editor = self.edit()?;
         if editor.stride == Stride::Usual || !self.can_reclaim(editor.view()).unwrap_or(false) {
@@ -85,7 +119,8 @@ impl Engine {
             Ok(self.sweep_step()? || (self.backlog.spend_on_packing() && self.pack_step()?))
         };
         for _ in 0..STEPS_BEFORE_WRITING {
-            // The transaction may not need the room, and meets any other failure itself.
+            // Errors are ignored here. The user's transaction may not need the space, and it will
+            // report any other failure if it runs into it.
             if !self.pager.is_full() || !step().unwrap_or(false) {
                 break;
             }
@@ -93,10 +128,12 @@ impl Engine {
         self.edit()
     }
 
-    /// Adds to a user's transaction the share of sweeping that falls to it.
+    /// Does the sweeping that a user's transaction owes for the data that it added, as part of that
+    /// transaction.
     pub(crate) fn pay_share(&self, editor: &mut Editor) {
         if editor.stride != Stride::Usual {
-            // It must fit the reserve. The next transaction begins with sweeping.
+            // The disk is full, so this commit must fit in the reserve and cannot take on more. The
+            // next transaction sweeps before it begins.
             return;
         }
         let added = self.backlog.added_names.load(Ordering::Relaxed) + editor.added_names;
@@ -106,13 +143,14 @@ impl Engine {
         }
     }
 
-    /// Runs `work` in a short transaction that changes nothing for users. If the disk has no room
-    /// for that, it runs once more with the least stride.
+    /// Runs `work` in a short transaction that changes nothing that users can see. If the disk has
+    /// no room for the transaction, `work` runs once more with the smallest stride.
     pub(crate) fn step<T>(&self, work: impl Fn(&mut Editor) -> Result<T>) -> Result<T> {
         let attempt = |stride: Option<Stride>| {
             let mut editor = self.edit()?;
             editor.stride = stride.unwrap_or(editor.stride);
-            // A step that is lost is simply done again.
+            // There is no need to wait for an fsync, as a step that a crash loses is simply done
+            // again.
             editor.pages.set_durability(Durability::EverySecond);
             let value =
                 work(&mut editor).map_err(|error| error.located(self.pager.path(), None))?;
@@ -124,7 +162,7 @@ impl Engine {
         }
     }
 
-    /// Frees a bounded share of the expired and cleared names, and says whether there were any.
+    /// Frees a bounded number of expired and cleared names, and returns whether there were any.
     pub(crate) fn sweep_step(&self) -> Result<bool> {
         if !self.look(|view| view.has_work_to_sweep())? {
             return Ok(false);
@@ -132,17 +170,20 @@ impl Engine {
         self.step(Editor::sweep_step).map(|()| true)
     }
 
-    /// The same. On a full disk, it then goes on to what removals have left in hash maps.
+    /// Runs one step of sweeping or, if there is nothing to sweep and the disk is full, one step of
+    /// packing. Returns whether there was anything to do.
     pub(crate) fn reclaim_step(&self) -> Result<bool> {
         Ok(self.sweep_step()? || (self.pager.is_full() && self.pack_step()?))
     }
 
+    /// Packs part of the first littered hash map, and returns whether there was one.
     fn pack_step(&self) -> Result<bool> {
         let Some(packable) = self.look(|view| self.first_littered(view))? else { return Ok(false) };
         match self.step(|editor| editor.pack_step(&packable)) {
             Ok(true) => Ok(true),
             Err(error) if !error.is_disk_full() => Err(error),
-            // An entry that is larger than the room cannot move, and must not hold up other maps.
+            // Either the map is fully packed, or it has an entry too large to move in the space
+            // that is left. Skip the map from now on, so that it does not hold up the others.
             Ok(false) | Err(_) => self
                 .look(|view| view.leave_as_it_is(&packable, &mut self.backlog.tight.lock()))
                 .map(|()| true),
@@ -154,6 +195,8 @@ impl Engine {
             || (self.backlog.has_earned_packing() && self.first_littered(view)?.is_some()))
     }
 
+    /// Finds a hash map that is worth packing. The keyspaces' maps of names come before
+    /// collections.
     fn first_littered(&self, view: View<'_>) -> Result<Option<Packable>> {
         let tight = &mut self.backlog.tight.lock();
         for (keyspace, _) in view.keyspaces()? {
@@ -171,7 +214,8 @@ impl Engine {
         Ok(None)
     }
 
-    /// Reads the latest state, without counting as an open snapshot.
+    /// Runs `read` on the latest published state, without counting as an open snapshot in the
+    /// statistics.
     fn look<T>(&self, read: impl FnOnce(View<'_>) -> Result<T>) -> Result<T> {
         read(View { pages: Pages::Snapshot(&self.pager.snapshot()), now: self.time.now() })
     }

@@ -5,7 +5,7 @@ use kist_pager::Access;
 use crate::model::time::Clock;
 use crate::store::editor::Seeds;
 
-/// [`Options`](crate::Options) has the meaning and the default of each.
+/// The engine's settings. [`Options`](crate::Options) documents the meaning and default of each.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) clock: Clock,

@@ -1,4 +1,4 @@
-//! The open snapshots, which are counted so that statistics can report the oldest.
+//! The registry of open snapshots, from which the statistics report their number and the oldest.
 
 use std::sync::Arc;
 
@@ -10,10 +10,11 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::model::time::Moment;
 use crate::store::view::{Pages, View};
 
-/// One unchanging state of the database, and the moment by which its deadlines are judged.
+/// An immutable state of the database, with the time that its deadlines (TTLs) are compared with.
 pub(crate) struct OpenSnapshot {
     pub(crate) pages: kist_pager::Snapshot,
     now: Moment,
+    /// This snapshot's entry in the registry, which is removed when the snapshot is dropped.
     entry: Option<(Arc<OpenSnapshots>, Handle)>,
 }
 
@@ -58,7 +59,7 @@ impl OpenSnapshots {
         OpenSnapshot { pages, now, entry: handle.map(|handle| (self.clone(), handle)) }
     }
 
-    /// How many snapshots are open, and the oldest of them.
+    /// Returns the number of open snapshots, and the commit and time of the oldest.
     pub(crate) fn summary(&self) -> (usize, Option<(CommitNumber, Moment)>) {
         self.lock().map_or((0, None), |open| (open.len(), open.lowest().copied()))
     }

@@ -1,5 +1,9 @@
-//! The thread that looks after an open database, a short transaction at a time. It frees expired
-//! names and cleared keyspaces, and has the file tidied.
+//! The background thread that maintains an open database, one short transaction at a time.
+//!
+//! The thread has two jobs. It [reclaims](super::reclaim) the space of expired names and cleared
+//! keyspaces. It also asks the pager to *tidy* the file, which means to run a checkpoint, release a
+//! long write-ahead log, truncate a file that is mostly free, and free unused memory. [`Schedule`]
+//! decides when to tidy.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -9,31 +13,34 @@ use std::time::{Duration, Instant};
 use super::Engine;
 use crate::model::error::Result;
 
-/// It looks at this interval, since an injected clock cannot be slept on.
+/// How often an idle thread polls for work. It cannot sleep until the next deadline, because the
+/// clock may be one that the user supplied.
 const IDLE_PAUSE: Duration = Duration::from_millis(250);
-/// Damage or a full disk is for the user's own calls to report, and is seldom mended soon.
+/// How long the thread waits after an error. Corruption or a full disk is seldom fixed soon, and
+/// the user's own calls will report it.
 const FAILED_PAUSE: Duration = Duration::from_secs(30);
-/// Closing sweeps for about this long at most.
+/// Closing the database spends at most about this long on sweeping.
 const CLOSING_TIME: Duration = Duration::from_millis(500);
 
-/// The file is tidied once no commit has come for this long, and looked at again at this interval.
+/// The file is tidied once there has been no commit for this long, and then checked again at this
+/// interval.
 const QUIET: Duration = Duration::from_secs(1);
-/// That takes a checkpoint. So that occasional commits do not each cause one, it happens once in
-/// this time on average, and so many times in a row at most.
+/// Tidying costs a checkpoint, so it is rate-limited: otherwise each occasional commit would cause
+/// one. It runs once per this interval on average, in bursts of at most [`TIDYINGS_IN_A_ROW`].
 const TIDYING_INTERVAL: Duration = Duration::from_secs(30);
 const TIDYINGS_IN_A_ROW: u32 = 6;
-/// Beside steady writers, it is tidied after this long without a checkpoint.
+/// If writers never pause, the file is tidied after this long without a checkpoint.
 const STALE: Duration = Duration::from_mins(1);
 
 #[derive(Debug)]
 pub(crate) struct Sweeper {
-    /// Nothing is sent. The thread ends when this is dropped.
+    /// Nothing is ever sent on this channel. Dropping the sender tells the thread to stop.
     alive: Sender<()>,
     thread: JoinHandle<()>,
 }
 
 impl Sweeper {
-    /// `None` if no thread can be started.
+    /// Starts the thread, or returns `None` if the operating system cannot create one.
     pub(crate) fn start(engine: Arc<Engine>) -> Option<Self> {
         let (alive, stopped) = mpsc::channel();
         let builder = thread::Builder::new().name("kist-sweep".into());
@@ -47,10 +54,11 @@ impl Sweeper {
     }
 }
 
-/// Lets a process that is too short-lived for the thread do its part.
+/// Sweeps for a short time, so that space is reclaimed even by a process that exits before its
+/// background thread has run.
 pub(crate) fn sweep_before_closing(engine: &Engine) {
     let start = Instant::now();
-    // What is left is for the next opening.
+    // Any work that remains is done after the database is next opened.
     while engine.reclaim_step().unwrap_or(false) && start.elapsed() < CLOSING_TIME {}
 }
 
@@ -61,7 +69,8 @@ fn run(engine: &Engine, stopped: &Receiver<()>) {
         let swept = engine.reclaim_step();
         let tidied = tidy_if_due(engine, &mut schedule);
         pause = match swept.and_then(|swept| Ok(tidied? || swept)) {
-            // Resting as long as it worked leaves other writers half of the time.
+            // Sleeping for as long as the step took leaves the write lock to others half of the
+            // time.
             Ok(true) => start.elapsed().min(IDLE_PAUSE),
             Ok(false) => IDLE_PAUSE,
             Err(_) => FAILED_PAUSE,
@@ -69,9 +78,10 @@ fn run(engine: &Engine, stopped: &Receiver<()>) {
     }
 }
 
+/// Runs one step of tidying if the schedule calls for it, and returns whether more steps remain.
 fn tidy_if_due(engine: &Engine, schedule: &mut Schedule) -> Result<bool> {
     let stats = engine.pager.stats();
-    // Steady writers have use for a log, and for room for two checkpoints.
+    // A file under constant writes needs space for its data, its log and two checkpoints.
     let needed = stats.live_bytes + stats.log_bytes + engine.settings.memory_budget.min(1 << 60);
     let seen = Seen {
         commits: engine.pager.snapshot().commit_number().get(),
@@ -85,23 +95,26 @@ fn tidy_if_due(engine: &Engine, schedule: &mut Schedule) -> Result<bool> {
     Ok(schedule.is_under_way)
 }
 
+/// What the thread observed of the database in one poll.
 #[derive(Clone, Copy, Default)]
 struct Seen {
     commits: u64,
     checkpoints: u64,
+    /// Whether the file is more than twice as long as constant writes need.
     is_oversized: bool,
 }
 
-/// When to tidy.
+/// Decides when to tidy the file.
 struct Schedule {
     seen: Seen,
     last_commit: Instant,
     last_checkpoint: Instant,
     last_tidying: Instant,
-    /// The commits that there were at the last tidying.
+    /// The number of commits at the time of the last tidying.
     tidied_commits: Option<u64>,
-    /// When the tidyings so far will have averaged out.
+    /// The state of the rate limit: each tidying moves this time on by [`TIDYING_INTERVAL`].
     paid_until: Instant,
+    /// Whether the last step of tidying left more to do.
     is_under_way: bool,
 }
 
@@ -129,7 +142,8 @@ impl Schedule {
         let is_due = if self.is_under_way {
             true
         } else if self.tidied_commits == Some(seen.commits) {
-            // This writes nothing, unless a snapshot has let go of its pages.
+            // Nothing was committed since the last tidying, so the rate limit does not apply.
+            // Tidying again writes nothing, unless a snapshot has released its pages since.
             now >= self.last_tidying + QUIET
         } else {
             let is_stale = now >= self.last_checkpoint.max(self.last_tidying) + STALE;
@@ -141,6 +155,8 @@ impl Schedule {
         is_due
     }
 
+    /// Charges one tidying to the rate limit, or returns `false` if the limit does not allow one
+    /// yet.
     fn pay(&mut self, now: Instant) -> bool {
         let until = self.paid_until.max(now) + TIDYING_INTERVAL;
         let can_pay = until <= now + TIDYING_INTERVAL * TIDYINGS_IN_A_ROW;
@@ -155,7 +171,7 @@ impl Schedule {
 mod tests {
     use super::*;
 
-    /// The seconds, within five minutes, at which commits that were not yet tidied are.
+    /// Simulates five minutes, and returns the seconds at which a tidying covers new commits.
     fn tidyings(seen_at: impl Fn(u64) -> Seen) -> Vec<u64> {
         let start = Instant::now();
         let mut schedule = Schedule::new(start);
