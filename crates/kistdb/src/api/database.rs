@@ -16,22 +16,24 @@ use crate::model::error::{Error, ErrorKind, Result};
 use crate::notify::change::Topic;
 use crate::notify::subscription::Subscription;
 
-/// After this many conflicts in a row, a closure runs alone, and so cannot starve.
+/// After this many conflicts in a row, a closure runs under the write lock, so it cannot starve.
 const OPTIMISTIC_ATTEMPTS: u32 = 8;
 
-/// An open database. Clones share it between threads, and dropping the last one closes it.
+/// An open database. Clone it to share it between threads. Dropping the last clone closes it.
 ///
-/// It belongs to the process that opened it. In a forked child, whatever would read or write through
-/// it fails with [`Locked`](ErrorKind::Locked), and dropping it leaves the file and its lock alone.
+/// A database belongs to the process that opened it. In a child process made by `fork`, reads and
+/// writes fail with [`Locked`](ErrorKind::Locked), and dropping it touches neither the file nor the
+/// file's lock.
 #[derive(Clone)]
 pub struct Database(Arc<Shared>);
 
 struct Shared {
     engine: Arc<Engine>,
-    /// Started with the first attempt to commit, or at the opening if there is something to sweep.
+    /// The background thread. It starts at the first attempt to commit, or on opening if the file
+    /// has deadlines or anything to sweep. The inner `None` means that it could not be started.
     sweeper: OnceLock<Option<Sweeper>>,
     waits: Waits,
-    /// What it was opened with, which a backup opens its copy with too.
+    /// The options that the database was opened with. A backup opens its copy with them too.
     options: Options,
 }
 
@@ -39,7 +41,7 @@ impl Database {
     /// Opens or creates the file with the default [`Options`].
     ///
     /// # Errors
-    /// Those of [`Options::open`].
+    /// The same as for [`Options::open`].
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -49,7 +51,7 @@ impl Database {
             (Arc::new(Engine::new(pager, options.settings.clone())), Default::default());
         let database = Self(Arc::new(Shared { engine, sweeper, waits, options }));
         let snapshot = database.snapshot();
-        // A damaged catalog is left for reads and the check to report.
+        // A damaged catalog does not prevent opening. Reads and `check` report the damage.
         match snapshot.view().header() {
             Err(error) if error.kind() != ErrorKind::Corrupt => Err(error.in_file(database.path())),
             _ => Ok(()),
@@ -65,7 +67,8 @@ impl Database {
         self.engine().pager.path()
     }
 
-    /// The latest committed state, in O(1). It never waits for a writer.
+    /// Takes a read-only snapshot of the latest committed state, in O(1). It never waits for a
+    /// writer.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -84,8 +87,9 @@ impl Database {
         Snapshot::new(self.engine().snapshot(), None)
     }
 
-    /// Runs `work` in a transaction, and commits if it returns `Ok`. An error or a panic rolls
-    /// back. One such transaction runs at a time, so it never conflicts, and it can be of any size.
+    /// Runs `work` in an exclusive transaction, and commits if it returns `Ok`. An error or a panic
+    /// rolls the transaction back. Only one exclusive transaction runs at a time, so it never
+    /// conflicts, and it can be of any size.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -98,7 +102,7 @@ impl Database {
     /// ```
     ///
     /// # Errors
-    /// Those of `work`, of [`begin`](Self::begin) and of [`Transaction::commit`].
+    /// Any error from `work`, [`begin`](Self::begin) or [`Transaction::commit`].
     pub fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
         self.try_write(work)
     }
@@ -114,7 +118,8 @@ impl Database {
         outcome
     }
 
-    /// Begins a transaction as [`write`](Self::write) does, waiting for the one before it.
+    /// Begins an exclusive transaction, the kind that [`write`](Self::write) uses, for the caller
+    /// to commit. It blocks until the current writer has finished.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -131,15 +136,16 @@ impl Database {
     /// ```
     ///
     /// # Errors
-    /// [`Deadlock`](ErrorKind::Deadlock) if that one is this thread's own,
-    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading, and
-    /// [`Stopped`](ErrorKind::Stopped) after a failed sync.
+    /// [`Deadlock`](ErrorKind::Deadlock) if this thread already has an exclusive transaction open,
+    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file was opened read-only, and
+    /// [`Stopped`](ErrorKind::Stopped) after a failed fsync.
     pub fn begin(&self) -> Result<Transaction> {
         self.engine().begin().map(|editor| Transaction::exclusive(self.clone(), editor))
     }
 
-    /// Runs `work` in an optimistic transaction, and again after each conflict. After eight, it
-    /// runs as in [`write`](Self::write), so it never ends in a conflict.
+    /// Runs `work` in an [optimistic transaction](Self::begin_optimistic), and retries after each
+    /// conflict. After eight conflicts it runs `work` under the write lock, as
+    /// [`write`](Self::write) does, so the commit never fails with a conflict.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -176,12 +182,13 @@ impl Database {
         self.try_write(work)
     }
 
-    /// Begins an optimistic transaction, in O(1). Any number run at once, each on a private fork,
-    /// and hold no lock until they commit. That fails with [`Conflict`](ErrorKind::Conflict) if
-    /// something that the transaction read has changed meanwhile.
+    /// Begins an optimistic transaction, in O(1). Any number can run at once. Each works on a
+    /// private copy-on-write copy of the database, and holds no lock until it commits. The commit
+    /// fails with [`Conflict`](ErrorKind::Conflict) if something that the transaction read has
+    /// changed since it began.
     ///
     /// # Errors
-    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading.
+    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file was opened read-only.
     pub fn begin_optimistic(&self) -> Result<Transaction> {
         self.engine().ensure_own()?;
         if self.engine().settings.access == Access::Read {
@@ -191,7 +198,7 @@ impl Database {
         Ok(Transaction::optimistic(self.clone()))
     }
 
-    /// Starts to collect what later commits change within `topic`.
+    /// Subscribes to the changes that later commits make within `topic`.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -213,9 +220,9 @@ impl Database {
     /// Like [`begin`](Self::begin), for a subscriber that also writes, and needs to know exactly
     /// what other writers have changed.
     ///
-    /// When this returns, `subscription` holds the notice of every commit that the transaction builds
-    /// on, even of one that is still waiting for its fsync and that snapshots do not see yet. The
-    /// transaction's own commit is not reported to `subscription`.
+    /// When this returns, `subscription` holds the notice of every commit that the transaction
+    /// builds on, even of one that is still waiting for its fsync and that snapshots do not see
+    /// yet. The transaction's own commit is not reported to `subscription`.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -235,7 +242,7 @@ impl Database {
     /// ```
     ///
     /// # Errors
-    /// Those of [`begin`](Self::begin), and [`InvalidInput`](ErrorKind::InvalidInput) for a
+    /// The same as for [`begin`](Self::begin), and [`InvalidInput`](ErrorKind::InvalidInput) for a
     /// subscription to another database.
     pub fn begin_caught_up(&self, subscription: &Subscription) -> Result<Transaction> {
         self.engine().ensure_own()?;
@@ -256,21 +263,22 @@ impl Database {
         Ok(())
     }
 
-    /// Frees all expired names and cleared keyspaces now, in short transactions.
+    /// Frees the space of all expired names and cleared keyspaces now, in short transactions.
     pub fn sweep(&self) -> Result<()> {
         while self.engine().sweep_step()? {}
         Ok(())
     }
 
-    /// Closes the file as dropping does, but reports a failure. While clones or a transaction
-    /// remain, it only syncs.
+    /// Closes the file, as dropping the last clone does, but reports any error. If other clones or
+    /// a transaction still exist, it only syncs the file, which stays open.
     ///
-    /// If all other clones are waiting in [`write_when`](Self::write_when) or in a pop, it ends those
-    /// waits with [`Stopped`](ErrorKind::Stopped).
+    /// If all other clones are blocked in [`write_when`](Self::write_when) or in a blocking pop
+    /// such as [`wait_pop_front`](Self::wait_pop_front), those calls fail with
+    /// [`Stopped`](ErrorKind::Stopped), so that their threads can drop the clones.
     ///
     /// # Errors
-    /// [`Locked`](ErrorKind::Locked) if those clones are not dropped within a second. They then go
-    /// on working, and the last of them closes the file.
+    /// [`Locked`](ErrorKind::Locked) if the clones whose calls were stopped are not dropped within
+    /// a second. They then remain usable, and dropping the last of them closes the file.
     pub fn close(self) -> Result<()> {
         self.engine().ensure_own()?;
         let others = || Arc::strong_count(&self.0) - 1;
@@ -317,7 +325,7 @@ impl Drop for Shared {
     fn drop(&mut self) {
         let Some(sweeper) = self.sweeper.take() else { return };
         if !self.engine.opener.is_this_process() {
-            // This process lacks the thread.
+            // The thread does not exist in a forked child, so it cannot be stopped or joined.
             return std::mem::forget(sweeper);
         }
         sweeper.into_iter().for_each(Sweeper::stop);

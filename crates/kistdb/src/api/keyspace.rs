@@ -1,4 +1,4 @@
-//! Names, whatever they hold.
+//! Operations on the names of a keyspace, whatever kind of collection each name holds.
 
 use std::borrow::Cow;
 use std::time::SystemTime;
@@ -24,10 +24,12 @@ use crate::store::view::View;
 use crate::store::walk::RunOf;
 use crate::tracking::read_set::{KeyspaceRead, Read};
 
-/// The names of one keyspace, in a snapshot or a transaction. A name is any bytes.
+/// The names of one keyspace, as seen by a snapshot or a transaction. A keyspace is like a numbered
+/// database in Redis, and a name is like a Redis key: any bytes, which identify one collection.
 ///
-/// Any name can have a **deadline**. From then on it is absent for every operation, as judged by
-/// the time when the snapshot or the transaction began, and its space is freed soon after.
+/// Any name can have a **deadline**, the time at which it expires (its TTL). From then on every
+/// operation treats the name as absent, and its space is freed soon after. Deadlines are compared
+/// with the time at which the snapshot or the transaction began.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -51,7 +53,7 @@ pub struct Keyspace<S = Snapshot> {
 }
 
 iterator! {
-    /// The names of a [`Keyspace`].
+    /// An iterator over the names of a [`Keyspace`].
     NameIter<'a>, NameWalk, Cow<'a, [u8]>, Ok
 }
 
@@ -66,7 +68,7 @@ impl<S: Source> Keyspace<S> {
         Ok(self.kind(name)?.is_some())
     }
 
-    /// What `name` holds, in O(1).
+    /// The kind of collection that `name` holds, or `None` if it is absent. It takes O(1).
     #[inline]
     pub fn kind(&self, name: impl AsRef<[u8]>) -> Result<Option<Kind>> {
         self.record(name.as_ref(), Read::Record, |_, record| Ok(record.holds.kind))
@@ -78,7 +80,7 @@ impl<S: Source> Keyspace<S> {
         Ok(deadline.flatten().map(SystemTime::from))
     }
 
-    /// How `name` is stored.
+    /// Describes how `name` is stored: its kind, types, encoding and size.
     pub fn describe(&self, name: impl AsRef<[u8]>) -> Result<Option<Description>> {
         let name = name.as_ref();
         self.record(name, Read::Whole, |view, record| Description::new(view, name, &record))
@@ -99,13 +101,14 @@ impl<S: Source> Keyspace<S> {
         self.list::<Plain<u64>>(|view| view.count_deadlines(self.id))
     }
 
-    /// Every name once, in no stated order.
+    /// Iterates over every name once, in an unspecified order.
     pub fn names(&self) -> Result<NameIter<'_>> {
         let run = self.list::<RunOf<NameWalk>>(|view| view.walk_names(self.id))?;
         Cursor::new(run, self.source.origin(), None).map(NameIter::new)
     }
 
-    /// One step of a scan, as [`MapHandle::scan`](crate::MapHandle::scan) is.
+    /// Runs one step of a cursor-based scan of the names. See
+    /// [`MapHandle::scan`](crate::MapHandle::scan) for the guarantees.
     pub fn scan(
         &self,
         cursor: ScanCursor,
@@ -132,7 +135,8 @@ impl<S: Source> Keyspace<S> {
         found.map_err(|error| error.located(origin.path(), Some(&name)))
     }
 
-    /// The full name, of which `part` is about to be read.
+    /// Qualifies `name` with this keyspace. In an optimistic transaction, it also adds `part` of
+    /// that name to the read set.
     #[inline]
     fn noted(&self, name: &[u8], part: Read<'_>) -> Name {
         let name = Name::new(self.id, name);
@@ -142,6 +146,7 @@ impl<S: Source> Keyspace<S> {
         name
     }
 
+    /// Runs a read whose result depends on which names the keyspace has.
     fn list<L: Lent>(
         &self,
         read: impl for<'v> FnOnce(View<'v>) -> Result<L::At<'v>>,
@@ -155,13 +160,13 @@ impl<S: Source> Keyspace<S> {
 }
 
 impl Keyspace<&Transaction> {
-    /// Removes `name` with all that it holds, in O(1), and says whether it was present.
+    /// Removes `name` and its collection, in O(1), and returns whether it was present.
     pub fn remove(&self, name: impl AsRef<[u8]>) -> Result<bool> {
         self.source.edit_names(&NameEdit::Remove(self.noted(name.as_ref(), Read::Record)))
     }
 
-    /// Gives `name` a deadline, to the millisecond, or none, and says whether it was present. A
-    /// deadline that has come removes it.
+    /// Sets the deadline of `name`, to the millisecond, or clears it if `deadline` is `None`.
+    /// Returns whether the name was present. A deadline that is not in the future removes the name.
     pub fn set_deadline(
         &self,
         name: impl AsRef<[u8]>,
@@ -171,8 +176,8 @@ impl Keyspace<&Transaction> {
         self.source.edit_names(&NameEdit::SetDeadline(name, deadline.map(Into::into)))
     }
 
-    /// Makes `name` a [`Value`](crate::Value) of type `V` with `deadline`, in place of whatever it
-    /// holds.
+    /// Stores a [`Value`](crate::Value) of type `V` under `name`, with `deadline`. It replaces
+    /// whatever the name held, of any kind, as Redis's `SET` does.
     #[inline]
     pub fn replace<V: Codec + ?Sized>(
         &self,
@@ -192,13 +197,13 @@ impl Keyspace<&Transaction> {
             .map(drop)
     }
 
-    /// Moves what `from` holds, with its deadline, to the name `to`, in place of whatever that
-    /// holds. It takes O(1), and says whether `from` was present.
+    /// Renames `from` to `to` in O(1), replacing whatever `to` held. The collection keeps its
+    /// deadline. Returns whether `from` was present.
     pub fn rename(&self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<bool> {
         self.rename_into(from, self.id, to)
     }
 
-    /// Like [`rename`](Self::rename), to a name of `keyspace`.
+    /// Like [`rename`](Self::rename), but `to` is a name in `keyspace`.
     pub fn rename_into(
         &self,
         from: impl AsRef<[u8]>,
@@ -209,12 +214,13 @@ impl Keyspace<&Transaction> {
         self.source.edit_names(&NameEdit::Rename { from, to })
     }
 
-    /// Like [`rename`](Self::rename), but `from` stays, and the time is linear in its size.
+    /// Copies `from` and its deadline to `to`, replacing whatever `to` held. It takes time linear
+    /// in the size of the collection, and returns whether `from` was present.
     pub fn copy(&self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<bool> {
         self.copy_into(from, self.id, to)
     }
 
-    /// Like [`copy`](Self::copy), to a name of `keyspace`.
+    /// Like [`copy`](Self::copy), but `to` is a name in `keyspace`.
     pub fn copy_into(
         &self,
         from: impl AsRef<[u8]>,
@@ -225,12 +231,12 @@ impl Keyspace<&Transaction> {
         self.source.edit_names(&NameEdit::Copy { from, to })
     }
 
-    /// Removes every name, in O(1). The sweeper frees the space.
+    /// Removes every name, in O(1). The space is freed later, in the background.
     pub fn clear(&self) -> Result<()> {
         self.source.edit_names(&NameEdit::Clear(self.id)).map(drop)
     }
 
-    /// Exchanges all names with those of `other`, in O(1).
+    /// Swaps the contents of this keyspace with those of `other`, in O(1).
     pub fn swap(&self, other: KeyspaceId) -> Result<()> {
         if let Some(reads) = self.source.reads() {
             reads.note_keyspace(self.id, KeyspaceRead::Whole);
@@ -239,7 +245,8 @@ impl Keyspace<&Transaction> {
         self.source.edit_names(&NameEdit::Swap(self.id, other)).map(drop)
     }
 
-    /// What is read of `to` afterwards comes from `from`, so all of that counts as read.
+    /// Qualifies the two names of a rename or a copy. Later reads of `to` return data that came
+    /// from `from`, so all of `from` counts as read.
     fn pair(&self, from: &[u8], keyspace: KeyspaceId, to: &[u8]) -> Result<(Name, Name)> {
         check_size("a name", to.len() as u64)?;
         Ok((self.noted(from, Read::Whole), Name::new(keyspace, to)))

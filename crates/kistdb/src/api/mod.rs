@@ -1,7 +1,8 @@
 //! The public handles: the database, its snapshots and transactions, and the typed collections.
 //!
-//! A call here encodes its arguments with a codec, notes what it reads in the transaction's read
-//! set, and then reads from the store or applies an edit. This floor does not know how any
+//! A call here encodes its arguments with a codec, and then reads from the store or applies an
+//! edit. In an optimistic transaction it also *notes* what its result depends on, which means
+//! adding that to the read set that is validated at commit. This layer does not know how any
 //! collection is laid out.
 
 pub(crate) mod collections;

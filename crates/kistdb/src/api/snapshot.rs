@@ -1,4 +1,4 @@
-//! Unchanging views of a database.
+//! Snapshots, which are read-only views of a database at one moment.
 
 use std::fmt;
 use std::path::Path;
@@ -13,37 +13,39 @@ use crate::model::name::KeyspaceId;
 use crate::store::view::View;
 use crate::tracking::read_set::SharedReadSet;
 
-/// The whole database as it was at one moment. Taking and cloning one is O(1), and reading from it
-/// takes no lock.
+/// A read-only view of the whole database as it was at one moment. Taking or cloning a snapshot is
+/// O(1), and reading from it takes no lock.
 ///
-/// It keeps the pages of its own version from being reused, and the file locked, for as long as it
-/// or a collection or iterator of it lives.
+/// While a snapshot, or any collection handle or iterator made from it, is alive, the pages that it
+/// sees cannot be reused and the file stays locked.
 #[derive(Clone)]
 pub struct Snapshot(Arc<Inner>);
 
 struct Inner {
     state: OpenSnapshot,
-    /// A snapshot that an optimistic transaction takes of itself notes its reads in that
-    /// transaction's read set.
+    /// If this is a snapshot of an optimistic transaction, the read set of that transaction. Reads
+    /// from the snapshot are added to it.
     reads: Option<SharedReadSet>,
 }
 
 impl Snapshot {
-    /// Opens a collection for reading. One that is absent is empty.
+    /// Opens a collection for reading. A collection that does not exist reads as empty, except that
+    /// a [`Table`](crate::Table) must exist.
     ///
     /// # Errors
-    /// [`WrongType`](crate::ErrorKind::WrongType) if the name holds another kind or other types.
+    /// [`WrongType`](crate::ErrorKind::WrongType) if the name holds another kind of collection, or
+    /// one with other key or value types.
     #[inline]
     pub fn open<C: Collection>(&self, collection: C) -> Result<C::Handle<Self>> {
         collection.open_in(self.clone())
     }
 
-    /// The names of a keyspace.
+    /// Returns a handle to the names of keyspace `id`.
     pub fn keyspace(&self, id: KeyspaceId) -> Keyspace<Self> {
         Keyspace::new(self.clone(), id)
     }
 
-    /// The keyspaces that hold a name, in order.
+    /// The ids of the keyspaces that hold at least one name, in ascending order.
     pub fn keyspaces(&self) -> Result<Vec<KeyspaceId>> {
         self.reads().inspect(|reads| reads.note_list_of_keyspaces());
         let mut ids = Vec::new();
@@ -55,7 +57,8 @@ impl Snapshot {
         Ok(ids)
     }
 
-    /// When it was taken, to the millisecond. Its deadlines are judged by this.
+    /// The time at which the snapshot was taken, to the millisecond. Reads from the snapshot
+    /// compare deadlines (TTLs) with this time.
     pub fn now(&self) -> SystemTime {
         self.view().now.into()
     }

@@ -1,4 +1,4 @@
-//! The one set of read methods that snapshots and transactions share.
+//! The [`Source`] trait, through which snapshots and transactions share one set of read methods.
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -14,8 +14,8 @@ use crate::model::name::KeyspaceId;
 use crate::store::view::View;
 use crate::tracking::read_set::SharedReadSet;
 
-/// What can be read from: a [`Snapshot`] or a [`&Transaction`](Transaction). Both have these methods
-/// of their own, so only code that is generic over the two needs the trait.
+/// Something to read from: a [`Snapshot`] or a [`&Transaction`](Transaction). Both also have these
+/// methods as inherent methods, so only code that is generic over the two needs the trait.
 ///
 /// ```
 /// use kistdb::{List, Result, Source};
@@ -31,12 +31,12 @@ pub trait Source: Clone + Sealed {
         collection.open_in(self.clone())
     }
 
-    /// The names of a keyspace.
+    /// Returns a handle to the names of keyspace `id`.
     fn keyspace(&self, id: KeyspaceId) -> Keyspace<Self> {
         Keyspace::new(self.clone(), id)
     }
 
-    /// The moment by which deadlines are judged.
+    /// The time that deadlines (TTLs) are compared with.
     fn now(&self) -> SystemTime {
         match self.origin() {
             Origin::Snapshot(snapshot) => snapshot.now(),
@@ -53,6 +53,7 @@ mod sealed {
         fn origin(&self) -> Origin<'_>;
     }
 
+    /// A borrowed source, as an enum that non-generic code can match on.
     #[derive(Clone, Copy, Debug)]
     pub enum Origin<'a> {
         Snapshot(&'a Snapshot),
@@ -80,7 +81,8 @@ impl Sealed for &Transaction {
 }
 
 impl<'a> Origin<'a> {
-    /// Reads from the state as it is now. Only a snapshot's result can stay borrowed.
+    /// Runs `read` on the current state. A snapshot's result may borrow from its pages. A
+    /// transaction's result is copied, because later writes can change the pages.
     #[inline]
     pub(crate) fn read<L: Lent>(
         self,
@@ -92,7 +94,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// The state as it is now, for good.
+    /// Returns a snapshot of the current state, which later writes do not affect.
     #[inline]
     pub(crate) fn freeze(self) -> Result<Cow<'a, Snapshot>> {
         match self {
@@ -101,7 +103,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// Where reads are noted, if they are those of an optimistic transaction.
+    /// The read set to add reads to, if this is an optimistic transaction or a snapshot of one.
     #[inline]
     pub(crate) fn reads(self) -> Option<&'a SharedReadSet> {
         match self {

@@ -1,4 +1,4 @@
-//! How Rust values become stored bytes, and back.
+//! Codecs, which convert Rust values to stored bytes and back.
 
 pub(crate) mod number;
 pub(crate) mod range;
@@ -9,8 +9,9 @@ use std::borrow::Cow;
 
 use crate::model::error::{Error, Result};
 
-/// A way to store one type. Strings, bytes, numbers, `bool`, `()` and tuples are their own codecs;
-/// [`Postcard`](crate::Postcard) and [`Json`](crate::Json) store any serde type.
+/// Converts values of one type to stored bytes and back. Strings, bytes, numbers, `bool`, `()` and
+/// tuples are their own codecs. [`Postcard`](crate::Postcard) and [`Json`](crate::Json) store any
+/// serde type.
 ///
 /// ```
 /// use std::borrow::Cow;
@@ -40,26 +41,28 @@ use crate::model::error::{Error, Result};
 /// impl Key for Address {}
 /// ```
 pub trait Codec: 'static {
-    /// What is passed in, by reference.
+    /// The type that methods such as `insert` take, by reference.
     type In<'a>: ?Sized;
 
-    /// What comes back. It may borrow from a snapshot.
+    /// The type that reads return. It may borrow from a snapshot.
     type Out<'a>;
 
-    /// The name that is stored with a collection, and compared when it is opened: at most 255
-    /// bytes. Strings and bytes share the empty name, and are what Redis commands see.
+    /// The name of the type, at most 255 bytes long. It is stored with a collection, and checked
+    /// when the collection is opened. Strings and bytes both use the empty name, and they are the
+    /// types that Redis commands work on.
     fn type_name() -> Cow<'static, str>;
 
-    /// The bytes to store.
+    /// Returns the bytes to store for `value`.
     fn encode(value: &Self::In<'_>) -> Result<impl AsRef<[u8]>>;
 
-    /// The value that [`encode`](Self::encode) gave `bytes` for.
+    /// Decodes `bytes` that [`encode`](Self::encode) produced.
     fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>>;
 }
 
-/// A codec for keys and members: equal values have equal bytes, and the bytes order as the values do.
+/// A codec for keys and set members. Equal values must encode to equal bytes, and the bytes must
+/// sort in the same order as the values.
 pub trait Key: Codec {
-    /// The bytes of a key. Floats refuse NaN here, and take −0 as 0.
+    /// Encodes a value for use as a key. The float codecs reject NaN here, and encode −0 as 0.
     #[inline]
     fn encode_key(key: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
         Self::encode(key)
@@ -104,7 +107,7 @@ fn decode_text(bytes: Cow<'_, [u8]>) -> Result<Cow<'_, str>> {
     text.map_err(|cause| Error::codec(format_args!("the stored bytes are not text: {cause}")))
 }
 
-/// The stored bytes of a codec of fixed width.
+/// Converts the stored bytes of a fixed-width type to an array, or fails if the length is wrong.
 #[inline]
 fn exactly<const N: usize>(bytes: &[u8], type_name: &str) -> Result<[u8; N]> {
     bytes.try_into().map_err(|_| {

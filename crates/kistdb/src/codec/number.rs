@@ -7,7 +7,8 @@ use super::{Codec, Key, fixed_codec};
 use crate::model::error::{Error, Result};
 use crate::model::order::Ordered;
 
-/// A number that can be added to in place.
+/// A numeric type that works as a counter, with methods such as
+/// [`ValueHandle::add`](crate::ValueHandle::add).
 pub trait Counter:
     for<'a> Codec<In<'a> = Self, Out<'a> = Self> + Copy + Default + Display + sealed::Sum
 {
@@ -15,12 +16,12 @@ pub trait Counter:
 
 pub(crate) mod sealed {
     pub trait Sum: Sized {
-        /// `self + more - less`, if that is in range.
+        /// Returns `self + more - less`, or `None` if the result is out of the type's range.
         fn shifted(self, more: Self, less: Self) -> Option<Self>;
     }
 }
 
-/// The sum of a counter, which starts at 0, and `amount`.
+/// Returns `counter + amount`, where an absent counter counts as 0.
 pub(crate) fn add<N: Counter>(counter: Option<N>, amount: N) -> Result<N> {
     let counter = counter.unwrap_or_default();
     counter.shifted(amount, N::default()).ok_or_else(|| {
@@ -51,7 +52,8 @@ macro_rules! integers {
 
         impl sealed::Sum for $type {
             fn shifted(self, more: Self, less: Self) -> Option<Self> {
-                // A sum that is in range passes an end of the range twice, once each way, or never.
+                // If the exact result is in range, then either neither operation wraps around, or
+                // both do, in opposite directions.
                 let (sum, passed) = self.overflowing_add(more);
                 let (sum, passed_back) = sum.overflowing_sub(less);
                 (passed == passed_back && sum.cmp(&self) == more.cmp(&less)).then_some(sum)

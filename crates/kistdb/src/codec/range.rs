@@ -9,9 +9,10 @@ use super::Key;
 use crate::model::error::Result;
 use crate::model::range::Span;
 
-/// Any range whose ends borrow as `T`: `1..5`, `"a"..="c"`, `..`, or a pair of [`Bound`]s.
+/// A range of keys. It is implemented for any range whose ends borrow as `T`: `1..5`, `"a"..="c"`,
+/// `..`, or a pair of [`Bound`]s.
 pub trait KeyRange<T: ?Sized> {
-    /// The start and the end.
+    /// Returns the start bound and the end bound.
     fn bounds(&self) -> (Bound<&T>, Bound<&T>);
 }
 
@@ -37,7 +38,8 @@ impl<T: ?Sized> KeyRange<T> for RangeFull {
     }
 }
 
-/// Encodes the ends of `range`, without allocating unless the codec does.
+/// Encodes the bounds of `range`, and passes the resulting range of bytes to `then`. It allocates
+/// only if the codec does.
 #[inline]
 #[expect(clippy::needless_pass_by_value, reason = "ranges are passed by value, as in `std`")]
 pub(crate) fn with_span<'k, K: Key + ?Sized, T>(

@@ -13,12 +13,12 @@ use crate::model::error::{Error, Result};
 
 /// Stores a serde type in the compact [postcard](https://docs.rs/postcard) format.
 ///
-/// Postcard does not store field names, so the fields of `T` must stay as they are; [`Json`] lets
-/// them change. The serde name of a struct or an enum is stored, which keeps one type from being
-/// read as another. A renamed type stays readable with `#[serde(rename = "OldName")]`.
+/// Postcard does not store field names, so the fields of `T` must never change. Use [`Json`] if
+/// they may. The serde name of a struct or an enum is stored with the collection, so that one type
+/// cannot be read as another. A renamed type stays readable with `#[serde(rename = "OldName")]`.
 ///
-/// A value is decoded once before it is stored, and refused if that fails. Postcard cannot read back
-/// untagged enums, flattened structs or fields that were skipped.
+/// Each value is test-decoded before it is stored, and rejected if that fails. Postcard cannot read
+/// back untagged enums, flattened structs or fields that were skipped.
 #[derive(Debug)]
 pub struct Postcard<T>(PhantomData<fn() -> T>);
 
@@ -28,7 +28,7 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Postcard<T> {
 
     fn type_name() -> Cow<'static, str> {
         let mut name = None;
-        // It always fails, having told its name if it has one.
+        // This always fails, but `AskName` first records the type's serde name, if it has one.
         let _ = T::deserialize(AskName(&mut name));
         name.map_or("postcard".into(), |name| ["postcard<", name, ">"].concat().into())
     }
@@ -48,9 +48,9 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Postcard<T> {
 
 /// Stores a serde type as JSON, which lets fields be added later.
 ///
-/// A value is decoded once before it is stored, and refused if that fails, as it does from 128
-/// levels of nesting on. JSON has only `null` for NaN and the infinities, so such a float is refused
-/// too, unless it is in an `Option`, which comes back as `None`.
+/// Each value is test-decoded before it is stored, and rejected if that fails, as it does for 128
+/// or more levels of nesting. JSON writes NaN and the infinities as `null`, so such a float is
+/// rejected too. The exception is a float in an `Option`, which is read back as `None`.
 #[derive(Debug)]
 pub struct Json<T>(PhantomData<fn() -> T>);
 
@@ -71,7 +71,8 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Json<T> {
     }
 }
 
-/// Serde writes much that it cannot read, and the time to learn that is before the only copy is stored.
+/// Returns the encoded bytes after checking that they decode. Serde can serialize many values that
+/// it cannot deserialize, and the user must find that out before the only copy is stored.
 fn readable<C: Codec>(encoded: Result<Vec<u8>, impl Display>) -> Result<Vec<u8>> {
     let bytes = encoded.map_err(|cause| failed::<C>("encode", cause))?;
     C::decode(Cow::Borrowed(&bytes)).map_err(|cause| {
@@ -84,7 +85,7 @@ fn failed<C: Codec>(action: &str, cause: impl Display) -> Error {
     Error::codec(format_args!("cannot {action} {}: {cause}", C::type_name()))
 }
 
-/// A deserializer that notes the name of what it is asked for, and gives nothing.
+/// A deserializer that records the name of the struct or enum that is requested, and then fails.
 struct AskName<'a>(&'a mut Option<&'static str>);
 
 macro_rules! note_name {

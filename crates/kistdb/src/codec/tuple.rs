@@ -1,4 +1,4 @@
-//! Tuples, which order by their first part, then by their second.
+//! Tuple keys, which sort by their first part, then by their second, and so on.
 //!
 //! The encoded parts are concatenated. A string part is [escaped](crate::model::order::escape) so
 //! that its end can be found.
@@ -11,19 +11,19 @@ use crate::model::order::{escape, unescape};
 
 /// A type that can be part of a tuple key: a number, `bool`, `String` or `Vec<u8>`.
 ///
-/// A key of type `(String, u64)` is passed as `&("ada", 7)` and comes back as `(String, u64)`.
+/// A key of type `(String, u64)` is passed as `&("ada", 7)` and returned as `(String, u64)`.
 pub trait KeyPart: sealed::Read + 'static {
-    /// What is passed in.
+    /// The type in which this part is passed, such as `&str` for `String`.
     type In<'a>: PartValue<Self>;
 }
 
-/// What is passed in for the [`KeyPart`] `P`.
+/// A value that can be passed for the [`KeyPart`] `P`.
 pub trait PartValue<P>: sealed::Write {}
 
-/// The start of a key of type `K`: the first bytes of a string, or the first parts of a tuple, such
+/// A prefix of keys of type `K`: the first bytes of a string, or the first parts of a tuple, such
 /// as `("ada",)`.
 pub trait Prefix<K: ?Sized> {
-    /// The bytes that every such key starts with.
+    /// Returns the bytes that every encoded key with this prefix starts with.
     fn encode_prefix(&self) -> Result<Vec<u8>>;
 }
 
@@ -33,7 +33,7 @@ mod sealed {
     pub trait Read: Sized {
         const NAME: &str;
 
-        /// Takes a part off the front of `bytes`.
+        /// Decodes one part from the front of `bytes`, and advances `bytes` past it.
         fn read(bytes: &mut &[u8]) -> Result<Self>;
     }
 

@@ -1,4 +1,5 @@
-//! What the handles of all kinds share: finding the collection, and noting what is read of it.
+//! The untyped core of every collection handle. It looks up the collection and, in an optimistic
+//! transaction, adds what each call reads to the read set.
 
 use std::borrow::Cow;
 
@@ -20,7 +21,9 @@ use crate::tracking::read_set::Read;
 pub(crate) struct Handle<S> {
     pub(crate) source: S,
     pub(crate) target: Target,
-    /// In a snapshot, what was found when it was opened, unless that lies inline.
+    /// The collection's body, cached on opening so that reads skip the lookup of the name. It is
+    /// `None` in a transaction, where the body can change, and for a small collection that is
+    /// stored inline in its record.
     found: Option<BodyBuf>,
 }
 
@@ -37,7 +40,7 @@ impl<S: Source> Handle<S> {
         Ok(handle)
     }
 
-    /// Reads a result that depends on `part` of the collection.
+    /// Runs `read` on the collection. `part` says what the result depends on, for the read set.
     #[inline]
     pub(crate) fn read<L: Lent>(
         &self,
@@ -64,7 +67,7 @@ impl<S: Source> Handle<S> {
         self.read::<Plain<T>>(part, read)
     }
 
-    /// Starts an iteration.
+    /// Starts an iteration that depends on `part` of the collection.
     #[inline]
     pub(crate) fn walk<W: Walk>(
         &self,
@@ -75,6 +78,7 @@ impl<S: Source> Handle<S> {
         Cursor::new(run, self.source.origin(), Some(Cow::Borrowed(&self.target.name)))
     }
 
+    /// Adds `part` of the collection to the read set, if there is one.
     #[inline]
     pub(crate) fn note(&self, part: Read<'_>) {
         if let Some(reads) = self.source.origin().reads() {
@@ -82,18 +86,19 @@ impl<S: Source> Handle<S> {
         }
     }
 
-    /// Whether reads are noted, for a caller that would have to work out what it read.
+    /// Whether there is a read set. If not, a caller can skip the work of finding out what it read.
     #[inline]
     pub(crate) fn notes_reads(&self) -> bool {
         self.source.origin().reads().is_some()
     }
 
-    /// The collection as it is now, for good.
+    /// Returns a handle to the collection's current state, which later writes do not affect.
     pub(crate) fn freeze(&self) -> Result<Handle<Snapshot>> {
         Handle::open(self.source.origin().freeze()?.into_owned(), self.target.clone())
     }
 
-    /// An error is a result too, and can depend on anything.
+    /// Adds the file and the name to `error`. The caller can act on an error as on any result, and
+    /// an error can depend on any part of the collection, so the whole collection counts as read.
     #[cold]
     pub(crate) fn failed(&self, error: Error) -> Error {
         self.note(Read::Whole);
@@ -102,14 +107,15 @@ impl<S: Source> Handle<S> {
 }
 
 impl Handle<&Transaction> {
-    /// Makes `edit`, whose result depends on `part`. Returns how many entries it added or removed.
+    /// Applies `edit`, whose result depends on `part` of the collection. Returns how many entries
+    /// it added or removed.
     #[inline]
     pub(crate) fn edit(&self, part: Read<'_>, edit: &Edit<&[u8]>) -> Result<u64> {
         self.note(part);
         self.source.edit(&self.target, edit).inspect_err(|_| self.note(Read::Whole))
     }
 
-    /// Makes an edit of one key, and says whether it added or removed that.
+    /// Applies an edit to one key, and returns whether it added or removed that key.
     #[inline]
     pub(crate) fn edit_key(&self, key: &[u8], edit: &Edit<&[u8]>) -> Result<bool> {
         self.edit(Read::Key(key), edit).map(|count| count > 0)
@@ -121,7 +127,8 @@ impl Handle<&Transaction> {
         self.source.edit_names(&NameEdit::Remove(self.target.name.clone())).map(drop)
     }
 
-    /// Runs `step` on each of `items`, all or not at all, and counts the steps that return `true`.
+    /// Runs `step` on each of `items` in a child transaction, so that an error undoes all the
+    /// steps. Returns how many steps returned `true`.
     pub(crate) fn for_all<T>(
         &self,
         items: impl IntoIterator<Item = T>,

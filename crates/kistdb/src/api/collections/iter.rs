@@ -1,4 +1,4 @@
-//! Iterators, which borrow their snapshot or own it.
+//! The machinery shared by all iterators. An iterator either borrows its snapshot or owns it.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -11,15 +11,19 @@ use crate::model::name::Name;
 use crate::model::range::End;
 use crate::store::walk::{Item, Run, Walk};
 
-/// The undecoded items that an iterator has left.
+/// The remaining items of an iterator, not yet decoded.
 pub(crate) enum Cursor<'a, W: Walk> {
+    /// At most one item, which needs no allocation.
     One(Option<Item<'a, W>>),
+    /// The items of a small collection, which were all read at the start.
     Few(VecDeque<Item<'a, W>>),
+    /// A position in a large collection, which is read on demand. `name` is for error messages.
     Many { walk: W, snapshot: Cow<'a, Snapshot>, name: Option<Cow<'a, Name>> },
 }
 
 impl<'a, W: Walk> Cursor<'a, W> {
-    /// Goes on with `run`, which was just made in `origin`.
+    /// Makes a cursor that continues `run`. The run must have just been started in `origin`, with
+    /// no write since, because a large collection is read from a snapshot that is taken here.
     #[inline]
     pub(crate) fn new(
         run: Run<'a, W>,
@@ -37,7 +41,7 @@ impl<'a, W: Walk> Cursor<'a, W> {
         Self::One(None)
     }
 
-    /// The next item from `end`. After an error there are no more.
+    /// Returns the next item from `end`. After an error, the cursor is empty.
     #[inline]
     pub(crate) fn step(&mut self, end: End) -> Option<Result<Item<'a, W>>> {
         let (walk, snapshot, name) = match (&mut *self, end) {
@@ -81,7 +85,8 @@ macro_rules! iterator {
     ) => {
         $(#[$doc])*
         ///
-        /// In a transaction it sees the state in which it was made, whatever is written meanwhile.
+        /// In a transaction, the iterator sees the data as it was when the iterator was created.
+        /// Later writes do not affect it.
         #[must_use = "iterators are lazy"]
         pub struct $name<$life $(, $param: ?Sized)*>(
             $crate::api::collections::iter::Cursor<$life, $walk>,
@@ -94,7 +99,8 @@ macro_rules! iterator {
                 Self(cursor, std::marker::PhantomData)
             }
 
-            /// The same iterator, `Send + 'static`. It holds its snapshot, and copies its items.
+            /// Converts this into an iterator that is `Send + 'static`. The new iterator keeps its
+            /// snapshot alive, and yields copies of the items.
             pub fn into_owned(self) -> $name<'static $(, $param)*> {
                 $name::new(self.0.into_owned())
             }

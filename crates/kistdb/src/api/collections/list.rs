@@ -1,4 +1,4 @@
-//! Lists.
+//! Lists, which can be edited at either end or by position.
 
 use std::borrow::Cow;
 use std::ops::RangeBounds;
@@ -38,7 +38,7 @@ collection! {
 }
 
 iterator! {
-    /// The elements of a [`List`], or of a range of it.
+    /// An iterator over the elements of a [`List`], or over a range of them.
     ListIter<'a, V>, ListWalk, V::Out<'a>, V::decode, ordered
 }
 
@@ -68,12 +68,12 @@ impl<V: Codec + ?Sized, S: Source> ListHandle<V, S> {
         self.at_end(End::Back)?.map(V::decode).transpose()
     }
 
-    /// Every element, from the front.
+    /// Iterates over every element, from the front.
     pub fn iter(&self) -> Result<ListIter<'_, V>> {
         self.range(..)
     }
 
-    /// The elements at those of `positions` that the list has.
+    /// Iterates over the elements at `positions`. Positions past the end are ignored.
     pub fn range(&self, positions: impl RangeBounds<u64>) -> Result<ListIter<'_, V>> {
         let positions = half_open(&positions);
         self.raw
@@ -81,12 +81,13 @@ impl<V: Codec + ?Sized, S: Source> ListHandle<V, S> {
             .map(ListIter::new)
     }
 
-    /// The first position `within` a range that holds `element`, in time linear in the distance.
+    /// Returns the first position in the range `within` that holds `element`. It takes time linear
+    /// in the number of elements searched.
     pub fn find(&self, element: &V::In<'_>, within: impl RangeBounds<u64>) -> Result<Option<u64>> {
         self.find_from(End::Front, element, &within)
     }
 
-    /// Like [`find`](Self::find), for the last position.
+    /// Like [`find`](Self::find), but searches from the back and returns the last such position.
     pub fn rfind(&self, element: &V::In<'_>, within: impl RangeBounds<u64>) -> Result<Option<u64>> {
         self.find_from(End::Back, element, &within)
     }
@@ -119,17 +120,19 @@ impl<V: Codec + ?Sized, S: Source> ListHandle<V, S> {
 }
 
 impl<V: Codec + ?Sized> ListHandle<V, &Transaction> {
-    /// Adds `element` before the first. It reads nothing, so optimistic pushes do not conflict.
+    /// Adds `element` at the front. A push reads nothing, so pushes by concurrent optimistic
+    /// transactions do not conflict.
     ///
     /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) past [`MAX_BYTES`](crate::MAX_BYTES).
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the element is over
+    /// [`MAX_BYTES`](crate::MAX_BYTES).
     pub fn push_front(&self, element: &V::In<'_>) -> Result<()> {
         self.raw
             .edit(Read::Type, &Edit::List(ListEdit::Push(End::Front, V::encode(element)?.as_ref())))
             .map(drop)
     }
 
-    /// Like [`push_front`](Self::push_front), after the last.
+    /// Like [`push_front`](Self::push_front), but adds `element` at the back.
     pub fn push_back(&self, element: &V::In<'_>) -> Result<()> {
         self.raw
             .edit(Read::Type, &Edit::List(ListEdit::Push(End::Back, V::encode(element)?.as_ref())))
@@ -146,10 +149,10 @@ impl<V: Codec + ?Sized> ListHandle<V, &Transaction> {
         self.pop(End::Back)
     }
 
-    /// Puts `element` at `position`, and moves the later ones back.
+    /// Inserts `element` at `position`, and shifts the later elements towards the back.
     ///
     /// # Errors
-    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if `position` is above the length.
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if `position` is greater than the length.
     pub fn insert(&self, position: u64, element: &V::In<'_>) -> Result<()> {
         self.raw
             .edit(
@@ -162,7 +165,7 @@ impl<V: Codec + ?Sized> ListHandle<V, &Transaction> {
     /// Replaces the element at `position`.
     ///
     /// # Errors
-    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if there is none.
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if `position` is out of range.
     pub fn set(&self, position: u64, element: &V::In<'_>) -> Result<()> {
         self.raw
             .edit(Read::Whole, &Edit::List(ListEdit::Set(position, V::encode(element)?.as_ref())))
@@ -172,7 +175,7 @@ impl<V: Codec + ?Sized> ListHandle<V, &Transaction> {
     /// Removes the element at `position`, and returns it.
     ///
     /// # Errors
-    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if there is none.
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if `position` is out of range.
     pub fn remove(&self, position: u64) -> Result<V::Out<'static>> {
         let Some(bytes) = self.element(position)? else {
             return Err(out_of_range(position, self.len()?));
@@ -181,8 +184,8 @@ impl<V: Codec + ?Sized> ListHandle<V, &Transaction> {
         self.remove_range(position..=position).map(|_| element)
     }
 
-    /// Removes the elements at those of `positions` that the list has, and returns how many. It
-    /// takes O(log n) for each page of them.
+    /// Removes the elements at `positions`, and returns how many it removed. Positions past the end
+    /// are ignored. It takes O(log n) for each page of removed elements.
     pub fn remove_range(&self, positions: impl RangeBounds<u64>) -> Result<u64> {
         self.raw.edit(Read::Whole, &Edit::List(ListEdit::Remove(half_open(&positions))))
     }
@@ -193,7 +196,7 @@ impl<V: Codec + ?Sized> ListHandle<V, &Transaction> {
         Ok(self.remove_range(kept.end..)? + self.remove_range(..kept.start)?)
     }
 
-    /// Removes every element, and the deadline, in O(1).
+    /// Removes every element and the list's deadline, in O(1).
     pub fn clear(&self) -> Result<()> {
         self.raw.clear()
     }

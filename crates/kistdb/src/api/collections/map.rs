@@ -1,4 +1,4 @@
-//! Hash maps.
+//! Hash maps, the counterpart of Redis hashes.
 
 use std::borrow::Borrow;
 
@@ -23,7 +23,7 @@ use crate::store::kinds::map::read::MapRef;
 use crate::tracking::read_set::Read;
 
 collection! {
-    /// A map in no stated order, whose operations on one key take O(1).
+    /// An unordered map, whose operations on one key take O(1).
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -42,7 +42,7 @@ collection! {
 }
 
 iterator! {
-    /// The entries of a [`Map`].
+    /// An iterator over the entries of a [`Map`].
     MapIter<'a, K, V>, HashedWalk<Pair>, (K::Out<'a>, V::Out<'a>), decode_pair::<K, V>
 }
 
@@ -59,8 +59,9 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
         value?.map(V::decode).transpose()
     }
 
-    /// The value of each of `keys`, in order. In a large map it is several times as fast as
-    /// [`get`](Self::get) for each, because the memory of many is fetched at once.
+    /// Returns the value of each of `keys`, in the same order. In a large map this is several times
+    /// as fast as calling [`get`](Self::get) for each key, because it prefetches the memory of many
+    /// keys at once.
     #[inline]
     pub fn get_many<'k>(&self, keys: &[impl Borrow<K::In<'k>>]) -> Result<Vec<Option<V::Out<'_>>>> {
         let mut encoded = SmallVec::<[_; 32]>::with_capacity(keys.len());
@@ -93,14 +94,16 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
         Ok(self.len()? == 0)
     }
 
-    /// Every entry once.
+    /// Iterates over every entry once, in an unspecified order.
     pub fn iter(&self) -> Result<MapIter<'_, K, V>> {
         self.raw.walk(Read::Whole, |map| Ok(MapRef::open(map)?.entries())).map(MapIter::new)
     }
 
-    /// One step of a scan that may span many snapshots: about `count` entries, possibly none, and
-    /// the cursor of the next step. A scan starts and ends with [`ScanCursor::START`], and yields
-    /// at least once each key that is present all the while.
+    /// Runs one step of a cursor-based scan, like Redis's `HSCAN`. Returns about `count` entries,
+    /// possibly none, and the cursor for the next step. Each step may use a different snapshot.
+    ///
+    /// Start with [`ScanCursor::START`], and stop when that cursor is returned again. Every key
+    /// that is present during the whole scan is returned at least once.
     pub fn scan(
         &self,
         cursor: ScanCursor,
@@ -123,7 +126,8 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
     /// Sets the value of `key`, and says whether the key is new.
     ///
     /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) if either is over [`MAX_BYTES`](crate::MAX_BYTES).
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the key or the value is over
+    /// [`MAX_BYTES`](crate::MAX_BYTES).
     #[inline]
     pub fn insert(&self, key: &K::In<'_>, value: &V::In<'_>) -> Result<bool> {
         let (key, value) = (K::encode_key(key)?, V::encode(value)?);
@@ -137,7 +141,8 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
         self.raw.edit_key(key.as_ref(), &Edit::Map(MapEdit::Remove(key.as_ref())))
     }
 
-    /// Keeps the entries that `keep` accepts, in O(n), and returns how many it removed.
+    /// Keeps only the entries for which `keep` returns `true`, and returns how many it removed. It
+    /// takes O(n).
     pub fn retain(&self, mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool) -> Result<u64> {
         let mut entries = self.iter()?.0;
         self.raw.for_all(std::iter::from_fn(|| entries.step(End::Front)), |entry| {
@@ -147,13 +152,13 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
         })
     }
 
-    /// Removes every entry, and the deadline, in O(1).
+    /// Removes every entry and the map's deadline, in O(1).
     pub fn clear(&self) -> Result<()> {
         self.raw.clear()
     }
 
-    /// Settles a conflict over `key`, as [`ValueHandle::merge_with`](crate::ValueHandle::merge_with)
-    /// does over a value.
+    /// Registers a function that resolves a conflict over `key` in an optimistic transaction. See
+    /// [`ValueHandle::merge_with`](crate::ValueHandle::merge_with).
     pub fn merge_with<T: Borrow<V::In<'static>>>(
         &self,
         key: &K::In<'_>,
@@ -171,7 +176,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
 }
 
 impl<K: Key + ?Sized, N: Counter> MapHandle<K, N, &Transaction> {
-    /// Adds `amount` to the value of `key`, which starts at 0, and returns the sum.
+    /// Adds `amount` to the value of `key`, and returns the sum. An absent key counts as 0.
     ///
     /// # Errors
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the sum is out of the type's range.
@@ -180,8 +185,8 @@ impl<K: Key + ?Sized, N: Counter> MapHandle<K, N, &Transaction> {
         self.insert(key, &sum).map(|_| sum)
     }
 
-    /// Does for `key` what [`ValueHandle::merge_sums`](crate::ValueHandle::merge_sums) does for a
-    /// value.
+    /// Lets any number of optimistic transactions add to the value of `key` at once. See
+    /// [`ValueHandle::merge_sums`](crate::ValueHandle::merge_sums).
     pub fn merge_sums(&self, key: &K::In<'_>) -> Result<()> {
         self.merge_with(key, sums::<N>)
     }

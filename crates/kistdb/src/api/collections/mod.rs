@@ -1,5 +1,8 @@
-//! The typed collections: for each a definition, which is a name with types, and a handle, which
-//! reads in a snapshot and also writes in a transaction.
+//! The typed collections.
+//!
+//! Each kind of collection has two public types. Its *definition*, such as `Map<K, V>`, is only a
+//! name with key and value types, and can be a constant. Opening a definition gives a *handle*,
+//! such as `MapHandle<K, V>`, which can read in a snapshot, and can also write in a transaction.
 
 pub(crate) mod handle;
 pub(crate) mod iter;
@@ -13,11 +16,11 @@ pub(crate) mod value;
 use super::source::Source;
 use crate::model::error::Result;
 
-/// A definition that can be opened: a [`Value`](crate::Value), [`Map`](crate::Map),
-/// [`Set`](crate::Set), [`List`](crate::List), [`SortedMap`](crate::SortedMap),
-/// [`SortedSet`](crate::SortedSet) or [`Table`](crate::Table).
+/// The name and types of a collection, which a snapshot or a transaction can open: a
+/// [`Value`](crate::Value), [`Map`](crate::Map), [`Set`](crate::Set), [`List`](crate::List),
+/// [`SortedMap`](crate::SortedMap), [`SortedSet`](crate::SortedSet) or [`Table`](crate::Table).
 pub trait Collection: Sealed {
-    /// What opening it in a snapshot or a transaction gives.
+    /// The handle that opening the collection in the source `S` returns.
     type Handle<S: Source>;
 
     #[doc(hidden)]
@@ -29,7 +32,8 @@ mod sealed {
 }
 pub(crate) use sealed::Sealed;
 
-/// Declares a definition: a name with types.
+/// Declares a definition type, which holds a collection's name and keyspace and carries its codecs
+/// as type parameters.
 macro_rules! definition {
     ($(#[$doc:meta])* $name:ident<$($param:ident),*>) => {
         $(#[$doc])*
@@ -40,28 +44,28 @@ macro_rules! definition {
         }
 
         impl<'n, $($param: ?Sized),*> $name<'n, $($param),*> {
-            /// The one with this name in the default keyspace.
+            /// Refers to the collection called `name` in the default keyspace.
             pub const fn new(name: &'n str) -> Self {
                 Self::from_bytes(name.as_bytes())
             }
 
-            /// Like [`new`](Self::new), for a name of any bytes.
+            /// Like [`new`](Self::new), for a name that need not be UTF-8.
             pub const fn from_bytes(name: &'n [u8]) -> Self {
                 Self { name, keyspace: $crate::model::name::KeyspaceId::DEFAULT, types: std::marker::PhantomData }
             }
 
-            /// The one with the same name in `keyspace`.
+            /// Refers to the collection with the same name in `keyspace`.
             #[must_use]
             pub const fn in_keyspace(self, keyspace: $crate::model::name::KeyspaceId) -> Self {
                 Self { keyspace, ..self }
             }
 
-            /// Its name.
+            /// The collection's name.
             pub const fn name(self) -> &'n [u8] {
                 self.name
             }
 
-            /// The topic of its changes, to subscribe to.
+            /// The topic to subscribe to for changes to this collection.
             pub fn topic(self) -> $crate::notify::change::Topic {
                 $crate::notify::change::Topic::name(self.name).in_keyspace(self.keyspace)
             }
@@ -88,7 +92,8 @@ macro_rules! definition {
 }
 pub(crate) use definition;
 
-/// Declares a definition and its handle. `$key` and `$value` give the names of its codecs.
+/// Declares a definition type and its handle type. `$key` and `$value` are the type names of its
+/// codecs.
 macro_rules! collection {
     (
         $(#[$doc:meta])*

@@ -1,4 +1,4 @@
-//! Hash sets.
+//! Unordered sets, and their unions, intersections and differences.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -22,7 +22,7 @@ use crate::store::kinds::set::read::{SetRef, Spelling};
 use crate::tracking::read_set::Read;
 
 collection! {
-    /// A set in no stated order, whose operations on one member take O(1).
+    /// An unordered set, whose operations on one member take O(1).
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -44,7 +44,7 @@ collection! {
 }
 
 iterator! {
-    /// The members of a [`Set`].
+    /// An iterator over the members of a [`Set`].
     SetIter<'a, K>, HashedWalk<Bytes>, K::Out<'a>, K::decode
 }
 
@@ -88,12 +88,13 @@ impl<K: Key + ?Sized, S: Source> SetHandle<K, S> {
         Ok(self.len()? == 0)
     }
 
-    /// Every member once.
+    /// Iterates over every member once, in an unspecified order.
     pub fn iter(&self) -> Result<SetIter<'_, K>> {
         self.raw.members().map(SetIter::new)
     }
 
-    /// One step of a scan, as [`MapHandle::scan`](crate::MapHandle::scan) is.
+    /// Runs one step of a cursor-based scan of the members. See
+    /// [`MapHandle::scan`](crate::MapHandle::scan) for the guarantees.
     pub fn scan(&self, cursor: ScanCursor, count: usize) -> Result<(Vec<K::Out<'_>>, ScanCursor)> {
         let (members, next) =
             self.raw.read_set::<Batch<Bytes>>(Read::Whole, |set| set.scan(cursor, count))?;
@@ -108,7 +109,8 @@ impl<K: Key + ?Sized, S: Source> SetHandle<K, S> {
             .transpose()
     }
 
-    /// The members of either set, each once, in time linear in both.
+    /// Iterates over the members that are in either set, each once. It takes time linear in the
+    /// sizes of both sets.
     pub fn union<'a>(
         &'a self,
         other: &'a SetHandle<K, impl Source>,
@@ -116,7 +118,8 @@ impl<K: Key + ?Sized, S: Source> SetHandle<K, S> {
         Ok(CombinedIter { rest: other.raw.members()?, ..self.difference(other)? })
     }
 
-    /// The members of both sets, in time linear in the smaller.
+    /// Iterates over the members that are in both sets. It takes time linear in the size of the
+    /// smaller set.
     pub fn intersection<'a>(
         &'a self,
         other: &'a SetHandle<K, impl Source>,
@@ -128,7 +131,8 @@ impl<K: Key + ?Sized, S: Source> SetHandle<K, S> {
         }
     }
 
-    /// The members of this set that are not in `other`, in time linear in this one.
+    /// Iterates over the members of this set that are not in `other`. It takes time linear in the
+    /// size of this set.
     pub fn difference<'a>(
         &'a self,
         other: &'a SetHandle<K, impl Source>,
@@ -141,7 +145,8 @@ impl<K: Key + ?Sized> SetHandle<K, &Transaction> {
     /// Adds `member`, and says whether it is new.
     ///
     /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) past [`MAX_BYTES`](crate::MAX_BYTES).
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the member is over
+    /// [`MAX_BYTES`](crate::MAX_BYTES).
     #[inline]
     pub fn insert(&self, member: &K::In<'_>) -> Result<bool> {
         let member = K::encode_key(member)?;
@@ -162,7 +167,8 @@ impl<K: Key + ?Sized> SetHandle<K, &Transaction> {
         self.remove_encoded(&bytes).map(|_| Some(member))
     }
 
-    /// Keeps the members that `keep` accepts, in O(n), and returns how many it removed.
+    /// Keeps only the members for which `keep` returns `true`, and returns how many it removed. It
+    /// takes O(n).
     pub fn retain(&self, mut keep: impl FnMut(K::Out<'_>) -> bool) -> Result<u64> {
         let mut members = self.raw.members()?;
         self.raw.for_all(std::iter::from_fn(|| members.step(End::Front)), |member| {
@@ -171,7 +177,7 @@ impl<K: Key + ?Sized> SetHandle<K, &Transaction> {
         })
     }
 
-    /// Removes every member, and the deadline, in O(1).
+    /// Removes every member and the set's deadline, in O(1).
     pub fn clear(&self) -> Result<()> {
         self.raw.clear()
     }
@@ -182,14 +188,15 @@ impl<K: Key + ?Sized> SetHandle<K, &Transaction> {
     }
 }
 
-/// A union, an intersection or a difference of two [`Set`]s as they were when it was made, computed
-/// as it is read.
+/// A lazy iterator over the union, intersection or difference of two [`Set`]s. It sees both sets as
+/// they were when it was created.
 #[must_use = "iterators are lazy"]
 pub struct CombinedIter<'a, K: ?Sized> {
-    /// Each is yielded if its presence in `filter` is as `wanted`.
+    /// The members to test. One is yielded if whether `filter` contains it equals `wanted`.
     candidates: Members<'a>,
     filter: Handle<Snapshot>,
     wanted: bool,
+    /// The members to yield untested after the candidates. For a union, this is the second set.
     rest: Members<'a>,
     member: PhantomData<fn(&K)>,
 }
@@ -200,13 +207,14 @@ impl<'a, K: ?Sized> CombinedIter<'a, K> {
         filter: &Handle<impl Source>,
         wanted: bool,
     ) -> Result<Self> {
-        // Now, since it may be read after the commit.
+        // Add `filter` to the read set now, because the iterator may be consumed after the commit.
         filter.note(Read::Whole);
         let (candidates, filter) = (candidates.members()?, filter.freeze()?);
         Ok(Self { candidates, filter, wanted, rest: Cursor::empty(), member: PhantomData })
     }
 
-    /// The same iterator, `Send + 'static`. It holds its snapshots, and copies its items.
+    /// Converts this into an iterator that is `Send + 'static`. The new iterator keeps its
+    /// snapshots alive, and yields copies of the members.
     pub fn into_owned(self) -> CombinedIter<'static, K> {
         let Self { candidates, filter, wanted, rest, member } = self;
         CombinedIter {

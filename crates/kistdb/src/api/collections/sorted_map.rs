@@ -1,4 +1,4 @@
-//! Maps in key order.
+//! Sorted maps, which keep their entries in key order and support range queries.
 
 use std::ops::Bound::Unbounded;
 
@@ -19,7 +19,7 @@ use crate::store::tree::TreeWalk;
 use crate::tracking::read_set::Read;
 
 collection! {
-    /// A map in the order of its keys, whose operations on one key take O(log n).
+    /// A map sorted by key, whose operations on one key take O(log n).
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -44,7 +44,7 @@ collection! {
 }
 
 iterator! {
-    /// The entries of a [`SortedMap`], or of a range of it, in key order.
+    /// An iterator over the entries of a [`SortedMap`], or over a range of them, in key order.
     SortedMapIter<'a, K, V>, TreeWalk<Pair>, (K::Out<'a>, V::Out<'a>), decode_pair::<K, V>, ordered
 }
 
@@ -89,23 +89,24 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> SortedMapHandle<K, V, S> {
         self.at_end(End::Back)?.map(decode_pair::<K, V>).transpose()
     }
 
-    /// Every entry.
+    /// Iterates over every entry, in key order.
     pub fn iter(&self) -> Result<SortedMapIter<'_, K, V>> {
         self.span((Unbounded, Unbounded))
     }
 
-    /// The entries whose keys are in `keys`. A range that runs backwards is empty.
+    /// Iterates over the entries whose keys are in the range `keys`. A range whose start is after
+    /// its end is empty.
     #[inline]
     pub fn range<'k>(&self, keys: impl KeyRange<K::In<'k>>) -> Result<SortedMapIter<'_, K, V>> {
         with_span::<K, _>(keys, |span| self.span(span))
     }
 
-    /// The entries whose keys start with `prefix`.
+    /// Iterates over the entries whose keys start with `prefix`.
     pub fn prefix(&self, prefix: &(impl Prefix<K> + ?Sized)) -> Result<SortedMapIter<'_, K, V>> {
         self.span(SpanBuf::starting_with(prefix.encode_prefix()?).span())
     }
 
-    /// How many keys are in `keys`, in O(log n).
+    /// Counts the entries whose keys are in the range `keys`, in O(log n).
     pub fn count<'k>(&self, keys: impl KeyRange<K::In<'k>>) -> Result<u64> {
         with_span::<K, _>(keys, |span| {
             self.raw.get(Read::Keys(span), |map| SortedMapRef::open(map)?.count(span))
@@ -132,7 +133,8 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> SortedMapHandle<K, V, &Transaction> {
     /// Sets the value of `key`, and says whether the key is new.
     ///
     /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) if either is over [`MAX_BYTES`](crate::MAX_BYTES).
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the key or the value is over
+    /// [`MAX_BYTES`](crate::MAX_BYTES).
     #[inline]
     pub fn insert(&self, key: &K::In<'_>, value: &V::In<'_>) -> Result<bool> {
         let (key, value) = (K::encode_key(key)?, V::encode(value)?);
@@ -158,8 +160,9 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> SortedMapHandle<K, V, &Transaction> {
         self.pop(End::Back)
     }
 
-    /// Removes the entries whose keys are in `keys`, and returns how many. A long run costs its
-    /// pages, not its entries.
+    /// Removes the entries whose keys are in the range `keys`, and returns how many it removed. The
+    /// cost of a long range grows with the number of pages that it covers, not the number of
+    /// entries.
     pub fn remove_range<'k>(&self, keys: impl KeyRange<K::In<'k>>) -> Result<u64> {
         with_span::<K, _>(keys, |span| {
             self.raw
@@ -167,7 +170,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> SortedMapHandle<K, V, &Transaction> {
         })
     }
 
-    /// Removes every entry, and the deadline, in O(1).
+    /// Removes every entry and the map's deadline, in O(1).
     pub fn clear(&self) -> Result<()> {
         self.raw.clear()
     }

@@ -1,4 +1,7 @@
-//! Sets in order of score.
+//! Sorted sets, whose members are ordered by score, as in Redis.
+//!
+//! A member's *place* is its sort key: the encoded score followed by the member's bytes. A range of
+//! scores is thus a range of places, and the read set records it as one.
 
 use std::ops::{Range, RangeBounds};
 
@@ -22,11 +25,12 @@ use crate::store::tree::TreeWalk;
 use crate::tracking::read_set::Read;
 
 collection! {
-    /// Members with a score each, in order of score and then of member. A member's **rank** is the
-    /// number of members before it. A score is found in O(1), and all else takes O(log n).
+    /// A set whose members each have a score, ordered by score and then by member. A member's
+    /// **rank** is the number of members before it. Looking up a score takes O(1), and the other
+    /// operations on one member take O(log n).
     ///
-    /// A score is any `f64` but NaN, which is [`InvalidInput`](crate::ErrorKind::InvalidInput)
-    /// wherever it is given. −0 is stored as 0.
+    /// A score is any `f64` except NaN. Passing NaN to any method fails with
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput). −0 is stored as 0.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -49,7 +53,8 @@ collection! {
 }
 
 iterator! {
-    /// The members of a [`SortedSet`], or of a range of it, in order and with their scores.
+    /// An iterator over the members of a [`SortedSet`], or over a range of them, in order and with
+    /// their scores.
     SortedSetIter<'a, K>, TreeWalk<Scored>, Member<'a, K>, decode::<K>, ordered
 }
 
@@ -126,14 +131,15 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
         Ok(ranks.end - ranks.start)
     }
 
-    /// The ranks of the members with a score in `scores`, from which a page of them can be cut.
+    /// The range of ranks of the members with a score in `scores`. To paginate, pass a part of it
+    /// to [`range_by_rank`](Self::range_by_rank).
     pub fn ranks_by_score(&self, scores: impl RangeBounds<f64>) -> Result<Range<u64>> {
         let places = places(&scores)?;
         self.raw.get(Read::Whole, |set| SortedSetRef::open(set)?.ranks(places.span()))
     }
 
-    /// The ranks of the members in `members`, in a set whose scores are all equal. In any other
-    /// set the result is unspecified.
+    /// The range of ranks of the members that lie in the range `members`. As for Redis's
+    /// `ZRANGEBYLEX`, all scores in the set must be equal, or the result is unspecified.
     pub fn ranks_by_member<'k>(&self, members: impl KeyRange<K::In<'k>>) -> Result<Range<u64>> {
         with_span::<K, _>(members, |members| {
             self.raw.get(Read::Whole, |set| {
@@ -143,12 +149,12 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
         })
     }
 
-    /// Every member.
+    /// Iterates over every member, in order.
     pub fn iter(&self) -> Result<SortedSetIter<'_, K>> {
         self.range_by_rank(..)
     }
 
-    /// The members with a score in `scores`.
+    /// Iterates over the members with a score in `scores`.
     pub fn range_by_score(&self, scores: impl RangeBounds<f64>) -> Result<SortedSetIter<'_, K>> {
         let places = places(&scores)?;
         let span = places.span();
@@ -157,7 +163,7 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
             .map(SortedSetIter::new)
     }
 
-    /// The members at those of `ranks` that the set has.
+    /// Iterates over the members at `ranks`. Ranks past the end are ignored.
     pub fn range_by_rank(&self, ranks: impl RangeBounds<u64>) -> Result<SortedSetIter<'_, K>> {
         let ranks = half_open(&ranks);
         self.raw
@@ -165,7 +171,8 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
             .map(SortedSetIter::new)
     }
 
-    /// The members at [`ranks_by_member`](Self::ranks_by_member).
+    /// Iterates over the members that lie in the range `members`. All scores must be equal, as for
+    /// [`ranks_by_member`](Self::ranks_by_member).
     pub fn range_by_member<'k>(
         &self,
         members: impl KeyRange<K::In<'k>>,
@@ -173,7 +180,8 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
         self.range_by_rank(self.ranks_by_member(members)?)
     }
 
-    /// One step of a scan, as [`MapHandle::scan`](crate::MapHandle::scan) is. It is in no order.
+    /// Runs one step of a cursor-based scan of the members, in an unspecified order. See
+    /// [`MapHandle::scan`](crate::MapHandle::scan) for the guarantees.
     pub fn scan(
         &self,
         cursor: ScanCursor,
@@ -189,7 +197,8 @@ impl<K: Key + ?Sized, S: Source> SortedSetHandle<K, S> {
         self.raw.get(Read::Key(member), |set| SortedSetRef::open(set)?.score(member))
     }
 
-    /// A member that `find` picks by its distance from `end`, which depends on all up to it.
+    /// Runs `find`, which picks a member by its distance from `end`. The result depends on every
+    /// member from that end up to the one found, so that range is added to the read set.
     fn counted_from(
         &self,
         end: End,
@@ -212,7 +221,8 @@ impl<K: Key + ?Sized> SortedSetHandle<K, &Transaction> {
     /// Sets the score of `member`, and says whether the member is new.
     ///
     /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) past [`MAX_BYTES`](crate::MAX_BYTES).
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the member is over
+    /// [`MAX_BYTES`](crate::MAX_BYTES).
     pub fn insert(&self, member: &K::In<'_>, score: f64) -> Result<bool> {
         let member = K::encode_key(member)?;
         self.raw.edit_key(
@@ -221,7 +231,7 @@ impl<K: Key + ?Sized> SortedSetHandle<K, &Transaction> {
         )
     }
 
-    /// Adds `amount` to the score of `member`, which starts at 0, and returns the sum.
+    /// Adds `amount` to the score of `member`, and returns the sum. An absent member starts at 0.
     pub fn add(&self, member: &K::In<'_>, amount: f64) -> Result<f64> {
         let sum = self.score(member)?.unwrap_or(0.0) + amount;
         self.insert(member, sum).map(|_| sum)
@@ -243,12 +253,14 @@ impl<K: Key + ?Sized> SortedSetHandle<K, &Transaction> {
         self.pop(End::Back)
     }
 
-    /// Removes the members with a score in `scores`, at O(1) for each, and returns how many.
+    /// Removes the members with a score in `scores`, and returns how many it removed. Each removed
+    /// member costs O(1).
     pub fn remove_range_by_score(&self, scores: impl RangeBounds<f64>) -> Result<u64> {
         self.remove_places(&places(&scores)?)
     }
 
-    /// Removes the members at `ranks`, at O(1) for each, and returns how many.
+    /// Removes the members at `ranks`, and returns how many it removed. Each removed member costs
+    /// O(1).
     pub fn remove_range_by_rank(&self, ranks: impl RangeBounds<u64>) -> Result<u64> {
         let places = self
             .raw
@@ -256,12 +268,13 @@ impl<K: Key + ?Sized> SortedSetHandle<K, &Transaction> {
         places.map_or(Ok(0), |places| self.remove_places(&places))
     }
 
-    /// Removes the members at [`ranks_by_member`](Self::ranks_by_member), and returns how many.
+    /// Removes the members that lie in the range `members`, and returns how many it removed. All
+    /// scores must be equal, as for [`ranks_by_member`](Self::ranks_by_member).
     pub fn remove_range_by_member<'k>(&self, members: impl KeyRange<K::In<'k>>) -> Result<u64> {
         self.remove_range_by_rank(self.ranks_by_member(members)?)
     }
 
-    /// Removes every member, and the deadline, in O(1).
+    /// Removes every member and the set's deadline, in O(1).
     pub fn clear(&self) -> Result<()> {
         self.raw.clear()
     }

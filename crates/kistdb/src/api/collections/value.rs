@@ -1,4 +1,4 @@
-//! Single values.
+//! Single values, the counterpart of Redis strings.
 
 use std::borrow::{Borrow, Cow};
 use std::ops::RangeBounds;
@@ -19,7 +19,8 @@ use crate::store::kinds::value::read::ValueRef;
 use crate::tracking::read_set::Read;
 
 collection! {
-    /// One value under a name. A `Value<[u8]>` can also be read and edited in parts.
+    /// A single value stored under a name. A `Value<[u8]>` can also be read and written by byte
+    /// range.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -41,7 +42,7 @@ impl<V: Codec + ?Sized, S: Source> ValueHandle<V, S> {
         self.bytes(..)?.map(V::decode).transpose()
     }
 
-    /// Whether there is a value. It is not read.
+    /// Whether the value exists. This does not read its bytes.
     pub fn exists(&self) -> Result<bool> {
         self.raw.get(Read::Value, |contents| Ok(ValueRef::open(contents)?.is_some()))
     }
@@ -55,7 +56,7 @@ impl<V: Codec + ?Sized, S: Source> ValueHandle<V, S> {
 }
 
 impl<S: Source> ValueHandle<[u8], S> {
-    /// The length in bytes, in O(1). An absent value has 0.
+    /// The length in bytes, in O(1). It is 0 if the value is absent.
     pub fn len(&self) -> Result<u64> {
         self.raw.get(Read::Value, |contents| Ok(ValueRef::open(contents)?.map_or(0, ValueRef::len)))
     }
@@ -65,17 +66,20 @@ impl<S: Source> ValueHandle<[u8], S> {
         Ok(self.len()? == 0)
     }
 
-    /// Those bytes of `range` that the value has, at the cost of those alone.
+    /// Returns the bytes in `range`, clamped to the length of the value. The cost depends only on
+    /// how many bytes are returned.
     pub fn get_range(&self, range: impl RangeBounds<u64>) -> Result<Cow<'_, [u8]>> {
         self.bytes(range).map(Option::unwrap_or_default)
     }
 }
 
 impl<V: Codec + ?Sized> ValueHandle<V, &Transaction> {
-    /// Sets the value. Its deadline stays; [`Keyspace::replace`](crate::Keyspace::replace) sets both.
+    /// Sets the value, and keeps its deadline (TTL). To set both, use
+    /// [`Keyspace::replace`](crate::Keyspace::replace).
     ///
     /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) past [`MAX_BYTES`](crate::MAX_BYTES).
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the value is over
+    /// [`MAX_BYTES`](crate::MAX_BYTES).
     #[inline]
     pub fn set(&self, value: &V::In<'_>) -> Result<()> {
         self.raw
@@ -83,7 +87,7 @@ impl<V: Codec + ?Sized> ValueHandle<V, &Transaction> {
             .map(drop)
     }
 
-    /// Sets the value to what `change` makes of the present one, and returns that.
+    /// Calls `change` with the current value, then stores the result and returns it.
     pub fn update<'v, T: Borrow<V::In<'v>>>(
         &self,
         change: impl FnOnce(Option<V::Out<'static>>) -> T,
@@ -98,10 +102,12 @@ impl<V: Codec + ?Sized> ValueHandle<V, &Transaction> {
         self.raw.clear().map(|()| existed)
     }
 
-    /// Settles a conflict over this value, in an optimistic transaction. If another commit has
-    /// changed it, the commit calls `merge` with the value that this transaction began on, the
-    /// current one and its own. Reading the value then causes no conflict, so nothing else that the
-    /// transaction writes should depend on it.
+    /// Registers a function that resolves a conflict over this value in an optimistic transaction.
+    ///
+    /// If another commit has changed the value, this transaction's commit calls `merge` with three
+    /// values: the one that the transaction began with, the latest committed one, and the
+    /// transaction's own. Reading the value then no longer causes a conflict, so nothing else that
+    /// the transaction writes should depend on it.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -132,7 +138,7 @@ impl<V: Codec + ?Sized> ValueHandle<V, &Transaction> {
 }
 
 impl<N: Counter> ValueHandle<N, &Transaction> {
-    /// Adds `amount` to the value, which starts at 0, and returns the sum.
+    /// Adds `amount` to the value, and returns the sum. An absent value counts as 0.
     ///
     /// # Errors
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the sum is out of the type's range.
@@ -141,22 +147,23 @@ impl<N: Counter> ValueHandle<N, &Transaction> {
         self.set(&sum).map(|()| sum)
     }
 
-    /// [Merges](Self::merge_with) by adding this transaction's change to the current value, so that
-    /// any number of optimistic transactions can add at once. A sum out of range is a conflict.
+    /// Registers a [merge function](Self::merge_with) that adds this transaction's change to the
+    /// latest committed value, so that any number of optimistic transactions can add at once. If
+    /// the sum is out of range, the commit fails with a conflict.
     pub fn merge_sums(&self) {
         self.merge_with(sums::<N>);
     }
 }
 
 impl ValueHandle<[u8], &Transaction> {
-    /// Adds `bytes` at the end, at the cost of those alone, and returns the new length.
+    /// Appends `bytes`, and returns the new length. The cost depends only on the length of `bytes`.
     pub fn append(&self, bytes: &[u8]) -> Result<u64> {
         let len = self.len()?;
         self.set_range(len, bytes).map(|()| len + bytes.len() as u64)
     }
 
-    /// Overwrites the bytes from `offset` on, at the cost of those alone. A gap before them reads
-    /// as zeros.
+    /// Writes `bytes` at `offset`, extending the value if necessary. Any gap between the old end
+    /// and `offset` reads as zeros. The cost depends only on the length of `bytes`.
     pub fn set_range(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.raw.edit(Read::Type, &Edit::Value(ValueEdit::Write(offset, bytes))).map(drop)
     }

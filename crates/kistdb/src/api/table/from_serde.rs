@@ -1,4 +1,5 @@
-//! Taking any serde value apart into the cells of a row, without copying its strings.
+//! A serde serializer that encodes any serde value as a table row, without making intermediate
+//! copies of its strings.
 
 use std::fmt;
 
@@ -12,7 +13,8 @@ use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::{Column, Schema};
 use crate::store::kinds::table::row::{encode_cell, start_row};
 
-/// Encodes a struct or a map by the names of its fields, or a sequence in the order of the columns.
+/// Encodes a row. The fields of a struct or a map are matched to the columns by name, and the
+/// elements of a sequence by position.
 pub(super) fn encode_row(schema: &Schema, row: &(impl Serialize + ?Sized)) -> Result<Vec<u8>> {
     let mut cells = Cells {
         schema,
@@ -27,6 +29,7 @@ pub(super) fn encode_row(schema: &Schema, row: &(impl Serialize + ?Sized)) -> Re
     cells.finish()
 }
 
+/// Wraps the crate's error so that it can serve as a serde error.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
 struct Refusal(#[from] Error);
@@ -39,14 +42,16 @@ impl ser::Error for Refusal {
 
 type Outcome<T = ()> = Result<T, Refusal>;
 
-/// The cells so far, encoded in the order in which they came.
+/// The cells received so far, encoded in the order in which they arrived.
 struct Cells<'s> {
     schema: &'s Schema,
     bytes: Vec<u8>,
-    /// Where each column's is.
+    /// For each column, the start and end of its cell in `bytes`, if it has been given.
     spans: SmallVec<[Option<(usize, usize)>; 16]>,
-    /// The column after the last one given, or that which a map's key has named.
+    /// The column that the next value belongs to: the one that a field name or map key has just
+    /// selected, or else the one after the previous value's.
     next: usize,
+    /// Whether the cells have arrived in column order, so that `bytes` needs no rearranging.
     in_order: bool,
     is_sequence: bool,
 }
@@ -64,7 +69,7 @@ impl Cells<'_> {
     fn add(&mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
         let (position, start) = (self.next, self.bytes.len());
         self.next += 1;
-        // Cells past the last column are counted, and refused at the end.
+        // Cells past the last column are only counted here. `finish` then rejects the row.
         let Some(column) = self.schema.columns.get(position) else { return Ok(()) };
         value.serialize(CellWriter::new(column, |cell| {
             encode_cell(column, &cell, &mut self.bytes)
@@ -95,7 +100,7 @@ impl Cells<'_> {
     }
 }
 
-/// Implements methods of a `Serializer` that all end with `self.refuse()`.
+/// Implements `Serializer` methods that reject their input with `self.refuse()`.
 macro_rules! refuse {
     ($($method:ident($($argument:ty),*) -> $output:ty;)*) => {$(
         fn $method(self, $(_: $argument),*) -> Outcome<$output> {
@@ -104,7 +109,8 @@ macro_rules! refuse {
     )*};
 }
 
-/// What neither a row nor a cell can be: a variant that holds something.
+/// Implements the `Serializer` methods that rows and cells share. Enum variants that hold data are
+/// rejected, and `Some` is unwrapped.
 macro_rules! refuse_variants {
     () => {
         type SerializeTupleVariant = Impossible<(), Refusal>;
@@ -125,6 +131,7 @@ macro_rules! refuse_variants {
     };
 }
 
+/// A serializer for a whole row.
 struct RowWriter<'a, 's>(&'a mut Cells<'s>);
 
 impl RowWriter<'_, '_> {
@@ -180,7 +187,8 @@ impl Serializer for RowWriter<'_, '_> {
     }
 }
 
-/// Implements a compound of serde's for [`RowWriter`] by its methods that take values.
+/// Implements one of serde's compound traits, such as `SerializeSeq`, for [`RowWriter`], given the
+/// methods that receive values.
 macro_rules! compound {
     ($trait:ident: $($method:ident($cells:ident, $($argument:ident: $type:ty),*) $body:block)*) => {
         impl ser::$trait for RowWriter<'_, '_> {
@@ -217,13 +225,13 @@ compound!(SerializeMap:
     serialize_value(cells, value: &T) { cells.add(value) }
 );
 
-/// Hands one value to `take` as a cell.
+/// A serializer for one value, which it converts to a cell and passes to `take`.
 struct CellWriter<'c, F> {
     column: &'c Column,
     take: F,
-    /// What an integer is, inside a date or a timestamp.
+    /// Inside a `Date` or a `Timestamp`, the type that the wrapped integer is converted to.
     counts: Option<ColumnType>,
-    /// The elements of a sequence, which can only be bytes.
+    /// The elements of a sequence so far. The only sequence that a cell can hold is one of bytes.
     bytes: Vec<u8>,
 }
 
@@ -325,7 +333,8 @@ macro_rules! bytes_from {
 
             fn serialize_element<T: Serialize + ?Sized>(&mut self, element: &T) -> Outcome {
                 let (column, bytes) = (self.column, &mut self.bytes);
-                // Erased, or the types of nested sequences would never end.
+                // This is a trait object because otherwise each level of nesting would instantiate
+                // a new `CellWriter` type, without end.
                 let push: &mut dyn FnMut(Cell<'_>) -> Result<()> = &mut |cell| {
                     let byte = cell.as_i64().and_then(|integer| u8::try_from(integer).ok());
                     byte.map(|byte| bytes.push(byte)).ok_or_else(|| column.refusal("a nested value"))

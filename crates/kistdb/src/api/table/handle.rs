@@ -27,13 +27,14 @@ use crate::store::kinds::table::reader::RowSource;
 use crate::store::walk::{Run, RunOf};
 use crate::tracking::read_set::Read;
 
-/// The error for an unknown table looks for the others among this many names.
+/// The error for a missing table lists the tables that exist. At most this many names are searched
+/// for them.
 const NAMES_SEARCHED: usize = 100_000;
 
 definition! {
-    /// A [table](crate::table). Unlike the other collections it has to be
-    /// [created](crate::Transaction::create_table), and it stays when it has no rows. Opening one
-    /// that is absent is [`NotFound`](ErrorKind::NotFound).
+    /// The name of a [table](crate::table). Unlike other collections, a table must be
+    /// [created](crate::Transaction::create_table) explicitly, and it still exists when it has no
+    /// rows. Opening a table that does not exist fails with [`NotFound`](ErrorKind::NotFound).
     Table<>
 }
 
@@ -79,16 +80,18 @@ fn not_found(raw: &Handle<impl Source>) -> Result<Error> {
     Ok(Error::new(ErrorKind::NotFound, format_args!("no table {name}{others}")))
 }
 
-/// An open [`Table`]. Opened in a snapshot, it owns a clone of that and is `Send + 'static`. Opened
-/// in a transaction, it can also write.
+/// An open [`Table`]. A handle opened in a snapshot owns a clone of the snapshot, and is
+/// `Send + 'static`. A handle opened in a transaction can also write.
 ///
-/// A **key** is given as its cells in order, such as `["ada"]` or `[Cell::from("ada"), 7.into()]`,
-/// or as the one row number. One that does not fit its columns is
+/// A **key** is passed as the cells of the primary key in order, such as `["ada"]` or
+/// `[Cell::from("ada"), 7.into()]`. In a table without a primary key, it is a single cell with the
+/// row number. A key that does not fit the key's columns fails with
 /// [`InvalidInput`](ErrorKind::InvalidInput).
 pub struct TableHandle<S = Snapshot> {
     pub(super) raw: Handle<S>,
     opened: Opened,
-    /// In a transaction, which can change the schema, the layout as it was last found.
+    /// The most recently parsed layout. A transaction can change the schema, so each of its reads
+    /// opens the table again, and reuses this layout if the schema is unchanged.
     latest: Mutex<Option<Arc<Layout>>>,
 }
 
@@ -113,13 +116,14 @@ impl<S: Source> TableHandle<S> {
         self.row(&self.layout()?.encode_key(key.into_iter().map(Into::into))?)
     }
 
-    /// Every row, in the order in which they were inserted.
+    /// Iterates over every row, in insertion order.
     pub fn iter(&self) -> Result<RowIter<'_>> {
         self.query(&Query::new())
     }
 
-    /// The rows that `query` finds, read as they are asked for, through the index that leaves the
-    /// fewest. An order that no index gives takes a pass over the matches for each 64 MiB of keys.
+    /// Returns a lazy iterator over the rows that match `query`. It uses the index that leaves the
+    /// fewest rows to read. If no index provides the requested order, the rows are sorted, which
+    /// takes one pass over the matching rows for each 64 MiB of sort keys.
     ///
     /// # Errors
     /// [`NotFound`](ErrorKind::NotFound) for an unknown column, and
@@ -135,8 +139,8 @@ impl<S: Source> TableHandle<S> {
         Cursor::new(run, self.raw.source.origin(), name).map(RowIter::new)
     }
 
-    /// How many rows [`query`](Self::query) would yield. Where an index answers all conditions, no
-    /// row is read.
+    /// Counts the rows that [`query`](Self::query) would return. If an index covers all the
+    /// conditions, no row is read.
     pub fn count(&self, query: &Query<'_>) -> Result<u64> {
         self.read::<Plain<u64>>(Read::Type, |table| {
             query.order.map(|(column, _)| table.layout.schema.position(column)).transpose()?;
@@ -145,15 +149,16 @@ impl<S: Source> TableHandle<S> {
         })
     }
 
-    /// How [`query`](Self::query) would find the rows.
+    /// Returns the plan that [`query`](Self::query) would use, like SQL's `EXPLAIN QUERY PLAN`.
     pub fn explain(&self, query: &Query<'_>) -> Result<Plan> {
         self.read::<Plain<Plan>>(Read::Whole, |table| {
             Ok(Plan::new(&table.layout, &Strategy::new(table, query)?.into_walk()))
         })
     }
 
-    /// Plans `query`, and notes what it will read. A change to a row is noted in every index, so
-    /// the range of the one that is walked covers the other conditions too.
+    /// Plans `query`, and adds the range that it will read to the read set. A write to a row is
+    /// recorded under the row's value in every index. So the range of the one index that is walked
+    /// catches every relevant write, even one that affects only the query's other conditions.
     #[inline]
     fn strategy<'q>(&self, table: &TableRef<'_>, query: &'q Query<'_>) -> Result<Strategy<'q>> {
         let strategy = Strategy::new(table, query)?;
@@ -188,7 +193,8 @@ impl<S: Source> TableHandle<S> {
         }
     }
 
-    /// Opening has noted that the schema is read, which every result depends on.
+    /// Runs `read` on the table, and adds `part` to the read set. Every result also depends on the
+    /// schema, which was added to the read set when the table was opened.
     #[inline]
     pub(super) fn read<L: Lent>(
         &self,

@@ -1,9 +1,12 @@
-//! Choosing how to answer a query.
+//! The query planner, which chooses how to answer a query.
 //!
 //! A query for one value of a unique index is recognised first, as a [`Lookup`]. For any other
-//! query, the conditions on each column come down to one [`Filter`]. Each filter that an index or the key
-//! can serve is a candidate. The candidates are counted side by side, so that finding the smallest
-//! costs about as much as walking it once for each.
+//! query, the conditions on each column are combined into one [`Filter`]. The primary key and each
+//! index that can serve a filter or the sort order is a *candidate*.
+//!
+//! The planner keeps no statistics. It counts the rows in each candidate's range, a few at a time
+//! and always advancing the lowest count, until the smallest range ends. So planning costs about as
+//! much as walking the smallest range once for each candidate.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -21,21 +24,26 @@ use crate::store::kinds::table::layout::{IndexKind, Layout};
 use crate::store::kinds::table::read::TableRef;
 use crate::store::kinds::table::reader::{Reader, RowSource};
 
-/// Candidates are counted up to this many rows, in steps of this many.
+/// Counting stops when every candidate has reached this many rows, and the first one is chosen.
 const COUNT_LIMIT: u64 = 1 << 18;
+/// How many rows of a candidate are counted at a time.
 const COUNT_STEP: u64 = 16;
 
-/// The cells of one column that a query accepts.
+/// The combined conditions of a query on one column.
 #[derive(Clone, Debug)]
 pub(super) struct Filter {
     column: usize,
+    /// Whether a null cell is accepted.
     nulls: bool,
-    /// `None` if no value is accepted.
+    /// The range of accepted values, as order-preserving keys. It is `None` if no non-null value is
+    /// accepted.
     values: Option<SpanBuf>,
+    /// The values that `!=` conditions exclude.
     except: Vec<Vec<u8>>,
 }
 
 impl Filter {
+    /// Adds one condition to the filter.
     fn narrow(&mut self, layout: &Layout, comparison: Comparison, value: &Cell<'_>) -> Result<()> {
         let column = &layout.schema.columns[self.column];
         let refused = |why| {
@@ -87,13 +95,13 @@ impl Filter {
     }
 }
 
-/// One way to the rows.
+/// One way to find the rows: a range of the primary key, a range of an index, or a full scan.
 #[derive(Clone, Debug)]
 struct Candidate {
     source: RowSource,
-    /// The columns whose ranges it keeps to.
+    /// The columns whose range conditions every row from `source` already meets.
     serves: SmallVec<[usize; 4]>,
-    /// Whether the rows come in the order that is asked for.
+    /// Whether `source` yields the rows in the requested order.
     sorted: bool,
 }
 
@@ -107,7 +115,7 @@ pub(super) enum Strategy<'q> {
 /// a reader for it would take as long as answering it.
 pub(super) struct Lookup<'q> {
     index: usize,
-    /// It has the column's type, and is not null.
+    /// The value to find, converted to the column's type. It is never null.
     value: Cell<'q>,
     limit: u64,
 }
@@ -121,7 +129,7 @@ impl<'q> Strategy<'q> {
         }
     }
 
-    /// The part of the table that it reads.
+    /// The part of the table that this strategy reads.
     pub(super) fn source(&self) -> Cow<'_, RowSource> {
         match self {
             Self::Lookup(lookup) => Cow::Owned(lookup.source()),
@@ -129,7 +137,8 @@ impl<'q> Strategy<'q> {
         }
     }
 
-    /// The same strategy as a walk, for a caller that does not want the rows.
+    /// Converts the strategy to a walk, for a caller that counts or explains rather than fetching
+    /// rows.
     pub(super) fn into_walk(self) -> WalkPlan {
         match self {
             Self::Lookup(lookup) => WalkPlan {
@@ -176,14 +185,15 @@ impl<'q> Lookup<'q> {
     }
 }
 
-/// A walk over some rows, and what is done with each.
+/// A plan that walks a range of rows, and then filters, sorts and limits them.
 #[derive(Debug)]
 pub(super) struct WalkPlan {
     pub(super) source: RowSource,
-    /// What is left to check on each row.
+    /// The filters that `source` does not guarantee, which must be checked on each row.
     pub(super) filters: Vec<Filter>,
     pub(super) from: End,
-    /// The column to sort by, unless the rows come in its order.
+    /// The column to sort by. It is `None` if no order was requested, or `source` already provides
+    /// it.
     pub(super) sort: Option<usize>,
     pub(super) limit: u64,
 }
@@ -216,7 +226,8 @@ impl WalkPlan {
     }
 }
 
-/// The key and the indexes that narrow the rows down or give their order. The key comes first.
+/// Lists the primary key and the indexes that narrow down the rows or provide the requested order.
+/// The primary key comes first.
 fn candidates(
     layout: &Layout,
     filters: &[Filter],
@@ -263,6 +274,7 @@ fn candidates(
     found
 }
 
+/// Picks the candidate that is expected to read the fewest rows, or a full scan if there is none.
 fn choose(
     table: &TableRef<'_>,
     mut candidates: SmallVec<[Candidate; 2]>,
@@ -272,7 +284,7 @@ fn choose(
         let scan = || Candidate { source: RowSource::Scan, serves: SmallVec::new(), sorted: false };
         return Ok(candidates.pop().unwrap_or_else(scan));
     }
-    // Among equals the first is taken, so those that save a sort go first.
+    // The first candidate wins a tie, so put those that avoid a sort first.
     candidates.sort_by_key(|candidate| !candidate.sorted);
     let mut counts = Vec::new();
     for candidate in &candidates {
@@ -284,7 +296,9 @@ fn choose(
         let smallest =
             (0..counts.len()).min_by_key(|&at| (counts[at].1, !ended[at], at)).unwrap_or(0);
         let (reader, count) = &mut counts[smallest];
-        // Walking in order meets about one wanted row in `rows / count`, and stops at the limit.
+        // A walk in sort order finds a match about once in `rows / count` rows, and stops at the
+        // limit. So it reads about `limit * rows / count` rows, compared with `count` for this
+        // candidate.
         let in_order_is_less = u128::from(limit) * u128::from(rows) < u128::from(*count).pow(2);
         if *count >= COUNT_LIMIT || (candidates[0].sorted && in_order_is_less) {
             return Ok(candidates.swap_remove(0));
@@ -298,8 +312,8 @@ fn choose(
     }
 }
 
-/// How a query would be answered, from [`TableHandle::explain`](super::TableHandle::explain). It is
-/// shown in words, a step to a line.
+/// A query plan, as returned by [`TableHandle::explain`](super::TableHandle::explain). It displays
+/// as text, with one step on each line.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Plan {
     index: Option<String>,
@@ -332,8 +346,8 @@ impl Plan {
         Self { index, steps }
     }
 
-    /// The column whose index is used, or the first of the primary key if that is. `None` if every
-    /// row is read.
+    /// The column whose index the plan uses. If it uses the primary key, this is the key's first
+    /// column. It is `None` for a full table scan.
     pub fn index(&self) -> Option<&str> {
         self.index.as_deref()
     }

@@ -1,4 +1,4 @@
-//! What is asked of a table.
+//! Queries on a table: conditions, a sort order and a limit.
 
 use smallvec::SmallVec;
 
@@ -9,9 +9,9 @@ use crate::model::table::cell::Cell;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Comparison {
-    /// `=`. With [`Cell::Null`] it finds the nulls.
+    /// `=`. With [`Cell::Null`] it matches the null cells, like SQL's `IS NULL`.
     Equal,
-    /// `!=`. With [`Cell::Null`] it finds all but the nulls.
+    /// `!=`. With [`Cell::Null`] it matches all other cells, like SQL's `IS NOT NULL`.
     NotEqual,
     /// `<`
     Less,
@@ -21,15 +21,17 @@ pub enum Comparison {
     Greater,
     /// `>=`
     GreaterOrEqual,
-    /// `^=`, for text and bytes.
+    /// `^=`, a prefix match on text or bytes.
     StartsWith,
 }
 
-/// Conditions that must all hold, an order and a limit.
+/// A query on a table: conditions that must all hold, an optional sort order and an optional limit.
 ///
-/// A null cell meets no condition but being equal to null. Text and bytes compare byte by byte, and
-/// −0 equals 0. Without conditions or an order, rows come in the order in which they were inserted;
-/// otherwise the order is unspecified, as it is among rows that sort as equal.
+/// A null cell matches only the condition that it equals null. Text and bytes compare byte by byte,
+/// and −0 equals 0.
+///
+/// A query with no conditions and no sort order returns rows in insertion order. With conditions
+/// but no sort order, the order is unspecified. So is the order among rows that sort as equal.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Query<'a> {
@@ -48,7 +50,7 @@ macro_rules! shorthands {
 }
 
 impl<'a> Query<'a> {
-    /// Every row.
+    /// Creates a query that matches every row.
     pub fn new() -> Self {
         Self::default()
     }
@@ -69,17 +71,17 @@ impl<'a> Query<'a> {
         starts_with: StartsWith
     }
 
-    /// Sorts by `column`, from the nulls and the lowest value up.
+    /// Sorts by `column` in ascending order, with nulls first.
     pub fn order_by(self, column: &'a str) -> Self {
         Self { order: Some((column, End::Front)), ..self }
     }
 
-    /// Sorts by `column`, from the highest value down to the nulls.
+    /// Sorts by `column` in descending order, with nulls last.
     pub fn order_by_descending(self, column: &'a str) -> Self {
         Self { order: Some((column, End::Back)), ..self }
     }
 
-    /// Stops after `rows`.
+    /// Returns at most `rows` rows.
     pub fn limit(self, rows: u64) -> Self {
         Self { limit: Some(rows), ..self }
     }

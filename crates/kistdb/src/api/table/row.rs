@@ -1,4 +1,4 @@
-//! A row that was read, and its conversion to a serde type.
+//! Rows that are read from a table, and their conversion to serde types.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -28,7 +28,8 @@ impl<'a> Row<'a> {
     /// The cell of `column`.
     ///
     /// # Errors
-    /// [`NotFound`](crate::ErrorKind::NotFound), listing the columns that exist.
+    /// [`NotFound`](crate::ErrorKind::NotFound) if there is no such column. The message lists the
+    /// columns that exist.
     pub fn get(&self, column: &str) -> Result<&Cell<'a>> {
         Ok(&self.cells[self.schema().position(column)?])
     }
@@ -38,38 +39,41 @@ impl<'a> Row<'a> {
         &self.cells
     }
 
-    /// Gives up the row for its cells.
+    /// Consumes the row, and returns its cells.
     pub fn into_cells(self) -> Vec<Cell<'a>> {
         self.cells
     }
 
-    /// Its key, in a table whose key is the row number.
+    /// The row number, which is the key in a table without a primary key. It is `None` in a table
+    /// that has one.
     pub fn number(&self) -> Option<i64> {
         self.layout.key.is_empty().then_some(self.id.number())
     }
 
-    /// The schema of its table.
+    /// The schema of the row's table.
     pub fn schema(&self) -> &Schema {
         &self.layout.schema
     }
 
-    /// The row as a serde type: a struct or a map by the names of the columns, or a tuple in their
-    /// order. A struct may leave columns out. A date or a timestamp is also read as its number, and
-    /// text as the name of an enum's unit variant.
+    /// Deserializes the row into a serde type. A struct or a map is filled by column name, and a
+    /// tuple in column order. A struct may leave columns out. A date can also be read as its number
+    /// of days, a timestamp as its number of microseconds, and text as the enum's unit variant of
+    /// that name.
     ///
     /// # Errors
-    /// [`Codec`](crate::ErrorKind::Codec) if a field has no column, or cannot hold the cell.
+    /// [`Codec`](crate::ErrorKind::Codec) if a field has no matching column, or its type cannot
+    /// hold the cell's value.
     pub fn to<'r, T: Deserialize<'r>>(&'r self) -> Result<T> {
         T::deserialize(RowReader(self)).map_err(Error::codec)
     }
 
-    /// The same row, borrowing nothing.
+    /// Copies any borrowed text and bytes, so that the row can outlive its snapshot.
     pub fn into_owned(self) -> Row<'static> {
         let Self { layout, id, cells } = self;
         Row { layout, id, cells: cells.into_iter().map(Cell::into_owned).collect() }
     }
 
-    /// The row that a search of `table` has found, if any.
+    /// Decodes the row that a search of `table` found, if it found one.
     #[inline]
     pub(super) fn decode(
         table: &TableRef<'_>,
@@ -92,13 +96,14 @@ impl fmt::Debug for Row<'_> {
     }
 }
 
-/// As a map from the names of the columns.
+/// A row serializes as a map from column names to cells.
 impl Serialize for Row<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.named())
     }
 }
 
+/// Stands for `Row<'a>` with any lifetime, so that a read can return a borrowed or a copied row.
 pub(crate) struct RowOf;
 
 impl Lent for RowOf {
@@ -109,6 +114,7 @@ impl Lent for RowOf {
     }
 }
 
+/// A serde deserializer over a whole row.
 struct RowReader<'r>(&'r Row<'r>);
 
 impl<'r> RowReader<'r> {
@@ -156,6 +162,7 @@ impl<'r> Deserializer<'r> for RowReader<'r> {
     }
 }
 
+/// A serde deserializer over one cell, whose errors name the column.
 #[derive(Clone, Copy)]
 struct CellReader<'r> {
     column: &'r str,

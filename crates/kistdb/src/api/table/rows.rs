@@ -1,4 +1,8 @@
 //! Running a query: fetching, filtering and sorting its rows.
+//!
+//! A sort uses bounded memory and no temporary file. It produces its output in batches, called
+//! *shares*. For each share it reads all matching rows again, and keeps as many of the first sort
+//! keys after the previous share as fit in [`SORT_BYTES`].
 
 use std::collections::BinaryHeap;
 use std::sync::Arc;
@@ -19,11 +23,11 @@ use crate::store::kinds::table::row::decode_row;
 use crate::store::view::View;
 use crate::store::walk::Walk;
 
-/// The memory for sort keys. A longer sort reads its rows again for each such share of them.
+/// The memory limit for the sort keys of one share.
 const SORT_BYTES: usize = if cfg!(test) { 1 << 10 } else { 64 << 20 };
 
 iterator! {
-    /// The rows that a [`Query`](super::Query) finds.
+    /// An iterator over the rows that match a [`Query`](super::Query).
     RowIter<'a>, Box<QueryWalk>, Row<'a>, Ok
 }
 
@@ -35,17 +39,17 @@ pub(crate) struct QueryWalk {
     sorted: Sorted,
 }
 
-/// The next share of a sort.
+/// The share of a sort that is currently being returned.
 #[derive(Default)]
 struct Sorted {
-    /// From the last to the next.
+    /// The ids of the remaining rows, in reverse order, so that `pop` gives the next one.
     rows: Vec<RowId>,
-    /// The last row of this share, if more may follow.
+    /// The sort key of this share's last row, if another share may follow.
     last: Option<SortKey>,
     started: bool,
 }
 
-/// Where a row sorts. `Rising` and `Falling` are never compared with each other.
+/// A row's position in the sort order. One sort uses only `Rising` keys or only `Falling` keys.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum SortKey {
     Rising(Option<Box<[u8]>>, RowId),
@@ -53,6 +57,7 @@ enum SortKey {
 }
 
 impl SortKey {
+    /// Returns an estimate of the memory that this key takes, and the id of its row.
     fn parts(&self) -> (usize, RowId) {
         let (Self::Rising(key, id) | Self::Falling(std::cmp::Reverse((key, id)))) = self;
         (2 * size_of::<Self>() + key.as_ref().map_or(0, |key| key.len()), *id)
@@ -66,7 +71,7 @@ impl QueryWalk {
         Ok(Self { layout, rows, plan, reader, sorted: Sorted::default() })
     }
 
-    /// Counts the rows, without reading them if no filter is left.
+    /// Counts the matching rows. If the plan has no filters to check, the rows are not read.
     pub(super) fn count(mut self, view: View<'_>) -> Result<u64> {
         if self.plan.filters.is_empty() {
             return self.reader.skip(view, self.plan.limit);
@@ -93,11 +98,13 @@ impl QueryWalk {
         Ok(None)
     }
 
-    /// Reads every match, and keeps as many of the first after the last share as there is room for.
+    /// Computes the next share. It reads every matching row, and keeps the first ones that sort
+    /// after the previous share, as many as the memory and the query's limit allow.
     fn sort_share(&mut self, view: View<'_>, column: usize) -> Result<()> {
         let (again, after) = (self.reader.clone(), self.sorted.last.take());
         let (mut kept, mut bytes, mut cells) = (BinaryHeap::new(), 0, Vec::new());
-        // The first row that was left for a later share. No row after it may be kept either.
+        // The first row that was deferred to a later share. Every row that sorts after it must be
+        // deferred too.
         let mut left: Option<SortKey> = None;
         while let Some(id) = self.next_match(view, &mut cells)? {
             let key = OrderKey::of(&cells[column]).map(|key| Box::from(&*key));

@@ -20,7 +20,7 @@ impl Transaction {
     /// Creates a table, and opens it.
     ///
     /// # Errors
-    /// [`Duplicate`](ErrorKind::Duplicate) if the name is present, and
+    /// [`Duplicate`](ErrorKind::Duplicate) if the name is already in use, and
     /// [`InvalidInput`](ErrorKind::InvalidInput), [`NotFound`](ErrorKind::NotFound) or
     /// [`TooLarge`](ErrorKind::TooLarge) for a schema that breaks a rule of [`Schema`].
     pub fn create_table(&self, table: Table<'_>, schema: &Schema) -> Result<TableHandle<&Self>> {
@@ -37,23 +37,26 @@ impl Transaction {
     }
 }
 
-/// A **row** is given as any serde value: a struct or a map, whose fields are matched to the columns
-/// by name and may leave nullable ones out; or a tuple or a slice of [`Cell`]s, with a value for
-/// each column. It takes at most [`MAX_BYTES`](crate::MAX_BYTES).
+/// A **row** is passed as a serde value. The fields of a struct or a map are matched to the columns
+/// by name, and nullable columns may be left out. A tuple or a slice of [`Cell`]s must have one
+/// value for each column, in order. An encoded row can be at most [`MAX_BYTES`](crate::MAX_BYTES)
+/// long.
 ///
-/// Each write of a row takes O(log n) for the row and for each index. It fails, changing nothing,
+/// Writing a row takes O(log n) for the row and for each index. A write fails, and changes nothing,
 /// with [`InvalidInput`](ErrorKind::InvalidInput) for a value that its column cannot hold,
-/// [`NotFound`](ErrorKind::NotFound) for a field without a column, and
-/// [`Duplicate`](ErrorKind::Duplicate) for a key or a unique value that another row has.
+/// [`NotFound`](ErrorKind::NotFound) for a field that matches no column, and
+/// [`Duplicate`](ErrorKind::Duplicate) if another row has the same key, or the same value in a
+/// unique index.
 impl TableHandle<&Transaction> {
     /// Adds a row.
     pub fn insert(&self, row: &(impl Serialize + ?Sized)) -> Result<()> {
         let row = encode_row(&self.layout()?.schema, row)?;
-        // An optimistic commit looks for duplicates again, so their absence need not count as read.
+        // An optimistic commit replays the insert, which checks for duplicates again. So the
+        // absence of a duplicate need not go into the read set.
         self.raw.edit(Read::Type, &Edit::Table(TableEdit::Insert(&row))).map(drop)
     }
 
-    /// Adds a row to a table whose key is the row number, and returns that.
+    /// Adds a row to a table that has no primary key, and returns the new row's number.
     pub fn append(&self, row: &(impl Serialize + ?Sized)) -> Result<i64> {
         if !self.layout()?.key.is_empty() {
             return Err(Error::invalid(format_args!(
@@ -66,8 +69,8 @@ impl TableHandle<&Transaction> {
         self.insert(row).map(|()| id.number())
     }
 
-    /// Adds a row, or replaces the one with its key, and says whether the key is new. The table
-    /// must have a primary key.
+    /// Adds a row, or replaces the row that has the same key. Returns whether the key is new. The
+    /// table must have a primary key.
     pub fn upsert(&self, row: &(impl Serialize + ?Sized)) -> Result<bool> {
         let layout = self.layout()?;
         if layout.key.is_empty() {
@@ -85,7 +88,8 @@ impl TableHandle<&Transaction> {
         self.raw.edit(Read::Type, &Edit::Table(TableEdit::Insert(&row))).map(|_| true)
     }
 
-    /// Replaces the row with `key`, and says whether there is one. The new row may have another key.
+    /// Replaces the row with `key`, and returns whether that row existed. If it did not, nothing is
+    /// written. The new row may have a different key.
     pub fn replace<'k>(
         &self,
         key: impl IntoIterator<Item: Into<Cell<'k>>>,
@@ -99,7 +103,7 @@ impl TableHandle<&Transaction> {
         )
     }
 
-    /// Sets some columns of the row with `key`, and says whether there is one.
+    /// Sets the given columns of the row with `key`, and returns whether that row exists.
     pub fn update<'k, 'c>(
         &self,
         key: impl IntoIterator<Item: Into<Cell<'k>>>,
@@ -127,7 +131,7 @@ impl TableHandle<&Transaction> {
         self.remove_encoded(&self.layout()?.encode_key(key.into_iter().map(Into::into))?)
     }
 
-    /// Removes the rows that `query` finds, and returns how many.
+    /// Removes the rows that match `query`, and returns how many it removed.
     pub fn remove_all(&self, query: &Query<'_>) -> Result<u64> {
         self.raw.for_all(self.query(query)?, |row| {
             let row = row?;
@@ -135,7 +139,7 @@ impl TableHandle<&Transaction> {
         })
     }
 
-    /// Adds a nullable column after the last, in O(1). The rows that exist have null in it.
+    /// Adds a nullable column after the last one, in O(1). Existing rows have null in it.
     pub fn add_column(&self, column: Column) -> Result<()> {
         if !column.nullable {
             return Err(Error::invalid(format_args!(
@@ -148,11 +152,11 @@ impl TableHandle<&Transaction> {
         self.define(schema)
     }
 
-    /// Adds an index, and fills it from the rows in sorted batches. For a large load that is faster
-    /// than having the index from the start.
+    /// Adds an index, and fills it from the existing rows in sorted batches. For a bulk load,
+    /// creating the index afterwards is faster than maintaining it during the load.
     ///
     /// # Errors
-    /// [`Duplicate`](ErrorKind::Duplicate) if it is unique and two rows share a value.
+    /// [`Duplicate`](ErrorKind::Duplicate) if the index is unique and two rows share a value.
     pub fn create_index(&self, index: Index) -> Result<()> {
         self.define(self.schema()?.with_index(index))
     }
@@ -172,8 +176,12 @@ impl TableHandle<&Transaction> {
         self.raw.edit_key(key, &Edit::Table(TableEdit::Remove(key)))
     }
 
-    /// In a child, since a unique index can fail halfway. It reads the whole table, because others
-    /// note their changes in the old indexes, and later queries note their reads in the new.
+    /// Changes the table's schema. This runs in a child transaction, because building a unique
+    /// index can fail halfway.
+    ///
+    /// The whole table counts as read. Concurrent transactions record their writes against the old
+    /// indexes, while this transaction's later queries record their reads against the new ones, so
+    /// the two could not be compared.
     fn define(&self, schema: Schema) -> Result<()> {
         let layout = Layout::new(schema)?;
         self.raw
@@ -194,7 +202,7 @@ mod tests {
     use crate::model::table::cell::ColumnType;
     use crate::model::table::schema::{Column, Index, Schema};
 
-    /// Unit tests fill an index in batches of 1 KiB.
+    /// In unit tests an index is filled in batches of 1 KiB, so these small tables need many.
     #[test]
     fn an_index_of_many_batches_has_every_row() {
         let folder = tempfile::tempdir().unwrap();

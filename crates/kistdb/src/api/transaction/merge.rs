@@ -1,4 +1,4 @@
-//! Merge functions on typed values.
+//! Adapters from merge functions on typed values to the engine's merge functions on bytes.
 
 use std::borrow::{Borrow, Cow};
 
@@ -7,14 +7,15 @@ use crate::codec::number::Counter;
 use crate::engine::merge::{Merged, Merger};
 use crate::model::name::Target;
 
-/// The merge function of counters: the current value, plus what this transaction added.
+/// The merge function for counters. It returns the current value plus what this transaction added.
+/// It refuses if the sum is out of range, or if the transaction left the counter absent.
 pub(crate) fn sums<N: Counter>(base: Option<N>, current: Option<N>, own: Option<N>) -> Merged<N> {
     let sum =
         own.and_then(|own| current.unwrap_or_default().shifted(own, base.unwrap_or_default()));
     sum.map_or(Merged::Refuse, Merged::Set)
 }
 
-/// Wraps a function on decoded values as one on stored bytes.
+/// Wraps `merge`, which works on decoded values, in a merger that works on stored bytes.
 pub(crate) fn merger<V: Codec + ?Sized, T: Borrow<V::In<'static>>>(
     target: Target,
     key: Option<Vec<u8>>,

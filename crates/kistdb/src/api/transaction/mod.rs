@@ -1,5 +1,8 @@
-//! Transactions. An exclusive one edits the newest state under the write lock. An `optimistic` one
-//! edits a fork and keeps a list of its edits, which its commit applies to the newest state.
+//! Write transactions.
+//!
+//! An *exclusive* transaction holds the write lock, and edits the newest state directly. An
+//! [*optimistic*](crate::engine::optimistic) one edits a private fork of a snapshot and records its
+//! edits, which its commit replays on the newest state.
 
 pub(super) mod merge;
 pub(crate) mod nested;
@@ -32,13 +35,13 @@ use crate::store::view::View;
 use crate::tracking::read_set::SharedReadSet;
 use crate::tracking::write_set::{Marks, WriteSet};
 
-/// Changes that commit together or not at all. Dropping it rolls them back.
+/// A set of changes that commit atomically. Dropping the transaction rolls them back.
 ///
-/// It reads its own changes, and any number of its collections can be open at once. An operation
-/// that fails changes nothing. After an I/O error or damage in the middle of a write, the transaction
-/// can only roll back, and its every call returns that error.
+/// A transaction reads its own writes, and can have any number of collections open at once. An
+/// operation that fails changes nothing. If an I/O error or corruption interrupts a write, the
+/// transaction can only be rolled back, and every other call returns that error.
 ///
-/// It stays on the thread that began it:
+/// A transaction is not `Send`, so it stays on the thread that began it:
 ///
 /// ```compile_fail,E0277
 /// fn hand_over(tx: kistdb::Transaction) {
@@ -49,17 +52,18 @@ pub struct Transaction {
     state: RefCell<State>,
     reads: Option<SharedReadSet>,
     now: Moment,
-    /// The subscription that is not to be told of the commit.
+    /// A subscription that must not be notified of this transaction's commit.
     hidden_from: Option<Subscription>,
-    /// Last, so that the write lock is free when closing waits for the sweeper.
+    /// This field is last so that it is dropped last. Dropping it may close the database, which
+    /// waits for the background thread, so the write lock must have been released by then.
     database: Database,
 }
 
 struct State {
     editor: Editor,
-    /// What cut an edit short.
+    /// The error that interrupted an edit, and may have left it half done. Later calls return it.
     failure: Option<Error>,
-    /// The transactions around the innermost open child, outermost first.
+    /// The savepoints of the open child transactions, outermost first.
     parents: Vec<Parent>,
     durability: Option<Durability>,
     optimistic: Option<Box<OptimisticState>>,
@@ -90,28 +94,32 @@ impl Transaction {
         Self { hidden_from: Some(subscription), ..self }
     }
 
-    /// Opens a collection for reading and writing. One that is absent is empty, comes to be with
-    /// its first element, and goes with its last.
+    /// Opens a collection for reading and writing. A collection that does not exist reads as empty.
+    /// It is created by its first insert, and deleted when its last element is removed. A
+    /// [`Table`](crate::Table) is the exception: it must be created first, and it can be empty.
     ///
     /// # Errors
-    /// [`WrongType`](crate::ErrorKind::WrongType) if the name holds another kind or other types.
+    /// [`WrongType`](crate::ErrorKind::WrongType) if the name holds another kind of collection, or
+    /// one with other key or value types.
     #[inline]
     pub fn open<C: Collection>(&self, collection: C) -> Result<C::Handle<&Self>> {
         collection.open_in(self)
     }
 
-    /// The names of a keyspace.
+    /// Returns a handle to the names of keyspace `id`.
     pub fn keyspace(&self, id: KeyspaceId) -> Keyspace<&Self> {
         Keyspace::new(self, id)
     }
 
-    /// When it began, to the millisecond. Its deadlines are judged by this.
+    /// The time at which the transaction began, to the millisecond. The transaction compares
+    /// deadlines (TTLs) with this time.
     pub fn now(&self) -> SystemTime {
         self.now.into()
     }
 
-    /// The state so far, uncommitted changes included, in O(1). Later changes do not show in it.
-    /// What is read from it before the commit counts as read by the transaction.
+    /// Takes a snapshot of the transaction's current state, including its uncommitted changes, in
+    /// O(1). The snapshot does not see later changes. For conflict detection, whatever is read from
+    /// it before the commit counts as read by the transaction.
     pub fn snapshot(&self) -> Result<Snapshot> {
         let state = self.state.borrow();
         state.ensure_sound()?;
@@ -121,15 +129,17 @@ impl Transaction {
         ))
     }
 
-    /// What has been changed so far. While a child is open, what that child has changed.
+    /// Lists what the transaction has changed so far. While a child transaction is open, it lists
+    /// only the changes of that child.
     pub fn changes(&self) -> Vec<Change> {
         Change::list(&self.state.borrow().editor.write_set, None)
     }
 
-    /// Runs `work`, and also returns what that alone changed, whether or not it succeeded.
+    /// Runs `work`, and returns its result with the changes that it made, whether or not it
+    /// succeeded.
     ///
-    /// Unlike [`nested`](Self::nested) it sets no savepoint, so it copies no page and undoes nothing.
-    /// Within `work`, [`changes`](Self::changes) lists only the changes of `work`.
+    /// Unlike [`nested`](Self::nested) it sets no savepoint, so it copies no page and undoes
+    /// nothing. Within `work`, [`changes`](Self::changes) lists only the changes of `work`.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -151,28 +161,35 @@ impl Transaction {
         (value, self.changes())
     }
 
-    /// Overrides the database's durability for this commit. One that changes nothing syncs nothing:
-    /// [`Database::sync`] makes earlier commits durable.
+    /// Overrides the database's durability setting for this commit. A commit that changes nothing
+    /// does no fsync, so use [`Database::sync`] to make earlier commits durable.
     pub fn set_durability(&self, durability: Durability) {
         self.state.borrow_mut().durability = Some(durability);
     }
 
-    /// Commits, and returns once snapshots see the commit. Threads that commit at once share syncs.
+    /// Commits, and returns once new snapshots see the commit. Threads that commit at the same time
+    /// share one fsync (group commit).
     ///
     /// # Errors
-    /// [`Conflict`](crate::ErrorKind::Conflict), for an optimistic transaction. A full disk
-    /// refuses a transaction that adds anything, and takes one that only removes. A failed sync, or a
-    /// write to the log that fails for another reason, stops all writing until the file is opened
-    /// again, and this commit may or may not be there then. After any other error it is not.
+    /// - An optimistic transaction fails with [`Conflict`](crate::ErrorKind::Conflict) if something
+    ///   that it read has changed.
+    /// - On a full disk, a transaction that adds anything fails, but one that only removes data is
+    ///   accepted.
+    /// - If an fsync fails, or a write to the write-ahead log fails for a reason other than a full
+    ///   disk, all writing stops until the file is reopened. This commit may or may not be present
+    ///   then.
+    ///
+    /// After any other error, the transaction has not been committed.
     pub fn commit(self) -> Result<()> {
         self.submit()?.wait()
     }
 
-    /// Commits and lets the next writer begin, without waiting for the sync.
+    /// Commits and lets the next writer begin, without waiting for the fsync. Call
+    /// [`PendingCommit::wait`] to learn whether the commit became durable.
     pub fn submit(self) -> Result<PendingCommit> {
         let Self { database, state, hidden_from, .. } = self;
         let mut state = state.into_inner();
-        // A child that was leaked has not applied.
+        // Roll back any child transaction that was leaked without being committed.
         state.end_children(0, false);
         state.ensure_sound()?;
         database.engine().ensure_own()?;
@@ -180,7 +197,8 @@ impl Transaction {
             None => (state.editor, hidden_from.map_or(Author::Exclusive, Author::Subscriber)),
             Some(optimistic) if optimistic.changes_nothing() => return Ok(PendingCommit::DONE),
             Some(optimistic) => {
-                // The fork goes first, as it keeps pages that a full disk may need.
+                // `apply` drops the fork before the commit, because the fork pins pages that the
+                // commit may need on a full disk.
                 let (editor, ticket) = optimistic.apply(database.engine(), state.editor)?;
                 (editor, Author::Optimistic(ticket))
             }
@@ -193,11 +211,13 @@ impl Transaction {
         database.engine().submit(editor, author)
     }
 
-    /// Undoes every change, and returns once all that the transaction read is as durable as its
-    /// writers asked.
+    /// Undoes every change. An exclusive transaction may have read commits that were still waiting
+    /// for their fsync, so this returns once those have the durability that their writers asked
+    /// for.
     ///
     /// # Errors
-    /// If a commit that the transaction built on has failed, so that what it read never held.
+    /// Fails if a commit that the transaction built on has failed. What the transaction read may
+    /// then never have been committed.
     pub fn rollback(self) -> Result<()> {
         let state = self.state.into_inner();
         if state.optimistic.is_some() {
@@ -214,7 +234,7 @@ impl Transaction {
         read(state.editor.view())
     }
 
-    /// Makes `edit`, and returns how many entries it added or removed.
+    /// Applies `edit` to a collection, and returns how many entries it added or removed.
     #[inline]
     pub(crate) fn edit(&self, target: &Target, edit: &Edit<&[u8]>) -> Result<u64> {
         check_size("a name", target.name.bytes.len() as u64)?;
@@ -226,11 +246,14 @@ impl Transaction {
         self.change(Some(&target.name), effect, |editor| editor.edit(target, edit))
     }
 
-    /// Makes `edit`, and says whether the name that it starts from is present.
+    /// Applies `edit` to a keyspace, and returns whether the name that it acts on was present. For
+    /// a rename or a copy, that is the source name.
     pub(crate) fn edit_names(&self, edit: &NameEdit) -> Result<bool> {
         self.change(edit.name(), || Effect::Names(edit.clone()), |editor| editor.edit_names(edit))
     }
 
+    /// Runs `make` on the editor, and records `effect` if the transaction is optimistic. After an
+    /// error that may have left the edit half done, the transaction can only be rolled back.
     #[inline]
     fn change<T>(
         &self,
@@ -253,7 +276,7 @@ impl Transaction {
         })
     }
 
-    /// Has an optimistic transaction settle a conflict by `merger`.
+    /// Registers a merge function. An exclusive transaction ignores it, since it cannot conflict.
     pub(crate) fn merge(&self, merger: Merger) {
         if let Some(optimistic) = &mut self.state.borrow_mut().optimistic {
             optimistic.mergers.push(merger);

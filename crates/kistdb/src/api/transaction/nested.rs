@@ -1,4 +1,4 @@
-//! Child transactions, which are savepoints of their parent.
+//! Child (nested) transactions, which are implemented as savepoints of their parent.
 
 use std::ops::Deref;
 
@@ -9,15 +9,16 @@ use crate::engine::optimistic::Progress;
 use crate::model::error::{Error, Result};
 use crate::tracking::write_set::WriteSet;
 
-/// A transaction as it was when its child began.
+/// The state of a transaction when its child began, which is restored if the child rolls back.
 pub(super) struct Parent {
     pages: Savepoint,
     write_set: WriteSet,
     progress: Option<Progress>,
 }
 
-/// A child of a [`Transaction`], and used as one. Dropping it rolls it back, and leaves the parent
-/// as it was before.
+/// A child transaction, like an SQL savepoint. It dereferences to [`Transaction`], and is used in
+/// the same way. Dropping it rolls back its changes, and leaves the parent as it was when the child
+/// began.
 #[derive(Debug)]
 #[must_use = "dropping it rolls it back"]
 pub struct Nested<'t> {
@@ -26,8 +27,9 @@ pub struct Nested<'t> {
 }
 
 impl Transaction {
-    /// Runs `work` in a child transaction, which starts in O(1). If it returns `Ok` its changes
-    /// become the parent's; an error or a panic undoes them alone. What it read counts either way.
+    /// Runs `work` in a child transaction (a savepoint), which starts in O(1). If `work` returns
+    /// `Ok`, its changes become part of the parent. An error or a panic undoes only the child's
+    /// changes. Either way, what the child read counts for conflict detection.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -62,7 +64,7 @@ impl Transaction {
         Ok(value)
     }
 
-    /// Begins a child transaction, to commit or roll back by hand.
+    /// Begins a child transaction, which the caller commits or rolls back explicitly.
     pub fn begin_nested(&mut self) -> Result<Nested<'_>> {
         Nested::begin(self)
     }
@@ -85,17 +87,18 @@ impl<'t> Nested<'t> {
         Nested::begin(self.transaction)
     }
 
-    /// Makes its changes the parent's.
+    /// Makes the child's changes part of the parent transaction.
     ///
     /// # Errors
-    /// If one of its writes was cut short. It is then rolled back.
+    /// Fails if one of the child's writes was interrupted, for example by an I/O error. The child
+    /// is then rolled back.
     pub fn commit(self) -> Result<()> {
         let mut state = self.transaction.state.borrow_mut();
         state.end_children(self.depth + 1, false);
         state.ensure_sound().map(|()| state.end_children(self.depth, true))
     }
 
-    /// Undoes its changes, as dropping does.
+    /// Undoes the child's changes, as dropping it does.
     pub fn rollback(self) {}
 }
 
@@ -114,7 +117,8 @@ impl Drop for Nested<'_> {
 }
 
 impl State {
-    /// Ends the children that are open below `depth` parents, keeping their changes or not.
+    /// Ends open child transactions, innermost first, until only `depth` of them remain. Their
+    /// changes are kept if `keep` is true, and rolled back otherwise.
     pub(super) fn end_children(&mut self, depth: usize, keep: bool) {
         while self.parents.len() > depth
             && let Some(Parent { pages, write_set, progress }) = self.parents.pop()

@@ -1,4 +1,4 @@
-//! Writes that wait for their turn: the pops of a work queue.
+//! Blocking writes, which wait until there is something to do, as Redis's `BLPOP` does.
 
 pub(super) mod register;
 
@@ -13,15 +13,17 @@ use crate::model::error::Result;
 use crate::notify::change::Topic;
 
 impl Database {
-    /// Runs `work` as [`write`](Self::write) does. While it returns `None` it is rolled back, and
-    /// run again after each commit that changes `topic`, for up to `timeout`. No lock is held
-    /// between the runs.
+    /// Runs `work` in a transaction, as [`write`](Self::write) does, until it returns `Some`. Each
+    /// time it returns `None`, the transaction is rolled back, and `work` runs again after the next
+    /// commit that changes `topic`. No lock is held between the runs. Returns `None` once `timeout`
+    /// has passed.
     ///
-    /// Taking a job and marking it as taken in one closure means that a crash loses no job.
+    /// For a work queue, take a job and mark it as taken in the same closure. Then a crash cannot
+    /// lose the job.
     ///
     /// # Errors
-    /// Those of [`write`](Self::write), and [`Stopped`](crate::ErrorKind::Stopped) once
-    /// [`close`](Self::close) has ended the waits.
+    /// The same as for [`write`](Self::write), and [`Stopped`](crate::ErrorKind::Stopped) if
+    /// [`close`](Self::close) interrupts the wait.
     pub fn write_when<T>(
         &self,
         topic: Topic,
@@ -33,7 +35,7 @@ impl Database {
         let waiter = self.waits().enter(self)?;
         loop {
             let transaction = self.begin()?;
-            // The transaction sees all that has been announced.
+            // Discard the queued notices, because this transaction already sees those commits.
             changes.take_all();
             let outcome = work(&transaction);
             if let Ok(Some(_)) = outcome {
@@ -47,8 +49,9 @@ impl Database {
         }
     }
 
-    /// Removes the first element of `list` in a transaction of its own, waiting up to `timeout` for
-    /// there to be one. Each element goes to one of the threads that wait.
+    /// Removes and returns the first element of `list`, in a transaction of its own. If the list is
+    /// empty, it waits up to `timeout` for an element. When several threads wait, each element goes
+    /// to exactly one of them.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();

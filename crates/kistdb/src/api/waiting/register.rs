@@ -1,4 +1,8 @@
-//! Who is waiting, so that closing can tell when nobody else is left to wake them.
+//! A registry of the threads that are waiting in [`Database::write_when`].
+//!
+//! A waiting thread keeps its database handle, and so keeps the file open. If every handle but the
+//! one being closed is waiting, no writer is left to wake those threads. [`Database::close`] uses
+//! this registry to detect that case, and ends the waits with an error.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -9,35 +13,41 @@ use crate::api::database::Database;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::notify::subscription::{Notice, Subscription};
 
-/// How long closing waits for other threads.
+/// How long closing the database waits for other threads.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Default)]
 pub(crate) struct Waits {
     state: Mutex<State>,
+    /// Signalled when the number of running waiters drops to zero.
     none_runs: Condvar,
 }
 
 #[derive(Debug, Default)]
 struct State {
-    /// Waiters that are trying their transaction, which holds a further handle.
+    /// How many waiters are running their transaction rather than blocked. Each such transaction
+    /// holds an extra clone of the database, which would distort the count of handles.
     running: usize,
+    /// For each blocked waiter, the handle that it uses and the subscription that it waits on.
     blocked: Vec<(Handle, Subscription)>,
-    /// Set from a `close` that ends the waits until it finds that the database stays open.
+    /// Whether new waits are refused. A `close` sets this when it ends the waits, and clears it if
+    /// the database stays open after all.
     are_ending: bool,
-    /// How many times the waits were ended.
+    /// How many times a `close` has ended the waits.
     endings: u64,
 }
 
-/// The address of a [`Database`], which several threads may borrow.
+/// Identifies a [`Database`] handle by its address. Several waiting threads may borrow the same
+/// handle, and it must be counted once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Handle(usize);
 
-/// A thread in [`Database::write_when`].
+/// The registration of one thread that is in [`Database::write_when`].
 pub(super) struct Waiter<'a> {
     waits: &'a Waits,
     database: &'a Database,
-    /// The endings before it came.
+    /// The value of `State::endings` when this waiter registered. A higher value there means that
+    /// its wait has been ended.
     endings: u64,
 }
 
@@ -51,7 +61,8 @@ impl Waits {
         if are_ending { Err(waiter.ended()) } else { Ok(waiter) }
     }
 
-    /// Ends all waits if each of the `other_handles` is in one, and says whether it did.
+    /// Ends all waits if every other handle of the database is blocked in one, and returns whether
+    /// it did. `other_handles` counts those handles.
     pub(crate) fn end_if_all_wait(&self, other_handles: impl Fn() -> usize) -> bool {
         let mut state = self.state.lock();
         self.none_runs.wait_while_for(&mut state, |state| state.running > 0, PATIENCE);
@@ -114,7 +125,7 @@ impl Drop for Waiter<'_> {
     }
 }
 
-/// Waits a little for what other threads are about to make true.
+/// Polls `holds` for up to [`PATIENCE`], and returns whether it became true.
 pub(crate) fn comes_to_hold(holds: impl Fn() -> bool) -> bool {
     let start = Instant::now();
     while !holds() && start.elapsed() < PATIENCE {
