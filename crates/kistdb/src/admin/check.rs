@@ -1,4 +1,8 @@
-//! Verifying a whole database.
+//! The integrity check of a whole database.
+//!
+//! The pager verifies checksums and accounts for every page. This module then checks the structure
+//! of each keyspace and collection, and that each space has exactly one owner. An owner *claims*
+//! its spaces when it is visited, so a space that is claimed twice or never is damage.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -15,7 +19,7 @@ use crate::store::kinds;
 use crate::store::record::Record;
 use crate::store::view::{Contents, View};
 
-/// A report lists this many findings.
+/// A report lists at most this many findings.
 const MAX_LISTED: usize = 1000;
 
 /// What [`Database::check`] found.
@@ -28,19 +32,21 @@ pub struct CheckReport {
     pub used_pages: u64,
     /// How many pages are free.
     pub free_pages: u64,
-    /// What is wrong, once for each collection and up to a thousand times. Empty for a sound file.
+    /// The damage that was found, with at most one entry for each collection and 1,000 in all. It
+    /// is empty if the file is intact.
     pub damage: Vec<Damage>,
 }
 
-/// Something that cannot be read, or that breaks a rule of the format.
+/// A part of the database that cannot be read, or that breaks a rule of the file format.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Damage {
-    /// The keyspace, if it lies in one.
+    /// The keyspace that contains the damage, if any.
     pub keyspace: Option<KeyspaceId>,
-    /// The collection, if it lies in one. With a keyspace and no name, names may be lost.
+    /// The name of the damaged collection, if any. If there is a keyspace but no name, the
+    /// keyspace's own structures are damaged, and some of its names may be lost.
     pub name: Option<Vec<u8>>,
-    /// Where it is and what was expected.
+    /// An error that says where the damage is, and what was expected there.
     pub error: Error,
 }
 
@@ -56,7 +62,7 @@ impl fmt::Display for Damage {
     }
 }
 
-/// Where damage lies.
+/// The part of the database that a piece of damage is attributed to.
 #[derive(Clone, Copy)]
 pub(super) enum Location<'a> {
     File,
@@ -70,7 +76,8 @@ pub(super) struct Findings<'a> {
 }
 
 impl Findings<'_> {
-    /// Lists damage and goes on. Any other failure is returned.
+    /// Records a corruption error in `outcome` as damage, and returns `None` so that the caller can
+    /// continue. Any other error is returned.
     pub(super) fn note<T>(
         &mut self,
         location: Location<'_>,
@@ -97,8 +104,9 @@ impl Findings<'_> {
 }
 
 impl Database {
-    /// Verifies every checksum, every structure and index, and that each page is used once or is
-    /// free. It reads the whole file, while others read and write.
+    /// Checks the integrity of the database. It verifies every checksum, every structure and index,
+    /// and that each page is either free or used exactly once. It reads the whole file, and other
+    /// threads can read and write meanwhile.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -110,12 +118,14 @@ impl Database {
     /// ```
     ///
     /// # Errors
-    /// Damage is not an error: it is in the report.
+    /// Damage is listed in the report, and is not returned as an error. Other failures, such as I/O
+    /// errors, are.
     pub fn check(&self) -> Result<CheckReport> {
         let (engine, mut findings) =
             (self.engine(), Findings { path: self.path(), damage: Vec::new() });
         if engine.settings.access != Access::Read {
-            // So that the account covers all commits. If it fails they are still in the log.
+            // The pager checks only the last checkpoint, so make one that covers all commits. If
+            // that fails, the commits are still safe in the write-ahead log.
             let _ = engine.pager.checkpoint();
         }
         let snapshot = self.snapshot();
@@ -146,10 +156,12 @@ impl Database {
 struct Checker<'a> {
     view: View<'a>,
     findings: Findings<'a>,
-    /// The spaces that are not empty, in order, and whether each has been found an owner.
+    /// The ids of the non-empty spaces, sorted, each with whether an owner has claimed it.
     spaces: Vec<(SpaceId, bool)>,
+    /// The empty spaces that have been claimed.
     owned_empty: BTreeSet<SpaceId>,
-    /// The first bad page of each space, until its owner is known.
+    /// The error for the first bad page of each space. It is held back until the space is claimed,
+    /// so that it can be attributed to the owner.
     bad_pages: BTreeMap<SpaceId, Error>,
     collections: u64,
 }
@@ -167,7 +179,8 @@ impl Checker<'_> {
         for error in std::mem::take(&mut self.bad_pages).into_values() {
             self.findings.note::<()>(Location::File, Err(error))?;
         }
-        // Damage hides owners, so after any, a space without one says nothing new.
+        // Damage can hide a space's owner, so an unclaimed space is reported only if no other
+        // damage was found.
         let lost = self
             .spaces
             .iter()
@@ -178,13 +191,15 @@ impl Checker<'_> {
         self.findings.note(Location::File, lost).map(drop)
     }
 
+    /// Marks the spaces `ids` as owned. Fails if one already has an owner, or has a bad page.
     fn claim(&mut self, ids: impl IntoIterator<Item = SpaceId>) -> Result<()> {
         let mut outcome = Ok(());
         for id in ids {
             let was_owned = if let Ok(at) = self.spaces.binary_search_by_key(&id, |&(id, _)| id) {
                 std::mem::replace(&mut self.spaces[at].1, true)
             } else {
-                // Nothing else reads an empty space, though a later write may.
+                // No other part of the check opens an empty space, but a later write may, so verify
+                // that it can be opened.
                 outcome = self.view.space(id).and(outcome);
                 !self.owned_empty.insert(id)
             };
@@ -196,6 +211,7 @@ impl Checker<'_> {
         outcome
     }
 
+    /// Claims the catalog, and the spaces of cleared keyspaces that have not been freed yet.
     fn claim_garbage(&mut self) -> Result<()> {
         self.claim([SpaceId::FIRST])?;
         self.claim(self.view.garbage_space()?)?;
@@ -240,14 +256,14 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Says whether it has a deadline.
+    /// Checks one name's record and collection, and returns whether the name has a deadline.
     fn check_record(&mut self, name: &Name, record: &[u8]) -> Result<bool> {
         let Record { holds, deadline, body } = Record::parse(record)?;
         self.collections += u64::from(name.keyspace != KeyspaceId::SCRATCH);
         self.claim(body.all_spaces())?;
         kinds::check(Contents { view: self.view, body }, &holds)?;
         let Some(deadline) = deadline else { return Ok(false) };
-        // A tree that cannot be read is the keyspace's damage, and is reported for that.
+        // An unreadable deadline tree is reported as damage to the keyspace, not to this name.
         if self.view.lists_deadline(name, deadline).unwrap_or(true) {
             Ok(true)
         } else {

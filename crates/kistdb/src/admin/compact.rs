@@ -1,4 +1,9 @@
-//! Giving free space back to the file system.
+//! Compaction, which returns free space to the file system, like SQLite's `VACUUM`.
+//!
+//! It first sweeps, which frees expired names and cleared keyspaces. It then *packs* each hash map,
+//! which moves its entries together in place and so needs no room for a copy. Next it
+//! [rebuilds](crate::engine::rebuild) the large collections that can gain more from being copied.
+//! Last, the pager moves pages from the end of the file into the gaps, and truncates the file.
 
 use fmt_hashmap::ScanCursor;
 
@@ -11,37 +16,40 @@ use crate::store::kinds;
 use crate::store::kinds::HashMapUse;
 use crate::store::pack::Packable;
 
-/// A step of packing passes over at least this much of a hash map, counting its buckets.
+/// One step of packing advances through at least this many bytes of a hash map, buckets included.
 const LEAST_PACKED_BYTES: u64 = 256;
-/// How many names are looked at in one snapshot, which is let go before the next.
+/// How many names are scanned in one snapshot. Each snapshot is dropped before the next is taken.
 const SCAN_NAMES: usize = 1024;
 
 /// What [`Database::compact`] did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CompactReport {
-    /// The length of the file before.
+    /// The length of the file before the compaction.
     pub bytes_before: u64,
-    /// The length of the file after.
+    /// The length of the file after the compaction.
     pub bytes_after: u64,
-    /// How many collections were left as they were, because they changed too much while they were
-    /// being rebuilt: a list or a value in any way, another kind as a whole or in its deadline.
+    /// How many collections were left as they were, because other writers changed them too much
+    /// during their rebuild. For a list or a value, any change has that effect. For other kinds it
+    /// takes a change to the collection as a whole, to its deadline, or to very many keys.
     pub busy_collections: u64,
-    /// How many were not rebuilt, because the disk had no room for a copy.
+    /// How many collections were not rebuilt, because the disk had no room for a copy.
     pub crowded_collections: u64,
 }
 
 impl Database {
-    /// Frees what has expired, packs each large collection tightly, and shortens the file. It works
-    /// in short transactions, so others read and write meanwhile, and it is safe to interrupt.
+    /// Frees expired data, removes the dead space from each large collection, and truncates the
+    /// file. It works in short transactions, so other threads can read and write meanwhile, and it
+    /// is safe to interrupt.
     ///
-    /// It takes time linear in the data. Names, maps and sets are packed in place, within the file's
-    /// reserve, so that works on a full disk. A collection of another kind is rebuilt if there is
-    /// room for a copy of it. Unless others write, the file ends no longer than it was, even after a
+    /// It takes time linear in the size of the data. Maps, sets and each keyspace's names are
+    /// packed in place, using only the free pages that the file keeps in reserve, so that part
+    /// works on a full disk. A collection of another kind is rebuilt if there is room for a copy of
+    /// it. Unless other threads write, the file ends up no longer than it was, even after a
     /// failure.
     ///
-    /// The pages of open snapshots stay where they are. The deadlines of a keyspace are rebuilt in
-    /// one transaction, for which other writers wait.
+    /// Pages that open snapshots use are not moved. Each keyspace's index of deadlines is rebuilt
+    /// in a single transaction, which blocks other writers while it runs.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -56,7 +64,8 @@ impl Database {
     /// ```
     pub fn compact(&self) -> Result<CompactReport> {
         let (engine, bytes_before) = (self.engine(), self.stats().file_bytes);
-        // Fails in a transaction of this thread, which another compaction may be waiting for.
+        // Fail now if this thread already holds the write lock. Another compaction may be waiting
+        // for that lock, and waiting for that compaction below would then deadlock.
         engine.roll_back(engine.edit()?)?;
         let _alone = engine.compaction.lock();
         let mut report = CompactReport {
@@ -75,7 +84,7 @@ impl Database {
     fn repack(&self, report: &mut CompactReport) -> Result<()> {
         // An interrupted compaction may have left a copy.
         self.clear_and_sweep()?;
-        // What is packed in place comes first, as it makes room for copies.
+        // Pack in place first, because that frees room for the copies that rebuilding makes.
         self.pack_names()?;
         self.for_each_large(|name| self.pack(&Packable::Collection(name.clone())))?;
         let mut steps = Steps::new(self.engine());
@@ -100,13 +109,14 @@ impl Database {
         Ok(())
     }
 
-    /// Frees any unfinished copy, and all else that is unreachable.
+    /// Frees any unfinished copy in the scratch keyspace, along with all expired and cleared names.
     fn clear_and_sweep(&self) -> Result<()> {
         let clear = NameEdit::Clear(KeyspaceId::SCRATCH);
         self.engine().step(|editor| editor.edit_names(&clear))?;
         self.sweep().map(drop)
     }
 
+    /// Calls `visit` for each collection that is stored outside its record.
     fn for_each_large(&self, mut visit: impl FnMut(&Name) -> Result<()>) -> Result<()> {
         let keyspaces = self.snapshot().keyspaces()?;
         for keyspace in keyspaces {
@@ -133,11 +143,12 @@ impl Database {
 
     fn pack(&self, packable: &Packable) -> Result<()> {
         let Some(stats) = self.snapshot().view().stats_if_loose(packable)? else { return Ok(()) };
-        // Enough for a few passes. Writers could keep a loop without a bound going for ever.
+        // This bound allows a few passes over the map. Without one, concurrent writers could keep
+        // the loop going for ever.
         for _ in 0..8 + 4 * stats.used_bytes / LEAST_PACKED_BYTES {
             match self.engine().step(|editor| editor.pack_step(packable)) {
                 Ok(true) => std::thread::yield_now(),
-                // An entry that is larger than the room cannot move.
+                // An entry that is larger than the remaining free space cannot be moved.
                 Err(error) if error.is_disk_full() => break,
                 outcome => return outcome.map(drop),
             }
@@ -150,7 +161,8 @@ impl Database {
         let kind = snapshot.view().with_record(name, |record| Ok(record.holds.kind))?;
         let hashed = snapshot.view().hashed_stats(&Packable::Collection(name.clone()))?;
         drop(snapshot);
-        // It has been packed. Only a small one can gain more, by going back into its record.
+        // A collection that is only a hash map has already been packed. A rebuild helps only if it
+        // is small, since it may then fit inline in its record again.
         if kind.is_some_and(|kind| kinds::of(kind).properties().hash_map == HashMapUse::Whole)
             && hashed.is_some_and(|(_, stats)| stats.used_bytes > STEP_BYTES)
         {

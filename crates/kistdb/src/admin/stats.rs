@@ -1,4 +1,4 @@
-//! Sizes and counts.
+//! Statistics: the sizes and counters of an open database, and an inventory of its collections.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -10,61 +10,65 @@ use crate::model::description::{Description, Encoding};
 use crate::model::error::Result;
 use crate::model::name::{KeyspaceId, Kind};
 
-/// The state of an open database, from [`Database::stats`]. Events count from its opening.
+/// Statistics of an open database, from [`Database::stats`]. Unless stated otherwise, counts of
+/// events start at 0 when the database is opened.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
     /// The length of the file.
     pub file_bytes: u64,
-    /// The bytes of it that hold data, as of the last [checkpoint](Database::checkpoint).
+    /// The bytes of the file that hold data, as of the last [checkpoint](Database::checkpoint).
     pub live_bytes: u64,
-    /// The bytes of it that are set aside for the log, which closing gives back.
+    /// The bytes of the file that are allocated to the write-ahead log. Closing releases them.
     pub log_bytes: u64,
-    /// The rest: room for the next checkpoint, the reserve for a full disk, the pages of old
-    /// snapshots, and what later writes reuse and [`Database::compact`] gives back.
+    /// The remaining bytes of the file. They include room for the next checkpoint, the reserve for
+    /// a full disk, the pages of old snapshots, and free pages, which later writes reuse and
+    /// [`Database::compact`] returns to the file system.
     pub free_bytes: u64,
-    /// Whether the file was short of room and could not grow, when that was last looked at.
+    /// Whether the file was short of space and could not grow, as of the last time that was
+    /// checked.
     pub is_full: bool,
     /// The memory that holds changed pages, for commits, transactions and snapshots.
     pub memory_bytes: u64,
-    /// The bytes of the file that hold changed pages of old snapshots, in place of memory.
+    /// The bytes of the file that hold changed pages of old snapshots, which were moved out of
+    /// memory.
     pub spilled_snapshot_bytes: u64,
-    /// The commits that have changed the file since it was created.
+    /// The number of commits that have changed the file since it was created.
     pub commits: u64,
-    /// Syncs of the file.
+    /// The number of fsyncs of the file.
     pub syncs: u64,
-    /// Checkpoints completed.
+    /// The number of completed checkpoints.
     pub checkpoints: u64,
-    /// Checkpoints that failed. Their commits stay in the log.
+    /// The number of failed checkpoints. Their commits stay in the write-ahead log.
     pub failed_checkpoints: u64,
-    /// Times that a transaction wrote its pages out to stay within the memory budget.
+    /// How many times a transaction wrote its pages to the file to stay within the memory budget.
     pub spills: u64,
-    /// Times that the log grew.
+    /// How many times the write-ahead log grew.
     pub log_growths: u64,
-    /// Times that the file shrank.
+    /// How many times the file shrank.
     pub shrinks: u64,
-    /// The snapshots that are open, with one for each optimistic transaction.
+    /// The number of open snapshots, including one for each optimistic transaction.
     pub open_snapshots: u64,
-    /// The oldest of them.
+    /// The oldest open snapshot.
     pub oldest_snapshot: Option<OldestSnapshot>,
-    /// The commits that are remembered for optimistic transactions to be checked against.
+    /// The number of commits whose write sets are kept for validating optimistic transactions.
     pub conflict_history: u64,
-    /// The memory that they take.
+    /// The memory that those write sets take.
     pub conflict_history_bytes: u64,
 }
 
-/// The snapshot that keeps the oldest pages from being reused.
+/// The oldest open snapshot, which keeps the pages that it sees from being reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct OldestSnapshot {
-    /// How long ago it was taken.
+    /// How long ago the snapshot was taken.
     pub age: Duration,
-    /// How many commits it does not see.
+    /// How many commits have been made since.
     pub commits_behind: u64,
 }
 
 impl Database {
-    /// Sizes and counts, in O(1). It waits for no writer and no sync.
+    /// Returns the database's statistics, in O(1). It never waits for a writer or an fsync.
     pub fn stats(&self) -> Stats {
         let engine = self.engine();
         let (pager, (open_snapshots, oldest)) = (engine.pager.stats(), engine.snapshots.summary());
@@ -95,13 +99,15 @@ impl Database {
         }
     }
 
-    /// Moves every commit so far from memory and the log into pages. That happens by itself as
-    /// needed, and no commit's safety depends on it. Writers wait meanwhile.
+    /// Runs a checkpoint, which writes all commits so far from memory and the write-ahead log to
+    /// the file's pages. Writers wait while it runs. Checkpoints also happen automatically, and a
+    /// commit does not need one to be durable.
     pub fn checkpoint(&self) -> Result<()> {
         Ok(self.engine().pager.checkpoint()?)
     }
 
-    /// What the thread does once writers are quiet, for a simulated disk, where there is none.
+    /// Does the maintenance that the background thread does when writers are idle. It is for a
+    /// database on a simulated disk, which has no such thread.
     #[cfg(feature = "simulate")]
     pub fn tidy_simulated(&self) -> Result<()> {
         while self.engine().reclaim_step()? || self.engine().pager.tidy()? {}
@@ -109,17 +115,17 @@ impl Database {
     }
 }
 
-/// What all keyspaces hold, from [`Snapshot::inventory`].
+/// A summary of the collections in all keyspaces, from [`Snapshot::inventory`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Inventory {
-    /// The totals of each kind and encoding that is in use, in order.
+    /// The totals for each kind and encoding that is in use, sorted by kind and then by encoding.
     pub groups: Vec<Group>,
     /// The collections with the most bytes, largest first, each with its keyspace and name.
     pub largest: Vec<(KeyspaceId, Vec<u8>, Description)>,
 }
 
-/// The collections of one kind and encoding.
+/// The totals for the collections of one kind and encoding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Group {
@@ -134,7 +140,8 @@ pub struct Group {
 }
 
 impl Snapshot {
-    /// Describes every name, in time linear in their number, and lists the `largest` few.
+    /// Totals all collections by kind and encoding, and lists the `largest` biggest ones. It takes
+    /// time linear in the number of names.
     pub fn inventory(&self, largest: usize) -> Result<Inventory> {
         let (mut groups, mut top) = (BTreeMap::new(), BinaryHeap::new());
         for id in self.keyspaces()? {

@@ -1,4 +1,4 @@
-//! An example of each codec.
+//! Generates the table that shows an example encoding for each codec.
 
 use serde::{Deserialize, Serialize};
 

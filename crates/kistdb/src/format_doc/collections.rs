@@ -1,4 +1,4 @@
-//! Each kind of collection, small and large.
+//! Generates the examples of each kind of collection, in its small and its large encoding.
 
 use kist_spec::Dump;
 
@@ -31,7 +31,7 @@ pub(super) fn kind_row(kind: Kind) -> [String; 5] {
     [kind.tag().to_string(), kind.to_string(), types.into(), inline.into(), spaces.into()]
 }
 
-/// The records of `names`, one after the other.
+/// Returns an annotated hex dump of the records of `names`, one after the other.
 fn records(view: View<'_>, names: &[&str]) -> Result<String> {
     let records = names.iter().map(|name| record(view, name)).collect::<Result<Vec<_>>>()?;
     let joined = records.concat();

@@ -1,4 +1,4 @@
-//! A large list.
+//! Generates the constants, the field tables and the example for the format of a large list.
 
 use fmt_space::PAGE_BYTES;
 use kist_spec::{Dump, Fields, constants, fields};

@@ -1,4 +1,7 @@
 //! The generated parts of `docs/format/database.md` and `docs/format/tables.md`.
+//!
+//! This module is compiled only for tests. They build small example databases, dump their bytes,
+//! and fail if the pages no longer match what the code writes.
 
 mod codecs;
 mod collections;
@@ -53,7 +56,8 @@ fn head_fields() -> Fields {
     })
 }
 
-/// A typed map with a deadline, and a cleared keyspace too large to be freed at once.
+/// Builds a database that has a typed map with a deadline, and a cleared keyspace that is too large
+/// to be freed at once.
 fn example() -> Result<Database> {
     let database = database()?;
     database.write(|tx| {
@@ -63,7 +67,8 @@ fn example() -> Result<Database> {
         let cleared = tx.keyspace(KeyspaceId::new(1));
         (0..1000).try_for_each(|name| cleared.replace::<str>(name.to_string(), "", None))
     })?;
-    // On its own, as a transaction that adds names would sweep these too.
+    // Clear in a separate transaction, because one that adds names would also sweep the cleared
+    // ones.
     database.write(|tx| tx.keyspace(KeyspaceId::new(1)).clear())?;
     Ok(database)
 }

@@ -1,4 +1,4 @@
-//! Making example databases, and showing what their records and spaces hold.
+//! Helpers that create example databases, and format their records and spaces as Markdown.
 
 use std::time::UNIX_EPOCH;
 
@@ -32,7 +32,7 @@ pub(crate) fn table<const N: usize>(
     top.into_iter().chain(rows.into_iter().map(line)).collect()
 }
 
-/// Bytes for a cell of a table.
+/// Formats `bytes` as hex for a cell of a Markdown table, and abbreviates a long string.
 pub(crate) fn hex(bytes: &[u8]) -> String {
     let shown: Vec<_> = bytes.iter().take(SHOWN_BYTES).map(|byte| format!("{byte:02x}")).collect();
     match bytes.len() {
@@ -56,7 +56,8 @@ pub(crate) fn spaces(view: View<'_>, name: &str) -> Result<Vec<SpaceId>> {
     Ok(Record::parse(&record(view, name)?)?.body.all_spaces().to_vec())
 }
 
-/// The label, the key and the value of each entry of an ordered tree, which may be an empty space.
+/// Returns a table row of label, key and value for each entry of the ordered tree in space `id`. An
+/// empty space gives no rows.
 pub(crate) fn tree_rows(view: View<'_>, label: &str, id: SpaceId) -> Result<Vec<[String; 3]>> {
     let mut rows = Vec::new();
     for entry in view.tree_if_any(Some(id))?.iter().flatten() {
@@ -66,7 +67,7 @@ pub(crate) fn tree_rows(view: View<'_>, label: &str, id: SpaceId) -> Result<Vec<
     Ok(rows)
 }
 
-/// The same for a hash map.
+/// Like [`tree_rows`], for a hash map.
 pub(crate) fn hashed_rows(view: View<'_>, label: &str, id: SpaceId) -> Result<Vec<[String; 3]>> {
     let (map, mut cursor, mut rows) = (view.hashed(id)?, fmt_hashmap::Cursor::new(), Vec::new());
     while let Some(entry) = cursor.next(&map)? {
@@ -81,7 +82,7 @@ pub(crate) fn record_dump(bytes: &[u8]) -> Result<String> {
     Ok(dump.to_string())
 }
 
-/// Explains the record `bytes`, which comes next in `dump`.
+/// Annotates the fields of the record `bytes`, which must come next in `dump`.
 pub(crate) fn note_record(dump: &mut Dump<'_>, label: &str, bytes: &[u8]) -> Result<()> {
     let Record { holds, deadline, body } = Record::parse(bytes)?;
     dump.note(size_of::<RecordHead>(), format_args!("{label}: {holds}"));

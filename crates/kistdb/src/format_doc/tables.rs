@@ -79,7 +79,8 @@ fn example() -> Result<Database> {
     Ok(database)
 }
 
-/// Explains the next bytes of `dump`, which must be `value` in postcard's encoding.
+/// Annotates the next bytes of `dump` with `text`, and asserts that they are `value` in postcard's
+/// encoding.
 fn note(dump: &mut Dump<'_>, bytes: &[u8], value: &impl Serialize, text: &str) {
     let encoded = postcard::to_allocvec(value).unwrap();
     assert!(bytes[dump.position()..].starts_with(&encoded), "{text}");

@@ -1,8 +1,8 @@
-//! Giving a finished backup its name, without taking that name from an open database.
+//! Renaming a finished backup into place, without ever replacing a database that is open.
 //!
-//! A process whose database is renamed over goes on writing to a file with no name, and loses those
-//! writes. So the only file that a backup replaces is the one that it locked at its start, and it
-//! holds that lock until after the rename.
+//! If another file is renamed over an open database, its process goes on writing to an unlinked
+//! file, and those writes are lost. So a backup replaces only the file that it locked when it
+//! started, and it holds that lock until after the rename.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -15,17 +15,18 @@ use tempfile::NamedTempFile;
 
 use crate::model::error::{Error, Result};
 
-/// Linux gives up on a chain of symbolic links at the same length.
+/// The most symbolic links to follow in a chain. Linux has the same limit.
 const MAX_LINKS: usize = 40;
 
 pub(super) struct Destination {
     /// The path after following symbolic links.
     path: PathBuf,
-    /// The file that was there at the start.
+    /// The file that was at the path when the backup started, locked so that nobody can open it.
     replaced: Option<LockedFile>,
 }
 
 impl Destination {
+    /// Checks that a backup may be written to `path`, and locks the file that it will replace.
     pub(super) fn claim(path: &Path, overwrite: bool) -> Result<Self> {
         let refused = failed("create the backup", path);
         if !overwrite && path.symlink_metadata().is_ok() {
@@ -37,7 +38,8 @@ impl Destination {
         Ok(Self { path, replaced })
     }
 
-    /// Creates the file that the backup is built in. Dropping it removes the file.
+    /// Creates the temporary file that the backup is built in. Dropping the result removes the
+    /// file.
     pub(super) fn create_partial(&self) -> Result<NamedTempFile> {
         let partial = tempfile::Builder::new()
             .prefix("backup-")
@@ -46,7 +48,7 @@ impl Destination {
         partial.map_err(failed("create the backup", &self.path))
     }
 
-    /// Renames `partial` to the destination, and makes that durable.
+    /// Renames `partial` to the destination, and syncs the folder to make the rename durable.
     pub(super) fn publish(self, partial: NamedTempFile) -> Result<()> {
         let renamed = if self.names_locked_file() {
             partial.persist(&self.path)
@@ -61,15 +63,16 @@ impl Destination {
             failed(action, &self.path)(refusal.error)
         })?;
         let synced = match File::open(self.folder()) {
-            // A folder without read permission cannot be opened. On a journaling file system, a
-            // sync of the renamed file commits its name too.
+            // A folder without read permission cannot be opened to sync it. On a journaling file
+            // system, an fsync of the renamed file makes its name durable too.
             Err(cause) if cause.kind() == ErrorKind::PermissionDenied => file.sync_all(),
             folder => folder.and_then(|folder| folder.sync_all()),
         };
         synced.map_err(failed("sync the folder", &self.path))
     }
 
-    /// The lock is on a file and not on its name, so the name may have passed to another file.
+    /// Whether the path still refers to the locked file. The lock is on the file and not on its
+    /// name, so another file may have taken the name since.
     fn names_locked_file(&self) -> bool {
         let locked = self.replaced.as_ref().and_then(|locked| locked.file().metadata().ok());
         let named = self.path.symlink_metadata().ok();
@@ -81,7 +84,7 @@ impl Destination {
     }
 }
 
-/// Where the symbolic links at `path` lead, whether or not a file is there.
+/// Follows the symbolic links at `path` to their final target, which need not exist.
 fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
@@ -103,7 +106,7 @@ mod tests {
 
     use super::*;
 
-    /// Root can open any folder, so only another user's run reaches the fallback.
+    /// Root can open any folder, so this test reaches the fallback only when run by another user.
     #[test]
     fn a_folder_that_cannot_be_listed_takes_a_backup() {
         let folder = tempfile::tempdir().unwrap();

@@ -1,4 +1,4 @@
-//! Copying a snapshot into a new file.
+//! Online backup, which copies a snapshot into a new database file.
 
 mod destination;
 
@@ -29,21 +29,22 @@ pub struct BackupOptions {
 }
 
 impl BackupOptions {
-    /// The defaults: an existing file is refused, and damage fails the backup.
+    /// The default options: the backup fails if the file exists, or if it finds any damage.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Whether an existing file is replaced, once the copy is whole. An open database never is,
-    /// and nor is a file that appears at the path during the backup. A symbolic link is followed,
-    /// and stays.
+    /// Sets whether to replace an existing file, which happens only once the copy is complete. A
+    /// database that is open is never replaced, and nor is a file that appears at the path during
+    /// the backup. If the path is a symbolic link, the link is kept and the backup goes to its
+    /// target.
     #[must_use]
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
     }
 
-    /// Whether to go on past damage, copying all that can still be read. A damaged collection
-    /// keeps the entries that can, and a damaged value is left out.
+    /// Sets whether to continue past damage, and copy everything that can still be read. A damaged
+    /// collection keeps its readable entries, but a damaged [`Value`](crate::Value) is left out.
     #[must_use]
     pub fn salvage(self, salvage: bool) -> Self {
         Self { salvage, ..self }
@@ -56,17 +57,19 @@ impl BackupOptions {
 pub struct BackupReport {
     /// How many collections the copy has.
     pub collections: u64,
-    /// The length of the copy.
+    /// The length of the new file.
     pub file_bytes: u64,
-    /// In a salvage, what was left out, in whole or in part.
+    /// In a salvage, the damage that caused data to be left out, in whole or in part.
     pub damage: Vec<Damage>,
 }
 
 impl Database {
-    /// Writes a compact copy of the latest state to a new file, while others read and write.
+    /// Writes a compacted copy of the latest state to a new file. Other threads can read and write
+    /// meanwhile. It takes time linear in the size of the data.
     ///
-    /// The copy is built beside `path`, under a name that ends in `.partial`, and is renamed once
-    /// it is whole and durable. A killed process leaves only that. It takes time linear in the data.
+    /// The copy is built in the same folder as `path`, under a name that ends in `.partial`, and is
+    /// renamed once it is complete and durable. If the process is killed before then, only the
+    /// `.partial` file is left behind.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -82,7 +85,8 @@ impl Database {
     /// ```
     ///
     /// # Errors
-    /// [`Io`](ErrorKind::Io) if `path` exists, and [`Corrupt`](ErrorKind::Corrupt) at any damage.
+    /// [`Io`](ErrorKind::Io) if `path` exists, and [`Corrupt`](ErrorKind::Corrupt) if any damage is
+    /// found.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<BackupReport> {
         self.backup_with(path, &BackupOptions::new())
     }
@@ -124,7 +128,8 @@ impl Database {
         let Copier { editor, findings: Findings { damage, .. }, .. } = copier;
         drop(snapshot);
         copy.engine().submit(editor, Author::Exclusive)?.wait()?;
-        // A copy needs no reserve until it is written to.
+        // Shrink the copy as far as possible. It needs no reserve of free pages until it is written
+        // to.
         copy.engine().pager.shrink_to(0)?;
         copy.close().map(|()| BackupReport { collections, file_bytes: 0, damage })
     }
@@ -138,7 +143,8 @@ struct Copier<'a> {
 }
 
 impl Copier<'_> {
-    /// Takes the outcome of a read of the original.
+    /// Handles the `outcome` of a read of the original database. Damage is an error, unless this is
+    /// a salvage, in which case it is recorded and `None` is returned.
     fn tolerate<T>(&mut self, location: Location<'_>, outcome: Result<T>) -> Result<Option<T>> {
         let value = self.findings.note(location, outcome)?;
         self.findings
@@ -161,7 +167,7 @@ impl Copier<'_> {
             let (location, bytes) =
                 (Location::Collection(&name), entry.value().map_err(Error::from));
             let record = bytes.as_deref().map_err(Error::clone).and_then(Record::parse);
-            // After damage, a name can come twice.
+            // A damaged map can yield a name twice, so after any damage, skip names already copied.
             if let Some(record) = self.tolerate(location, record)?
                 && record.is_live(self.view.now)
                 && (self.findings.damage.is_empty() || self.editor.view().stored(&name)?.is_none())
