@@ -13,6 +13,7 @@ pub(crate) enum Layer {
     Storage,
     Interchange,
     Facade,
+    Tabular,
     Commands,
     Server,
     Program,
@@ -24,6 +25,7 @@ impl Layer {
             "kist-cli" => Self::Program,
             "kist-server" => Self::Server,
             "kist-commands" => Self::Commands,
+            "kist-tabular" => Self::Tabular,
             "kistdb" => Self::Facade,
             "kist-rdb" => Self::Interchange,
             "kist-pager" => Self::Storage,
@@ -36,12 +38,14 @@ impl Layer {
         })
     }
 
-    /// The layers below that this one must not know of all the same.
+    /// The lower layers that this one must not depend on directly.
     fn hidden(self) -> &'static [Self] {
         match self {
-            Self::Program | Self::Server | Self::Commands => {
-                &[Self::Storage, Self::FileFormats, Self::Ground]
+            Self::Program => &[Self::Storage, Self::FileFormats, Self::Ground],
+            Self::Server | Self::Commands => {
+                &[Self::Tabular, Self::Storage, Self::FileFormats, Self::Ground]
             }
+            Self::Tabular => &[Self::Interchange, Self::Storage, Self::FileFormats, Self::Ground],
             Self::Facade => &[Self::Interchange],
             Self::Interchange => &[Self::Storage],
             Self::Storage => &[Self::FileFormats],
@@ -109,6 +113,12 @@ mod tests {
             ("fmt-list", "fmt-hashmap", true, "is not in a lower layer"),
             ("kist-pager", "fmt-hashmap", true, "it must not know of"),
             ("kist-cli", "kist-pager", true, "it must not know of"),
+            ("kistdb", "kist-tabular", true, "is not in a lower layer"),
+            ("kist-tabular", "kist-commands", true, "is not in a lower layer"),
+            ("kist-tabular", "kist-pager", true, "it must not know of"),
+            ("kist-tabular", "fmt-list", true, "it must not know of"),
+            ("kist-commands", "kist-tabular", true, "it must not know of"),
+            ("kist-server", "kist-tabular", true, "it must not know of"),
             ("kist-rdb", "test-redis", true, "has no layer"),
             ("kist-rdb", "intset", false, "comes from a registry and not from this workspace"),
         ] {

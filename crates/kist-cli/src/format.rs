@@ -16,34 +16,24 @@ pub(crate) enum Format {
 }
 
 impl Format {
-    /// What the extension of `path` suggests.
+    /// The format that the extension of `path` suggests.
     pub(crate) fn of(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "csv" => Some(Self::Csv),
-            "tsv" | "tab" => Some(Self::Tsv),
-            "jsonl" | "ndjson" | "json" => Some(Self::Jsonl),
-            "rdb" => Some(Self::Rdb),
-            _ => None,
+        if path.extension()?.eq_ignore_ascii_case("rdb") {
+            return Some(Self::Rdb);
+        }
+        let suggested = kist_tabular::Format::from_path(path)?;
+        [Self::Csv, Self::Tsv, Self::Jsonl]
+            .into_iter()
+            .find(|format| format.tabular() == Some(suggested))
+    }
+
+    /// The library's name for the format, unless it is a Redis dump.
+    pub(crate) fn tabular(self) -> Option<kist_tabular::Format> {
+        match self {
+            Self::Csv => Some(kist_tabular::Format::Csv),
+            Self::Tsv => Some(kist_tabular::Format::Tsv),
+            Self::Jsonl => Some(kist_tabular::Format::JsonLines),
+            Self::Rdb => None,
         }
     }
-}
-
-/// What to tell someone whose file starts with `head`, if it is of a kind that cannot be imported.
-pub(crate) fn foreign(head: &[u8]) -> Option<&'static str> {
-    const PACKED: &str = "it is compressed; unpack it, or pipe it in and give - as the file";
-    const SIGNATURES: [(&[u8], &str); 9] = [
-        (b"\x1f\x8b", PACKED),
-        (b"\x28\xb5\x2f\xfd", PACKED),
-        (b"\xfd7zXZ", PACKED),
-        (b"PK\x03\x04", "it is a workbook or a ZIP archive; save the sheet as CSV, or unpack it"),
-        (b"\xd0\xcf\x11\xe0", "it is an Excel workbook; save the sheet as CSV"),
-        (b"SQLite format 3\0", "it is an SQLite database; export a table from it as CSV"),
-        (b"PAR1\x15", "it is a Parquet file; convert it to CSV or JSON Lines"),
-        (
-            b"kistdb\r\n\x01\0",
-            "it is a kistdb database; `kist export` makes a file to import from it",
-        ),
-        (b"%PDF-", "it is a PDF document"),
-    ];
-    SIGNATURES.iter().find(|(start, _)| head.starts_with(start)).map(|&(_, advice)| advice)
 }

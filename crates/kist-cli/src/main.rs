@@ -2,23 +2,20 @@
 
 #![forbid(unsafe_code)]
 
-mod cells;
+mod advice;
 mod commands;
 mod database;
 mod exit;
 mod format;
-mod infer;
+mod grid;
 mod names;
 mod output;
 mod progress;
-mod read;
 mod redis_keys;
 mod signals;
-mod source;
 mod staged;
 mod terminal;
 mod text;
-mod write;
 
 use std::process::ExitCode;
 

@@ -6,9 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::source::is_dash;
 use crate::staged::Staged;
-use crate::terminal;
+use crate::terminal::{self, is_dash};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Output {

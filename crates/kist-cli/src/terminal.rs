@@ -2,13 +2,15 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::text::escape;
 
 static PIPE_CLOSED: AtomicBool = AtomicBool::new(false);
 
-/// Standard output. It remembers that its reader has left, which tells that from a broken socket.
+/// Standard output. It records a broken pipe, so that the exit code can tell a closed pipe, which is
+/// no failure, from the same error on a socket.
 #[derive(Debug)]
 pub(crate) struct Stdout(io::Stdout);
 
@@ -39,6 +41,11 @@ pub(crate) fn print(text: impl Display) -> io::Result<()> {
     let mut out = stdout();
     write!(out, "{text}")?;
     out.flush()
+}
+
+/// Whether `path` stands for standard input or output.
+pub(crate) fn is_dash(path: &Path) -> bool {
+    path.as_os_str() == "-"
 }
 
 pub(crate) fn stdout_is_terminal() -> bool {

@@ -7,9 +7,9 @@ use indicatif::HumanBytes;
 use kistdb::{Inventory, Stats as Sizes};
 use serde_json::json;
 
+use crate::grid::Grid;
 use crate::terminal;
 use crate::text::{count, escape_json, lossless};
-use crate::write::Grid;
 use crate::{database, progress};
 
 const EXAMPLES: &str = "\

@@ -11,9 +11,9 @@ use rustyline::{CompletionType, Config, Editor};
 
 use super::complete::Completion;
 use super::runner::{Outcome, Runner};
+use crate::grid::Grid;
 use crate::terminal;
 use crate::text::escape;
-use crate::write::Grid;
 
 const HISTORY_LINES: usize = 1000;
 

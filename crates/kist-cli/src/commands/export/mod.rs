@@ -55,7 +55,8 @@ impl Export {
                 Err(usage("--spreadsheet is for CSV and TSV"))
             }
             (Some(name), format) => {
-                table::export(&self, &snapshot()?, name, format.unwrap_or(Format::Csv))
+                let format = format.and_then(Format::tabular).unwrap_or(kist_tabular::Format::Csv);
+                table::export(&self, &snapshot()?, name, format)
             }
         }
     }

@@ -1,4 +1,4 @@
-//! A Redis dump into the keyspaces, in one transaction.
+//! Imports a Redis dump into the keyspaces, in one transaction.
 
 use std::fmt::Write;
 use std::time::{Duration, UNIX_EPOCH};
@@ -6,13 +6,13 @@ use std::time::{Duration, UNIX_EPOCH};
 use anyhow::{Context, Result, anyhow, bail};
 use kist_commands::KEYSPACES;
 use kist_rdb::{Entry, Item, Reader};
+use kist_tabular::Input;
 use kistdb::{Database, KeyspaceId, Transaction};
 
 use super::Import;
-use crate::progress;
-use crate::source::Source;
 use crate::terminal::{self, Examples};
 use crate::text::{count, key_name};
+use crate::{advice, progress};
 
 #[derive(Debug, Default)]
 struct Tally {
@@ -22,11 +22,11 @@ struct Tally {
     out_of_reach: u64,
 }
 
-/// Gives the report to print once the database is closed.
-pub(super) fn import(flags: &Import, database: &Database, source: &Source) -> Result<String> {
+/// Returns the report, which the caller prints once the database is closed.
+pub(super) fn import(flags: &Import, database: &Database, input: &mut Input) -> Result<String> {
     let transaction = database.begin()?;
-    let mut reader =
-        Reader::new(progress::bytes("Loading", source.len()).wrap_read(source.reader()?))?;
+    let bar = progress::bytes("Loading", input.size());
+    let mut reader = Reader::new(bar.wrap_read(input.reader().map_err(advice::explain)?))?;
     let (mut tally, mut skipped) = (Tally::default(), Examples::default());
     while let Some(item) = reader.next_item()? {
         match item {
@@ -35,7 +35,7 @@ pub(super) fn import(flags: &Import, database: &Database, source: &Source) -> Re
             Item::Unsupported(part) => bail!("{part}; --skip-unsupported leaves such parts out"),
         }
     }
-    drop(reader);
+    drop((reader, bar));
     let spinner = progress::spinner("Saving");
     transaction.commit()?;
     drop(spinner);

@@ -1,20 +1,21 @@
 //! `kist import`.
 
-mod design;
 mod dump;
-mod table;
+mod flags;
+mod report;
 
-use std::path::PathBuf;
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use kist_tabular::{IfExists, ImportOptions, Input};
 
-use self::design::Design;
+use self::flags::{Design, Reading};
+use crate::advice::explain;
 use crate::exit::usage;
-use crate::format::{self, Format};
-use crate::infer::CellOptions;
-use crate::read::{ReadOptions, TableFile};
-use crate::source::{Source, is_dash};
-use crate::{database, terminal};
+use crate::format::Format;
+use crate::terminal::{self, is_dash};
+use crate::{database, progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,9 +45,7 @@ pub(crate) struct Import {
     #[command(flatten)]
     design: Design,
     #[command(flatten)]
-    reading: ReadOptions,
-    #[command(flatten)]
-    cells: CellOptions,
+    reading: Reading,
 }
 
 impl Import {
@@ -61,12 +60,12 @@ impl Import {
         if same_file::is_same_file(&self.file, &self.database).unwrap_or(false) {
             bail!("it is the database itself");
         }
-        let source = Source::open(&self.file)?;
-        let (head, named) = (source.head(32)?, Format::of(&self.file));
-        if let Some(advice) = format::foreign(&head).filter(|_| self.format.is_none()) {
-            bail!(advice);
+        let mut input = open_input(&self.file).map_err(explain)?;
+        if self.format.is_none() {
+            input.check_signature().map_err(explain)?;
         }
-        let detected = if kist_rdb::is_dump(&head) { Some(Format::Rdb) } else { named };
+        let is_dump = starts_as_dump(&mut input).map_err(explain)?;
+        let detected = if is_dump { Some(Format::Rdb) } else { Format::of(&self.file) };
         if self.format.or(detected) == Some(Format::Rdb) {
             if self.has_table_flags() {
                 return Err(usage(
@@ -74,21 +73,37 @@ impl Import {
                 ));
             }
             return database::change(&self.database, |database| {
-                dump::import(self, database, &source)
+                dump::import(self, database, &mut input)
             });
         }
         if self.skip_unsupported {
             return Err(usage("--skip-unsupported is for Redis dumps, and this file is a table"));
         }
         let name = self.table_name()?;
-        let file = TableFile::open(source, self.format, named, &self.reading)?;
-        database::change(&self.database, |database| table::import(self, database, &name, file))
+        let import = self.options().open(input).map_err(explain)?;
+        let report = database::change(&self.database, |database| {
+            import.load(database, &name).map_err(explain)
+        })?;
+        Ok(report::describe(&name, &report))
+    }
+
+    fn options(&self) -> ImportOptions {
+        let if_exists = match (self.design.append, self.replace) {
+            (true, _) => IfExists::Append,
+            (false, true) => IfExists::Replace,
+            (false, false) => IfExists::Fail,
+        };
+        let mut options = ImportOptions::new()
+            .if_exists(if_exists)
+            .on_event(progress::show_events(progress::bytes));
+        if let Some(format) = self.format.and_then(Format::tabular) {
+            options = options.format(format);
+        }
+        self.reading.apply(self.design.apply(options))
     }
 
     fn has_table_flags(&self) -> bool {
-        self.design != Design::default()
-            || self.reading != ReadOptions::default()
-            || self.cells != CellOptions::default()
+        self.design != Design::default() || self.reading != Reading::default()
     }
 
     fn table_name(&self) -> Result<String> {
@@ -96,4 +111,25 @@ impl Import {
         let name = self.design.table.clone().or_else(|| Some(stem?.to_string_lossy().into_owned()));
         name.ok_or_else(|| usage("standard input has no name to give the table; pass --table NAME"))
     }
+}
+
+/// Opens `path`, or standard input for `-`. A spinner shows while a stream is being copied.
+fn open_input(path: &Path) -> kist_tabular::Result<Input> {
+    let is_stream =
+        is_dash(path) || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir());
+    let is_typed = io::stdin().is_terminal();
+    let _spinner = (is_stream && !is_typed).then(|| progress::spinner("Receiving"));
+    if !is_dash(path) {
+        return Input::open(path);
+    }
+    if is_typed {
+        terminal::say("reading standard input; Ctrl-D ends it");
+    }
+    Input::from_reader(io::stdin().lock())
+}
+
+fn starts_as_dump(input: &mut Input) -> kist_tabular::Result<bool> {
+    let mut head = Vec::new();
+    input.reader()?.take(kist_rdb::HEADER_BYTES as u64).read_to_end(&mut head)?;
+    Ok(kist_rdb::is_dump(&head))
 }

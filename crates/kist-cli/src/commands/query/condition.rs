@@ -3,13 +3,13 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
+use kist_tabular::{ErrorKind, find_column, parse_cell};
 use kistdb::table::{Cell, Column, ColumnType, Comparison, Query, Schema};
 
-use crate::cells::{DateOrder, Parser};
 use crate::names;
 use crate::text::quote;
 
-/// Those of two characters come first, so that `<=` is not taken for `<`.
+/// Operators of two characters come first, so that `<=` is not taken for `<`.
 const OPERATORS: [(&str, Comparison); 9] = [
     ("!=", Comparison::NotEqual),
     ("<>", Comparison::NotEqual),
@@ -22,7 +22,8 @@ const OPERATORS: [(&str, Comparison); 9] = [
     (">", Comparison::Greater),
 ];
 
-/// Text with an operator in it. Where the column's name ends is known only with the schema.
+/// A condition that is known to hold an operator. It is split later, because a column's name may
+/// hold an operator too, and only the schema tells where the name ends.
 #[derive(Debug, Clone)]
 pub(super) struct Condition(String);
 
@@ -41,16 +42,16 @@ impl FromStr for Condition {
 impl Condition {
     pub(super) fn add_to<'a>(&'a self, query: Query<'a>, schema: &'a Schema) -> Result<Query<'a>> {
         let names = names::of(schema);
-        let known = self.splits().find(|(name, ..)| names::position(&names, name).is_some());
+        let known = self.splits().find(|(name, ..)| names::is_column(&names, name));
         let (name, comparison, text) =
             known.or(self.splits().next()).expect("parsing found an operator");
-        let column = &schema.columns()[names::column(&names, name)?];
+        let column = &schema.columns()[find_column(&names, name)?];
         let cell = value(column, comparison, text)
             .with_context(|| format!("--where {}", quote(&self.0)))?;
         Ok(query.filter(&column.name, comparison, cell))
     }
 
-    /// Each way to cut the text at an operator, from the left. A name may hold one too.
+    /// Lists every way to split the text into a name, an operator and a value, from left to right.
     fn splits(&self) -> impl Iterator<Item = (&str, Comparison, &str)> {
         self.0.char_indices().filter_map(|(at, _)| {
             let (name, rest) = self.0.split_at(at);
@@ -61,7 +62,8 @@ impl Condition {
     }
 }
 
-/// No text at all is null; quotes keep spaces at the ends, or stand for an empty text.
+/// Parses the value of a condition. An empty value means null. Quotes keep the spaces at the ends of
+/// a value, and a pair of quotes alone is the empty string.
 fn value<'a>(column: &Column, comparison: Comparison, text: &'a str) -> Result<Cell<'a>> {
     let Column { name, column_type, .. } = column;
     if comparison == Comparison::StartsWith
@@ -74,15 +76,11 @@ fn value<'a>(column: &Column, comparison: Comparison, text: &'a str) -> Result<C
         ("", _) => bail!("a value is missing"),
         _ => {}
     }
-    let read = |order| Parser { order, ..Parser::new(*column_type) }.parse(unquote(text));
-    match (read(DateOrder::Dmy), read(DateOrder::Mdy)) {
-        (Some(one), Some(other)) if one != other => {
-            bail!("day and month could be either way round; write YYYY-MM-DD")
-        }
-        (Some(cell), _) | (_, Some(cell)) => Ok(cell),
-        (None, None) => {
+    match parse_cell(unquote(text), *column_type) {
+        Err(error) if error.kind() == ErrorKind::InvalidCell => {
             bail!("column {} is {column_type}, and {} is not", quote(name), quote(unquote(text)))
         }
+        outcome => Ok(outcome?),
     }
 }
 

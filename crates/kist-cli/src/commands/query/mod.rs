@@ -5,12 +5,13 @@ mod condition;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use kist_tabular::{ExportOptions, Format, find_column};
 use kistdb::Table;
-use kistdb::table::{self, Cell, Schema};
+use kistdb::table::{self, Cell, RowIter, Schema};
 
 use self::condition::Condition;
+use crate::grid::GridWriter;
 use crate::text::escape;
-use crate::write::{CsvStyle, CsvWriter, GridWriter, JsonWriter, RowWriter};
 use crate::{database, names, terminal};
 
 const EXAMPLES: &str = "\
@@ -68,7 +69,10 @@ impl Query {
         let table = database::read(&self.database)?.snapshot().open(Table::new(&self.table))?;
         let schema = table.schema()?;
         let query = self.query(&schema)?;
-        let mut selected = names::columns(&names::of(&schema), &self.select)?;
+        let names = names::of(&schema);
+        let mut selected = names::split_lists(&names, &self.select)
+            .map(|name| find_column(&names, name))
+            .collect::<Result<Vec<_>, _>>()?;
         if selected.is_empty() {
             selected.extend(0..schema.columns().len());
         }
@@ -81,15 +85,7 @@ impl Query {
         if self.count {
             return Ok(terminal::print(format_args!("{}\n", table.count(&query)?))?);
         }
-        let rows = table.query(&query)?;
-        let mut writer = self.writer(&schema, &selected)?;
-        for row in rows {
-            let row = row?;
-            let cells: Vec<Cell<'_>> =
-                selected.iter().map(|&at| (&row.cells()[at]).into()).collect();
-            writer.row(&cells)?;
-        }
-        Ok(writer.finish()?)
+        self.print(table.query(&query)?, &schema, &selected)
     }
 
     fn query<'a>(&'a self, schema: &'a Schema) -> Result<table::Query<'a>> {
@@ -99,23 +95,44 @@ impl Query {
         }
         if let Some(order) = &self.order {
             let names = names::of(schema);
-            let name = names[names::column(&names, order)?];
+            let name = names[find_column(&names, order)?];
             query = if self.desc { query.order_by_descending(name) } else { query.order_by(name) };
         }
         Ok(if let Some(rows) = self.limit { query.limit(rows) } else { query })
     }
 
-    fn writer(&self, schema: &Schema, selected: &[usize]) -> Result<Box<dyn RowWriter>> {
+    fn print(&self, rows: RowIter<'_>, schema: &Schema, selected: &[usize]) -> Result<()> {
         let columns: Vec<_> = selected.iter().map(|&at| &schema.columns()[at]).collect();
-        let (out, for_terminal) = (terminal::stdout(), terminal::stdout_is_terminal());
-        Ok(match self.format.unwrap_or(if for_terminal { Style::Table } else { Style::Csv }) {
-            Style::Table => Box::new(GridWriter::new(out, &columns)),
-            Style::Jsonl => Box::new(JsonWriter::new(out, &columns, for_terminal)?),
-            style => {
-                let delimiter = if style == Style::Tsv { b'\t' } else { b',' };
-                let style = CsvStyle { delimiter, for_spreadsheet: false, for_terminal };
-                Box::new(CsvWriter::new(out, style, &columns, vec![false; columns.len()])?)
-            }
-        })
+        let (out, is_terminal) = (terminal::stdout(), terminal::stdout_is_terminal());
+        let format =
+            match self.format.unwrap_or(if is_terminal { Style::Table } else { Style::Csv }) {
+                Style::Csv => Format::Csv,
+                Style::Tsv => Format::Tsv,
+                Style::Jsonl => Format::JsonLines,
+                Style::Table => {
+                    let mut grid = GridWriter::new(out, &columns);
+                    each_row(rows, selected, |cells| Ok(grid.write_row(cells)?))?;
+                    return Ok(grid.flush()?);
+                }
+            };
+        let mut writer =
+            ExportOptions::new(format).escape_controls(is_terminal).writer(columns, out)?;
+        each_row(rows, selected, |cells| Ok(writer.write_row(cells)?))?;
+        writer.finish()?;
+        Ok(())
     }
+}
+
+/// Visits the `selected` cells of each row.
+fn each_row(
+    rows: RowIter<'_>,
+    selected: &[usize],
+    mut visit: impl FnMut(&[Cell<'_>]) -> Result<()>,
+) -> Result<()> {
+    for row in rows {
+        let row = row?;
+        let cells: Vec<Cell<'_>> = selected.iter().map(|&at| (&row.cells()[at]).into()).collect();
+        visit(&cells)?;
+    }
+    Ok(())
 }

@@ -1,0 +1,24 @@
+//! Cells as text, both ways. What `write` gives, `parse` takes back to the same cell.
+
+mod moment;
+mod number;
+mod parse;
+mod write;
+
+pub use moment::DateOrder;
+pub(crate) use moment::Moment;
+pub use number::DecimalMark;
+pub(crate) use number::{Number, is_infinity, undress};
+pub use parse::parse_cell;
+pub(crate) use parse::{Parser, hex_digits, invalid_cell, truth};
+pub(crate) use write::Speller;
+pub use write::format_cell;
+
+/// Whether `text` is a number, a date or a truth value under any convention.
+pub(crate) fn looks_like_value(text: &str) -> bool {
+    [DecimalMark::Point, DecimalMark::Comma].iter().any(|&mark| Number::parse(text, mark).is_some())
+        || [DateOrder::Dmy, DateOrder::Mdy]
+            .iter()
+            .any(|&order| Moment::parse(text, order).is_some())
+        || truth(text).is_some()
+}

@@ -1,0 +1,167 @@
+//! Numbers as people write them.
+
+use std::borrow::Cow;
+
+/// A `float64` gives back any decimal of this many digits.
+const SAFE_DIGITS: usize = 15;
+/// What separates thousands whichever the decimal mark is.
+const GROUP_MARKS: [char; 5] = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
+
+/// The character before a number's fraction. The other of the two then separates thousands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum DecimalMark {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+/// The parts of a number's spelling.
+#[derive(Debug, Clone)]
+pub(crate) struct Number<'a> {
+    is_negative: bool,
+    has_plus: bool,
+    /// It has a point or a comma, so its value depends on which is the decimal mark.
+    pub(crate) has_marks: bool,
+    /// The digits before the decimal mark, without the marks between thousands.
+    whole: Cow<'a, str>,
+    /// The digits after the decimal mark.
+    pub(crate) fraction: &'a str,
+    /// What follows the `e`.
+    pub(crate) exponent: &'a str,
+}
+
+impl<'a> Number<'a> {
+    pub(crate) fn parse(text: &'a str, decimal: DecimalMark) -> Option<Self> {
+        let (mark, group_mark) = match decimal {
+            DecimalMark::Point => ('.', ','),
+            DecimalMark::Comma => (',', '.'),
+        };
+        let negated = text.strip_prefix(['-', '\u{2212}']);
+        let affirmed = text.strip_prefix('+');
+        let (lead, mut rest) = split_digits(negated.or(affirmed).unwrap_or(text));
+        let mut whole = Cow::Borrowed(lead);
+        let separator = rest.chars().next().filter(|&next| {
+            // Groups of digits between plain spaces are more often a telephone number.
+            next == group_mark || GROUP_MARKS.contains(&next) || next == ' ' && rest.contains(mark)
+        });
+        while let Some(after) = separator.and_then(|separator| rest.strip_prefix(separator)) {
+            let (group, after) = split_digits(after);
+            if group.len() != 3 || !(1..=3).contains(&lead.len()) || lead.starts_with('0') {
+                return None;
+            }
+            whole.to_mut().push_str(group);
+            rest = after;
+        }
+        let mut fraction = "";
+        if let Some(after) = rest.strip_prefix(mark) {
+            (fraction, rest) =
+                Some(split_digits(after)).filter(|(digits, _)| !digits.is_empty())?;
+        }
+        let exponent = match rest.strip_prefix(['e', 'E']) {
+            Some(exponent) if exponent.parse::<i16>().is_ok() => exponent,
+            _ if rest.is_empty() => "",
+            _ => return None,
+        };
+        let (is_negative, has_plus) = (negated.is_some(), affirmed.is_some());
+        let has_digits = !whole.is_empty() || !fraction.is_empty();
+        let has_marks = !fraction.is_empty() || separator == Some(group_mark);
+        has_digits.then_some(Self { is_negative, has_plus, has_marks, whole, fraction, exponent })
+    }
+
+    /// Whether it has neither a fraction nor an exponent.
+    pub(crate) fn is_integer(&self) -> bool {
+        self.fraction.is_empty() && self.exponent.is_empty()
+    }
+
+    /// Whether the spelling says something that the value does not: `0042`, `+49`, `-0`, `5885E9`.
+    pub(crate) fn is_code(&self) -> bool {
+        let is_padded = self.whole.len() > 1 && self.whole.starts_with('0');
+        let could_be_hex =
+            self.fraction.is_empty() && self.exponent.starts_with(|c: char| c.is_ascii_digit());
+        let is_minus_zero = self.is_negative && self.is_integer() && self.whole == "0";
+        self.has_plus || is_padded || could_be_hex || is_minus_zero
+    }
+
+    /// Whether an integer is in range.
+    pub(crate) fn fits_i64(&self) -> bool {
+        self.whole.len() <= SAFE_DIGITS || self.to_i64().is_some()
+    }
+
+    /// The value, if it is whole and in range, however it is spelled.
+    pub(crate) fn to_i64(&self) -> Option<i64> {
+        let magnitude = if self.is_integer() {
+            self.whole.parse::<u64>().ok()?
+        } else {
+            match self.significant() {
+                (digits, _) if digits.is_empty() => 0,
+                (digits, scale) => {
+                    let scale = 10_u64.checked_pow(scale.try_into().ok()?)?;
+                    digits.parse::<u64>().ok()?.checked_mul(scale)?
+                }
+            }
+        };
+        if self.is_negative {
+            0_i64.checked_sub_unsigned(magnitude)
+        } else {
+            magnitude.try_into().ok()
+        }
+    }
+
+    /// The spelling that Rust's parsers of floats take.
+    pub(crate) fn plain(&self) -> String {
+        let sign = if self.is_negative { "-" } else { "" };
+        let exponent = if self.exponent.is_empty() { "0" } else { self.exponent };
+        [sign, "0", &self.whole, ".", self.fraction, "e", exponent].concat()
+    }
+
+    /// Whether the nearest `float64` prints as this same number.
+    pub(crate) fn survives_as_float(&self) -> bool {
+        if self.exponent.is_empty() && self.whole.len() + self.fraction.len() <= SAFE_DIGITS {
+            return true;
+        }
+        let Ok(value) = self.plain().parse::<f64>() else { return false };
+        let printed = format!("{value:e}");
+        Number::parse(&printed, DecimalMark::Point)
+            .is_some_and(|back| back.significant() == self.significant())
+    }
+
+    /// The digits without zeros at either end, and the power of ten that they are multiplied by.
+    fn significant(&self) -> (String, i64) {
+        let all = [&self.whole, self.fraction].concat();
+        let digits = all.trim_end_matches('0');
+        let exponent: i64 = self.exponent.parse().unwrap_or(0);
+        let scale = exponent + self.whole.len() as i64 - digits.len() as i64;
+        (digits.trim_start_matches('0').to_owned(), if digits.is_empty() { 0 } else { scale })
+    }
+}
+
+/// `text` as a bare number would be written, if it has a currency sign, an accountant's minus
+/// (`(5)`, `5-`) or full-width digits.
+pub(crate) fn undress(text: &str) -> Option<String> {
+    const FULL_WIDTH_OFFSET: u32 = 0xfee0;
+    let narrow = |character| match character {
+        '！'..='～' => char::from((u32::from(character) - FULL_WIDTH_OFFSET) as u8),
+        other => other,
+    };
+    let is_trimming = |character: char| character.is_whitespace() || "$€£¥₹".contains(character);
+    let narrowed: String = text.chars().map(narrow).collect();
+    let amount = narrowed.trim_matches(is_trimming);
+    let bracketed = amount.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let bare = match bracketed.or(amount.strip_prefix('-')).or(amount.strip_suffix('-')) {
+        Some(magnitude) => format!("-{}", magnitude.trim_matches(is_trimming)),
+        None => amount.to_owned(),
+    };
+    (bare != text).then_some(bare)
+}
+
+/// Whether `text` is one of the names that programs print for an infinity.
+pub(crate) fn is_infinity(text: &str) -> bool {
+    matches!(text.strip_prefix('-').unwrap_or(text), "inf" | "Inf" | "Infinity")
+}
+
+/// The digits that `text` starts with, and the rest.
+pub(super) fn split_digits(text: &str) -> (&str, &str) {
+    text.split_at(text.bytes().take_while(u8::is_ascii_digit).count())
+}

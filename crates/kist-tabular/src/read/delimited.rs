@@ -1,0 +1,130 @@
+//! Splits delimited text into records, by RFC 4180 with any line end.
+//!
+//! General CSV parsers hide three things that an import needs: whether a field had quotes, that a
+//! quote was never closed (it would swallow the rows after it), and quotes that belong to the
+//! text, as in `"Weird Al" Yankovic`.
+
+use memchr::{memchr, memchr2, memchr3};
+
+use super::MAX_COLUMNS;
+use super::record::{Form, Record};
+use super::window::Window;
+use crate::error::{Error, ErrorKind, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Dialect {
+    /// An ASCII character other than a quote or a line end.
+    pub(super) delimiter: u8,
+    /// Each delimiter is followed by a space that is not part of the next field.
+    pub(super) spaced: bool,
+}
+
+/// Why no record could be taken from some text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stop {
+    /// The record goes on past the text that is loaded.
+    NeedsMore,
+    OpenQuote,
+    TooWide,
+}
+
+impl Dialect {
+    /// Reads the next line into `record`, even an empty one. Says whether there was one.
+    pub(super) fn read(self, window: &mut Window<'_>, record: &mut Record) -> Result<bool> {
+        loop {
+            if window.is_last() && window.rest().is_empty() {
+                return Ok(false);
+            }
+            record.reset(window.line());
+            match self.split(window.rest(), window.is_last(), record) {
+                Ok(length) => {
+                    window.consume(length);
+                    return Ok(true);
+                }
+                Err(Stop::NeedsMore) => window.extend()?,
+                Err(Stop::OpenQuote) => {
+                    let message = "a quote opens the cell and none closes it; \
+                                   a quote inside a quoted cell is written twice";
+                    return Err(Error::new(ErrorKind::Malformed, message)
+                        .in_field(record.line, record.len()));
+                }
+                Err(Stop::TooWide) => {
+                    let message = format!("the row has more than {MAX_COLUMNS} cells");
+                    return Err(Error::new(ErrorKind::TooLarge, message).in_row(record.line));
+                }
+            }
+        }
+    }
+
+    /// Adds the fields of the first record in `text` to `record`, and gives its length in bytes.
+    pub(super) fn split(
+        self,
+        text: &str,
+        is_last: bool,
+        record: &mut Record,
+    ) -> Result<usize, Stop> {
+        let bytes = text.as_bytes();
+        let mut at = 0;
+        loop {
+            if record.len() > MAX_COLUMNS {
+                return Err(Stop::TooWide);
+            }
+            at += self.field(&text[at..], is_last, record)?;
+            match bytes[at..] {
+                [] | [b'\r'] if !is_last => return Err(Stop::NeedsMore),
+                [] => return Ok(at),
+                [b'\r', b'\n', ..] => return Ok(at + 2),
+                [b'\r' | b'\n', ..] => return Ok(at + 1),
+                [_, b' ', ..] if self.spaced => at += 2,
+                _ => at += 1,
+            }
+        }
+    }
+
+    /// Adds the field that starts `text`, and gives the distance to the delimiter or line end.
+    fn field(self, text: &str, is_last: bool, record: &mut Record) -> Result<usize, Stop> {
+        let bytes = text.as_bytes();
+        if bytes.first() == Some(&b'"')
+            && let Some(length) = self.quoted_field(text, is_last, record)?
+        {
+            return Ok(length);
+        }
+        let length = memchr3(self.delimiter, b'\r', b'\n', bytes).unwrap_or(bytes.len());
+        record.push(&text[..length], Form::Bare);
+        Ok(length)
+    }
+
+    /// Gives `None` if the quotes turn out to be part of a bare field.
+    fn quoted_field(
+        self,
+        text: &str,
+        is_last: bool,
+        record: &mut Record,
+    ) -> Result<Option<usize>, Stop> {
+        let bytes = text.as_bytes();
+        let unclosed = if is_last { Stop::OpenQuote } else { Stop::NeedsMore };
+        let mut close = 1;
+        let mut has_doubles = false;
+        loop {
+            close += memchr(b'"', &bytes[close..]).ok_or(unclosed)?;
+            if bytes.get(close + 1) != Some(&b'"') {
+                break;
+            }
+            has_doubles = true;
+            close += 2;
+        }
+        let is_padding = |byte: &&u8| **byte == b' ' && self.delimiter != b' ';
+        let end = close + 1 + bytes[close + 1..].iter().take_while(is_padding).count();
+        let inner = &text[1..close];
+        if bytes.get(end).is_some_and(|next| ![self.delimiter, b'\r', b'\n'].contains(next)) {
+            let spans_lines = memchr2(b'\r', b'\n', inner.as_bytes()).is_some();
+            return if spans_lines { Err(Stop::OpenQuote) } else { Ok(None) };
+        }
+        if has_doubles {
+            record.push(&inner.replace("\"\"", "\""), Form::Quoted);
+        } else {
+            record.push(inner, Form::Quoted);
+        }
+        Ok(Some(end))
+    }
+}
