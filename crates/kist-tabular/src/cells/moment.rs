@@ -1,4 +1,5 @@
-//! Dates and times as people write them.
+//! Parses dates and times in the forms that people write, such as `31 Jan 2024` and
+//! `1/31/2024 1:05 PM`.
 
 use jiff::civil::{Date, date};
 
@@ -35,12 +36,14 @@ pub enum DateOrder {
     Ymd,
 }
 
+/// A parsed date, with its time of day if it has one.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Moment {
     /// The date as written, in days since 1970.
     pub(crate) days: i64,
     pub(crate) time: Option<Time>,
-    /// Day and month are different numbers, told apart only by the order that was assumed.
+    /// The day and the month are different numbers, and only the assumed order tells which is
+    /// which.
     pub(crate) needs_order: bool,
     /// The year has two digits, and is taken to lie in 1969 to 2068.
     pub(crate) lacks_century: bool,
@@ -66,7 +69,7 @@ impl Moment {
         scanner.0.is_empty().then_some(moment)
     }
 
-    /// The date, unless that would drop a time of day or a zone.
+    /// Returns days since 1970, or `None` if a date would lose a time of day or a zone offset.
     pub(crate) fn to_date(self) -> Option<i32> {
         let is_midnight = |time: Time| time.micros == 0 && time.offset_seconds.unwrap_or(0) == 0;
         self.days.try_into().ok().filter(|_| self.time.is_none_or(is_midnight))
@@ -122,7 +125,7 @@ impl<'a> Scanner<'a> {
             Some(month) if year_leads => assemble(first, month, third, false),
             Some(month) => assemble(third, month, first, false),
             None if mark == " " => None,
-            // Versions look like this: 2024.1.3.
+            // This is more likely a version number, such as 2024.1.3.
             None if year_leads && mark == "." && second.len() + third.len() < 4 => None,
             None if year_leads => assemble(first, small(second)?, third, false),
             None => {
@@ -176,6 +179,7 @@ impl<'a> Scanner<'a> {
         small(hours).filter(|&hours| hours < 24).map(|hours| (hours * 60 + minutes) * 60)
     }
 
+    /// Consumes minutes or seconds, which are two digits below 60.
     fn sixtieths(&mut self) -> Option<i64> {
         Some(self.digits()).filter(|digits| digits.len() == 2).and_then(small).filter(|&n| n < 60)
     }
@@ -186,7 +190,8 @@ impl<'a> Scanner<'a> {
         digits
     }
 
-    /// The number, from 1, of the English name that comes next, whole or shortened.
+    /// Consumes one of the English `names`, or its first three or more letters, and returns its
+    /// position counted from 1.
     fn name(&mut self, names: &[&str]) -> Option<i64> {
         let length = self.0.bytes().take_while(u8::is_ascii_alphabetic).count();
         let (word, rest) = Some(self.0.split_at(length)).filter(|_| length >= 3)?;
@@ -228,7 +233,8 @@ fn assemble(year: &str, month: i64, day: &str, needs_order: bool) -> Option<Mome
     Some(Moment { days, time: None, needs_order, lacks_century })
 }
 
-/// `jiff` stops at the year 9999 and the columns do not, but the calendar repeats every 400 years.
+/// Returns days since 1970. `jiff` stops at the year 9999 and date columns do not. The calendar
+/// repeats every 400 years, so the year is reduced to the first cycle and whole cycles are added.
 fn days_from_date(year: i64, month: i8, day: i8) -> Option<i64> {
     const DAYS_IN_400_YEARS: i64 = 146_097;
     let like = Date::new(year.rem_euclid(400) as i16, month, day).ok()?;

@@ -1,10 +1,10 @@
-//! Numbers as people write them.
+//! Parses numbers in the forms that people write, such as `1,234.5`, `1.234,5` and `1'234`.
 
 use std::borrow::Cow;
 
-/// A `float64` gives back any decimal of this many digits.
+/// Any decimal number of this many digits survives a round trip through a `float64`.
 const SAFE_DIGITS: usize = 15;
-/// What separates thousands whichever the decimal mark is.
+/// The characters that separate thousands with either decimal mark: special spaces and apostrophes.
 const GROUP_MARKS: [char; 5] = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// The character before a number's fraction. The other of the two then separates thousands.
@@ -43,7 +43,8 @@ impl<'a> Number<'a> {
         let (lead, mut rest) = split_digits(negated.or(affirmed).unwrap_or(text));
         let mut whole = Cow::Borrowed(lead);
         let separator = rest.chars().next().filter(|&next| {
-            // Groups of digits between plain spaces are more often a telephone number.
+            // Digits grouped by plain spaces are more often a telephone number, so a space counts
+            // only if a decimal mark follows.
             next == group_mark || GROUP_MARKS.contains(&next) || next == ' ' && rest.contains(mark)
         });
         while let Some(after) = separator.and_then(|separator| rest.strip_prefix(separator)) {
@@ -75,7 +76,8 @@ impl<'a> Number<'a> {
         self.fraction.is_empty() && self.exponent.is_empty()
     }
 
-    /// Whether the spelling says something that the value does not: `0042`, `+49`, `-0`, `5885E9`.
+    /// Whether this looks like an identifier, whose spelling a number would not keep: `0042`,
+    /// `+49`, `-0` or `5885E9`.
     pub(crate) fn is_code(&self) -> bool {
         let is_padded = self.whole.len() > 1 && self.whole.starts_with('0');
         let could_be_hex =
@@ -109,7 +111,7 @@ impl<'a> Number<'a> {
         }
     }
 
-    /// The spelling that Rust's parsers of floats take.
+    /// Returns the number in a form that `str::parse` takes for a float.
     pub(crate) fn plain(&self) -> String {
         let sign = if self.is_negative { "-" } else { "" };
         let exponent = if self.exponent.is_empty() { "0" } else { self.exponent };
@@ -137,9 +139,9 @@ impl<'a> Number<'a> {
     }
 }
 
-/// `text` as a bare number would be written, if it has a currency sign, an accountant's minus
-/// (`(5)`, `5-`) or full-width digits.
-pub(crate) fn undress(text: &str) -> Option<String> {
+/// Rewrites `text` without currency signs, an accountant's minus (`(5)`, `5-`) or full-width
+/// digits. Returns `None` if it has none of them.
+pub(crate) fn strip_symbols(text: &str) -> Option<String> {
     const FULL_WIDTH_OFFSET: u32 = 0xfee0;
     let narrow = |character| match character {
         '！'..='～' => char::from((u32::from(character) - FULL_WIDTH_OFFSET) as u8),

@@ -1,11 +1,11 @@
-//! Text to a cell of a known type.
+//! Parses text into a cell of a known type.
 
 use std::borrow::Cow;
 use std::str::FromStr;
 
 use kistdb::table::{Cell, ColumnType, Date, Timestamp};
 
-use super::{DateOrder, DecimalMark, Moment, Number, is_infinity, undress};
+use super::{DateOrder, DecimalMark, Moment, Number, is_infinity, strip_symbols};
 use crate::error::{Error, ErrorKind, Result};
 use crate::text::quote;
 
@@ -51,7 +51,8 @@ impl Parser {
         Self { column_type, decimal: DecimalMark::Point, order: DateOrder::Dmy }
     }
 
-    /// `None` if `text` is no value of the type. Only text and bytes keep the spaces around them.
+    /// Returns `None` if `text` is not a value of the type. Only text and bytes keep the spaces
+    /// around them.
     pub(crate) fn parse(self, text: &str) -> Option<Cell<'_>> {
         let moment = || Moment::parse(text.trim(), self.order);
         Some(match self.column_type {
@@ -75,7 +76,7 @@ impl Parser {
     fn number<T>(self, text: &str, value: impl Fn(Number<'_>) -> Option<T>) -> Option<T> {
         match Number::parse(text, self.decimal) {
             Some(number) => value(number),
-            None => value(Number::parse(&undress(text)?, self.decimal)?),
+            None => value(Number::parse(&strip_symbols(text)?, self.decimal)?),
         }
     }
 
@@ -96,13 +97,14 @@ impl Parser {
     }
 }
 
-/// `true` or `false`, in any letter case.
+/// Parses `true` or `false`, in any letter case.
 pub(crate) fn truth(text: &str) -> Option<bool> {
     let is_true = text.eq_ignore_ascii_case("true");
     (is_true || text.eq_ignore_ascii_case("false")).then_some(is_true)
 }
 
-/// The other words for truth values, which count only in a column known to hold them.
+/// Parses the other words for booleans. They are accepted only in a column that is known to be
+/// boolean, and never make inference choose that type.
 fn answer(text: &str) -> Option<bool> {
     match text.to_ascii_lowercase().as_str() {
         "1" | "t" | "y" | "yes" | "on" => Some(true),
@@ -111,7 +113,7 @@ fn answer(text: &str) -> Option<bool> {
     }
 }
 
-/// The digits of bytes that are written as `\x00ff`.
+/// Returns the hexadecimal digits of `text`, if it is bytes written as `\x00ff`.
 pub(crate) fn hex_digits(text: &str) -> Option<&str> {
     text.strip_prefix("\\x").filter(|digits| {
         digits.len() % 2 == 0

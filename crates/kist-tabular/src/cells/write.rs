@@ -1,4 +1,4 @@
-//! A cell to its one plain spelling.
+//! Formats a cell as text, in the one canonical form of its type.
 
 use std::fmt::{self, Debug, Display, Write};
 
@@ -58,8 +58,8 @@ fn spell<'a>(out: &'a mut String, cell: &'a Cell<'_>, decimals: Option<u8>) -> &
     out
 }
 
-/// The fewest digits that give the value back, padded to `decimals`. Where the column does not say,
-/// a whole number gets one decimal, so that it is not taken for an integer.
+/// Writes the fewest digits that parse back to the value, padded with zeros to `decimals`. Without
+/// `decimals`, a whole number gets one decimal, so that an import does not take it for an integer.
 fn write_float<T: Debug + Display + Into<f64> + Copy>(
     out: &mut String,
     value: T,
@@ -77,7 +77,8 @@ fn write_float<T: Debug + Display + Into<f64> + Copy>(
         return Ok(());
     }
     write!(out, "{value:?}")?;
-    // Without a sign, 1e21 could be a hexadecimal code.
+    // The exponent gets a sign, because an import would keep 1e21 as text: it could be a
+    // hexadecimal identifier.
     if let Some(at) = out.find('e').filter(|&at| !out[at..].contains('-')) {
         out.insert(at + 1, '+');
     }

@@ -1,17 +1,20 @@
-//! One guess at what a column holds, tested against each of its cells.
+//! A candidate is one guess at what a column holds. It is tested against each of the column's
+//! cells.
 
 use kistdb::table::ColumnType;
 
 use super::spelling::{NumberSpelling, TimeSpelling};
 use crate::cells::{
-    DateOrder, DecimalMark, Moment, Number, Parser, hex_digits, is_infinity, truth, undress,
+    DateOrder, DecimalMark, Moment, Number, Parser, hex_digits, is_infinity, strip_symbols, truth,
 };
 use crate::read::Form;
 use crate::text::quote;
 
-/// A guess with more misses than this, and than fits, is not worth a remark or any more tests.
-const PATIENCE: u64 = 16;
+/// A candidate is no longer tested once its mismatches outnumber both this and its matches. It can
+/// no longer be chosen, and is too far off to be worth a warning.
+const TOLERATED_MISMATCHES: u64 = 16;
 
+/// A kind of value, with the convention by which it is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reading {
     Bool,
@@ -30,12 +33,12 @@ pub(super) struct Specimen<'a> {
 
 /// A cell to show in a message.
 #[derive(Debug, Clone)]
-pub(super) struct Sighting {
+pub(super) struct Example {
     pub(super) line: u64,
     pub(super) quoted: String,
 }
 
-impl From<Specimen<'_>> for Sighting {
+impl From<Specimen<'_>> for Example {
     fn from(cell: Specimen<'_>) -> Self {
         Self { line: cell.line, quoted: quote(cell.text) }
     }
@@ -44,21 +47,23 @@ impl From<Specimen<'_>> for Sighting {
 /// Why a cell does not fit a guess.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Miss {
-    /// It is no such value at all.
+    /// The cell is not a value of this kind at all.
     Other,
-    /// It is one, but storing it as one would lose something. The text completes "which ...".
+    /// The cell is such a value, but storing it as one would lose something. The text completes the
+    /// sentence "line 7 has 4.10, which ...".
     Loses(&'static str),
+    /// The cell is a date with a year of two digits, and no date order was given.
     LacksCentury,
 }
 
-/// What a guess may overlook.
+/// How strictly cells are tested, which depends on what the user has specified.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Rigour {
-    /// Nothing that a cell's spelling says may be lost.
+    /// Nothing was specified, so a cell fits only if its value keeps all that its text says.
     Lossless,
     /// The user has given the order of dates, so a year of two digits can be told from a day.
     OrderGiven,
-    /// The user has given the type, so only the convention is in question.
+    /// The user has given the type, so only the decimal mark or the date order is in question.
     TypeGiven,
 }
 
@@ -66,15 +71,16 @@ pub(super) enum Rigour {
 pub(super) struct Candidate {
     pub(super) reading: Reading,
     rigour: Rigour,
-    /// Cells that are such a value, whether or not they could be stored as one.
-    resemblances: u64,
-    strangers: u64,
-    pub(super) first_miss: Option<(Sighting, Miss)>,
-    /// The first cell that the other decimal mark or date order would read otherwise.
-    pub(super) telling: Option<Sighting>,
+    /// The number of cells that are values of this kind, even if storing them would lose something.
+    matches: u64,
+    /// The number of cells that are not values of this kind at all.
+    mismatches: u64,
+    pub(super) first_miss: Option<(Example, Miss)>,
+    /// The first cell whose value depends on the decimal mark or the date order.
+    pub(super) first_ambiguous: Option<Example>,
     /// Some number has a comma.
     pub(super) has_comma: bool,
-    /// Dates are written with points, as only those who put the day first write them.
+    /// Dates are written with points, as in `31.01.2024`. That style always has the day first.
     pub(super) is_dotted: bool,
     numbers: NumberSpelling,
     pub(super) times: TimeSpelling,
@@ -85,10 +91,10 @@ impl Candidate {
         Self {
             reading,
             rigour,
-            resemblances: 0,
-            strangers: 0,
+            matches: 0,
+            mismatches: 0,
             first_miss: None,
-            telling: None,
+            first_ambiguous: None,
             has_comma: false,
             is_dotted: false,
             numbers: NumberSpelling::default(),
@@ -98,17 +104,18 @@ impl Candidate {
 
     /// Whether every cell fits. Words such as `inf` alone do not make a column of numbers.
     pub(super) fn holds(&self) -> bool {
-        self.first_miss.is_none() && self.resemblances > 0
+        self.first_miss.is_none() && self.matches > 0
     }
 
-    /// Whether the user would expect the guess to hold, from the look of most cells.
+    /// Whether at least half of the cells match, so that the user would expect this type.
     pub(super) fn is_plausible(&self) -> bool {
-        self.resemblances >= self.strangers.max(1)
+        self.matches >= self.mismatches.max(1)
     }
 
-    /// The higher, the more of the column the guess explains.
+    /// Ranks candidates that failed: by the number of matches, and then by how late the first miss
+    /// came.
     pub(super) fn merit(&self) -> (u64, u64) {
-        (self.resemblances, self.first_miss.as_ref().map_or(u64::MAX, |(cell, _)| cell.line))
+        (self.matches, self.first_miss.as_ref().map_or(u64::MAX, |(cell, _)| cell.line))
     }
 
     pub(super) fn parser(&self) -> Parser {
@@ -127,7 +134,7 @@ impl Candidate {
     }
 
     pub(super) fn test(&mut self, cell: Specimen<'_>) {
-        if self.strangers > PATIENCE.max(self.resemblances) {
+        if self.mismatches > TOLERATED_MISMATCHES.max(self.matches) {
             return;
         }
         let outcome = match self.reading {
@@ -142,9 +149,9 @@ impl Candidate {
             _ => Err(Miss::Other),
         };
         if outcome == Err(Miss::Other) {
-            self.strangers += 1;
+            self.mismatches += 1;
         } else {
-            self.resemblances += 1;
+            self.matches += 1;
         }
         if let Err(miss) = outcome {
             self.first_miss.get_or_insert_with(|| (cell.into(), miss));
@@ -156,17 +163,17 @@ impl Candidate {
         if is_json && decimal == DecimalMark::Comma {
             return Err(Miss::Other);
         }
-        let undressed;
+        let stripped;
         let (number, objection) = if let Some(number) = Number::parse(cell.text, decimal) {
             (number, (cell.form == Form::String).then_some("is a string"))
         } else {
-            undressed = undress(cell.text).ok_or(Miss::Other)?;
-            let number = Number::parse(&undressed, decimal).ok_or(Miss::Other)?;
+            stripped = strip_symbols(cell.text).ok_or(Miss::Other)?;
+            let number = Number::parse(&stripped, decimal).ok_or(Miss::Other)?;
             (number, Some("is written with signs that a number would not keep"))
         };
         if number.has_marks {
             self.has_comma = self.has_comma || cell.text.contains(',');
-            self.telling.get_or_insert_with(|| cell.into());
+            self.first_ambiguous.get_or_insert_with(|| cell.into());
         }
         let verdict = objection.map_or(Ok(()), Err).and(self.numbers.admit(&number, is_json));
         if self.rigour == Rigour::TypeGiven { Ok(()) } else { verdict.map_err(Miss::Loses) }
@@ -175,8 +182,8 @@ impl Candidate {
     fn test_moment(&mut self, cell: Specimen<'_>, order: DateOrder) -> Result<(), Miss> {
         let moment = Moment::parse(cell.text, order).ok_or(Miss::Other)?;
         let is_dotted = || cell.text.bytes().take(3).any(|byte| byte == b'.');
-        if moment.needs_order && self.telling.is_none() {
-            self.telling = Some(cell.into());
+        if moment.needs_order && self.first_ambiguous.is_none() {
+            self.first_ambiguous = Some(cell.into());
             self.is_dotted = is_dotted();
         }
         match self.rigour {

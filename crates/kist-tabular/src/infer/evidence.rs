@@ -1,4 +1,4 @@
-//! All that the first pass learns about one column, in constant space.
+//! Collects what the first pass learns about one column, in constant memory.
 
 use kistdb::table::ColumnType;
 
@@ -12,7 +12,7 @@ pub(crate) struct Evidence {
     /// The type that the user or an existing table has given.
     pub(super) given: Option<ColumnType>,
     pub(super) candidates: Vec<Candidate>,
-    /// The cells that are not blank.
+    /// The number of cells that are not blank.
     pub(super) values: u64,
     /// Some cell that is not empty has no quotes.
     pub(super) has_bare: bool,

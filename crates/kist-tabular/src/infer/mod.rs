@@ -1,7 +1,17 @@
-//! The first pass over a file: which type each column has, and how its cells are spelled.
+//! Type inference: the first pass over a file finds the type of each column, and how its cells are
+//! spelled.
 //!
-//! A column gets a type only if every cell is a value of it and no spelling says more than its
-//! value does. All else stays text, so the last row counts as much as the first.
+//! A column gets a type only if every cell is a value of that type and storing the value loses
+//! nothing that the text said. Any other column is text. The whole file is read, and not a sample,
+//! so the last row counts as much as the first.
+//!
+//! Each column starts with a candidate for each way to read it (`candidate`): numbers with either
+//! decimal mark, dates in either order, booleans and bytes. Every cell is tested against them
+//! (`evidence`), and at the end one of the candidates that fit all cells is chosen (`verdict`).
+//!
+//! For example, the cell `01/02/2024` leaves two candidates, day first and month first. A later
+//! `31/01/2024` rules out month first. Without such a cell, another column that can only be day
+//! first settles it. Without that too, the import fails and asks for the order.
 
 mod candidate;
 mod evidence;
@@ -37,19 +47,19 @@ impl CellOptions {
 /// How to read one column of a file.
 #[derive(Debug)]
 pub(crate) struct FileColumn {
-    /// Its place in the file's rows.
+    /// Its position in the file's rows.
     pub(crate) position: usize,
     pub(crate) name: String,
     pub(crate) parser: Parser,
-    /// How many decimals its floats have at least.
+    /// The fewest decimals that any of its floats is written with.
     pub(crate) decimals: Option<u8>,
     pub(crate) assumptions: Vec<Assumption>,
-    /// `""` is an empty text, and not a null.
+    /// The column is marked as text, so `""` is an empty string and not a null.
     keeps_empty: bool,
 }
 
 impl FileColumn {
-    /// `None` if the field is no value of the column's type.
+    /// Parses a field. Returns `None` if it is not a value of the column's type.
     pub(crate) fn cell<'a>(&self, field: Field<'a>, options: &CellOptions) -> Option<Cell<'a>> {
         let is_null = match (self.parser.column_type, field.form) {
             (ColumnType::Text | ColumnType::Bytes, Form::String) => false,
@@ -65,7 +75,8 @@ impl FileColumn {
     }
 }
 
-/// Reads all of `file`. `given` says which columns have a type already.
+/// Reads all of `file`, and decides how to parse each column. `given` returns a column's type if
+/// the user or an existing table has fixed it. Columns with no name and no values are left out.
 pub(crate) fn survey(
     file: &mut TableFile,
     options: &CellOptions,

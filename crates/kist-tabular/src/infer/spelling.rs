@@ -1,7 +1,11 @@
-//! Whether a column's values are spelled so evenly that the values alone say all that it says.
+//! Checks that a column's numbers or times are written consistently enough to be stored as values.
 //!
-//! Each verdict depends only on which cells the column has, never on their order. An `Err`
-//! completes the sentence "line 7 has 4.10, which ...".
+//! For example, `19.90` and `5.00` can be stored as floats, since an export can pad them to two
+//! decimals again. `4.1` and `4.10` cannot, since they would become equal and may be version
+//! numbers.
+//!
+//! Whether a column passes depends only on which cells it has, and never on their order. The text
+//! of an `Err` completes the sentence "line 7 has 4.10, which ...".
 
 use kistdb::table::ColumnType;
 
@@ -32,7 +36,8 @@ impl NumberSpelling {
         if self.has_long_number { Err(NEEDS_FLOAT) } else { Ok(()) }
     }
 
-    /// JSON has said that its numbers are numbers, so only their values count.
+    /// Adds a number, and fails if the column can no longer be stored as numbers without loss. A
+    /// JSON number is known to be a number, so only its value is checked and not its spelling.
     pub(super) fn admit(&mut self, number: &Number<'_>, is_json: bool) -> Result<(), &'static str> {
         self.is_float |= !number.is_integer();
         if number.exponent.is_empty() {
@@ -62,12 +67,13 @@ impl NumberSpelling {
         if is_json || self.is_even() { Ok(()) } else { Err(UNEVEN) }
     }
 
-    /// Whether each number is its shortest spelling, padded with zeros to one length at least.
+    /// Whether trailing zeros only ever pad numbers to one common minimum of decimals.
     fn is_even(&self) -> bool {
         self.fewest_decimals.is_none_or(|fewest| self.longest_padded <= fewest)
     }
 
-    /// The length that floats are padded to, by which an export spells them as the file did.
+    /// The number of decimals to which an export pads floats, so that it writes them as the file
+    /// did.
     pub(super) fn decimals(&self) -> Option<u8> {
         self.fewest_decimals.filter(|_| self.is_float && !self.has_exponent)?.try_into().ok()
     }

@@ -1,10 +1,11 @@
-//! From the evidence to a parser for each column, or to the question that the user must answer.
+//! Chooses among the candidates that fit a column, or fails with the question that the user must
+//! answer.
 
 use std::fmt;
 
 use kistdb::table::ColumnType;
 
-use super::candidate::{Candidate, Miss, Reading, Sighting};
+use super::candidate::{Candidate, Example, Miss, Reading};
 use super::evidence::Evidence;
 use crate::advice::Advice;
 use crate::cells::{DateOrder, DecimalMark, Parser};
@@ -18,8 +19,8 @@ const COMMA: Reading = Reading::Number(DecimalMark::Comma);
 const DAY_FIRST: Reading = Reading::Moment(DateOrder::Dmy);
 const MONTH_FIRST: Reading = Reading::Moment(DateOrder::Mdy);
 
-/// What the whole file shows of its writer's conventions. One column that can be read only one
-/// way settles the others, unless another shows the opposite.
+/// The decimal mark and the date order that the file as a whole uses. A column that can be read in
+/// only one way settles the ambiguous columns, unless another column shows the opposite.
 #[derive(Debug)]
 pub(super) struct Conventions {
     proven: Vec<Reading>,
@@ -32,7 +33,7 @@ impl Conventions {
         delimiter: Option<u8>,
     ) -> Self {
         let proof = |column: &Evidence| match column.holding().collect::<Vec<_>>()[..] {
-            [only] if only.telling.is_some() && !is_only_points(only) => Some(only.reading),
+            [only] if only.first_ambiguous.is_some() && !is_only_points(only) => Some(only.reading),
             _ => None,
         };
         Self { proven: columns.filter_map(proof).collect(), delimiter }
@@ -42,12 +43,12 @@ impl Conventions {
         self.proven.contains(&this) && !self.proven.contains(&that)
     }
 
-    /// Whether `1.234` is over a thousand. Where commas part the cells, it never is.
+    /// Whether the point in `1.234` separates thousands. It never does in a comma-delimited file.
     fn points_group_digits(&self) -> bool {
         self.favour(COMMA, POINT) && self.delimiter != Some(b',')
     }
 
-    /// The guess that stands for a column, if any does.
+    /// Returns the candidate to parse a column with, or `None` if no candidate fits all its cells.
     pub(super) fn choose<'a>(
         &self,
         name: &str,
@@ -57,14 +58,15 @@ impl Conventions {
         let has_rival = column.candidates.iter().any(|candidate| candidate.reading == POINT);
         let (first, second) = match column.holding().collect::<Vec<_>>()[..] {
             [] => return Ok(None),
-            // 10.100.200.250 is an address unless the file shows otherwise.
+            // 10.100.200.250 is an IP address, unless other columns show that points separate
+            // thousands.
             [only] if has_rival && is_only_points(only) && !self.points_group_digits() => {
                 return Ok(None);
             }
             [only] => return Ok(Some(only)),
             [first, second, ..] => (first, second),
         };
-        let Some(cell) = &first.telling else { return Ok(Some(first)) };
+        let Some(cell) = &first.first_ambiguous else { return Ok(Some(first)) };
         let ambiguous = |why: &str, advice| {
             let message = format!("{} is ambiguous: {why}", cell.quoted);
             Error::new(ErrorKind::Ambiguous, message).in_cell(cell.line, name).advise(advice)
@@ -93,21 +95,22 @@ impl Conventions {
     }
 }
 
-fn decimal_point_assumed(name: &str, cell: &Sighting) -> Warning {
-    let Sighting { line, quoted } = cell;
+fn decimal_point_assumed(name: &str, cell: &Example) -> Warning {
+    let Example { line, quoted } = cell;
     let message =
         format!("line {line}, column {}: {quoted} is read with a decimal point", quote(name));
     let warning = Warning::new(WarningKind::DecimalPointAssumed, message);
     warning.with_line(*line).with_column(name).advise(Advice::UseDecimalComma)
 }
 
-/// Numbers such as `1.234.567`, with no decimal comma to show that they are numbers.
+/// Whether the candidate reads cells such as `1.234.567` as numbers, although no cell has a decimal
+/// comma to confirm that they are.
 fn is_only_points(candidate: &Candidate) -> bool {
-    candidate.reading == COMMA && candidate.telling.is_some() && !candidate.has_comma
+    candidate.reading == COMMA && candidate.first_ambiguous.is_some() && !candidate.has_comma
 }
 
-/// The parser for a column with a given type that no guess fits. It is the one that gets furthest,
-/// so that the error is about the cell that is wrong.
+/// Returns the parser for a column whose type was given but which no candidate fits. The candidate
+/// that matched most cells is used, so that the second pass fails at the cell that is really wrong.
 pub(super) fn closest_parser(column: &Evidence, column_type: ColumnType) -> Parser {
     let closest = closest(column).map_or(Parser::new(column_type), Candidate::parser);
     Parser { column_type, ..closest }
@@ -118,7 +121,8 @@ fn closest(column: &Evidence) -> Option<&Candidate> {
     missed.max_by_key(|candidate| candidate.merit())
 }
 
-/// Says why a column that looks like numbers or dates is text, and what would change that.
+/// Warns if a column that looks like numbers or dates stays text, with the first cell in the way
+/// and the option that would convert it.
 pub(super) fn explain_text(name: &str, column: &Evidence, reporter: &mut Reporter) {
     let Some(candidate) = closest(column).filter(|candidate| candidate.is_plausible()) else {
         return;
@@ -132,7 +136,7 @@ pub(super) fn explain_text(name: &str, column: &Evidence, reporter: &mut Reporte
         }
         Miss::LacksCentury => ("has a year of two digits".to_owned(), Advice::AllowShortYears),
     };
-    let Sighting { line, quoted } = cell;
+    let Example { line, quoted } = cell;
     let message =
         format!("column {} stays text: line {line} has {quoted}, which {cause}", quote(name));
     let warning = Warning::new(WarningKind::ColumnStaysText, message);
@@ -169,7 +173,7 @@ impl fmt::Display for Assumption {
 
 /// Lists the conventions on which the values of a column depend, for the report.
 pub(super) fn assumptions(candidate: &Candidate) -> Vec<Assumption> {
-    let convention = candidate.telling.as_ref().and(match candidate.reading {
+    let convention = candidate.first_ambiguous.as_ref().and(match candidate.reading {
         COMMA => Some(Assumption::DecimalComma),
         POINT if candidate.has_comma => Some(Assumption::ThousandsComma),
         DAY_FIRST => Some(Assumption::DayFirst),

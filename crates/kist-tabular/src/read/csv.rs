@@ -1,4 +1,4 @@
-//! A CSV or TSV file as a header and rows.
+//! Reads a CSV or TSV file as a header and rows.
 
 use std::collections::HashSet;
 
@@ -19,15 +19,17 @@ pub(super) struct CsvFile {
     dialect: Dialect,
     /// The rows of data start on this line or after it.
     first_line: u64,
-    /// The lines that are passed over before any is parsed.
+    /// The number of lines that are skipped without being parsed.
     skipped_lines: u64,
     width: usize,
-    /// The writer quoted only where it had a reason to.
+    /// Some field of the first row has no quotes, so the program that wrote the file does not quote
+    /// everything, and quotes carry meaning.
     quotes_matter: bool,
 }
 
 impl CsvFile {
-    /// `fallback` is the delimiter of a file that shows none.
+    /// Finds the layout and reads the header. `fallback` is the delimiter to use if none is
+    /// detected.
     pub(super) fn open(
         text: &Source,
         options: &ReadOptions,
@@ -84,7 +86,7 @@ impl CsvFile {
         let mut record = Record::default();
         while self.dialect.read(&mut window, &mut record)? {
             let extent = record.extent();
-            if record.line < self.first_line || extent == 0 && !self.is_meant(&record) {
+            if record.line < self.first_line || extent == 0 && !self.is_data(&record) {
                 continue;
             }
             if extent > self.width {
@@ -109,17 +111,18 @@ impl CsvFile {
             .advise(Advice::CheckLayout { delimiter: self.dialect.delimiter })
     }
 
-    /// Quotes are how a writer says that a row which shows nothing is still a row, unless it puts
-    /// them around every cell anyway.
-    fn is_meant(&self, blank: &Record) -> bool {
-        let is_habit = !self.quotes_matter
+    /// Whether a row of blank cells is data, and not an empty line to skip. A quoted cell marks it
+    /// as data, unless the file quotes every cell anyway.
+    fn is_data(&self, blank: &Record) -> bool {
+        let quotes_everything = !self.quotes_matter
             && self.width > 1
             && blank.fields().all(|field| field.form == Form::Quoted && field.text.is_empty());
-        !is_habit && blank.fields().any(|field| field.form == Form::Quoted)
+        !quotes_everything && blank.fields().any(|field| field.form == Form::Quoted)
     }
 }
 
-/// Excel's `sep=;` line, which it pads with delimiters or quotes when it saves the file again.
+/// Reads Excel's `sep=;` line. Excel pads that line with delimiters, or quotes it, when it saves
+/// the file again.
 fn declared_delimiter(text: &str) -> Option<u8> {
     let line = text.split(['\r', '\n']).next()?;
     let line = line.strip_prefix('"').and_then(|line| line.strip_suffix('"')).unwrap_or(line);
@@ -178,7 +181,8 @@ fn headings(header: &Record, quotes_matter: bool, reporter: &mut Reporter) -> Ve
     headings
 }
 
-/// Whether a header can hold `name` without quotes, and not be taken for anything else.
+/// Whether `name` can be written in a header without quotes. It must not hold a delimiter, or make
+/// the file look like JSON, a code fence, a byte-order mark or a `sep=` line.
 pub(crate) fn is_plain_name(name: &str) -> bool {
     !name.bytes().any(|byte| DELIMITERS.contains(&byte) || b"\"\r\n".contains(&byte))
         && !name.starts_with([' ', '{', '[', '`', '\u{feff}'])

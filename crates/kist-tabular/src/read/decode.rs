@@ -1,4 +1,5 @@
-//! Any encoding to checked UTF-8, so that nothing after this has to think about encodings.
+//! Detects a file's encoding and converts it to validated UTF-8, which is all that later steps
+//! read.
 
 use std::io::{self, Read, Write};
 
@@ -25,9 +26,10 @@ impl Encoding {
     }
 }
 
-/// The text of `source` in UTF-8, without a byte-order mark or a Markdown fence around it.
+/// Returns the text of `source` in UTF-8, without a byte-order mark or a Markdown code fence around
+/// it. Valid UTF-8 is used in place, and anything else is converted into a temporary file.
 ///
-/// A byte-order mark outranks `declared`.
+/// A byte-order mark takes precedence over `declared`.
 pub(crate) fn decode(
     mut source: Source,
     declared: Option<Encoding>,
@@ -51,7 +53,9 @@ pub(crate) fn decode(
     Ok(text)
 }
 
-/// Delimiters, digits and line ends leave zeros in only one half of UTF-16's units.
+/// Detects UTF-16 that has no byte-order mark. Delimiters, digits and line ends are ASCII, so their
+/// high byte is zero. The zeros are at odd offsets in little-endian text, and at even ones in
+/// big-endian text.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     let zeros = |half| head.iter().skip(half).step_by(2).filter(|&&byte| byte == 0).count();
     let mostly = |these: usize, those: usize| these * 8 > head.len() && those * 8 < these;
@@ -96,7 +100,7 @@ fn convert(
     copy.map_or(Ok(source), Source::whole)
 }
 
-/// Decodes into `sink` up to the first malformed sequence, and gives that one's line.
+/// Decodes into `sink` up to the first malformed sequence, and returns the line of that sequence.
 fn first_bad_line(
     source: &Source,
     encoding: &'static encoding_rs::Encoding,
@@ -108,7 +112,8 @@ fn first_bad_line(
     let mut decoder = encoding.new_decoder_without_bom_handling();
     let mut lines = LineCounter::default();
     let mut input = vec![0; CHUNK_BYTES];
-    // One byte becomes three at most, so a chunk always fits, with what the decoder held back.
+    // An input byte decodes to three bytes at most, so the output of a chunk always fits, together
+    // with any partial character that the decoder kept from the chunk before.
     let mut output = vec![0; 4 * CHUNK_BYTES];
     loop {
         let length = reader.read(&mut input)?;
@@ -126,8 +131,11 @@ fn first_bad_line(
     }
 }
 
-/// Western text has its accents one or two at a time, and they seldom form valid UTF-8. Other
-/// scripts come in runs, and a damaged UTF-8 file still has its other characters.
+/// Whether text that is not valid UTF-8 is likely to be Windows-1252.
+///
+/// In Western text, bytes above 127 are accented letters. They come one or two at a time, and
+/// seldom form valid UTF-8. Long runs of them suggest another script, and runs that are valid UTF-8
+/// suggest a UTF-8 file with some damage.
 fn looks_western(source: &Source) -> io::Result<bool> {
     let mut reader = source.reader()?;
     let mut buffer = vec![0; CHUNK_BYTES];
@@ -145,7 +153,8 @@ fn looks_western(source: &Source) -> io::Result<bool> {
     }
 }
 
-/// The first line's end stays, so that lines keep their numbers.
+/// Removes a Markdown code fence from around the text. The line end of the opening fence is kept,
+/// so that line numbers still match the file.
 fn remove_fence(text: &mut Source) -> io::Result<()> {
     let (head, tail) = (text.head(32)?, text.tail(32)?);
     let before_fence = tail.trim_ascii_end().strip_suffix(b"```");

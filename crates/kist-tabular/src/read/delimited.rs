@@ -29,7 +29,7 @@ pub(super) enum Stop {
 }
 
 impl Dialect {
-    /// Reads the next line into `record`, even an empty one. Says whether there was one.
+    /// Reads the next row into `record`, even an empty one. Returns false at the end of the file.
     pub(super) fn read(self, window: &mut Window<'_>, record: &mut Record) -> Result<bool> {
         loop {
             if window.is_last() && window.rest().is_empty() {
@@ -56,7 +56,8 @@ impl Dialect {
         }
     }
 
-    /// Adds the fields of the first record in `text` to `record`, and gives its length in bytes.
+    /// Adds the fields of the first row in `text` to `record`, and returns the row's length in
+    /// bytes. `is_last` says that `text` reaches the end of the file.
     pub(super) fn split(
         self,
         text: &str,
@@ -81,7 +82,8 @@ impl Dialect {
         }
     }
 
-    /// Adds the field that starts `text`, and gives the distance to the delimiter or line end.
+    /// Adds the first field of `text` to `record`, and returns the offset of the delimiter or line
+    /// end after it.
     fn field(self, text: &str, is_last: bool, record: &mut Record) -> Result<usize, Stop> {
         let bytes = text.as_bytes();
         if bytes.first() == Some(&b'"')
@@ -94,7 +96,8 @@ impl Dialect {
         Ok(length)
     }
 
-    /// Gives `None` if the quotes turn out to be part of a bare field.
+    /// Like [`field`](Self::field), for text that starts with a quote. Returns `None` if more text
+    /// follows the closing quote, which makes the quotes part of an unquoted field.
     fn quoted_field(
         self,
         text: &str,

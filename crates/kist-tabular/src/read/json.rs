@@ -1,6 +1,7 @@
-//! JSON Lines as rows: a column for each key, in the order of first appearance.
+//! Reads JSON objects as rows, with a column for each key in the order of first appearance.
 //!
-//! Objects may also span lines or stand in one array, since that is how much JSON is saved.
+//! Besides JSON Lines, it takes objects that span lines or are the elements of one array, since
+//! much JSON is saved that way.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -74,7 +75,9 @@ impl JsonFile {
                     window.consume(objects.byte_offset());
                     return Ok(());
                 }
-                // A number that is cut short is reported as malformed, not as unfinished.
+                // The object may go on past the buffer. `serde_json` reports a number that is cut
+                // short as malformed and not as unfinished, so an error at the last byte also needs
+                // more text.
                 Err(error)
                     if !window.is_last()
                         && (error.is_eof() || fault(window.rest(), &error).len() <= 1) =>
@@ -118,7 +121,8 @@ impl JsonFile {
     }
 
     fn column(&mut self, position: usize, key: &str) -> Result<usize> {
-        // Nearly all files keep their keys in one order, which saves hashing them.
+        // Nearly all files have their keys in the same order in each row, so trying this position
+        // first saves a hash lookup.
         if self.headings.get(position).is_some_and(|usual| usual.name == key) {
             return Ok(position);
         }
@@ -140,7 +144,7 @@ fn malformed(message: impl fmt::Display) -> Error {
     Error::new(ErrorKind::Malformed, message)
 }
 
-/// `text` from the character at which `error` arose.
+/// Returns the rest of `text` from the character at which `error` arose.
 fn fault<'a>(text: &'a str, error: &serde_json::Error) -> &'a str {
     let before: usize =
         text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
@@ -153,7 +157,8 @@ fn cause(error: &serde_json::Error) -> String {
     message.rsplit_once(" at line ").map_or(message.clone(), |(cause, _)| cause.to_owned())
 }
 
-/// A nested value on one line, so that it is the same text however the file was indented.
+/// Removes the whitespace outside strings, so that a nested value is stored as the same text
+/// however the file was indented.
 fn without_layout(json: &str) -> String {
     let (mut in_string, mut is_escaped) = (false, false);
     let is_kept = |&character: &char| {

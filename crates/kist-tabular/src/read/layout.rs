@@ -1,11 +1,17 @@
 //! Finds the delimiter and the header from the first rows of a file.
+//!
+//! The sample is parsed once with each candidate delimiter, and the parse in which most rows fit
+//! under the header wins. For example, the lines `name;area` and `Oslo;454,1` are two rows of two
+//! cells with semicolons. With commas the header has one cell and the row has two, so semicolons
+//! win. Each parse also decides how many lines above the header are titles.
 
 use super::delimited::Dialect;
 use super::record::{Field, Form, Record};
 use super::window::Sample;
 use crate::cells::looks_like_value;
 
-/// In rising order of preference: text and numbers hold commas far more often than tabs.
+/// The delimiters that are detected. A later one wins a tie, because text and numbers hold commas
+/// far more often than tabs.
 pub(crate) const DELIMITERS: [u8; 4] = *b",|;\t";
 const SAMPLE_ROWS: usize = 200;
 /// How many rows of titles and remarks may stand above the header.
@@ -21,8 +27,8 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    /// The best reading of `sample` among those that `delimiters` give.
-    /// If none makes a table of it, it has one column, and the first delimiter stands.
+    /// Returns the best layout of `sample` among those that `delimiters` give. If none has several
+    /// columns, the file is read as one column, with the first delimiter.
     pub(super) fn find(sample: Sample<'_>, delimiters: &[u8], seek_titles: bool) -> Self {
         let read = |delimiter| {
             let spaced = Self::read(sample, Dialect { delimiter, spaced: true }, seek_titles);
@@ -49,7 +55,8 @@ impl Layout {
         while !text.is_empty() && rows.len() < SAMPLE_ROWS {
             let mut record = Record::default();
             record.reset(lines.line());
-            // What stops the sample is reported when the file is read in earnest.
+            // A malformed row only ends the sample. The error is reported when the whole file is
+            // read.
             let Ok(length) = dialect.split(text, is_last, &mut record) else { break };
             lines.pass(&text.as_bytes()[..length]);
             text = &text[length..];
@@ -70,13 +77,15 @@ impl Layout {
         &self.rows[self.titles..]
     }
 
-    /// The width of a file that has no header to give it: the first row may be a short one.
+    /// The number of columns of a file without a header. The first row alone cannot tell, since it
+    /// may be a short one.
     pub(super) fn usual_width(&self) -> usize {
         let first = self.table().first().map_or(0, Record::len);
         first.max(median(self.table().iter().map(Record::len)))
     }
 
-    /// Whether the first row has values where the rows below it have them too.
+    /// Whether the first row looks like data: it has a number, a date or a boolean in every column
+    /// where the rows below have only those.
     pub(super) fn starts_with_data(&self) -> bool {
         let [top, below @ ..] = self.table() else { return false };
         let mut typed = typed_columns(top, below).peekable();
@@ -88,10 +97,12 @@ impl Layout {
         is_wide && (self.titles == 0 || self.score().0 * 2 > self.table().len())
     }
 
-    /// How many rows fit under the first, and how many match it exactly.
+    /// Counts the rows that are no wider than the header, and those that are exactly as wide.
+    /// Higher is better.
     fn score(&self) -> (usize, usize) {
         let width = self.table().first().map_or(0, Record::len);
-        // The wrong delimiter cuts quoted cells apart, which leaves their quotes in bare ones.
+        // A wrong delimiter splits quoted cells, which leaves unquoted cells that start with a
+        // quote. Such rows do not count.
         let is_torn =
             |field: Field<'_>| field.form == Form::Bare && field.text.trim_start().starts_with('"');
         let whole = || self.table().iter().filter(|row| !row.fields().any(is_torn));
@@ -100,8 +111,12 @@ impl Layout {
     }
 }
 
-/// The number of rows above the header. In doubt it is 0: a header that is too short for its
-/// rows has to end in an error, and must not pass for a title.
+/// Counts the title rows above the header.
+///
+/// The candidate header is the first row that is about as wide as the rows below it. It is accepted
+/// if it has words above columns of numbers or dates, or if the rows above it look like remarks or
+/// are set off by a blank line. In doubt the count is 0, so that a header that is too short for its
+/// rows causes an error and is not dropped as a title.
 fn count_titles(rows: &[Record]) -> usize {
     let filled = |row: &Record| row.fields().filter(|field| !field.is_blank()).count();
     let spans_the_rest = |&at: &usize| {
@@ -117,7 +132,8 @@ fn count_titles(rows: &[Record]) -> usize {
     let names_the_types = has_types && typed.any(|column| !is_value(header.field(column)));
     let stands_apart = last_title.line + 1 < header.line;
     let is_remark = |row: &Record| filled(row) == 1 || row.field(0).text.starts_with('#');
-    // A spreadsheet pads its title with delimiters, so the title is no short header.
+    // A spreadsheet pads a title with delimiters to the table's width, which a short header would
+    // not have.
     let is_padded = header.extent() > 2 && last_title.len() >= header.extent();
     let is_all_text = !has_types && !below.is_empty();
     let has_title = stands_apart || titles.iter().all(is_remark) && (is_padded || is_all_text);
@@ -125,7 +141,7 @@ fn count_titles(rows: &[Record]) -> usize {
     if is_header { at } else { 0 }
 }
 
-/// The columns of `top` in which the rows `below` have only numbers, dates or truth values.
+/// The columns of `top` in which the rows `below` have only numbers, dates or booleans.
 fn typed_columns<'a>(top: &Record, below: &'a [Record]) -> impl Iterator<Item = usize> + use<'a> {
     (0..top.len()).filter(move |&column| {
         let cells = below.iter().map(|row| row.field(column));

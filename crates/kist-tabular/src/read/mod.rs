@@ -1,7 +1,9 @@
-//! CSV, TSV and JSON Lines files as rows of text, streamed, as often as the caller likes.
+//! Streams CSV, TSV and JSON files as rows of text, any number of times.
 //!
-//! Everything about how a file was saved ends here: encoding, line ends, delimiter, titles, quotes.
-//! What the text of a cell means is left to `infer`.
+//! This module deals with everything about how a file was saved: its encoding, line ends,
+//! delimiter, title lines and quotes. `decode` turns the bytes into UTF-8, `window` buffers that
+//! text, and `csv` or `json` splits it into a [`Record`] for each row. What the text of a cell
+//! means is decided in `infer`.
 
 mod csv;
 mod decode;
@@ -22,7 +24,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::event::{Reporter, Stage};
 use crate::format::Format;
 
-/// Bounds the memory that a malformed file can take. Spreadsheets pad rows up to this many cells.
+/// The most cells in a row, which bounds the memory that a malformed file can take. It is not lower
+/// because spreadsheets pad rows up to this many cells.
 const MAX_COLUMNS: usize = 16_384;
 
 /// The user's settings for how the file was saved. Whatever is unset is detected.
@@ -35,14 +38,14 @@ pub(crate) struct ReadOptions {
     pub(crate) skip_lines: Option<u64>,
 }
 
-/// What the file says of one column.
+/// A column as the file's header, or its JSON keys, describe it.
 #[derive(Debug, Clone)]
 pub(crate) struct Heading {
     pub(crate) name: String,
     /// The header has an empty cell here, as after a delimiter at the end of each line.
     pub(crate) is_unnamed: bool,
-    /// The name has quotes that it does not need, beside names that have none. If its cells all
-    /// have quotes too, the column is text whatever they look like.
+    /// The name is quoted without need, while other names are not. This is how an export marks a
+    /// text column: if all its cells are quoted too, the column is text whatever they look like.
     pub(crate) is_marked: bool,
 }
 
@@ -109,7 +112,7 @@ impl TableFile {
         Ok(Self { text, syntax: Syntax::Csv(file, headings) })
     }
 
-    /// The columns. Those of a JSON file are known once its rows have been read.
+    /// Returns the columns. Those of a JSON file are known only once its rows have been read.
     pub(crate) fn headings(&self) -> &[Heading] {
         match &self.syntax {
             Syntax::Csv(_, headings) => headings,
@@ -140,7 +143,8 @@ impl TableFile {
     }
 }
 
-/// A header may start with a bracket, as in `[id],[name]`, but hardly with `{"`.
+/// Whether the text starts with an object, or an array of objects. A bracket alone is not enough,
+/// since a CSV header may be `[id],[name]`, but a header hardly ever starts with `{"`.
 fn starts_as_json(head: &[u8]) -> bool {
     let lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.starts_with(b"//"));
     let mut marks = lines.flatten().filter(|byte| !byte.is_ascii_whitespace()).peekable();

@@ -3,12 +3,12 @@
 /// How the file wrote a field, which limits what the field can mean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub(crate) enum Form {
-    /// Not there at all, or JSON's `null`.
+    /// The field is missing from the row, or is JSON's `null`.
     #[default]
     Absent,
-    /// Between delimiters.
+    /// A CSV field without quotes.
     Bare,
-    /// Between delimiters, in quotes.
+    /// A CSV field in quotes.
     Quoted,
     /// A JSON string.
     String,
@@ -35,7 +35,7 @@ struct Span {
     form: Form,
 }
 
-/// Readers fill the same record again for each row, so reading does not allocate.
+/// The fields of one row. A reader reuses one record for all rows, to avoid allocating for each.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Record {
     /// The line on which the row starts.
@@ -56,7 +56,7 @@ impl Record {
         self.spans.push(span);
     }
 
-    /// Fills the field at `column`; those before it that are never filled are absent.
+    /// Sets the field at `column`. Earlier fields that are never set are absent.
     pub(super) fn set(&mut self, column: usize, text: &str, form: Form) {
         if self.spans.len() <= column {
             self.spans.resize(column + 1, Span::default());

@@ -23,13 +23,13 @@ impl Source {
         self.range.end - self.range.start
     }
 
-    /// Leaves out `front` bytes at the start and `back` bytes at the end.
+    /// Shrinks the range by `front` bytes at the start and `back` bytes at the end.
     pub(crate) fn trim(&mut self, front: usize, back: usize) {
         self.range.start = self.range.end.min(self.range.start + front as u64);
         self.range.end = self.range.start.max(self.range.end.saturating_sub(back as u64));
     }
 
-    /// Reads from the start. Readers share one position, so only the newest may be used.
+    /// Reads from the start. All readers share the file's offset, so only the newest may be used.
     pub(crate) fn reader(&self) -> io::Result<Take<&File>> {
         self.reader_from(0)
     }

@@ -1,4 +1,4 @@
-//! A moving view of a text file that always has room for one whole row.
+//! A sliding buffer over a text file. It grows until it holds at least one whole row.
 
 use std::fs::File;
 use std::io::{self, Read, Take};
@@ -8,10 +8,11 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::event::Progress;
 
 const READ_BYTES: usize = 256 << 10;
-/// The longest row, so that a quote left open cannot pull a whole file into memory.
+/// The limit on a row's length, which keeps an unclosed quote from pulling a whole file into
+/// memory.
 const MAX_ROW_BYTES: usize = 512 << 20;
 
-/// The number of the line that follows the text seen so far. LF, CRLF and CR each end a line.
+/// Counts lines in text that is passed to it in pieces. LF, CRLF and CR each end a line.
 #[derive(Debug, Default, Clone, Copy)]
 pub(super) struct LineCounter {
     ended: u64,
@@ -34,7 +35,7 @@ impl LineCounter {
     }
 }
 
-/// What a window holds, to be parsed on trial.
+/// The buffered text, which can be parsed several times without being consumed.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sample<'a> {
     pub(super) text: &'a str,
@@ -48,7 +49,8 @@ pub(super) struct Window<'a> {
     progress: Progress,
     text: String,
     start: usize,
-    /// What was read and is not in `text`: between calls, part of one character at most.
+    /// Bytes that were read but are not yet in `text`. Between calls, this is at most the start of
+    /// one UTF-8 character.
     pending: Vec<u8>,
     lines: LineCounter,
     is_last: bool,
@@ -91,7 +93,8 @@ impl<'a> Window<'a> {
         self.start += length;
     }
 
-    /// Consumes a line with its end, or all that is left. Says whether there was anything.
+    /// Consumes one line with its line end, or else the rest of the file. Returns false if nothing
+    /// was left.
     pub(super) fn skip_line(&mut self) -> Result<bool> {
         loop {
             let rest = self.rest().as_bytes();
@@ -110,7 +113,8 @@ impl<'a> Window<'a> {
         }
     }
 
-    /// Loads more. It at least doubles the rest, so parsing a long row anew each time stays linear.
+    /// Reads more of the file. The unconsumed text at least doubles each time, so parsing a long
+    /// row again after each call takes linear time in all.
     pub(super) fn extend(&mut self) -> Result<()> {
         self.text.drain(..self.start);
         self.start = 0;

@@ -1,4 +1,4 @@
-//! CSV and TSV by RFC 4180, with LF as the line end.
+//! Writes CSV and TSV by RFC 4180, with LF as the line end.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -11,7 +11,8 @@ use crate::format::Format;
 use crate::read::{DELIMITERS, is_plain_name};
 use crate::text::escape;
 
-/// What makes a spreadsheet run a cell, with the full-width forms that some convert.
+/// The first characters that make a spreadsheet run a cell as a formula, with the full-width forms
+/// that some spreadsheets convert to them.
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
 #[derive(Debug)]
@@ -39,7 +40,9 @@ impl CsvWriter {
         marked: Vec<bool>,
     ) -> io::Result<Self> {
         let delimiter = if style.format == Format::Tsv { b'\t' } else { b',' };
-        // With one column, or in another locale's spreadsheet, any delimiter may be the one used.
+        // A reader has to guess the delimiter of a file with one column, and a spreadsheet uses
+        // that of its locale. In both cases, cells that hold any of the usual delimiters are
+        // quoted.
         let others: &[u8] =
             if columns.len() == 1 || style.escape_formulas { &DELIMITERS } else { &[] };
         let mut special = [false; 256];
@@ -60,7 +63,8 @@ impl CsvWriter {
     }
 
     pub(super) fn row(&mut self, out: &mut impl Write, cells: &[Cell<'_>]) -> io::Result<()> {
-        // Readers pass over a row that shows nothing, so a row of nulls gets one pair of quotes.
+        // An import skips blank rows, so a row of nulls gets `""` in one cell. That cell is in an
+        // unmarked column, where `""` is still a null.
         let is_all_null = cells.iter().all(|cell| matches!(cell, Cell::Null));
         let quoted_null = self.marked.iter().position(|marked| !marked).filter(|_| is_all_null);
         for (column, cell) in cells.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! JSON Lines: an object for each row, with every column.
+//! Writes JSON Lines. Each row is an object that has every column.
 
 use std::io::{self, Write};
 
@@ -9,7 +9,7 @@ use crate::text::escape_json;
 
 #[derive(Debug)]
 pub(super) struct JsonWriter {
-    /// For each column, all that stands before its value.
+    /// For each column, the bytes before its value: a brace or a comma, the key and a colon.
     leads: Vec<Vec<u8>>,
     escape_controls: bool,
     speller: Speller,

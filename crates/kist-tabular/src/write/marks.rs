@@ -1,4 +1,8 @@
-//! Finds the text columns that an import would take for something else.
+//! Finds the text columns that an import would take for another type, so that CSV can mark them.
+//!
+//! A text column of postal codes such as `5003` would import back as integers, and empty strings
+//! would import back as nulls. To prevent that, an export quotes the column's name and all its
+//! cells, and leaves some other name unquoted: `city,"zip"`. An import keeps such a column as text.
 
 use kistdb::table::{Cell, Column};
 
@@ -44,13 +48,14 @@ impl Lookalikes {
         }
     }
 
-    /// The columns to mark as text with quotes. It warns of those that the file cannot mark.
+    /// Returns for each column whether to mark it as text. It warns of those that need a mark and
+    /// cannot have one.
     pub(crate) fn marks(&self, columns: &[&Column], reporter: &mut Reporter) -> Vec<bool> {
         let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
         let needs_mark = |column: &Suspect| column.has_empty || column.evidence.suggests_a_type();
         let wanted: Vec<_> = self.columns.iter().map(needs_mark).collect();
         let plain = || (0..names.len()).filter(|&column| is_plain_name(names[column]));
-        // Quotes mean something only beside a name that has none.
+        // Quotes are a mark only if some other name has none, so one column must stay unmarked.
         let bare = plain().find(|&column| !wanted[column]).or_else(|| plain().next());
         let mut marks = vec![false; names.len()];
         for column in (0..names.len()).filter(|&column| wanted[column]) {
