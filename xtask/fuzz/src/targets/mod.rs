@@ -14,6 +14,7 @@ mod map;
 mod number_index;
 mod pager;
 mod tables;
+mod tabular;
 mod wire;
 mod ziplist;
 
@@ -60,4 +61,5 @@ targets! {
     dump: dump::run_file, dump_samples::files, 256 * MIB, 5000;
     payload: dump::run_payload, dump_samples::payloads, 256 * MIB, 10_000;
     wire: wire::run, wire::samples, 16 * MIB, 10_000;
+    tabular: tabular::run, tabular::samples, 64 * MIB, 3000;
 }
