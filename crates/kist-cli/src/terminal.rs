@@ -9,8 +9,8 @@ use crate::text::escape;
 
 static PIPE_CLOSED: AtomicBool = AtomicBool::new(false);
 
-/// Standard output. It records a broken pipe, so that the exit code can tell a closed pipe, which is
-/// no failure, from the same error on a socket.
+/// Standard output. It records a broken pipe, so that the exit code can tell a closed pipe, which
+/// is no failure, from the same error on a socket.
 #[derive(Debug)]
 pub(crate) struct Stdout(io::Stdout);
 

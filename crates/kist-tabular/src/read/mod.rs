@@ -81,8 +81,8 @@ enum Syntax {
 }
 
 impl TableFile {
-    /// Unless `options` gives the format, the content decides it, and then `hint`, which is what the
-    /// file's extension suggests.
+    /// Unless `options` gives the format, the content decides it, and then `hint`, which is what
+    /// the file's extension suggests.
     pub(crate) fn open(
         source: Source,
         hint: Option<Format>,

@@ -29,7 +29,7 @@ impl Style {
     }
 }
 
-/// Writes rows one at a time. It comes from [`ExportOptions::writer`](crate::ExportOptions::writer).
+/// Writes rows one at a time. See [`ExportOptions::writer`](crate::ExportOptions::writer).
 ///
 /// Output is buffered. Dropping the writer writes out the buffer but ignores any error, so call
 /// [`finish`](Self::finish).

@@ -10,7 +10,8 @@ use crate::support::Fixture;
 
 #[test]
 fn every_format_imports_back_to_the_same_rows() {
-    let json = r#"{"n":1,"zip":"5003","note":"a,\"b\"\n\tc","x":0.5,"on":"2024-01-31","raw":"\\x00ff"}
+    let json = r#"
+        {"n":1,"zip":"5003","note":"a,\"b\"\n\tc","x":0.5,"on":"2024-01-31","raw":"\\x00ff"}
         {"n":null,"zip":"7010","note":"","x":1e21}
         {}"#;
     let original = Fixture::new();
@@ -34,9 +35,8 @@ fn a_column_that_cannot_be_marked_as_text_gets_warnings() {
     let report = ExportOptions::new(Format::Csv).export(&table, io::sink()).unwrap();
     let kinds: Vec<_> = report.warnings.iter().map(|warning| warning.kind()).collect();
     assert_eq!(kinds, [WarningKind::TextLooksTyped, WarningKind::EmptyTextBecomesNull]);
-    assert!(
-        matches!(report.warnings[0].advice(), Some(Advice::ImportAsText { column, .. }) if column == "zip")
-    );
+    let advice = report.warnings[0].advice();
+    assert!(matches!(advice, Some(Advice::ImportAsText { column, .. }) if column == "zip"));
     assert_eq!(report.rows, 2);
 }
 

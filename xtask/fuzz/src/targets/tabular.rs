@@ -18,9 +18,10 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
     let texts = [
         "id,name,price,sold\n1,\"nail, 3\"\"\",19.90,true\n2,\"two\nlines\",5.00,FALSE\n3,,,\n",
         "sep=;\r\nday;amount;seen\r\n31.01.2024;1.234,5;2024-01-31T10:00:00.25+01:00\r\n",
-        "Stock list\n\ncode\tsince\traw\tsize\n007\t31 Jan 2024\t\\x00ff\t1.5e-7\n008\t\t\\x\tinf\n",
+        "Stock\n\ncode\tsince\traw\tsize\n007\t31 Jan 2024\t\\x00ff\t1.5e-7\n008\t\t\\x\tinf\n",
         "```\ncity|\"zip\"|at\rÅs|\"1430\"|1/31/2024 1:05 PM\r|\"\"|\r```\n",
-        "{\"a\":1,\"b\":\"\\u00e9\\n\",\"c\":[1, {\"d\": null}]}\n// note\n{\"b\":\"\",\"e\":-2.5}\n",
+        "{\"a\":1,\"b\":\"\\u00e9\\n\",\"c\":[1, {\"d\": null}]}\n// note\n\
+         {\"b\":\"\",\"e\":-2.5}\n",
         "[\n  {\"on\": \"2024-02-29\", \"ok\": true},\n  {\"on\": null}\n]\n",
     ];
     let mut samples: Vec<_> = texts.map(Vec::from).into();
@@ -51,7 +52,9 @@ pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
     // JSON has no header, so it cannot hold a table without rows.
     if export.warnings.is_empty() && (export.rows > 0 || format != Format::JsonLines) {
         let input = Input::from_reader(&exported[..]).unwrap();
-        ImportOptions::new().format(format).open(input).unwrap().load(&database, "second").unwrap();
+        // The encoding is given, because text with many NUL characters is detected as UTF-16.
+        let options = ImportOptions::new().encoding(Encoding::for_label("utf-8").unwrap());
+        options.format(format).open(input).unwrap().load(&database, "second").unwrap();
         assert_same_rows(&database);
     }
     Verdict::Sound

@@ -16,7 +16,8 @@ pub(super) fn export(
 ) -> Result<()> {
     let table = snapshot.open(Table::new(name))?;
     let options = ExportOptions::new(format).escape_formulas(flags.spreadsheet);
-    // A progress bar would garble rows that go to the same terminal. Escaped output has no warnings.
+    // A progress bar would garble rows that go to the same terminal. No warning is lost
+    // without the callback, since escaped output gets none.
     let options = if flags.output.is_terminal() {
         options.escape_controls(true)
     } else {

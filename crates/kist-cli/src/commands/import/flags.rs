@@ -42,8 +42,8 @@ impl Design {
         for (column, column_type) in &self.types {
             options = options.column_type(column, *column_type);
         }
-        // A column's name may hold a comma or end in `:ordered`, so the values of these flags can be
-        // split only once the names are known.
+        // A column's name may hold a comma or end in `:ordered`, so the values of these flags can
+        // be split only once the names are known.
         let (key, plain, unique) = (self.key.clone(), self.index.clone(), self.unique.clone());
         options
             .key_with(move |columns| names::split_lists(columns, &key).map(String::from).collect())

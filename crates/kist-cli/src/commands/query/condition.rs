@@ -62,8 +62,8 @@ impl Condition {
     }
 }
 
-/// Parses the value of a condition. An empty value means null. Quotes keep the spaces at the ends of
-/// a value, and a pair of quotes alone is the empty string.
+/// Parses the value of a condition. An empty value means null. Quotes keep the spaces at the ends
+/// of a value, and a pair of quotes alone is the empty string.
 fn value<'a>(column: &Column, comparison: Comparison, text: &'a str) -> Result<Cell<'a>> {
     let Column { name, column_type, .. } = column;
     if comparison == Comparison::StartsWith
