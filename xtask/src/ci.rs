@@ -11,7 +11,7 @@ use clap::{Args, ValueEnum};
 
 use crate::process::{Run, cargo};
 use crate::workspace::Workspace;
-use crate::{fuzz, layers, no_std};
+use crate::{floors, fuzz, layers, no_std};
 
 #[derive(Args)]
 pub(crate) struct Options {
@@ -26,7 +26,7 @@ pub(crate) struct Options {
 enum Step {
     /// The code is as rustfmt lays it out.
     Fmt,
-    /// Each crate depends only on the layers below its own.
+    /// Each crate depends only on the layers below its own, and each module on the floors below.
     Layers,
     /// The crates compile without the features that their tests turn on.
     Check,
@@ -62,7 +62,10 @@ impl Step {
                 workspace.cargo("fmt --all --check").run()?;
                 cargo(&fuzz::wrapper(workspace)?, "fmt --check").run()
             }
-            Self::Layers => layers::check(&workspace.packages),
+            Self::Layers => {
+                layers::check(&workspace.packages)?;
+                floors::check(workspace)
+            }
             Self::Check => workspace.cargo("check --workspace").run(),
             Self::NoStd => no_std::check(workspace),
             Self::Doc => workspace

@@ -5,6 +5,7 @@
 #![allow(clippy::print_stdout, clippy::print_stderr)]
 
 mod ci;
+mod floors;
 mod fuzz;
 mod launch;
 mod layers;

@@ -28,6 +28,8 @@ pub(crate) struct Package {
     /// The fields of [`RELEASE_FIELDS`] that its manifest leaves out.
     pub(crate) missing_fields: Vec<&'static str>,
     pub(crate) dependencies: Vec<Dependency>,
+    /// The `[package.metadata]` table of its manifest, or null.
+    pub(crate) metadata: Value,
 }
 
 #[derive(Default)]
@@ -79,6 +81,7 @@ impl Package {
                 .any(|found| found["kind"][0] == "lib"),
             missing_fields: RELEASE_FIELDS.into_iter().filter(is_missing).collect(),
             dependencies: dependencies.collect::<Option<_>>()?,
+            metadata: package["metadata"].clone(),
         })
     }
 
