@@ -5,6 +5,7 @@
 #![allow(clippy::print_stdout, clippy::print_stderr)]
 
 mod ci;
+mod compat;
 mod floors;
 mod fuzz;
 mod launch;
@@ -32,6 +33,8 @@ enum Task {
     Bench(launch::Arguments),
     /// Runs every check that a change must pass.
     Ci(ci::Options),
+    /// Checks the API, and files with feature flags, against each release. Needs cargo-semver-checks.
+    Compat(compat::Options),
     /// Fuzzes the parsers, guided by coverage. Needs cargo-fuzz and a C++ compiler.
     Fuzz(fuzz::Options),
     /// Packages every crate, then installs and uses them from outside the checkout.
@@ -54,6 +57,7 @@ fn run(task: Task) -> Result<()> {
         Task::Soak(arguments) => launch::soak(&workspace, &arguments),
         Task::Spec(options) => spec::run(&workspace, &options),
         Task::Ci(options) => ci::run(&workspace, &options),
+        Task::Compat(options) => compat::run(&workspace, &options),
         Task::Package => package::run(&workspace),
         Task::Fuzz(options) => fuzz::run(&workspace, &options),
     }

@@ -28,8 +28,20 @@ pub(crate) struct Package {
     /// The fields of [`RELEASE_FIELDS`] that its manifest leaves out.
     pub(crate) missing_fields: Vec<&'static str>,
     pub(crate) dependencies: Vec<Dependency>,
+    /// The names of its Cargo features.
+    pub(crate) features: Vec<String>,
+    pub(crate) targets: Vec<Target>,
     /// The `[package.metadata]` table of its manifest, or null.
     pub(crate) metadata: Value,
+}
+
+/// One thing that a package builds.
+pub(crate) struct Target {
+    pub(crate) name: String,
+    /// The name of its table in a manifest, such as `lib` or `test`.
+    pub(crate) kind: String,
+    /// Its root source file.
+    pub(crate) source: PathBuf,
 }
 
 #[derive(Default)]
@@ -37,6 +49,7 @@ pub(crate) struct Dependency {
     pub(crate) name: String,
     pub(crate) requirement: String,
     pub(crate) features: Vec<String>,
+    pub(crate) uses_default_features: bool,
     /// Whether it is named by path, and not left to a registry.
     pub(crate) is_local: bool,
     pub(crate) is_for_tests: bool,
@@ -44,8 +57,12 @@ pub(crate) struct Dependency {
 
 impl Workspace {
     pub(crate) fn load() -> Result<Self> {
-        let here = Path::new(env!("CARGO_MANIFEST_DIR"));
-        let text = cargo(here, "metadata --format-version 1 --no-deps").read()?;
+        Self::load_from(Path::new(env!("CARGO_MANIFEST_DIR")))
+    }
+
+    /// The workspace that `folder` is in.
+    pub(crate) fn load_from(folder: &Path) -> Result<Self> {
+        let text = cargo(folder, "metadata --format-version 1 --no-deps").read()?;
         Self::parse(&serde_json::from_str(&text)?).context("`cargo metadata` lacks a field")
     }
 
@@ -58,6 +75,10 @@ impl Workspace {
         })
     }
 
+    pub(crate) fn package(&self, name: &str) -> Option<&Package> {
+        self.packages.iter().find(|package| package.name == name)
+    }
+
     /// Cargo at the root, with `arguments` split at spaces.
     pub(crate) fn cargo(&self, arguments: &str) -> Command {
         cargo(&self.root, arguments)
@@ -67,6 +88,8 @@ impl Workspace {
 impl Package {
     fn parse(package: &Value) -> Option<Self> {
         let dependencies = package["dependencies"].as_array()?.iter().map(Dependency::parse);
+        let targets = package["targets"].as_array()?.iter().map(Target::parse);
+        let targets: Vec<_> = targets.collect::<Option<_>>()?;
         let is_empty = |value: &Value| value.as_array().is_some_and(Vec::is_empty);
         let is_missing = |field: &&str| package[field].is_null() || is_empty(&package[field]);
         Some(Self {
@@ -75,12 +98,11 @@ impl Package {
             folder: Path::new(package["manifest_path"].as_str()?).parent()?.into(),
             // `publish = false` appears as an empty list of registries.
             is_published: !is_empty(&package["publish"]),
-            is_library: package["targets"]
-                .as_array()?
-                .iter()
-                .any(|found| found["kind"][0] == "lib"),
+            is_library: targets.iter().any(|target| target.kind == "lib"),
             missing_fields: RELEASE_FIELDS.into_iter().filter(is_missing).collect(),
             dependencies: dependencies.collect::<Option<_>>()?,
+            features: package["features"].as_object()?.keys().cloned().collect(),
+            targets,
             metadata: package["metadata"].clone(),
         })
     }
@@ -91,12 +113,23 @@ impl Package {
     }
 }
 
+impl Target {
+    fn parse(target: &Value) -> Option<Self> {
+        Some(Self {
+            name: target["name"].as_str()?.into(),
+            kind: target["kind"][0].as_str()?.into(),
+            source: target["src_path"].as_str()?.into(),
+        })
+    }
+}
+
 impl Dependency {
     fn parse(dependency: &Value) -> Option<Self> {
         Some(Self {
             name: dependency["name"].as_str()?.into(),
             requirement: dependency["req"].as_str()?.into(),
             features: serde_json::from_value(dependency["features"].clone()).ok()?,
+            uses_default_features: dependency["uses_default_features"].as_bool()?,
             is_local: dependency["path"].is_string(),
             is_for_tests: dependency["kind"] == "dev",
         })
