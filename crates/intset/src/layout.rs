@@ -1,6 +1,8 @@
 //! The format: the width of an element (4 bytes), the count (4), then the elements in ascending
 //! order. Everything is little-endian.
 
+use bytemuck::Pod;
+
 pub(crate) const COUNT_OFFSET: usize = 4;
 pub(crate) const HEADER_BYTES: usize = 8;
 
@@ -51,13 +53,18 @@ impl Width {
 
     /// Stores `value`, which must fit this width, at `index` of an encoded `set`.
     pub(crate) fn write(self, set: &mut [u8], index: usize, value: i64) {
-        set[self.offset(index)..self.offset(index + 1)]
-            .copy_from_slice(&value.to_le_bytes()[..self.bytes()]);
+        match self {
+            Self::I16 => elements_mut(set)[index] = (value as i16).to_le_bytes(),
+            Self::I32 => elements_mut(set)[index] = (value as i32).to_le_bytes(),
+            Self::I64 => elements_mut(set)[index] = value.to_le_bytes(),
+        }
     }
 }
 
-/// An element as stored. Loops over these run at the stored width, so they vectorise.
-pub(crate) trait Element: Copy {
+/// An element as it is stored. Loops over these run at the stored width, so they vectorise.
+///
+/// Elements are byte arrays and not integers, because a set may start at any address.
+pub(crate) trait Element: Pod {
     type Native: Ord + Into<i64>;
 
     fn native(self) -> Self::Native;
@@ -83,21 +90,34 @@ macro_rules! elements {
 
 elements!(i16, i32, i64);
 
+/// The elements of an encoded `set`.
+#[inline]
+pub(crate) fn elements<E: Element>(set: &[u8]) -> &[E] {
+    let bytes = &set[HEADER_BYTES..];
+    // A valid set has no bytes left over. Rounding down proves that to the compiler, which then
+    // drops the cast's own check from every lookup and every step of an iterator.
+    bytemuck::cast_slice(&bytes[..bytes.len() / size_of::<E>() * size_of::<E>()])
+}
+
+#[inline]
+fn elements_mut<E: Element>(set: &mut [u8]) -> &mut [E] {
+    bytemuck::cast_slice_mut(&mut set[HEADER_BYTES..])
+}
+
 /// Runs `$body` on the elements of an encoded set, compiled once for each width.
 macro_rules! with_elements {
     ($width:expr, $set:expr, |$elements:ident| $body:expr) => {{
-        let bytes = &$set[$crate::layout::HEADER_BYTES..];
         match $width {
             Width::I16 => {
-                let ($elements, _) = bytes.as_chunks::<2>();
+                let $elements: &[[u8; 2]] = $crate::layout::elements($set);
                 $body
             }
             Width::I32 => {
-                let ($elements, _) = bytes.as_chunks::<4>();
+                let $elements: &[[u8; 4]] = $crate::layout::elements($set);
                 $body
             }
             Width::I64 => {
-                let ($elements, _) = bytes.as_chunks::<8>();
+                let $elements: &[[u8; 8]] = $crate::layout::elements($set);
                 $body
             }
         }

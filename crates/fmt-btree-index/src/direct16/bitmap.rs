@@ -22,10 +22,12 @@ impl Group {
     /// The number of keys below `bit`, by the bitmap.
     #[inline]
     pub(super) fn below(&self, bit: usize) -> usize {
-        let words = self.bitmap.as_chunks().0.iter().map(|word| u64::from_be_bytes(*word));
-        let ones = words
-            .zip((0..bit).step_by(64))
-            .map(|(word, start)| (word >> (start + 64).saturating_sub(bit)).count_ones() as usize);
+        // The lowest key is the highest bit of the first byte, so the words are big-endian.
+        let words: &[[u8; 8]; GROUP_KEYS / 64] = bytemuck::cast_ref(&self.bitmap);
+        let ones =
+            words.iter().map(|word| u64::from_be_bytes(*word)).zip((0..bit).step_by(64)).map(
+                |(word, start)| (word >> (start + 64).saturating_sub(bit)).count_ones() as usize,
+            );
         ones.sum()
     }
 
