@@ -1,4 +1,6 @@
-//! `cargo xtask spec`: the generated parts of `docs/format`, which the crates' unit tests make.
+//! `cargo xtask spec`: the generated parts of `docs/format`.
+//!
+//! The unit tests in the crates' `format_doc` modules make them.
 
 use anyhow::{Result, ensure};
 use clap::Args;
@@ -14,7 +16,7 @@ pub(crate) struct Options {
 }
 
 pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
-    let mut tests = workspace.cargo("test --workspace --lib --no-fail-fast -- spec::");
+    let mut tests = workspace.cargo("test --workspace --lib --no-fail-fast -- format_doc::");
     if options.check {
         tests.env_remove(kist_spec::WRITE);
     } else {

@@ -11,7 +11,7 @@ mod mark;
 mod paged;
 
 #[cfg(test)]
-mod spec;
+mod format_doc;
 
 pub use bytes::{BytesCursor, BytesIter, BytesTree, BytesTreeRef, Entry};
 pub use fmt_space::{Error, ErrorKind, Result};

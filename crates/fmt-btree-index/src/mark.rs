@@ -1,7 +1,7 @@
 //! The eight bytes that start every header, and name the format, its version and the key type.
 
 #[cfg(test)]
-pub(crate) mod spec;
+pub(crate) mod format_doc;
 
 use fmt_space::{Error, ErrorKind, Offset, Result, SpaceRef};
 use zerocopy::{FromBytes, Immutable, IntoBytes};

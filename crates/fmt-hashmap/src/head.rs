@@ -3,7 +3,7 @@
 //! [`Head::read`] bounds every field, so the rest of the crate can compute with them freely.
 
 #[cfg(test)]
-mod spec;
+mod format_doc;
 
 use std::mem::offset_of;
 use std::ops::Range;

@@ -11,7 +11,7 @@ mod list_ref;
 mod remove;
 
 #[cfg(test)]
-mod spec;
+mod format_doc;
 
 pub use fmt_space::{Error, ErrorKind, Result};
 pub use iter::Iter;

@@ -13,7 +13,7 @@ mod set;
 mod view;
 
 #[cfg(test)]
-mod spec;
+mod format_doc;
 
 pub use combine::Combined;
 pub use error::{Error, Result};

@@ -16,7 +16,7 @@ mod list;
 mod view;
 
 #[cfg(test)]
-mod spec;
+mod format_doc;
 
 pub use decimal::parse_decimal;
 pub use entry::{Entry, EntryBytes};

@@ -1,6 +1,8 @@
 //! Tables of a type's fields, and of constants.
 
-use std::fmt::{self, Display, Write};
+use std::fmt::{self, Display};
+
+use crate::table;
 
 /// One field of a stored type.
 #[derive(Clone, Copy, Debug)]
@@ -33,10 +35,10 @@ impl Fields {
 
 impl Display for Fields {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "| Offset | Bytes | Field | Meaning |\n|--:|--:|---|---|")?;
-        self.0.iter().try_for_each(|Field { name, offset, bytes, meaning }| {
-            writeln!(f, "| {offset} | {bytes} | `{name}` | {meaning} |")
-        })
+        let rows = self.0.iter().map(|&Field { name, offset, bytes, meaning }| {
+            [offset.to_string(), bytes.to_string(), format!("`{name}`"), meaning.into()]
+        });
+        f.write_str(&table(["Offset:", "Bytes:", "Field", "Meaning"], rows))
     }
 }
 
@@ -60,11 +62,10 @@ macro_rules! fields {
 
 #[doc(hidden)]
 pub fn constants_table(rows: &[(&str, &dyn Display, &str)]) -> String {
-    let mut table = String::from("| Constant | Value | Meaning |\n|---|--:|---|\n");
-    for (name, value, meaning) in rows {
-        writeln!(table, "| `{name}` | {value} | {meaning} |").expect("a string takes any text");
-    }
-    table
+    let rows = rows
+        .iter()
+        .map(|&(name, value, meaning)| [format!("`{name}`"), value.to_string(), meaning.into()]);
+    table(["Constant", "Value:", "Meaning"], rows)
 }
 
 /// A table of constants: `constants! { VERSION: "…", MAGIC = (MAGIC.escape_ascii()): "…" }`.

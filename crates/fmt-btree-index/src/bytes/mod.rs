@@ -23,7 +23,7 @@ mod tree;
 mod tree_ref;
 
 #[cfg(test)]
-mod spec;
+mod format_doc;
 
 pub use cursor::{BytesCursor, BytesIter};
 pub use entry::Entry;

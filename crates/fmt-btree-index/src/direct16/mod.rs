@@ -9,7 +9,7 @@ mod check;
 mod layout;
 
 #[cfg(test)]
-pub(crate) mod spec;
+pub(crate) mod format_doc;
 
 use fmt_space::{Result, Space, SpaceRef};
 use zerocopy::FromZeros;

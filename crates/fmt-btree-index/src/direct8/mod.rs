@@ -3,7 +3,7 @@
 mod layout;
 
 #[cfg(test)]
-pub(crate) mod spec;
+pub(crate) mod format_doc;
 
 use std::mem::offset_of;
 

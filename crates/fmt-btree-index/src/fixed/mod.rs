@@ -13,7 +13,7 @@ mod spot;
 mod walk;
 
 #[cfg(test)]
-pub(crate) mod spec;
+pub(crate) mod format_doc;
 
 use fmt_space::{Offset, Result, Space, SpaceRef};
 

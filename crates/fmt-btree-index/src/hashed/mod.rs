@@ -8,7 +8,7 @@ mod record;
 mod slab;
 
 #[cfg(test)]
-pub(crate) mod spec;
+pub(crate) mod format_doc;
 
 use fmt_space::{Result, Space, SpaceRef};
 use xxhash_rust::xxh3::xxh3_64_with_seed;

@@ -8,7 +8,7 @@ mod overflow;
 mod pages;
 
 #[cfg(test)]
-pub(crate) mod spec;
+pub(crate) mod format_doc;
 
 pub(crate) use census::Census;
 pub(crate) use field::{Field, KEY_FIELD_BYTES, NewField};

@@ -22,12 +22,12 @@ pub(crate) fn example<'k, K: Key + ?Sized>(
 #[test]
 fn the_page_is_current() {
     let parts = [
-        mark::spec::parts(),
-        direct8::spec::parts(),
-        direct16::spec::parts(),
-        paged::spec::parts(),
-        fixed::spec::parts(),
-        hashed::spec::parts(),
+        mark::format_doc::parts(),
+        direct8::format_doc::parts(),
+        direct16::format_doc::parts(),
+        paged::format_doc::parts(),
+        fixed::format_doc::parts(),
+        hashed::format_doc::parts(),
     ];
     let parts = parts.iter().flatten().map(|(name, text)| (*name, text as &dyn Display));
     kist_spec::page("index", &parts.collect::<Vec<_>>());

@@ -7,7 +7,7 @@ use super::layout::{InnerSlot, LeafSlot, MAX_CELL_BYTES, MAX_PREFIX_BYTES, NODE_
 use super::node::Node;
 use super::slot::Slot;
 use crate::mark::Tag;
-use crate::paged::spec::{SHORT_KEY_BYTES, header, note_string, start};
+use crate::paged::format_doc::{SHORT_KEY_BYTES, header, note_string, start};
 use crate::paged::{Header, LONG_KEY_LOCAL_BYTES, PageId};
 
 fn node_header() -> Fields {

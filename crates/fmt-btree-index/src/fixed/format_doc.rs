@@ -1,15 +1,15 @@
 //! The fixed-width trees' parts of `docs/format/index.md`.
 
-use kist_spec::{Dump, Fields, constants, fields};
+use kist_spec::{Dump, Fields, constants, fields, table};
 use zerocopy::little_endian::{U32, U64};
 
 use super::layout::{NARROW, Pair, Shape, TAIL_START, Tail, WIDE};
 use super::node::{Node, shape};
+use crate::format_doc::{Parts, example};
 use crate::index::Number;
 use crate::mark::Tag;
-use crate::paged::spec::{header, start};
+use crate::paged::format_doc::{header, start};
 use crate::paged::{Header, PageId};
-use crate::spec::{Parts, example};
 
 /// The pairs of a node that a dump shows one by one.
 const SHOWN_PAIRS: usize = 2;
@@ -24,10 +24,11 @@ fn tail() -> Fields {
 fn shapes() -> String {
     let rows = [("Narrow", NARROW), ("Wide", WIDE)].map(|(name, shape)| {
         let Shape { pair_bytes, capacity, min_leaf, min_inner } = shape;
-        format!("| {name} | {pair_bytes} | {capacity} | {min_leaf} | {min_inner} |\n")
+        let numbers = [pair_bytes, capacity, min_leaf, min_inner];
+        let [pair_bytes, capacity, min_leaf, min_inner] = numbers.map(|number| number.to_string());
+        [name.into(), pair_bytes, capacity, min_leaf, min_inner]
     });
-    let titles = "| Tree | Bytes in a pair | Capacity | Fewest keys: leaf | Inner node |";
-    format!("{titles}\n|---|--:|--:|--:|--:|\n{}", rows.concat())
+    table(["Tree", "Bytes in a pair:", "Capacity:", "Fewest keys: leaf:", "Inner node:"], rows)
 }
 
 /// Explains the node at `page` and all below it.

@@ -3,7 +3,7 @@
 use alloc::format;
 use alloc::string::{String, ToString};
 
-use kist_spec::{Dump, Field, Fields, constants, page};
+use kist_spec::{Dump, Field, Fields, constants, page, table};
 
 use crate::decode::RawEntry;
 use crate::layout::{
@@ -32,30 +32,33 @@ fn header() -> Fields {
 }
 
 fn tags() -> String {
-    let range = |first: u8, last: u8, rest| format!("| {first:#04x} to {last:#04x} | {rest} |\n");
+    let range = |first: u8, last: u8, followed_by: &str, value: &str| {
+        [format!("{first:#04x} to {last:#04x}"), followed_by.into(), value.into()]
+    };
     let strings = [
-        range(0, STRING_14 - 1, "The string | A string whose length is the tag"),
+        range(0, STRING_14 - 1, "The string", "A string whose length is the tag"),
         range(
             STRING_14,
             STRING_32 - 1,
-            "1 byte, the string | A string of length `(tag & 0x3f) << 8`, plus that byte",
+            "1 byte, the string",
+            "A string of length `(tag & 0x3f) << 8`, plus that byte",
         ),
         range(
             STRING_32,
             INT_16 - 1,
-            "4 bytes, the string | A string whose length is those bytes, **big-endian**",
+            "4 bytes, the string",
+            "A string whose length is those bytes, **big-endian**",
         ),
     ];
     let integers = [INT_8, INT_16, INT_24, INT_32, INT_64].map(|tag| {
         let bytes = [0, tag, 0, 0, 0, 0, 0, 0, 0, 0];
         let width = RawEntry::split(&bytes).ok().unwrap().0.len - 2;
         let unit = if width == 1 { "byte" } else { "bytes" };
-        format!("| {tag:#04x} | {width} {unit} | An integer, in two's complement |\n")
+        [format!("{tag:#04x}"), format!("{width} {unit}"), "An integer, in two's complement".into()]
     });
-    let immediate = format!("Nothing | The integer `tag - {IMMEDIATE_0:#04x}`");
-    let immediates = range(IMMEDIATE_0, IMMEDIATE_12, &immediate);
-    let (strings, integers) = (strings.concat(), integers.concat());
-    format!("| Tag | Followed by | Value |\n|---|---|---|\n{strings}{integers}{immediates}")
+    let immediate = format!("The integer `tag - {IMMEDIATE_0:#04x}`");
+    let immediates = range(IMMEDIATE_0, IMMEDIATE_12, "Nothing", &immediate);
+    table(["Tag", "Followed by", "Value"], strings.into_iter().chain(integers).chain([immediates]))
 }
 
 fn dump() -> String {

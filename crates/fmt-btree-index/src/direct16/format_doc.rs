@@ -7,7 +7,7 @@ use super::layout::{
     BLOCK_BYTES, BLOCK_POINTERS, GROUP_KEYS, GROUPS, Group, HEADER_AT, Header, MAX_BLOCKS,
     SECTION_GROUPS, WORD_BYTES, block_at, group_at,
 };
-use crate::spec::{Parts, example};
+use crate::format_doc::{Parts, example};
 
 pub(crate) fn parts() -> Parts {
     let group = fields!(Group {

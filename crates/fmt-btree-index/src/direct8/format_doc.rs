@@ -3,8 +3,8 @@
 use kist_spec::{Dump, constants, fields};
 
 use super::layout::{Header, SLOTS, slot_at};
+use crate::format_doc::{Parts, example};
 use crate::index::{Number, Pointer};
-use crate::spec::{Parts, example};
 
 pub(crate) fn parts() -> Parts {
     let header = fields!(Header { mark: "The [mark](#the-mark)", len: "The number of entries" });

@@ -1,9 +1,9 @@
 //! The mark's parts of `docs/format/index.md`.
 
-use kist_spec::{constants, fields};
+use kist_spec::{constants, fields, table};
 
 use super::{MAGIC, Mark, NAMES, Tag, VERSION};
-use crate::spec::Parts;
+use crate::format_doc::Parts;
 use crate::{direct8, direct16};
 
 fn tags() -> String {
@@ -16,9 +16,9 @@ fn tags() -> String {
             Tag::Bool | Tag::U8 | Tag::I8 => ("[8-bit](#8-bit-keys)", direct8::HEADER_AT.get()),
             Tag::U16 | Tag::I16 => ("[16-bit](#16-bit-keys)", direct16::HEADER_AT.get()),
         };
-        format!("| {} | {keys} | {layout} | {at} |\n", tag as u8)
+        [(tag as u8).to_string(), keys.into(), layout.into(), at.to_string()]
     });
-    format!("| `tag` | Key type | Layout | Header at |\n|--:|---|---|--:|\n{}", rows.concat())
+    table(["`tag`:", "Key type", "Layout", "Header at:"], rows)
 }
 
 pub(crate) fn parts() -> Parts {

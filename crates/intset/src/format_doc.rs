@@ -3,7 +3,7 @@
 use alloc::format;
 use alloc::string::{String, ToString};
 
-use kist_spec::{Dump, Field, Fields, page};
+use kist_spec::{Dump, Field, Fields, page, table};
 
 use crate::layout::{COUNT_OFFSET, HEADER_BYTES};
 use crate::{IntSet, Width};
@@ -19,9 +19,9 @@ fn widths() -> String {
     let rows = [Width::I16, Width::I32, Width::I64].map(|width| {
         let highest = i64::MAX >> (64 - 8 * width.bytes());
         assert_eq!([Width::of(!highest), Width::of(highest)], [width; 2]);
-        format!("| {} | {} | {highest} |\n", width.bytes(), !highest)
+        [width.bytes().to_string(), (!highest).to_string(), highest.to_string()]
     });
-    format!("| `width` | Lowest | Highest |\n|--:|--:|--:|\n{}", rows.concat())
+    table(["`width`:", "Lowest:", "Highest:"], rows)
 }
 
 fn dump(set: &IntSet) -> String {

@@ -7,7 +7,7 @@ use super::layout::{
     Chain, LENGTH_BYTES, LINK_BYTES, OVERFLOWS, PIECE_BYTES, TRUNK_CAPACITY, TRUNK_MARK, Trunk,
 };
 use super::{Field, Header, MAX_BYTES, MAX_HEIGHT, PageId};
-use crate::spec::Parts;
+use crate::format_doc::Parts;
 
 pub(crate) fn header() -> Fields {
     fields!(Header {

@@ -7,11 +7,11 @@ use super::layout::{
 };
 use super::record::{Link, Record};
 use super::slab::{Class, Slab};
-use crate::fixed::spec::note_nodes;
+use crate::fixed::format_doc::note_nodes;
+use crate::format_doc::{Parts, example};
 use crate::mark::Tag;
-use crate::paged::spec::{header, note_string, note_trunk, start};
+use crate::paged::format_doc::{header, note_string, note_trunk, start};
 use crate::paged::{Header, PageId};
-use crate::spec::{Parts, example};
 
 fn record() -> Fields {
     fields!(RecordHead {
