@@ -7,7 +7,7 @@ use std::hash::RandomState;
 
 use crate::hash::KeyHash;
 use crate::segment::Node;
-use crate::tables::{Place, Tables};
+use crate::tables::{NodeAddress, Tables};
 use crate::{Entry, IntoIter, OccupiedEntry, VacantEntry};
 
 /// A hash map whose resizes are spread over its writes. See the [crate docs](crate).
@@ -157,8 +157,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> Dict<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let (place, _) = self.find(key)?;
-        Some(&mut self.tables.node_mut(place).value)
+        let (address, _) = self.find(key)?;
+        Some(&mut self.tables.node_mut(address).value)
     }
 
     /// Whether `key` is present.
@@ -205,7 +205,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> Dict<K, V, S> {
         let tables = &mut self.tables;
         tables.step();
         match tables.find(hash, |stored| *stored == key) {
-            Some((place, _)) => Entry::Occupied(OccupiedEntry { tables, place }),
+            Some((address, _)) => Entry::Occupied(OccupiedEntry { tables, address }),
             None => Entry::Vacant(VacantEntry { tables, hash, key }),
         }
     }
@@ -224,12 +224,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> Dict<K, V, S> {
         K: Borrow<Q>,
     {
         self.tables.step();
-        let (place, _) = self.find(key)?;
-        Some(OccupiedEntry { tables: &mut self.tables, place }.remove_entry())
+        let (address, _) = self.find(key)?;
+        Some(OccupiedEntry { tables: &mut self.tables, address }.remove_entry())
     }
 
     #[inline]
-    fn find<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<(Place, &Node<K, V>)>
+    fn find<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<(NodeAddress, &Node<K, V>)>
     where
         K: Borrow<Q>,
     {

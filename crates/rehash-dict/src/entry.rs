@@ -4,7 +4,7 @@ use core::{fmt, mem};
 
 use crate::hash::KeyHash;
 use crate::segment::Node;
-use crate::tables::{Place, Tables};
+use crate::tables::{NodeAddress, Tables};
 
 /// The place of one key, from [`Dict::entry`](crate::Dict::entry).
 #[derive(Debug)]
@@ -66,28 +66,28 @@ impl<'a, K, V> Entry<'a, K, V> {
 /// The place of a key that is present.
 pub struct OccupiedEntry<'a, K, V> {
     pub(crate) tables: &'a mut Tables<K, V>,
-    pub(crate) place: Place,
+    pub(crate) address: NodeAddress,
 }
 
 impl<'a, K, V> OccupiedEntry<'a, K, V> {
     /// The stored key.
     pub fn key(&self) -> &K {
-        &self.tables.node(self.place).key
+        &self.tables.node(self.address).key
     }
 
     /// The value.
     pub fn get(&self) -> &V {
-        &self.tables.node(self.place).value
+        &self.tables.node(self.address).value
     }
 
     /// The value, to change in place.
     pub fn get_mut(&mut self) -> &mut V {
-        &mut self.tables.node_mut(self.place).value
+        &mut self.tables.node_mut(self.address).value
     }
 
     /// The value, for as long as the map is borrowed.
     pub fn into_mut(self) -> &'a mut V {
-        &mut self.tables.node_mut(self.place).value
+        &mut self.tables.node_mut(self.address).value
     }
 
     /// Replaces the value, and returns the old one.
@@ -102,7 +102,7 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
 
     /// Removes the entry, and returns its key and value.
     pub fn remove_entry(self) -> (K, V) {
-        let node = self.tables.remove(self.place);
+        let node = self.tables.remove(self.address);
         (node.key, node.value)
     }
 }
@@ -133,8 +133,8 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
 
     /// Adds the key with `value`, and returns the value in the map.
     pub fn insert(self, value: V) -> &'a mut V {
-        let place = self.tables.insert(Node::new(self.hash, self.key, value));
-        &mut self.tables.node_mut(place).value
+        let address = self.tables.insert(Node::new(self.hash, self.key, value));
+        &mut self.tables.node_mut(address).value
     }
 }
 

@@ -31,9 +31,9 @@ enum Side {
     New,
 }
 
-/// Where a node is, until the next write.
+/// Where a node is in the two tables. Any write to them may move the node.
 #[derive(Clone, Copy)]
-pub(crate) struct Place {
+pub(crate) struct NodeAddress {
     side: Side,
     hash: KeyHash,
     index: usize,
@@ -67,7 +67,7 @@ impl<K, V> Tables<K, V> {
         &self,
         hash: KeyHash,
         is_key: impl Fn(&K) -> bool + Copy,
-    ) -> Option<(Place, &Node<K, V>)> {
+    ) -> Option<(NodeAddress, &Node<K, V>)> {
         let Some(moved) = self.moved else { return self.find_in(Side::New, hash, is_key) };
         // A coin toss for a branch predictor, halfway through a resize.
         let unmoved = hash.bucket(self.old.buckets()) >= moved;
@@ -84,29 +84,29 @@ impl<K, V> Tables<K, V> {
         side: Side,
         hash: KeyHash,
         is_key: impl Fn(&K) -> bool,
-    ) -> Option<(Place, &Node<K, V>)> {
+    ) -> Option<(NodeAddress, &Node<K, V>)> {
         let (index, node) = self.table(side).segment(hash)?.find(hash, is_key)?;
-        Some((Place { side, hash, index }, node))
+        Some((NodeAddress { side, hash, index }, node))
     }
 
-    pub(crate) fn node(&self, place: Place) -> &Node<K, V> {
-        self.table(place.side).node(place.hash, place.index)
+    pub(crate) fn node(&self, address: NodeAddress) -> &Node<K, V> {
+        self.table(address.side).node(address.hash, address.index)
     }
 
-    pub(crate) fn node_mut(&mut self, place: Place) -> &mut Node<K, V> {
-        self.table_mut(place.side).node_mut(place.hash, place.index)
+    pub(crate) fn node_mut(&mut self, address: NodeAddress) -> &mut Node<K, V> {
+        self.table_mut(address.side).node_mut(address.hash, address.index)
     }
 
     /// Adds a node whose key is absent.
-    pub(crate) fn insert(&mut self, node: Node<K, V>) -> Place {
+    pub(crate) fn insert(&mut self, node: Node<K, V>) -> NodeAddress {
         if self.new.len() >= self.growth_threshold() {
             self.grow();
         }
-        Place { side: Side::New, hash: node.hash, index: self.new.insert(node) }
+        NodeAddress { side: Side::New, hash: node.hash, index: self.new.insert(node) }
     }
 
-    pub(crate) fn remove(&mut self, place: Place) -> Node<K, V> {
-        let node = self.table_mut(place.side).remove(place.hash, place.index);
+    pub(crate) fn remove(&mut self, address: NodeAddress) -> Node<K, V> {
+        let node = self.table_mut(address.side).remove(address.hash, address.index);
         self.shrink_if_sparse();
         node
     }

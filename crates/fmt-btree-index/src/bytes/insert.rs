@@ -45,8 +45,8 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
     }
 
     let (view, mut path) = (pages.space.view(), Path::new(height));
-    let (leaf, place) = path.seek(&BytesTreeRef::new(view, pages.header), key)?;
-    let (node, index) = (NodeId { page: leaf.id, level: 0 }, place.index);
+    let (leaf, result) = path.seek(&BytesTreeRef::new(view, pages.header), key)?;
+    let (node, index) = (NodeId { page: leaf.id, level: 0 }, result.index);
     let size = size_of::<LeafSlot>() + new_key.size() + new_value.size();
     let fits = leaf.used()? + size <= CAPACITY;
     let spare = spare_pages(height);
@@ -55,7 +55,7 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
     } else {
         split_pages(view, &leaf, height, new_key)? + spare_pages(height + 1)
     };
-    if !place.found {
+    if !result.found {
         let edge = match index {
             0 if path.is_first => Edge::First,
             _ if path.is_last && index == leaf.len() => Edge::Last,

@@ -59,7 +59,7 @@ impl<'a> Item<'a> {
 
 /// Where a key is among a node's slots, or would be.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(super) struct SearchResult {
     pub(super) index: usize,
     pub(super) found: bool,
 }
@@ -177,8 +177,8 @@ impl<'a, T: Slot> Node<'a, T> {
         view: impl SpaceRef<'a>,
         key: &[u8],
         guess: Option<Guess>,
-    ) -> Result<Place> {
-        let absent = |index| Ok(Place { index, found: false });
+    ) -> Result<SearchResult> {
+        let absent = |index| Ok(SearchResult { index, found: false });
         let prefix = self.prefix()?;
         if !prefix.is_empty() {
             match key[..prefix.len().min(key.len())].cmp(prefix) {
@@ -205,7 +205,7 @@ impl<'a, T: Slot> Node<'a, T> {
             match self.key(middle)?.compare(view, key)? {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
-                Ordering::Equal => return Ok(Place { index: middle, found: true }),
+                Ordering::Equal => return Ok(SearchResult { index: middle, found: true }),
             }
         }
         absent(low)
@@ -232,8 +232,8 @@ impl<'a> Inner<'a> {
         key: &[u8],
         guess: &mut Option<Guess>,
     ) -> Result<usize> {
-        let place = self.search(view, key, *guess)?;
-        let index = place.index - usize::from(!place.found);
+        let result = self.search(view, key, *guess)?;
+        let index = result.index - usize::from(!result.found);
         *guess = Guess::for_child(self, index, head(key, self.header.prefix_len.into()));
         Ok(index)
     }

@@ -4,7 +4,7 @@ use fmt_space::{Result, Space, SpaceRef};
 
 use super::BytesTreeRef;
 use super::edit::NodeId;
-use super::node::{Inner, Leaf, Place};
+use super::node::{Inner, Leaf, SearchResult};
 use super::slot::Child;
 use crate::paged::{MAX_HEIGHT, PageId, Pages};
 
@@ -31,7 +31,7 @@ impl Path {
         &mut self,
         tree: &BytesTreeRef<'a, impl SpaceRef<'a>>,
         key: &[u8],
-    ) -> Result<(Leaf<'a>, Place)> {
+    ) -> Result<(Leaf<'a>, SearchResult)> {
         tree.find(key, |node, index| self.follow(node, index))
     }
 

@@ -5,7 +5,7 @@ use std::ops::Bound;
 use fmt_space::{Result, SpaceRef};
 
 use super::BytesTreeRef;
-use super::node::{Inner, Leaf, Place};
+use super::node::{Inner, Leaf, SearchResult};
 use super::slot::Slot;
 use crate::paged::{MAX_HEIGHT, PageId};
 
@@ -30,8 +30,8 @@ impl<'k> Gap<'k> {
 
     /// How many slots lie before the gap, given where its key is.
     #[inline]
-    pub(super) fn index(self, place: Place) -> usize {
-        place.index + usize::from(place.found && self.after)
+    pub(super) fn index(self, result: SearchResult) -> usize {
+        result.index + usize::from(result.found && self.after)
     }
 }
 

@@ -32,15 +32,15 @@ pub(super) fn remove(pages: &mut Pages<impl Space>, key: &[u8]) -> Result<bool> 
         return Ok(false);
     }
     let mut path = Path::new(height);
-    let (leaf, place) = path.seek(&BytesTreeRef::new(pages.space.view(), pages.header), key)?;
-    if !place.found {
+    let (leaf, result) = path.seek(&BytesTreeRef::new(pages.space.view(), pages.header), key)?;
+    if !result.found {
         return Ok(false);
     }
     let node = NodeId { page: leaf.id, level: 0 };
     match (leaf.len(), path.parent(0)) {
         (1, None) => return pages.clear().map(|()| true),
         (1, Some((parent, index))) => cut::<InnerSlot>(pages, &path, parent, index..index + 1)?,
-        _ => cut::<LeafSlot>(pages, &path, node, place.index..place.index + 1)?,
+        _ => cut::<LeafSlot>(pages, &path, node, result.index..result.index + 1)?,
     };
     Ok(true)
 }

@@ -8,7 +8,7 @@ use std::ops::{Bound, Range, RangeBounds};
 use fmt_space::{PAGE_BYTES, Result, SpaceRef};
 
 use super::guess::Guess;
-use super::node::{Inner, Leaf, Place};
+use super::node::{Inner, Leaf, SearchResult};
 use super::position::Gap;
 use super::slot::{Child, Slot, total};
 use super::{BytesCursor, BytesIter, Entry};
@@ -90,8 +90,8 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         if self.is_empty() {
             return Ok(None);
         }
-        let (leaf, place) = self.find(key, |_, _| ())?;
-        place.found.then(|| self.entry_in(&leaf, place.index)).transpose()
+        let (leaf, result) = self.find(key, |_, _| ())?;
+        result.found.then(|| self.entry_in(&leaf, result.index)).transpose()
     }
 
     /// The entry with the lowest key, in O(log n).
@@ -198,8 +198,8 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
             return Ok((0, false));
         }
         let mut rank = 0;
-        let (_, place) = self.find(gap.key, |node, index| rank += total(&node.slots[..index]))?;
-        Ok((rank + gap.index(place) as u64, place.found))
+        let (_, result) = self.find(gap.key, |node, index| rank += total(&node.slots[..index]))?;
+        Ok((rank + gap.index(result) as u64, result.found))
     }
 
     #[inline]
@@ -213,7 +213,7 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         &self,
         key: &[u8],
         mut follow: impl FnMut(&Inner<'a>, usize),
-    ) -> Result<(Leaf<'a>, Place)> {
+    ) -> Result<(Leaf<'a>, SearchResult)> {
         let mut guess = None;
         let child = self.child_by(|node| {
             node.route(self.view, key, &mut guess).inspect(|&index| follow(node, index))

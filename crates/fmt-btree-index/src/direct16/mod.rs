@@ -69,7 +69,7 @@ impl Head for Header {
 impl<K: OrderedKey> Layout<K> for Direct16 {
     type Header = Header;
     /// The rank of the entry that was taken last.
-    type Place = Option<usize>;
+    type Progress = Option<usize>;
 
     #[inline]
     fn get<'a>(view: impl SpaceRef<'a>, header: &Header, key: &K) -> Result<Option<Pointer>> {
@@ -108,16 +108,16 @@ impl<K: OrderedKey> Layout<K> for Direct16 {
         view: impl SpaceRef<'a>,
         header: &Header,
         span: &mut Span,
-        place: &mut Option<usize>,
+        progress: &mut Option<usize>,
         way: Way,
     ) -> Result<Option<(K::Found<'a>, Pointer)>> {
         let Some(key) = bitmap::find(view, span.ordinals::<K>(), way)? else { return Ok(None) };
-        let rank = match (*place, way) {
+        let rank = match (*progress, way) {
             (None, _) => bitmap::rank(view, header, key)?,
             (Some(last), Way::Up) => last + 1,
             (Some(last), Way::Down) => last.wrapping_sub(1),
         };
-        *place = Some(rank);
+        *progress = Some(rank);
         span.pass(key as u64, way);
         Ok(Some((K::from_ordinal(key as u64), blocks::get(view, header, rank)?)))
     }

@@ -67,7 +67,7 @@ fn swap(
 
 impl<K: OrderedKey> Layout<K> for Direct8 {
     type Header = Header;
-    type Place = ();
+    type Progress = ();
 
     #[inline]
     fn get<'a>(view: impl SpaceRef<'a>, _: &Header, key: &K) -> Result<Option<Pointer>> {

@@ -39,7 +39,7 @@ pub(crate) fn get_hash<'a>(
 
 impl<K: OrderedKey> Layout<K> for Fixed {
     type Header = Header;
-    type Place = Gap;
+    type Progress = Gap;
 
     #[inline]
     fn get<'a>(view: impl SpaceRef<'a>, header: &Header, key: &K) -> Result<Option<Pointer>> {

@@ -23,8 +23,9 @@ use crate::paged::{Header, NewField, Pages};
 
 pub(crate) enum Hashed {}
 
+/// How far one end of a walk has come: among the hashes, and among the strings of one hash.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Place {
+pub(crate) struct Progress {
     gap: Gap,
     /// What is left of the chain of the hash that the gap has passed.
     rest: Option<Link>,
@@ -37,7 +38,7 @@ pub(crate) fn hash(header: &Header, key: &[u8]) -> u64 {
 
 impl<K: Text + ?Sized> Layout<K> for Hashed {
     type Header = Header;
-    type Place = Place;
+    type Progress = Progress;
     const IS_SEEDED: bool = true;
 
     #[inline]
@@ -88,15 +89,16 @@ impl<K: Text + ?Sized> Layout<K> for Hashed {
         view: impl SpaceRef<'a>,
         header: &Header,
         span: &mut Span,
-        place: &mut Place,
+        progress: &mut Progress,
         way: Way,
     ) -> Result<Option<(K::Found<'a>, Pointer)>> {
-        if place.rest.is_none() {
-            place.rest = place.gap.step::<u64>(view, header, span, way)?.map(|(_, first)| first);
+        if progress.rest.is_none() {
+            progress.rest =
+                progress.gap.step::<u64>(view, header, span, way)?.map(|(_, first)| first);
         }
-        let Some(link) = place.rest else { return Ok(None) };
+        let Some(link) = progress.rest else { return Ok(None) };
         let record = Record::read(view, header, link)?;
-        place.rest = record.next;
+        progress.rest = record.next;
         Ok(Some((record.fetch::<K>(view)?, record.pointer)))
     }
 

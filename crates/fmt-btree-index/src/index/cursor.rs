@@ -6,7 +6,7 @@ use std::num::NonZeroU64;
 
 use fmt_space::{Offset, Result, SpaceRef};
 
-use super::key::PlaceOf;
+use super::key::ProgressOf;
 use super::{IndexRef, Key, Layout, OrderedKey, Span, Way};
 use crate::paged::ensure;
 
@@ -33,7 +33,7 @@ use crate::paged::ensure;
 pub struct IndexCursor<K: Key + ?Sized> {
     span: Span,
     /// For each [`Way`].
-    places: [PlaceOf<K>; 2],
+    progress: [ProgressOf<K>; 2],
     taken: u64,
     /// Whether the walk has no bounds, and so must meet as many entries as the header counts.
     is_whole: bool,
@@ -47,7 +47,7 @@ impl<K: Key + ?Sized> IndexCursor<K> {
 
     #[inline]
     pub(super) fn over(span: Span) -> Self {
-        Self { span, places: Default::default(), taken: 0, is_whole: span == Span::ALL }
+        Self { span, progress: Default::default(), taken: 0, is_whole: span == Span::ALL }
     }
 
     /// Takes the next entry: the lowest that is left, where keys have an order. The first step from
@@ -66,8 +66,8 @@ impl<K: Key + ?Sized> IndexCursor<K> {
         index: &IndexRef<'a, K, impl SpaceRef<'a>>,
         way: Way,
     ) -> Result<Option<(K::Found<'a>, NonZeroU64)>> {
-        let place = &mut self.places[way as usize];
-        match K::Layout::step(index.view, &index.header, &mut self.span, place, way) {
+        let progress = &mut self.progress[way as usize];
+        match K::Layout::step(index.view, &index.header, &mut self.span, progress, way) {
             Ok(Some(entry)) if self.taken < index.len() => {
                 self.taken += 1;
                 Ok(Some(entry))

@@ -25,7 +25,7 @@ pub(crate) trait Layout<K: ?Sized> {
     /// Whether keys are hashed, and so whether the header keeps a seed.
     const IS_SEEDED: bool = false;
     /// How far one end of a walk has come. The default is that it has not started.
-    type Place: Copy + Default + Send + Sync + Unpin + 'static;
+    type Progress: Copy + Default + Send + Sync + Unpin + 'static;
 
     fn get<'a>(view: impl SpaceRef<'a>, header: &Self::Header, key: &K) -> Result<Option<Pointer>>;
 
@@ -47,7 +47,7 @@ pub(crate) trait Layout<K: ?Sized> {
         view: impl SpaceRef<'a>,
         header: &Self::Header,
         span: &mut Span,
-        place: &mut Self::Place,
+        progress: &mut Self::Progress,
         way: Way,
     ) -> Result<Option<(K::Found<'a>, Pointer)>>
     where

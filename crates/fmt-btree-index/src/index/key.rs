@@ -36,7 +36,7 @@ pub(crate) trait Sealed {
 }
 
 pub(super) type HeaderOf<K> = <<K as Sealed>::Layout as Layout<K>>::Header;
-pub(super) type PlaceOf<K> = <<K as Sealed>::Layout as Layout<K>>::Place;
+pub(super) type ProgressOf<K> = <<K as Sealed>::Layout as Layout<K>>::Progress;
 
 macro_rules! ordered_keys {
     ($($layout:ty: $($key:ty = $tag:ident),+;)+) => {$($(
