@@ -26,6 +26,9 @@ use anyhow::{Context, Result, ensure};
 use self::scan::{Outline, Reference, Target};
 use crate::workspace::{Package, Workspace, crate_name};
 
+/// The packages that must declare floors, so that deleting the list cannot turn the check off.
+const MUST_HAVE_FLOORS: [&str; 2] = ["kistdb", "kist-pager"];
+
 pub(crate) fn check(workspace: &Workspace) -> Result<()> {
     let mut found = Vec::new();
     for package in &workspace.packages {
@@ -33,6 +36,8 @@ pub(crate) fn check(workspace: &Workspace) -> Result<()> {
             let folder = package.folder.strip_prefix(&workspace.root)?;
             let breaches = breaches(&package.folder, &package.name, &floors)?;
             found.extend(breaches.iter().map(|breach| format!("{}/{breach}", folder.display())));
+        } else if MUST_HAVE_FLOORS.contains(&package.name.as_str()) {
+            found.push(format!("{} declares no floors in [package.metadata.kist]", package.name));
         }
     }
     ensure!(found.is_empty(), "the floors of a crate are broken:\n  {}", found.join("\n  "));

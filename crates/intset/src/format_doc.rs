@@ -1,6 +1,5 @@
 //! The generated parts of `docs/format/intset.md`.
 
-use alloc::format;
 use alloc::string::{String, ToString};
 
 use kist_spec::{Dump, Field, Fields, page, table};

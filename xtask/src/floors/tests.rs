@@ -1,10 +1,12 @@
-//! Each kind of breach, and each near miss, in a small made-up crate.
+//! Each kind of breach, and each near miss, in a small made-up crate; and a breach in the real ones.
 
 use std::fs;
+use std::process::Command;
 
 use serde_json::json;
 
 use super::*;
+use crate::process::Run;
 
 const UP: &str = "reaches up from the floor `middle` to `high`";
 const THROUGH_ROOT: &str = "goes through lib.rs; import the item from its own floor";
@@ -167,4 +169,45 @@ fn the_check_reads_the_floors_from_the_metadata_of_a_package() {
     assert_eq!(check_with(json!(["low", "high", "middle"])), Err(expected));
     let expected = "the floors of intset are not a list of names";
     assert_eq!(check_with(json!("low")), Err(expected.into()));
+}
+
+#[test]
+fn the_facade_and_the_pager_must_declare_floors() {
+    let mut workspace = Workspace::load().unwrap();
+    for package in &mut workspace.packages {
+        package.metadata = json!(null);
+    }
+    let error = check(&workspace).unwrap_err().to_string();
+    for name in ["kistdb", "kist-pager"] {
+        assert!(error.contains(&format!("\n  {name} declares no floors")), "{error}");
+    }
+}
+
+#[test]
+fn an_upward_import_in_a_copy_of_a_real_crate_is_reported() {
+    let workspace = Workspace::load().unwrap();
+    for name in MUST_HAVE_FLOORS {
+        let package = workspace.package(name).unwrap();
+        let floors = declared_floors(package).unwrap().expect("the package declares floors");
+        let copy = tempfile::tempdir().unwrap();
+        Command::new("cp")
+            .arg("-R")
+            .arg(package.folder.join("src"))
+            .arg(copy.path())
+            .run()
+            .unwrap();
+        assert_eq!(breaches(copy.path(), name, &floors).unwrap(), [""; 0]);
+
+        let (bottom, above) = (&floors[0], &floors[1]);
+        let files = [format!("src/{bottom}.rs"), format!("src/{bottom}/mod.rs")];
+        let file = files.iter().find(|file| copy.path().join(file).exists()).unwrap();
+        let source = fs::read_to_string(copy.path().join(file)).unwrap();
+        let source = format!("{source}use crate::{above}::Thing;\n");
+        fs::write(copy.path().join(file), &source).unwrap();
+        let expected = format!(
+            "{file}:{}: `crate::{above}::Thing` reaches up from the floor `{bottom}` to `{above}`",
+            source.lines().count()
+        );
+        assert_eq!(breaches(copy.path(), name, &floors).unwrap(), [expected]);
+    }
 }

@@ -1,0 +1,117 @@
+//! Writes the databases that `cargo xtask compat` shows to a released `kist`.
+//!
+//! `kist-flagged FOLDER` writes `{plain,write,read}-{closed,crashed}.kist`. All six hold the same
+//! data. They differ in the kind of feature that they require, and in whether their last commit is
+//! in a checkpoint or only in the write-ahead log.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail, ensure};
+use fmt_space::{Offset, Space, SpaceRef};
+use kist_pager::{Options, Pager, SpaceId};
+use kistdb::table::{Column, ColumnType, Index, Schema};
+use kistdb::{Database, Map, Table, Value};
+
+/// The highest bit that the pager leaves to its user. kistdb must never assign it, so that no
+/// release knows it.
+const UNKNOWN_BIT: u8 = 47;
+
+/// A value this long has a space of its own that holds only its bytes. An edit of that space
+/// through the pager is therefore a valid change to the database, which `kist` can read back.
+const BANNER_BYTES: usize = 10_000;
+
+fn main() -> Result<()> {
+    let folder = PathBuf::from(env::args_os().nth(1).context("usage: kist-flagged FOLDER")?);
+    for (name, features) in [
+        ("plain", None),
+        ("write", Some(Features::write(UNKNOWN_BIT))),
+        ("read", Some(Features::read(UNKNOWN_BIT))),
+    ] {
+        let [closed, crashed] =
+            ["closed", "crashed"].map(|state| folder.join(format!("{name}-{state}.kist")));
+        create(&closed)?;
+        change(&closed, features, &crashed)?;
+    }
+    Ok(())
+}
+
+/// Makes an ordinary database with a value, a map and a table.
+fn create(path: &Path) -> Result<()> {
+    let columns =
+        [Column::new("name", ColumnType::Text), Column::new("population", ColumnType::Int64)];
+    let schema = Schema::new(columns).with_key(["name"]).with_index(Index::on("population"));
+    let database = Database::open(path)?;
+    database.write(|tx| {
+        tx.open(Value::<str>::new("banner"))?.set(&" ".repeat(BANNER_BYTES))?;
+        let user = tx.open(Map::<str, str>::new("user:1"))?;
+        user.insert("name", "Ada")?;
+        user.insert("visits", "41")?;
+        let cities = tx.create_table(Table::new("cities"), &schema)?;
+        cities.insert(&("Oslo", 720_000))?;
+        cities.insert(&("Bergen", 290_000))?;
+        Ok(())
+    })?;
+    Ok(database.close()?)
+}
+
+/// Commits two edits of the banner, of which the first requires `features`. Before the file is
+/// closed, it is copied to `crashed`, which gives the bytes that a crash would leave.
+fn change(path: &Path, features: Option<Features>, crashed: &Path) -> Result<()> {
+    let options = Options::new();
+    let pager = options.open(path)?;
+    let banner = find_banner(&pager)?;
+
+    let mut tx = pager.begin()?;
+    tx.space_mut(banner)?.write(Offset::ZERO, b"flagged")?;
+    tx.commit()?;
+
+    let checkpoints = pager.stats().checkpoints;
+    let mut tx = pager.begin()?;
+    tx.space_mut(banner)?.write(Offset::new(8), b"logged")?;
+    tx.commit()?;
+    fs::copy(path, crashed)?;
+    ensure!(pager.stats().checkpoints == checkpoints, "the last commit is not only in the log");
+    pager.close()?;
+    if let Some(f) = features {
+        patch(path, f)?;
+        patch(crashed, f)?;
+    }
+    Ok(())
+}
+
+fn find_banner(pager: &Pager) -> Result<SpaceId> {
+    let snapshot = pager.snapshot();
+    for id in snapshot.spaces()? {
+        if snapshot.space(id)?.len() == BANNER_BYTES as u64 {
+            return Ok(id);
+        }
+    }
+    bail!("the banner has no space of its own")
+}
+
+#[derive(Clone, Copy)]
+struct Features(usize, u8);
+impl Features {
+    fn read(b: u8) -> Self {
+        Self(24, b)
+    }
+    fn write(b: u8) -> Self {
+        Self(32, b)
+    }
+}
+fn patch(path: &Path, f: Features) -> Result<()> {
+    use xxhash_rust::xxh3::*;
+    if env::var_os("NO_FLAG").is_some() {
+        return Ok(());
+    }
+    let mut b = fs::read(path)?;
+    for p in b.chunks_mut(4096).take(2) {
+        p[f.0..f.0 + 8].copy_from_slice(&(1u64 << f.1).to_le_bytes());
+        let c = xxh3_64_with_seed(&p[24..], xxh3_64(&p[..16]));
+        if env::var_os("BAD_SUM").is_none() {
+            p[16..24].copy_from_slice(&c.to_le_bytes());
+        }
+    }
+    Ok(fs::write(path, b)?)
+}
