@@ -13,21 +13,23 @@ use crate::client::{Client, ClientId};
 use crate::memory::Memory;
 use crate::pubsub::Hub;
 use crate::watch::Watches;
-use crate::writer::Queue;
+use crate::writer::{ExternalWrites, Queue};
 use crate::{Config, Stopper};
 
 #[derive(Debug)]
 pub(crate) struct Shared {
     pub(crate) database: Database,
-    /// With the port that was bound, and the number of connections that is possible.
+    /// The settings in effect: they have the port that was bound, and the connection limit that the
+    /// limit on open files allows.
     pub(crate) config: Config,
     pub(crate) threads: usize,
     pub(crate) started: Instant,
     pub(crate) run_id: String,
     pub(crate) clients: Mutex<BTreeMap<ClientId, Arc<Client>>>,
     pub(crate) memory: Memory,
-    pub(crate) queue: Queue,
+    pub(crate) queue: Arc<Queue>,
     pub(crate) watches: Arc<Watches>,
+    pub(crate) external: Arc<ExternalWrites>,
     pub(crate) hub: Hub,
     pub(crate) backups: Backups,
     pub(crate) counters: Counters,
@@ -36,7 +38,9 @@ pub(crate) struct Shared {
 
 impl Shared {
     pub(crate) fn new(database: Database, config: Config, threads: usize) -> Self {
+        let (queue, watches) = (Arc::<Queue>::default(), Arc::<Watches>::default());
         Self {
+            external: Arc::new(ExternalWrites::new(&database, watches.clone(), queue.clone())),
             backups: Backups::new(config.backup_to.clone()),
             memory: Memory::new(config.limits.total_bytes),
             database,
@@ -45,15 +49,15 @@ impl Shared {
             started: Instant::now(),
             run_id: (0..40).map(|_| fastrand::digit(16)).collect(),
             clients: Mutex::default(),
-            queue: Queue::default(),
-            watches: Arc::default(),
+            queue,
+            watches,
             hub: Hub::default(),
             counters: Counters::default(),
             stopper: Stopper::new(),
         }
     }
 
-    /// The clients of this moment, oldest first.
+    /// The clients that are connected now, oldest first.
     pub(crate) fn clients(&self) -> Vec<Arc<Client>> {
         self.clients.lock().values().cloned().collect()
     }

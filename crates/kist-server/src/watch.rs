@@ -1,23 +1,38 @@
 //! The keys that clients `WATCH`.
 //!
-//! A connection enters a key here, waits until every write that the writer had begun is visible,
-//! and only then answers. So a write is either seen by the reads that follow, or marks the watch.
+//! A connection registers a key here, waits until snapshots see every write that the writer had
+//! begun or built on, and only then replies. So each write is either seen by the reads that follow,
+//! or marks the watch, which aborts the `EXEC`.
+//!
+//! A key that was absent at `WATCH`, and stays absent, has not changed. Flushing its keyspace, or
+//! freeing its record after its TTL has run out, must not abort the `EXEC`. For a client's write that
+//! is easy to tell, because the key can be looked up right after the command.
+//!
+//! The notice of an external write comes later, when the key may have changed again, and it does not
+//! say whether the key was set or was freed by the sweeper. So the first notice for an absent key only
+//! puts the watch in doubt. The next batch has the write lock, and so sees the state after that one
+//! commit. It drops the doubt if nothing is stored under the key. A second notice before then marks
+//! the watch, because the key may have been created and removed again.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
-use kistdb::{Change, KeyspaceId, Result, Snapshot, Transaction};
+use kistdb::{Change, KeyspaceId, Notice, Result, Snapshot, Transaction};
 use parking_lot::Mutex;
 
-/// What the tables spend on a watch, beside two copies of its key.
+/// The memory that a watch uses in the tables, apart from two copies of its key.
 const WATCH_BYTES: usize = 256;
 
+/// One client's watch on one key.
 #[derive(Debug)]
 pub(crate) struct Watch {
     keyspace: KeyspaceId,
+    /// Whether a client's write has changed the key. A rollback clears this again.
     changed: AtomicBool,
+    /// External writes are already committed, so they are kept apart, where no rollback undoes them.
+    external: Mutex<External>,
     seen: OnceLock<Seen>,
 }
 
@@ -28,19 +43,67 @@ enum Seen {
     Present { deadline: Option<SystemTime> },
 }
 
+/// What external writes have done to a watched key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum External {
+    Unchanged,
+    /// One commit has touched the key, and may have left it absent as it was.
+    InDoubt,
+    Changed,
+}
+
 impl Watch {
-    /// Takes back the mark of a write that was rolled back.
+    /// Whether the key was absent at `WATCH`, and no external write can have created it since.
+    fn is_known_absent(&self) -> bool {
+        matches!(self.seen.get(), Some(Seen::Absent))
+            && *self.external.lock() == External::Unchanged
+    }
+
+    /// Removes the mark of a write that was rolled back.
     pub(crate) fn unmark(&self) {
         self.changed.store(false, Ordering::Relaxed);
     }
 }
 
-/// The watches of all clients, by key, whatever the keyspace.
+/// The watches of all clients.
 #[derive(Debug, Default)]
 pub(crate) struct Watches {
-    table: Mutex<HashMap<Vec<u8>, Vec<Arc<Watch>>>>,
-    /// Spares writes the lock while nothing is watched.
+    table: Mutex<Table>,
+    /// The number of watches, which lets writes skip the lock while nothing is watched.
     count: AtomicUsize,
+}
+
+#[derive(Debug, Default)]
+struct Table {
+    /// The watches on each name, in all keyspaces.
+    by_key: HashMap<Vec<u8>, Vec<Arc<Watch>>>,
+    /// The names that have a watch in doubt.
+    in_doubt: HashSet<Vec<u8>>,
+}
+
+/// Calls `visit` with each watch that `change` may concern, and with its key.
+fn for_each_concerned(
+    by_key: &HashMap<Vec<u8>, Vec<Arc<Watch>>>,
+    change: &Change,
+    mut visit: impl FnMut(&[u8], &Arc<Watch>),
+) {
+    let visit_key = |(key, watches): (&Vec<u8>, &Vec<Arc<Watch>>)| {
+        for watch in watches.iter().filter(|watch| watch.keyspace == change.keyspace) {
+            visit(key, watch);
+        }
+    };
+    match &change.name {
+        Some(key) => by_key.get_key_value(key).into_iter().for_each(visit_key),
+        None => by_key.iter().for_each(visit_key),
+    }
+}
+
+/// Whether anything is stored under `key`, counting a record that has expired but is not yet freed.
+/// Reads do not see such a record, so this removes the key in a child transaction that it rolls back.
+fn has_record(tx: &mut Transaction, keyspace: KeyspaceId, key: &[u8]) -> Result<bool> {
+    let trial = tx.begin_nested()?;
+    trial.keyspace(keyspace).remove(key)?;
+    Ok(!trial.changes().is_empty())
 }
 
 impl Watches {
@@ -49,29 +112,71 @@ impl Watches {
         self.count.load(Ordering::SeqCst) == 0
     }
 
-    pub(crate) fn contains(&self, key: &[u8]) -> bool {
-        self.table.lock().contains_key(key)
-    }
-
-    /// Marks the watches that `changes` concern, and adds those that were unmarked to `marked`.
+    /// Marks the watches on the keys that a client's command has just changed in `tx`. Adds those
+    /// that had no mark to `marked`, so that a rollback can unmark them.
     pub(crate) fn mark(&self, tx: &Transaction, changes: &[Change], marked: &mut Vec<Arc<Watch>>) {
+        if changes.is_empty() || self.is_empty() {
+            return;
+        }
         let table = self.table.lock();
-        let mut mark = |keyspace: KeyspaceId, key: &[u8], watches: &[Arc<Watch>]| {
-            // To flush a key that is absent, or to remove one that had expired, changes nothing.
-            let is_absent = matches!(tx.keyspace(keyspace).contains(key), Ok(false));
-            for watch in watches.iter().filter(|watch| watch.keyspace == keyspace) {
-                let stays_absent = is_absent && matches!(watch.seen.get(), Some(Seen::Absent));
+        for change in changes {
+            for_each_concerned(&table.by_key, change, |key, watch| {
+                let stays_absent = watch.is_known_absent()
+                    && matches!(tx.keyspace(watch.keyspace).contains(key), Ok(false));
                 if !stays_absent && !watch.changed.swap(true, Ordering::Relaxed) {
                     marked.push(watch.clone());
                 }
-            }
-        };
-        for Change { keyspace, name, .. } in changes {
-            match name {
-                Some(key) => table.get(key).into_iter().for_each(|all| mark(*keyspace, key, all)),
-                None => table.iter().for_each(|(key, all)| mark(*keyspace, key, all)),
-            }
+            });
         }
+    }
+
+    /// Marks the watches that an external write concerns, or puts them in doubt.
+    pub(crate) fn mark_external(&self, notice: &Notice) {
+        let Table { by_key, in_doubt } = &mut *self.table.lock();
+        let Notice::Changed(changes) = notice else {
+            // Notices were missed, so any key may have changed.
+            for watch in by_key.values().flatten() {
+                *watch.external.lock() = External::Changed;
+            }
+            return;
+        };
+        for change in changes {
+            for_each_concerned(by_key, change, |key, watch| {
+                let mut external = watch.external.lock();
+                // A change that lists fields or members is never the sweeper's, nor a flush.
+                let may_stay_absent = *external == External::Unchanged
+                    && change.keys.is_none()
+                    && !matches!(watch.seen.get(), Some(Seen::Present { .. }));
+                *external = if may_stay_absent { External::InDoubt } else { External::Changed };
+                if may_stay_absent {
+                    in_doubt.insert(key.to_vec());
+                }
+            });
+        }
+    }
+
+    /// Decides the watches that are in doubt. `tx` must have changed nothing yet, and the notice of
+    /// every commit that it builds on must have been delivered.
+    pub(crate) fn resolve_doubts(&self, tx: &mut Transaction) {
+        let Table { by_key, in_doubt } = &mut *self.table.lock();
+        in_doubt.retain(|key| {
+            let mut is_undecided = false;
+            for watch in by_key.get(key).into_iter().flatten() {
+                let mut external = watch.external.lock();
+                if *external != External::InDoubt {
+                    continue;
+                }
+                // A `WATCH` that has not yet looked at its key is decided by a later batch.
+                let Some(seen) = watch.seen.get() else {
+                    is_undecided = true;
+                    continue;
+                };
+                let stays_absent = matches!(seen, Seen::Absent)
+                    && matches!(has_record(tx, watch.keyspace, key), Ok(false));
+                *external = if stays_absent { External::Unchanged } else { External::Changed };
+            }
+            is_undecided
+        });
     }
 }
 
@@ -92,22 +197,28 @@ impl Watched {
         self.bytes
     }
 
-    /// The memory in use, were `keys` added.
+    /// The memory that the watches would use if `keys` were added.
     pub(crate) fn size_with(&self, keys: &[&[u8]]) -> usize {
         self.bytes + keys.iter().map(|key| cost(key)).sum::<usize>()
     }
 
     pub(crate) fn add(&mut self, keyspace: KeyspaceId, key: &[u8]) {
         self.own.entry((keyspace, key.to_vec())).or_insert_with(|| {
-            let watch = Arc::new(Watch { keyspace, changed: false.into(), seen: OnceLock::new() });
-            self.all.table.lock().entry(key.to_vec()).or_default().push(watch.clone());
+            let watch = Arc::new(Watch {
+                keyspace,
+                changed: false.into(),
+                external: External::Unchanged.into(),
+                seen: OnceLock::new(),
+            });
+            self.all.table.lock().by_key.entry(key.to_vec()).or_default().push(watch.clone());
             self.all.count.fetch_add(1, Ordering::SeqCst);
             self.bytes += cost(key);
             watch
         });
     }
 
-    /// Notes how a key stands, so that its expiry counts as a change.
+    /// Records whether a watched key is present, and its deadline, so that its expiry counts as a
+    /// change.
     pub(crate) fn look(&self, snapshot: &Snapshot, keyspace: KeyspaceId, key: &[u8]) -> Result<()> {
         let names = snapshot.keyspace(keyspace);
         let seen = if names.contains(key)? {
@@ -121,11 +232,15 @@ impl Watched {
         Ok(())
     }
 
-    /// Whether every key is, at `now`, as it was.
+    /// Whether no watched key has changed, or has expired by `now`, so that `EXEC` may run.
     pub(crate) fn holds(&self, now: SystemTime) -> bool {
         self.own.values().all(|watch| match watch.seen.get() {
             Some(&Seen::Present { deadline: Some(deadline) }) if deadline <= now => false,
-            seen => seen.is_some() && !watch.changed.load(Ordering::Relaxed),
+            seen => {
+                seen.is_some()
+                    && !watch.changed.load(Ordering::Relaxed)
+                    && *watch.external.lock() == External::Unchanged
+            }
         })
     }
 }
@@ -138,10 +253,11 @@ impl Drop for Watched {
     fn drop(&mut self) {
         for ((_, key), own) in &self.own {
             let mut table = self.all.table.lock();
-            let Some(watches) = table.get_mut(key) else { continue };
+            let Some(watches) = table.by_key.get_mut(key) else { continue };
             watches.retain(|watch| !Arc::ptr_eq(watch, own));
             if watches.is_empty() {
-                table.remove(key);
+                table.by_key.remove(key);
+                table.in_doubt.remove(key);
             }
         }
         self.all.count.fetch_sub(self.own.len(), Ordering::SeqCst);

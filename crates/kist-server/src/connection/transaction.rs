@@ -1,7 +1,8 @@
 //! `MULTI`, `EXEC`, `DISCARD` and `WATCH`.
 //!
-//! The commands on data run as one. The server's own, such as `PUBLISH`, run in their order once
-//! that is durable, so no subscriber hears of a change that did not last.
+//! The commands that read or write data run in one transaction. The server's own commands, such as
+//! `PUBLISH`, run in their order once that is durable, so no subscriber hears of a change that was
+//! rolled back.
 
 use kist_commands::{Reply, Request, Support};
 use tokio::task::block_in_place;
@@ -15,23 +16,27 @@ use crate::script::{Script, writes};
 use crate::watch::Watched;
 use crate::writer::{Block, Step};
 
-/// A transaction of more reads than this is long, whatever they are.
+/// A transaction with more reads than this counts as slow, even if each read is quick.
 const FEW_READS: usize = 256;
 
-/// The commands since `MULTI`.
+/// The commands that have been queued since `MULTI`.
 #[derive(Debug, Default)]
 pub(crate) struct Multi {
     script: Script,
-    /// One of them was refused, so none will run.
+    /// Whether one of them was refused, so that none will run.
     aborted: bool,
     needs: Needs,
 }
 
+/// What the queued commands require of `EXEC`.
 #[derive(Debug, Default)]
 struct Needs {
+    /// A command writes, so the writer must run the block.
     writer: bool,
+    /// The reads may be slow, so they must not hold up the other connections of the thread.
     time: bool,
-    /// A command may change how the requests after `EXEC` are read or answered.
+    /// A command may change how the requests after `EXEC` are read or answered, so the block must be
+    /// the last step of its job.
     last_place: bool,
 }
 
@@ -125,7 +130,7 @@ impl Dialog {
         Flow::Next
     }
 
-    /// Writes the reply of `EXEC`, running the server's own commands where they stand.
+    /// Writes the reply of `EXEC`, and runs each of the server's own commands when its turn comes.
     pub(super) fn answer_exec(&mut self, script: &Script, reply: Reply) {
         let Reply::Array(items) = reply else { return self.output.reply(reply) };
         self.output.open_array(items.len());
@@ -153,6 +158,8 @@ impl Dialog {
             let error = format!("ERR the watched keys are over the limit of {limit} bytes");
             return self.answer(Reply::error(error));
         }
+        // The notices of earlier external writes must not be held against the new watches.
+        self.shared.external.deliver();
         for key in keys {
             watched.add(self.session.keyspace(), key);
         }
@@ -160,6 +167,7 @@ impl Dialog {
             handlers::run(self, request);
             return Flow::Next;
         }
+        // The job comes back once snapshots see all that the writer has executed or built on.
         self.job.push(Step::Later, request);
         Flow::RunJob
     }

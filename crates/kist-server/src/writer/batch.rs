@@ -1,45 +1,63 @@
 //! Executing a batch of jobs in one transaction.
 //!
-//! What a batch does outside its transaction, to watches and to waiters, is noted in [`Effects`], so
-//! that a batch which does not commit leaves no trace.
+//! After each command, the transaction reports which keys it changed. The watches on those keys are
+//! marked, and the clients that are blocked on them are served. External writes are dealt with in the
+//! same way before the first command, because they came before it.
+//!
+//! Watches and blocked clients live outside the transaction, so a rollback does not restore them.
+//! [`Effects`] records what the batch did to them, so that it can be undone.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use kist_commands::{Attempt, Reply, Request, Session};
 use kistdb::Transaction;
 use tokio::sync::oneshot;
 
-use super::blocked::{Place, Ticket, Waiter, Waiters};
+use super::blocked::{AwaitedKey, Ticket, Waiter, Waiters};
 use super::job::{Block, Order, Outcome, Scope, Task};
 use crate::client::Client;
 use crate::failure::Failure;
 use crate::memory::Holder;
-use crate::script::writes;
 use crate::shared::Shared;
 use crate::watch::Watch;
 
-/// A batch begins no further job once its replies have this size. They are counted against the limit
-/// on memory only after the batch.
+/// A batch starts no further job once its replies have this size, because they count towards the
+/// limit on clients' memory only after the batch.
 const MAX_REPLY_BYTES: usize = 16 << 20;
 
+/// Whether a batch runs with or without savepoints.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Care {
+pub(super) enum Savepoints {
     /// The first failure ends the batch.
-    Hopeful,
+    None,
     /// A step that fails is undone alone, and answered with the error. A full disk still ends the
     /// batch, because the step that meets it may not be the one that filled it.
-    Isolating,
+    PerStep,
 }
 
-/// The replies for the waiters that were served.
+/// Which of the blocked clients that external writes have woken a batch serves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum WakeUps {
+    All,
+    Only(Ticket),
+    /// They are left for a later batch.
+    None,
+}
+
+/// The replies for the blocked clients that were served.
 pub(super) type Served = Vec<(oneshot::Sender<Reply>, Reply)>;
 
+/// What a batch has done to watches and blocked clients.
 #[derive(Default)]
 pub(super) struct Effects {
+    /// The watches that its commands marked as changed.
     marked: Vec<Arc<Watch>>,
+    /// The clients that it blocked.
     added: Vec<Ticket>,
     served: Vec<(Waiter, Reply)>,
+    /// The wake-ups that it took.
+    wake_ups: BTreeSet<AwaitedKey>,
 }
 
 impl Effects {
@@ -57,37 +75,39 @@ impl Effects {
         for ticket in self.added {
             waiters.remove(ticket);
         }
+        waiters.restore_wake_ups(self.wake_ups);
     }
 }
 
 pub(super) struct Batch<'a> {
     shared: &'a Shared,
     tx: &'a Transaction,
-    care: Care,
+    savepoints: Savepoints,
     waiters: &'a mut Waiters,
     effects: Effects,
-    /// Keys that are waited for, and that the present step may have given an element.
-    ready: VecDeque<Vec<u8>>,
+    /// The awaited keys that the current step has changed, and whose waiters are still to be served.
+    ready: VecDeque<AwaitedKey>,
 }
 
 impl Batch<'_> {
-    /// Runs `orders`, and gives the transaction to submit.
+    /// Serves `wake_ups`, runs `scope` of each order, and returns the transaction to submit.
     pub(super) fn run(
         shared: &Shared,
         waiters: &mut Waiters,
         orders: &mut [Order],
         scope: Scope,
-        care: Care,
+        wake_ups: WakeUps,
+        savepoints: Savepoints,
     ) -> Result<(Transaction, Effects), Failure> {
-        let tx = Failure::catch(|| Ok(shared.database.begin()?))?;
-        tx.set_durability(shared.config.durability);
+        let tx = Failure::catch(|| Self::begin(shared, waiters))?;
         let (effects, ready) = Default::default();
-        let mut batch = Batch { shared, tx: &tx, care, waiters, effects, ready };
+        let mut batch = Batch { shared, tx: &tx, savepoints, waiters, effects, ready };
         let outcome = Failure::catch(|| {
+            batch.serve_woken(wake_ups)?;
             let mut reply_bytes = 0;
             for order in orders {
                 if reply_bytes > MAX_REPLY_BYTES {
-                    // Its connection hands it in again.
+                    // The job goes back without replies, and its connection submits it again.
                     order.rewind();
                     continue;
                 }
@@ -106,6 +126,33 @@ impl Batch<'_> {
         }
     }
 
+    /// Takes the write lock, and brings watches and waiters up to date with all external writes.
+    fn begin(shared: &Shared, waiters: &mut Waiters) -> Result<Transaction, Failure> {
+        let mut tx = shared.external.begin(&shared.database)?;
+        tx.set_durability(shared.config.durability);
+        if !shared.watches.is_empty() || !waiters.is_empty() {
+            shared.external.deliver();
+            shared.watches.resolve_doubts(&mut tx);
+            for notice in shared.queue.take_notices() {
+                waiters.wake_for(&notice);
+            }
+        }
+        Ok(tx)
+    }
+
+    /// Serves the clients that external writes have woken, before a command can take their elements.
+    fn serve_woken(&mut self, wake_ups: WakeUps) -> Result<(), Failure> {
+        match wake_ups {
+            WakeUps::All => {
+                self.effects.wake_ups = self.waiters.take_wake_ups();
+                self.serve(self.effects.wake_ups.clone())?;
+            }
+            WakeUps::Only(ticket) => self.resume(ticket)?,
+            WakeUps::None => {}
+        }
+        self.serve_ready()
+    }
+
     /// As in Redis, blocked clients are served after each command, but not within an `EXEC`.
     #[inline]
     fn step(
@@ -118,19 +165,18 @@ impl Batch<'_> {
             Task::One(request) => batch.command(request, session, client),
             Task::Block(block) => batch.exec(block, session, client).map(Outcome::Reply),
         })?;
-        while let Some(key) = self.ready.pop_front() {
-            self.serve(&key)?;
-        }
+        self.serve_ready()?;
         Ok(outcome.unwrap_or_else(Outcome::Reply))
     }
 
-    /// Runs `work` with the batch's care. The inner error is the reply for work that failed alone.
+    /// Runs `work`, under a savepoint if the batch uses them. The outer error ends the batch. The
+    /// inner error is the reply for work that was rolled back to its savepoint.
     #[inline]
     fn guard<T>(
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, Failure>,
     ) -> Result<Result<T, Reply>, Failure> {
-        if self.care == Care::Hopeful {
+        if self.savepoints == Savepoints::None {
             return work(self).map(Ok);
         }
         let (tx, marked) = (self.tx, self.effects.marked.len());
@@ -152,7 +198,7 @@ impl Batch<'_> {
         client: &Arc<Client>,
     ) -> Result<Outcome, Failure> {
         let loan = Holder { shared: self.shared, client }.loan();
-        Ok(match self.observe(request, |tx| request.within(&loan).attempt(session, tx))? {
+        Ok(match self.observe(|tx| request.within(&loan).attempt(session, tx))? {
             Attempt::Reply(reply) => Outcome::Reply(reply),
             Attempt::Blocked(blocked) => {
                 let wait = self.waiters.add(request, session.clone(), client.clone(), blocked);
@@ -172,72 +218,75 @@ impl Batch<'_> {
             return Ok(Reply::NullArray);
         }
         block.script.exec(session, Holder { shared: self.shared, client }, |request, session| {
-            self.observe(request, |tx| request.write(session, tx))
+            self.observe(|tx| request.write(session, tx))
         })
     }
 
-    /// Runs `request` by `run`, and sees to those who watch or wait for its keys. A write that names
-    /// no key, such as `SWAPDB`, may change any.
+    /// Runs one command. Marks the watches on the keys that it changed, and queues those keys that
+    /// clients are blocked on.
     #[inline]
     fn observe<T>(
         &mut self,
-        request: Request<'_>,
         run: impl FnOnce(&Transaction) -> kistdb::Result<T>,
     ) -> Result<T, Failure> {
         let watches = &self.shared.watches;
-        if (watches.is_empty() && self.waiters.is_empty()) || !writes(request) {
+        if watches.is_empty() && self.waiters.is_empty() {
             return Ok(run(self.tx)?);
         }
-        let is_keyless = request.keys().next().is_none();
-        if is_keyless {
-            self.ready.extend(self.waiters.keys().map(<[u8]>::to_vec));
-        }
-        let awaited = request.keys().filter(|key| self.waiters.wait_for(key));
-        self.ready.extend(awaited.map(<[u8]>::to_vec));
-        if watches.is_empty() || !(is_keyless || request.keys().any(|key| watches.contains(key))) {
-            return Ok(run(self.tx)?);
-        }
-        // Only a child transaction can tell what this one command changed.
-        let (value, changes) = self.tx.nested(|tx| Ok((run(tx)?, tx.changes())))?;
+        let (outcome, changes) = self.tx.observe(run);
+        // A command that failed is about to be rolled back, so its changes do not count.
+        let value = outcome?;
         watches.mark(self.tx, &changes, &mut self.effects.marked);
+        self.ready.extend(self.waiters.keys_changed_by(&changes));
         Ok(value)
     }
 
-    /// Serves the waiters for `key` in turn, for as long as it has elements.
-    fn serve(&mut self, key: &[u8]) -> Result<(), Failure> {
-        let mut after = Place::default();
-        while let Some((place, waiter)) = self.waiters.next(key, after) {
-            after = place;
-            match self.tx.keyspace(place.keyspace).kind(key) {
-                Ok(None) => after = place.end_of_line(),
-                Ok(Some(kind)) if kind != waiter.kind => {}
-                // A key that cannot be read gives the waiter its error.
-                _ => self.resume(place.ticket)?,
-            }
+    /// Serves the waiters of each ready key. Serving a `BLMOVE` can make a further key ready.
+    #[inline]
+    fn serve_ready(&mut self) -> Result<(), Failure> {
+        while let Some(key) = self.ready.pop_front() {
+            self.serve([key])?;
         }
         Ok(())
     }
 
+    /// Serves the waiters for `keys`, oldest first, for as long as those keys have elements.
+    fn serve(&mut self, keys: impl IntoIterator<Item = AwaitedKey>) -> Result<(), Failure> {
+        // This holds the next waiter of each key.
+        let first = |key| Some((self.waiters.next(&key, Ticket::default())?, key));
+        let mut heads: BTreeSet<_> = keys.into_iter().filter_map(first).collect();
+        while let Some((ticket, key)) = heads.pop_first() {
+            // The waiter is gone if another of its keys has served it.
+            if let Some(waiter) = self.waiters.get(ticket) {
+                match self.tx.keyspace(key.keyspace).kind(&key.name) {
+                    Ok(None) => continue,
+                    Ok(Some(kind)) if kind != waiter.kind => {}
+                    // If the key cannot be read, the command runs too, and gets the error.
+                    _ => self.resume(ticket)?,
+                }
+            }
+            heads.extend(self.waiters.next(&key, ticket).map(|next| (next, key)));
+        }
+        Ok(())
+    }
+
+    /// Runs a blocked client's command again. If it still finds nothing, the client keeps waiting.
     fn resume(&mut self, ticket: Ticket) -> Result<(), Failure> {
         let Some(waiter) = self.waiters.remove(ticket) else { return Ok(()) };
         if waiter.sender.is_closed() || waiter.client.has_gone() {
             return Ok(());
         }
-        let (mut session, ready) = (waiter.session.clone(), self.ready.len());
+        let mut session = waiter.session.clone();
         let outcome = Failure::catch(|| {
             let loan = Holder { shared: self.shared, client: &waiter.client }.loan();
             waiter.script.with(0, |request| {
                 let request = request.within(&loan);
-                self.guard(|batch| batch.observe(request, |tx| request.resume(&mut session, tx)))
+                self.guard(|batch| batch.observe(|tx| request.resume(&mut session, tx)))
             })
         });
         match outcome {
             Ok(Ok(Some(reply)) | Err(reply)) => self.effects.served.push((waiter, reply)),
-            Ok(Ok(None)) => {
-                // It changed nothing, and going round its keys again would never end.
-                self.ready.truncate(ready);
-                self.waiters.insert(waiter);
-            }
+            Ok(Ok(None)) => self.waiters.insert(waiter),
             Err(failure) => {
                 self.waiters.insert(waiter);
                 return Err(failure);
@@ -261,8 +310,8 @@ mod tests {
         let shared =
             Shared::new(Database::open(folder.path().join("db")).unwrap(), Config::new(), 1);
         let (tx, waiters) = (shared.database.begin().unwrap(), &mut Waiters::default());
-        let (care, (effects, ready)) = (Care::Isolating, Default::default());
-        let mut batch = Batch { shared: &shared, tx: &tx, care, waiters, effects, ready };
+        let (savepoints, (effects, ready)) = (Savepoints::PerStep, Default::default());
+        let mut batch = Batch { shared: &shared, tx: &tx, savepoints, waiters, effects, ready };
         let outcomes = ["first", "bug", "last"].map(|step| {
             let outcome = batch.guard(|batch| {
                 batch.tx.open(STEPS)?.push_back(step)?;

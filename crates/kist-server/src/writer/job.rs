@@ -1,4 +1,8 @@
-//! A run of one connection's commands, on its way to the writer and back.
+//! A job is a sequence of one connection's commands. The connection sends it to the writer, and gets
+//! it back with the replies.
+//!
+//! Each command or `MULTI` block is a [`Step`]. The steps that the writer runs are called tasks. A
+//! job's weight estimates its work, in steps, and bounds the size of jobs and batches.
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
@@ -26,28 +30,28 @@ const MAX_REPLY_BYTES: usize = 4 << 20;
 
 #[derive(Debug, Default)]
 pub(crate) struct Job {
-    /// The commands that steps point to.
+    /// The commands that the indexes in `steps` refer to.
     pub(crate) script: Script,
     pub(crate) steps: VecDeque<Step>,
-    /// Before the first step on the way to the writer, and after the last that ran on the way back.
+    /// The connection's session. The writer updates it as steps run, for example by `SELECT`.
     pub(crate) session: Session,
-    /// One for each step that has run.
+    /// One reply for each step that has run.
     pub(crate) replies: Vec<Reply>,
-    /// Set if the step after those is a command that blocks.
+    /// This is set if the first step without a reply is a command that has blocked.
     pub(crate) wait: Option<Wait>,
-    /// The weight of its blocks.
+    /// The weight of its `MULTI` blocks.
     block_weight: usize,
-    /// The memory of its blocks.
+    /// The memory that its `MULTI` blocks use.
     block_bytes: usize,
 }
 
 #[derive(Debug)]
 pub(crate) enum Step {
-    /// A command on the data.
+    /// A command that reads or writes data, which the writer runs.
     Command(usize),
     /// A command that the connection runs, once the steps before it are durable.
     Later(usize),
-    /// A reply that only keeps its place in the order.
+    /// A reply that is already known, and waits here so that replies stay in order.
     Answer(Reply),
     Exec(Box<Block>),
 }
@@ -60,7 +64,7 @@ pub(crate) struct Block {
 }
 
 impl Step {
-    /// Whether it is the writer's to run.
+    /// Whether the writer runs this step.
     fn is_task(&self) -> bool {
         matches!(self, Self::Command(_) | Self::Exec(_))
     }
@@ -102,7 +106,7 @@ impl Job {
             + self.replies.capacity() * size_of::<Reply>()
     }
 
-    /// Gives back the buffers, if there are no steps.
+    /// Frees the buffers, if there are no steps.
     pub(crate) fn trim(&mut self) {
         if self.is_empty() {
             *self = Self::default();
@@ -114,21 +118,22 @@ impl Job {
     }
 }
 
-/// A job in the writer's hands.
+/// A job that has been submitted, with what the writer needs to run it again and to return it.
 #[derive(Debug)]
 pub(super) struct Order {
     pub(super) job: Job,
     pub(super) client: Arc<Client>,
     pub(super) weight: usize,
-    /// The memory of the job's replies.
+    /// The memory that the job's replies use.
     pub(super) reply_bytes: usize,
+    /// The session before the first step.
     first_session: Session,
     /// Where the next attempt starts.
     kept: Progress,
     done: oneshot::Sender<Job>,
 }
 
-/// How far the transactions that were submitted have taken a job.
+/// The part of a job that submitted transactions have completed.
 #[derive(Debug)]
 struct Progress {
     steps: usize,
@@ -142,7 +147,7 @@ impl Progress {
     }
 }
 
-/// How much of a job one transaction takes.
+/// How much of a job runs in one transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Scope {
     Whole,
@@ -182,7 +187,7 @@ impl Order {
     }
 
     /// Runs the steps after those that were kept, forgetting any earlier attempt at them. `run` is
-    /// given each task, and gives its reply, or the wait of a command that blocks.
+    /// called for each task, and returns its reply, or the wait of a command that blocks.
     #[inline]
     pub(super) fn run<E>(
         &mut self,
@@ -221,7 +226,8 @@ impl Order {
             self.run::<Infallible>(Scope::OneTask, |_, _, _| Ok(Outcome::Reply(error.clone())));
     }
 
-    /// Answers every write with `error`. The other commands run again on what did commit.
+    /// Answers every write and `MULTI` block with `error`. Reads run again on the committed data,
+    /// because they may have seen writes that failed.
     #[cold]
     pub(super) fn fail(&mut self, shared: &Shared, error: &Reply) {
         self.kept = Progress::start(&self.first_session);

@@ -1,20 +1,23 @@
-//! The jobs that wait, and which of the writer's threads does what.
+//! The jobs that wait for the writer, and the choice of a role for each of its threads.
 
 use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 
+use kistdb::Notice;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use tokio::sync::oneshot;
 
 use super::blocked::{Ticket, Waiters};
-use super::{Executed, Job, Order};
+use super::executor::{Executed, Execution};
+use super::job::{Job, Order};
 use crate::client::Client;
 
-/// With fewer steps waiting than this, executing them beside a sync saves less than it costs.
+/// With fewer steps waiting than this, executing them during an fsync saves less than it costs.
 const OVERLAP_STEPS: usize = 128;
 
-/// A batch takes jobs until it has this weight, so that it ends soon and its clock stays fresh.
+/// A batch takes jobs until it has this weight, so that it ends soon. All its commands judge TTLs
+/// by the time at which it began.
 const BATCH_STEPS: usize = 2048;
 
 #[derive(Debug, Default)]
@@ -24,18 +27,23 @@ pub(crate) struct Queue {
 }
 
 #[derive(Debug, Default)]
-#[expect(clippy::struct_excessive_bools, reason = "each holds or not whatever the others do")]
+#[expect(clippy::struct_excessive_bools, reason = "the flags are independent of each other")]
 struct State {
     orders: VecDeque<Order>,
     /// The sum of the weights of `orders`.
     weight: usize,
-    cancelled: Vec<Ticket>,
-    /// The thread that executes takes these along.
+    /// The blocked clients. The executing thread takes them along, and returns them afterwards.
     waiters: Waiters,
+    /// The waits that were cancelled while the executing thread had `waiters`.
+    cancelled: Vec<Ticket>,
+    /// The notices of external writes that came while the executing thread had `waiters`.
+    notices: Vec<Notice>,
     unsynced: Vec<Executed>,
     executing: bool,
     syncing: bool,
-    /// A thread has been woken to execute, and is on its way.
+    /// Whether the writer's latest transaction failed.
+    ended_in_failure: bool,
+    /// Whether a thread has been woken to execute, and has not yet taken the lock.
     called: bool,
     closed: bool,
 }
@@ -46,7 +54,7 @@ pub(super) enum Role {
 }
 
 impl Queue {
-    /// Has `job` run, and gives it back once what it did is durable.
+    /// Queues `job`. The receiver gets it back, with its replies, once its writes are durable.
     pub(crate) fn submit(&self, job: Job, client: Arc<Client>) -> oneshot::Receiver<Job> {
         let (order, receiver) = Order::new(job, client);
         let mut state = self.state.lock();
@@ -56,7 +64,7 @@ impl Queue {
         receiver
     }
 
-    /// Ends a wait by dropping its sender, unless it has been served.
+    /// Ends a blocked client's wait by dropping its sender, unless it has been served.
     pub(crate) fn cancel(&self, ticket: Ticket) {
         let mut state = self.state.lock();
         if state.executing {
@@ -66,10 +74,34 @@ impl Queue {
         }
     }
 
-    /// Whether snapshots see every write that has been executed.
+    /// Wakes the blocked clients whose keys an external write has changed. If there are any, a batch
+    /// runs even without a job.
+    pub(super) fn wake_for(&self, notice: Notice) {
+        let mut state = self.state.lock();
+        if state.executing {
+            state.notices.push(notice);
+        } else {
+            state.waiters.wake_for(&notice);
+            self.call(state);
+        }
+    }
+
+    /// Hands the executing thread the notices that came since it took the waiters.
+    pub(super) fn take_notices(&self) -> Vec<Notice> {
+        mem::take(&mut self.state.lock().notices)
+    }
+
+    /// Whether snapshots see every write that the writer has executed or has built on.
+    ///
+    /// A transaction may build on an external commit that is not yet synced. Waiting for its own
+    /// commit covers that one too, but a transaction that failed waits for nothing.
     pub(crate) fn is_settled(&self) -> bool {
         let state = self.state.lock();
-        !state.executing && !state.syncing
+        !state.executing && !state.syncing && !state.ended_in_failure
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.state.lock().closed
     }
 
     pub(super) fn close(&self) {
@@ -81,13 +113,18 @@ impl Queue {
         self.next_role(self.state.lock())
     }
 
-    pub(super) fn executed(&self, mut waiters: Waiters, batches: Vec<Executed>) -> Option<Role> {
+    pub(super) fn executed(&self, execution: Execution) -> Option<Role> {
+        let Execution { mut waiters, parts, ended_in_failure } = execution;
         let mut state = self.state.lock();
         for ticket in state.cancelled.drain(..) {
             waiters.remove(ticket);
         }
+        for notice in state.notices.drain(..) {
+            waiters.wake_for(&notice);
+        }
         (state.waiters, state.executing) = (waiters, false);
-        state.unsynced.extend(batches);
+        state.ended_in_failure = ended_in_failure;
+        state.unsynced.extend(parts);
         self.next_role(state)
     }
 
@@ -97,7 +134,8 @@ impl Queue {
         self.next_role(state)
     }
 
-    /// `None` once the queue is closed, and nothing is left that the other thread will not do.
+    /// Waits for work. Returns `None` once the queue is closed, and the other thread will do
+    /// whatever is left.
     fn next_role(&self, mut state: MutexGuard<'_, State>) -> Option<Role> {
         loop {
             if !state.syncing && !state.unsynced.is_empty() {
@@ -113,11 +151,16 @@ impl Queue {
             if state.closed {
                 return None;
             }
-            self.wakes.wait(&mut state);
+            // While the other thread is syncing, the retry is left to it.
+            match state.waiters.retry_time().filter(|_| !state.syncing) {
+                Some(time) => drop(self.wakes.wait_until(&mut state, time)),
+                None => self.wakes.wait(&mut state),
+            }
             state.called = false;
         }
     }
 
+    /// Wakes an idle thread if there is a batch to execute.
     fn call(&self, mut state: MutexGuard<'_, State>) {
         if state.wants_executor() && !state.called {
             state.called = self.wakes.notify_one();
@@ -127,7 +170,13 @@ impl Queue {
 
 impl State {
     fn wants_executor(&self) -> bool {
-        !self.executing && self.weight >= if self.syncing { OVERLAP_STEPS } else { 1 }
+        if self.executing {
+            false
+        } else if self.syncing {
+            self.weight >= OVERLAP_STEPS
+        } else {
+            self.weight > 0 || self.waiters.has_due_wake_ups()
+        }
     }
 
     fn take_batch(&mut self) -> Vec<Order> {

@@ -3,6 +3,7 @@
 mod admin;
 mod clients;
 mod concurrency;
+mod embedding;
 mod failures;
 mod limits;
 mod memory;
