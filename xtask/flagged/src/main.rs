@@ -9,7 +9,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 use fmt_space::{Offset, Space, SpaceRef};
-use kist_pager::{Options, Pager, SpaceId};
+use kist_pager::{Features, Options, Pager, SpaceId};
 use kistdb::table::{Column, ColumnType, Index, Schema};
 use kistdb::{Database, Map, Table, Value};
 
@@ -24,9 +24,9 @@ const BANNER_BYTES: usize = 10_000;
 fn main() -> Result<()> {
     let folder = PathBuf::from(env::args_os().nth(1).context("usage: kist-flagged FOLDER")?);
     for (name, features) in [
-        ("plain", None),
-        ("write", Some(Features::write(UNKNOWN_BIT))),
-        ("read", Some(Features::read(UNKNOWN_BIT))),
+        ("plain", Features::NONE),
+        ("write", Features::write(UNKNOWN_BIT)),
+        ("read", Features::read(UNKNOWN_BIT)),
     ] {
         let [closed, crashed] =
             ["closed", "crashed"].map(|state| folder.join(format!("{name}-{state}.kist")));
@@ -57,12 +57,13 @@ fn create(path: &Path) -> Result<()> {
 
 /// Commits two edits of the banner, of which the first requires `features`. Before the file is
 /// closed, it is copied to `crashed`, which gives the bytes that a crash would leave.
-fn change(path: &Path, features: Option<Features>, crashed: &Path) -> Result<()> {
-    let options = Options::new();
+fn change(path: &Path, features: Features, crashed: &Path) -> Result<()> {
+    let options = Options::new().known_features(features);
     let pager = options.open(path)?;
     let banner = find_banner(&pager)?;
 
     let mut tx = pager.begin()?;
+    tx.require(features)?;
     tx.space_mut(banner)?.write(Offset::ZERO, b"flagged")?;
     tx.commit()?;
 
@@ -73,10 +74,6 @@ fn change(path: &Path, features: Option<Features>, crashed: &Path) -> Result<()>
     fs::copy(path, crashed)?;
     ensure!(pager.stats().checkpoints == checkpoints, "the last commit is not only in the log");
     pager.close()?;
-    if let Some(f) = features {
-        patch(path, f)?;
-        patch(crashed, f)?;
-    }
     Ok(())
 }
 
@@ -88,30 +85,4 @@ fn find_banner(pager: &Pager) -> Result<SpaceId> {
         }
     }
     bail!("the banner has no space of its own")
-}
-
-#[derive(Clone, Copy)]
-struct Features(usize, u8);
-impl Features {
-    fn read(b: u8) -> Self {
-        Self(24, b)
-    }
-    fn write(b: u8) -> Self {
-        Self(32, b)
-    }
-}
-fn patch(path: &Path, f: Features) -> Result<()> {
-    use xxhash_rust::xxh3::*;
-    if env::var_os("NO_FLAG").is_some() {
-        return Ok(());
-    }
-    let mut b = fs::read(path)?;
-    for p in b.chunks_mut(4096).take(2) {
-        p[f.0..f.0 + 8].copy_from_slice(&(1u64 << f.1).to_le_bytes());
-        let c = xxh3_64_with_seed(&p[24..], xxh3_64(&p[..16]));
-        if env::var_os("BAD_SUM").is_none() {
-            p[16..24].copy_from_slice(&c.to_le_bytes());
-        }
-    }
-    Ok(fs::write(path, b)?)
 }
