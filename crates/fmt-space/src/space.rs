@@ -78,7 +78,8 @@ pub trait SpaceRef<'a>: Copy {
     }
 
     /// Borrows the whole page that starts at `offset`, a multiple of [`PAGE_BYTES`].
-    #[inline]
+    #[expect(clippy::inline_always, reason = "a tree calls this for every node that it visits")]
+    #[inline(always)]
     fn page(self, offset: Offset) -> Result<&'a [u8; PAGE_BYTES]> {
         match self.chunk(offset)?.first_chunk() {
             Some(page) if offset.in_page() == 0 => Ok(page),

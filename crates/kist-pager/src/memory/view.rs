@@ -87,29 +87,6 @@ impl<'a> SpaceView<'a> {
             None => self.base.page(self.file, index),
         }
     }
-
-    /// The error for an `offset` at which no whole page starts. It comes from the trait's default
-    /// `page`, so that it is the same for every kind of space.
-    #[cold]
-    fn no_page(self, offset: Offset) -> Error {
-        WithDefaults(self).page(offset).expect_err("no whole page starts at the offset")
-    }
-}
-
-/// A view without its overrides, through which the default methods of [`SpaceRef`] can be called.
-#[derive(Clone, Copy)]
-struct WithDefaults<'a>(SpaceView<'a>);
-
-impl<'a> SpaceRef<'a> for WithDefaults<'a> {
-    fn len(self) -> u64 {
-        self.0.len
-    }
-
-    fn chunk(self, offset: Offset) -> Result<&'a [u8]> {
-        self.0.chunk(offset)
-    }
-
-    fn prefetch(self, _: Offset) {}
 }
 
 impl<'a> SpaceRef<'a> for SpaceView<'a> {
@@ -125,16 +102,6 @@ impl<'a> SpaceRef<'a> for SpaceView<'a> {
         }
         let rest = &self.whole_page(offset.page())?[offset.in_page()..];
         Ok(&rest[..(self.len - offset.get()).min(rest.len() as u64) as usize])
-    }
-
-    // Unlike the default, this is always inlined and cuts no slice. Trees call it for every node.
-    #[inline(always)]
-    fn page(self, offset: Offset) -> Result<&'a Page> {
-        if offset.in_page() == 0 && offset.page() < self.len / PAGE_LEN {
-            self.whole_page(offset.page())
-        } else {
-            Err(self.no_page(offset))
-        }
     }
 
     #[inline]
