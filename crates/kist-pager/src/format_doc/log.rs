@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use fmt_space::{Offset, PAGE_BYTES, Result, Space};
-use kist_spec::{Dump, Fields, constants, fields};
+use kist_spec::{Dump, Fields, constants, fields, table};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 use zerocopy::FromBytes;
 
@@ -26,12 +26,11 @@ const EDITS: [(u8, &str, &[&str], &str); 6] = [
 ];
 
 fn edit_table() -> String {
-    let mut table = String::from("| Tag | Edit | Numbers | Effect |\n|--:|---|---|---|\n");
-    for (tag, name, numbers, effect) in EDITS {
+    let rows = EDITS.map(|(tag, name, numbers, effect)| {
         let numbers: Vec<_> = numbers.iter().map(|number| format!("`{number}`")).collect();
-        writeln!(table, "| {tag} | {name} | {} | {effect} |", numbers.join(", ")).unwrap();
-    }
-    table
+        [tag.to_string(), name.into(), numbers.join(", "), effect.into()]
+    });
+    table(["Tag:", "Edit", "Numbers", "Effect"], rows)
 }
 
 fn header_fields() -> Fields {
@@ -98,18 +97,23 @@ fn dump(file: &[u8]) -> String {
         note_edits(dump.fields(format_args!("record {record}"), &header_fields()), edits);
         dump.at(dump.position().next_multiple_of(ALIGNMENT));
     }
-    format!(
-        "| `commit` | `log_salt` | `log_base` | `log_start` | `log_chain` | `log_extents` |\n\
-         |--:|--:|--:|--:|--:|---|\n\
-         | {} | {:#018x} | {} | {} | {} | {} pages from page {} |\n\n{dump}",
-        commit.get(),
-        log.salt.0,
-        log.base.0,
-        log_start.position.0,
-        log_start.chain,
-        extent.pages,
-        extent.first.0,
-    )
+    let heads = [
+        "`commit`:",
+        "`log_salt`:",
+        "`log_base`:",
+        "`log_start`:",
+        "`log_chain`:",
+        "`log_extents`",
+    ];
+    let row = [
+        commit.get().to_string(),
+        format!("{:#018x}", log.salt.0),
+        log.base.0.to_string(),
+        log_start.position.0.to_string(),
+        log_start.chain.to_string(),
+        format!("{} pages from page {}", extent.pages, extent.first.0),
+    ];
+    format!("{}\n{dump}", table(heads, [row]))
 }
 
 #[test]

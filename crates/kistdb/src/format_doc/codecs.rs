@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::show::{hex, table};
+use kist_spec::table;
+
+use super::show::hex;
 use crate::codec::Codec;
 use crate::codec::serde::{Json, Postcard};
 use crate::model::error::Result;

@@ -1,8 +1,8 @@
 //! Generates the examples of each kind of collection, in its small and its large encoding.
 
-use kist_spec::Dump;
+use kist_spec::{Dump, table};
 
-use super::show::{database, hashed_rows, note_record, record, spaces, table, tree_rows};
+use super::show::{database, hashed_rows, note_record, record, spaces, tree_rows};
 use crate::api::collections::list::List;
 use crate::api::collections::map::Map;
 use crate::api::collections::set::Set;

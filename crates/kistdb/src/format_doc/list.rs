@@ -1,9 +1,9 @@
 //! Generates the constants, the field tables and the example for the format of a large list.
 
 use fmt_space::PAGE_BYTES;
-use kist_spec::{Dump, Fields, constants, fields};
+use kist_spec::{Dump, Fields, constants, fields, table};
 
-use super::show::{contents, database, record, record_dump, spaces, table, tree_rows};
+use super::show::{contents, database, record, record_dump, spaces, tree_rows};
 use crate::api::collections::list::List;
 use crate::model::error::Result;
 use crate::store::kinds::list::layout::{

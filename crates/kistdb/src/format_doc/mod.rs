@@ -12,9 +12,9 @@ mod tables;
 use std::time::{Duration, UNIX_EPOCH};
 
 use kist_pager::SpaceId;
-use kist_spec::{Dump, Fields, constants, fields};
+use kist_spec::{Dump, Fields, constants, fields, table};
 
-use self::show::{contents, database, record, record_dump, table, tree_rows};
+use self::show::{contents, database, record, record_dump, tree_rows};
 use crate::api::collections::map::Map;
 use crate::api::database::Database;
 use crate::model::error::{MAX_BYTES, Result};

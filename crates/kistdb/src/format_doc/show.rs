@@ -23,15 +23,6 @@ pub(crate) fn database() -> Result<Database> {
     Options::new().clock(|| UNIX_EPOCH).open_simulated(&SimulatedDisk::new(Vec::new())?)
 }
 
-pub(crate) fn table<const N: usize>(
-    heads: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> String {
-    let line = |cells: [String; N]| format!("| {} |\n", cells.join(" | "));
-    let top = [line(heads.map(String::from)), format!("{}|\n", "|---".repeat(N))];
-    top.into_iter().chain(rows.into_iter().map(line)).collect()
-}
-
 /// Formats `bytes` as hex for a cell of a Markdown table, and abbreviates a long string.
 pub(crate) fn hex(bytes: &[u8]) -> String {
     let shown: Vec<_> = bytes.iter().take(SHOWN_BYTES).map(|byte| format!("{byte:02x}")).collect();

@@ -1,10 +1,10 @@
 //! The generated parts of `docs/format/tables.md`.
 
 use fmt_btree_index::IndexRef;
-use kist_spec::{Dump, constants};
+use kist_spec::{Dump, constants, table};
 use serde::Serialize;
 
-use super::show::{contents, database, hex, record, record_dump, spaces, table, tree_rows};
+use super::show::{contents, database, hex, record, record_dump, spaces, tree_rows};
 use crate::api::database::Database;
 use crate::api::table::handle::Table;
 use crate::model::error::Result;

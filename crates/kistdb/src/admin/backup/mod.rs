@@ -59,7 +59,8 @@ pub struct BackupReport {
     pub collections: u64,
     /// The length of the new file.
     pub file_bytes: u64,
-    /// In a salvage, the damage that caused data to be left out, in whole or in part.
+    /// In a salvage, the damage that caused data to be left out, in whole or in part. Only the
+    /// first 1,000 are listed.
     pub damage: Vec<Damage>,
 }
 
