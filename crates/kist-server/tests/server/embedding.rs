@@ -119,7 +119,7 @@ fn every_kind_of_write_to_a_watched_key_aborts_exec() {
     let program = Program::start();
     let cases: [(&str, Write); 10] = [
         ("PING", |tx| set(tx, "k", "1")),
-        ("SET k 1", |tx| set(tx, "k", "1")),
+        ("SET k 1", |tx| set(tx, "k", "2")),
         ("SET k 1", |tx| remove(tx, "k")),
         ("SET k 1", expire_soon),
         ("SADD k a", |tx| tx.open(Set::<[u8]>::new("k"))?.insert(b"b").map(drop)),
@@ -137,6 +137,15 @@ fn every_kind_of_write_to_a_watched_key_aborts_exec() {
         ];
         assert_eq!(replies, [ABORTED; 3], "case {index}");
     }
+}
+
+#[test]
+fn writing_the_same_value_aborts_exec_only_if_the_transaction_commits_something() {
+    let program = Program::start();
+    let same = |tx: &Transaction| set(tx, "k", "1");
+    assert_eq!(program.exec_after("SET k 1", || program.write(same)), RAN);
+    let with_more = || program.write(|tx| same(tx).and_then(|()| set(tx, "j", "1")));
+    assert_eq!(program.exec_after("SET k 1", with_more), ABORTED);
 }
 
 #[test]
