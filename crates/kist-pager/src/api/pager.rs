@@ -196,7 +196,10 @@ impl fmt::Debug for Pager {
 
 #[cfg(test)]
 mod tests {
+    use std::thread;
+
     use super::*;
+    use crate::commit::commits::Durability;
     use crate::disk::simulated::SimulatedDisk;
 
     #[test]
@@ -207,5 +210,29 @@ mod tests {
         tx.commit().unwrap();
         let _held = (pager.begin().unwrap(), pager.0.anchor.lock());
         assert_eq!(pager.stats().log_bytes, 64 << 10);
+    }
+
+    /// A version pins its checkpoint, and a full disk needs those pages back for the next removal.
+    #[test]
+    fn a_slow_sync_keeps_no_replaced_version_alive() {
+        let disk = SimulatedDisk::new(Vec::new()).unwrap();
+        let pager = disk.open(&Options::new().durability(Durability::EverySecond)).unwrap();
+        let commit = || {
+            let mut tx = pager.begin().unwrap();
+            tx.create_space().unwrap();
+            tx.commit().unwrap();
+        };
+        commit();
+        let replaced = Arc::downgrade(&pager.0.commits.published());
+        let holders = thread::scope(|scope| {
+            let _held = pager.0.store.file.hold_syncs();
+            scope.spawn(|| pager.sync().unwrap());
+            while !pager.0.commits.is_syncing() {
+                thread::yield_now();
+            }
+            commit();
+            replaced.strong_count()
+        });
+        assert_eq!(holders, 0);
     }
 }

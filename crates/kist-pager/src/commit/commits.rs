@@ -52,6 +52,10 @@ struct State {
     /// The last commit that must be synced before it is published.
     owed_sync: CommitNumber,
     syncing: bool,
+    /// The version that the running sync is to publish, unless that or a later one is published
+    /// already. The syncing thread must not hold it: a version pins its checkpoint, and on a full
+    /// disk writers need those pages back however long the sync waits for its turn.
+    being_synced: Option<Arc<Version>>,
     group: Group,
     flusher: Flusher,
 }
@@ -73,6 +77,7 @@ impl Commits {
             applied: version.clone(),
             published: version,
             syncing: false,
+            being_synced: None,
             group: Group::default(),
             flusher: Flusher::Idle,
         };
@@ -87,6 +92,11 @@ impl Commits {
 
     pub(crate) fn synced(&self) -> CommitNumber {
         self.state.lock().synced
+    }
+
+    #[cfg(test)]
+    pub(crate) fn is_syncing(&self) -> bool {
+        self.state.lock().syncing
     }
 
     /// Makes `version` the applied one, after its record was written to the log.
@@ -116,11 +126,12 @@ impl Commits {
         let publishes = state.owed_sync <= state.synced;
         let old_published =
             publishes.then(|| std::mem::replace(&mut state.published, version.clone()));
+        let overtaken = state.being_synced.take_if(|_| publishes);
         let old_applied = std::mem::replace(&mut state.applied, version);
         // The old versions are dropped outside the lock, because freeing their pages can take long
         // and snapshots need the lock.
         drop(state);
-        drop((old_applied, old_published));
+        drop((old_applied, old_published, overtaken));
     }
 
     /// Returns once every commit so far is synced.
@@ -152,22 +163,24 @@ impl Commits {
             }
             state.syncing = true;
             state.group.start_sync();
-            let target = state.applied.clone();
+            let target = state.applied.commit;
+            state.being_synced = (state.published.commit < target).then(|| state.applied.clone());
             let outcome = MutexGuard::unlocked(&mut state, || self.store.file.sync());
             state.syncing = false;
             state.group.end_sync(start..Instant::now());
             self.sync_ended.notify_all();
+            // After a checkpoint this may be the last holder of its pages, so it must not be
+            // dropped under the lock.
+            let synced_version = state.being_synced.take();
+            retired.extend(synced_version.clone());
             outcome?;
-            state.synced = state.synced.max(target.commit);
+            state.synced = state.synced.max(target);
             let latest = if state.owed_sync <= state.synced {
-                // After a checkpoint, `target` may be the last holder of its pages, so it must not
-                // be dropped under the lock.
-                retired.push(target);
-                state.applied.clone()
+                Some(state.applied.clone())
             } else {
-                target
+                synced_version
             };
-            if latest.commit >= state.published.commit {
+            if let Some(latest) = latest.filter(|latest| !Arc::ptr_eq(latest, &state.published)) {
                 retired.push(std::mem::replace(&mut state.published, latest));
             }
         }

@@ -185,6 +185,12 @@ impl PageFile {
         self.disk.sync().map_err(self.io("sync the file")).map_err(|error| self.stop(error))
     }
 
+    /// Keeps every sync waiting until the guard is dropped.
+    #[cfg(test)]
+    pub(crate) fn hold_syncs(&self) -> impl Drop {
+        self.syncing.lock()
+    }
+
     pub(crate) fn sync_name(&self) -> Result<()> {
         self.disk.sync_name().map_err(self.io("sync the file's folder"))
     }
