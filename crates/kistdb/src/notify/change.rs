@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::model::name::{KeyspaceId, Name};
+use crate::tracking::trace::Trace;
 use crate::tracking::write_set::{Marks, WriteSet};
 
 /// The names that a [`Subscription`](crate::Subscription) is about.
@@ -104,6 +105,18 @@ impl Change {
             });
         let mut all: Vec<_> = keyspaces.chain(names).collect();
         all.sort_unstable();
+        all
+    }
+
+    /// The changes in `trace`, without keys, sorted by keyspace and name.
+    pub(crate) fn list_trace(Trace { names, keyspaces, .. }: Trace) -> Vec<Self> {
+        let whole = keyspaces.iter().map(|&keyspace| Self { keyspace, name: None, keys: None });
+        let named = (names.into_iter().filter(|name| !keyspaces.contains(&name.keyspace))).map(
+            |Name { keyspace, bytes }| Self { keyspace, name: Some(bytes.into_vec()), keys: None },
+        );
+        let mut all: Vec<_> = whole.chain(named).collect();
+        all.sort_unstable();
+        all.dedup();
         all
     }
 }

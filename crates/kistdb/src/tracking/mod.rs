@@ -13,6 +13,7 @@
 
 pub(crate) mod key_log;
 pub(crate) mod read_set;
+pub(crate) mod trace;
 pub(crate) mod write_set;
 
 /// The hash table of the read and write sets. Its hash is seeded at random, but is not

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 
 use super::Dict;
 use super::key_log::KeyLog;
+use super::trace::Trace;
 use crate::model::name::{KeyspaceId, Name};
 
 /// The most keys that a read or write set tracks for one collection. Beyond that, the whole
@@ -82,6 +83,8 @@ pub(crate) struct WriteSet {
     own_bytes: usize,
     /// How many of the key logs have allocated a hash table.
     key_tables: usize,
+    /// While a step of the transaction is observed, every change is also noted here.
+    trace: Option<Trace>,
 }
 
 impl WriteSet {
@@ -108,23 +111,42 @@ impl WriteSet {
 
     pub(crate) fn note_keyspace(&mut self, keyspace: KeyspaceId) {
         self.keyspaces.insert(keyspace);
+        if let Some(trace) = &mut self.trace {
+            trace.keyspaces.insert(keyspace);
+        }
     }
 
-    /// Whether changes to `name` are still tracked by key, rather than for the whole collection or
-    /// keyspace.
+    /// Starts a trace, and returns that of the enclosing step, which `end_trace` needs back.
+    pub(crate) fn start_trace(&mut self) -> Option<Trace> {
+        self.trace.replace(Trace::default())
+    }
+
+    /// Returns the changes since `start_trace`, and goes on with the `outer` trace.
+    pub(crate) fn end_trace(&mut self, outer: Option<Trace>) -> Trace {
+        let trace = std::mem::replace(&mut self.trace, outer).unwrap_or_default();
+        if let Some(outer) = &mut self.trace {
+            outer.absorb(&trace);
+        }
+        trace
+    }
+
+    /// Whether a change to `name` needs noting. It does not once the whole collection or keyspace
+    /// counts as changed, unless a trace is running.
     #[inline]
-    pub(crate) fn tells_keys(&self, name: &Name) -> bool {
-        !self.keyspaces.contains(&name.keyspace)
-            && self.names.get(name).is_none_or(|changes| !changes.marks.contains(Marks::WHOLE))
+    pub(crate) fn needs_notes(&self, name: &Name) -> bool {
+        let is_whole = |changes: &NameChanges| changes.marks.contains(Marks::WHOLE);
+        self.trace.is_some()
+            || !(self.keyspaces.contains(&name.keyspace)
+                || self.names.get(name).is_some_and(is_whole))
     }
 
     /// Adds the changes of a child transaction.
     pub(crate) fn absorb(&mut self, child: Self) {
-        if self.names.is_empty() && self.keyspaces.is_empty() {
+        if self.names.is_empty() && self.keyspaces.is_empty() && self.trace.is_none() {
             *self = child;
             return;
         }
-        self.keyspaces.extend(child.keyspaces);
+        child.keyspaces.into_iter().for_each(|keyspace| self.note_keyspace(keyspace));
         for (name, changes) in child.names {
             self.note(&name, changes.marks);
             changes.keys.iter().for_each(|key| self.note_key(&name, Marks::empty(), key));
@@ -168,13 +190,17 @@ impl WriteSet {
         marks: Marks,
         refine: impl FnOnce(&mut NameChanges) -> usize,
     ) {
+        if let Some(trace) = &mut self.trace {
+            trace.note(name);
+        }
         if self.keyspaces.contains(&name.keyspace) {
             return;
         }
         let changes = match self.names.get_mut(name) {
             Some(changes) => changes,
             None if self.bytes + name.bytes.len() > MAX_SET_BYTES => {
-                return self.note_keyspace(name.keyspace);
+                self.keyspaces.insert(name.keyspace);
+                return;
             }
             None => {
                 self.bytes += NAME_BYTES + name.bytes.len();

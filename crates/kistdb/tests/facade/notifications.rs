@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use kistdb::{Durability, ErrorKind, List, Map, Notice, SortedSet, Subscription, Topic, Value};
+use kistdb::table::{Column, ColumnType, Schema};
+use kistdb::{
+    Change, Durability, ErrorKind, List, Map, Notice, SortedSet, Subscription, Table, Topic, Value,
+};
 
 use crate::support::{MAIN, OTHER, PATIENCE, START, TestDb, at};
 
@@ -179,6 +182,36 @@ fn a_subscriber_that_catches_up_hears_once_of_each_commit_but_its_own() {
     assert_eq!(refusal.kind(), ErrorKind::InvalidInput);
 }
 
+fn names_of(changes: Vec<Change>) -> Vec<String> {
+    let name = |change: Change| String::from_utf8(change.name.unwrap_or(b"*".into())).unwrap();
+    changes.into_iter().map(name).collect()
+}
+
+#[test]
+fn a_step_is_observed_exactly_whatever_the_transaction_changed_before() {
+    let db = TestDb::new();
+    let tx = db.begin().unwrap();
+    let set = |name: &str| tx.open(Value::<str>::new(name)).unwrap().set("").unwrap();
+    let observed = |work: &dyn Fn()| names_of(tx.observe(|_| work()).1);
+    let in_child = || tx.nested(|tx| tx.open(Value::<str>::new("child"))?.set("")).unwrap();
+    assert_eq!(observed(&in_child), ["child"]);
+    assert_eq!(observed(&|| ["b", "a", "b"].into_iter().for_each(set)), ["a", "b"]);
+    let outer = || {
+        set("outer");
+        assert_eq!(observed(&|| set("inner")), ["inner"]);
+    };
+    assert_eq!(observed(&outer), ["inner", "outer"]);
+
+    // From here on the write set holds only the whole keyspace.
+    let clear = || tx.nested(|tx| tx.keyspace(MAIN).clear()).unwrap();
+    assert_eq!(observed(&clear), ["*"]);
+    let schema = Schema::new([Column::new("n", ColumnType::Int64)]);
+    let table = tx.create_table(Table::new("rows"), &schema).unwrap();
+    assert_eq!(observed(&|| set("a")), ["a"]);
+    assert_eq!(observed(&|| table.insert(&(1,)).unwrap()), ["rows"]);
+    assert_eq!(observed(&|| (0..40_000).for_each(|at| set(&at.to_string()))), ["*"]);
+}
+
 #[test]
 fn observing_a_step_lists_its_changes_and_loses_none_of_the_transaction() {
     let db = TestDb::new();
@@ -191,8 +224,7 @@ fn observing_a_step_lists_its_changes_and_loses_none_of_the_transaction() {
         tx.nested(|tx| map.insert("undone", "").and(tx.open(JOBS)?.set(0, &1)))
     });
     assert_eq!(outcome.unwrap_err().kind(), ErrorKind::InvalidInput);
-    let keys: Vec<_> = changes.into_iter().map(|change| change.keys).collect();
-    assert_eq!(keys, [Some(vec![b"kept".to_vec()])]);
+    assert_eq!(names_of(changes), ["app:map"]);
     let panics = || tx.observe(|_| assert!(!map.insert("panic", "").unwrap()));
     assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(panics)).is_err());
     tx.commit().unwrap();

@@ -9,6 +9,7 @@ pub(crate) mod nested;
 
 use std::cell::RefCell;
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -33,7 +34,7 @@ use crate::store::editor::Editor;
 use crate::store::kinds::{Edit, KindEdit};
 use crate::store::view::View;
 use crate::tracking::read_set::SharedReadSet;
-use crate::tracking::write_set::{Marks, WriteSet};
+use crate::tracking::write_set::Marks;
 
 /// A set of changes that commit atomically. Dropping the transaction rolls them back.
 ///
@@ -135,11 +136,11 @@ impl Transaction {
         Change::list(&self.state.borrow().editor.write_set, None)
     }
 
-    /// Runs `work`, and returns its result with the changes that it made, whether or not it
-    /// succeeded.
+    /// Runs `work`, and returns its result with the collections that it changed, whether or not it
+    /// succeeded. The changes do not list their [`keys`](Change::keys).
     ///
     /// Unlike [`nested`](Self::nested) it sets no savepoint, so it copies no page and undoes
-    /// nothing. Within `work`, [`changes`](Self::changes) lists only the changes of `work`.
+    /// nothing.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -155,10 +156,11 @@ impl Transaction {
     /// # Ok::<(), kistdb::Error>(())
     /// ```
     pub fn observe<T>(&self, work: impl FnOnce(&Self) -> T) -> (T, Vec<Change>) {
-        let earlier = std::mem::take(&mut self.state.borrow_mut().editor.write_set);
-        let _restore = SetAside { state: &self.state, earlier };
-        let value = work(self);
-        (value, self.changes())
+        let outer = self.state.borrow_mut().editor.write_set.start_trace();
+        // The trace must also end in a panic, because the transaction may still commit.
+        let value = catch_unwind(AssertUnwindSafe(|| work(self)));
+        let trace = self.state.borrow_mut().editor.write_set.end_trace(outer);
+        (value.unwrap_or_else(|panic| resume_unwind(panic)), Change::list_trace(trace))
     }
 
     /// Overrides the database's durability setting for this commit. A commit that changes nothing
@@ -290,21 +292,6 @@ impl Transaction {
 
     pub(crate) fn path(&self) -> &Path {
         self.database.path()
-    }
-}
-
-/// A write set that was taken out of its transaction. Dropping this puts it back, also in a panic,
-/// and adds the changes that were made meanwhile.
-struct SetAside<'t> {
-    state: &'t RefCell<State>,
-    earlier: WriteSet,
-}
-
-impl Drop for SetAside<'_> {
-    fn drop(&mut self) {
-        let write_set = &mut self.state.borrow_mut().editor.write_set;
-        let later = std::mem::replace(write_set, std::mem::take(&mut self.earlier));
-        write_set.absorb(later);
     }
 }
 

@@ -106,7 +106,7 @@ fn insert(editor: &mut Editor, slot: &Slot<'_>, id: Option<RowId>, row: &[u8]) -
     let is_opaque = id.is_none()
         && table.layout.key.is_empty()
         && table.layout.indexes.is_empty()
-        && !editor.write_set.tells_keys(&slot.target.name);
+        && !editor.write_set.needs_notes(&slot.target.name);
     let id = id.unwrap_or(next);
     if is_opaque {
         editor.tree(table.spaces.rows)?.insert(&id.key(), row)?;
@@ -222,7 +222,7 @@ impl Opened {
         new: Option<&Version<'_>>,
     ) {
         let (name, write_set) = (&slot.target.name, &mut editor.write_set);
-        if !write_set.tells_keys(name) {
+        if !write_set.needs_notes(name) {
             return;
         }
         let mut marks = Marks::length_if(old.is_some() != new.is_some());
