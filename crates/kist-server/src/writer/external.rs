@@ -12,7 +12,7 @@
 
 use std::sync::Arc;
 use std::time::Duration;
-use std::{io, thread};
+use std::{io, iter, thread};
 
 use kistdb::{Database, Result, Subscription, Topic, Transaction};
 use parking_lot::Mutex;
@@ -22,6 +22,10 @@ use crate::watch::Watches;
 
 /// The thread checks at this interval whether the server has stopped. A notice wakes it at once.
 const STOP_CHECK_INTERVAL: Duration = Duration::from_secs(1);
+
+/// A subscription holds 4,096 commits, and may report missed ones before each. Whatever comes after
+/// this many notices has arrived since delivery began, and a busy program must not prolong that.
+const MAX_QUEUED_NOTICES: usize = 2 * 4096;
 
 #[derive(Debug)]
 pub(crate) struct ExternalWrites {
@@ -61,10 +65,10 @@ impl ExternalWrites {
         database.begin_caught_up(&self.subscription)
     }
 
-    /// Passes on every notice that has arrived.
+    /// Passes on every notice that arrived before the call.
     pub(crate) fn deliver(&self) {
         let _delivering = self.delivering.lock();
-        while let Some(notice) = self.subscription.try_recv() {
+        for notice in iter::from_fn(|| self.subscription.try_recv()).take(MAX_QUEUED_NOTICES) {
             self.watches.mark_external(&notice);
             self.queue.wake_for(notice);
         }
