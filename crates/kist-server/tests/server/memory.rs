@@ -68,8 +68,12 @@ fn whatever_a_client_piles_up_is_counted() {
     }
     for (dropped, command) in (4..).zip(["WATCH", "SUBSCRIBE"]) {
         let mut peer = server.connect();
-        let send = |n| peer.try_write(encode(&format!("{command} {n}{word}")));
-        let _ = (0..10).try_for_each(send);
+        // Each reply is read, because unread ones would pause the client just below the limit.
+        let call = |n| {
+            peer.try_write(encode(&format!("{command} {n}{word}"))).ok()?;
+            peer.try_reply().map(drop)
+        };
+        assert_eq!((0..10).try_for_each(call), None, "{command}");
         other.await_figure(EVICTED, dropped);
     }
     other.await_figure(USED, 0);
