@@ -44,7 +44,7 @@ pub(crate) fn run(workspace: &Workspace) -> Result<()> {
     step("cargo package", &|| trial.package());
     for package in &trial.published {
         let name = &package.name;
-        if package.is_library {
+        if package.is_published_library() {
             step(&format!("A project that depends on {name}"), &|| trial.depend_on(package));
         } else {
             step(&format!("{name} from its package"), &|| trial.install_packaged(package));
@@ -88,7 +88,7 @@ impl Trial<'_> {
     fn install_packaged(&self, program: &Package) -> Result<()> {
         let folder = self.outside.join(stem(program));
         ensure!(folder.is_dir(), "it was not packaged");
-        let libraries = self.published.iter().filter(|package| package.is_library);
+        let libraries = self.published.iter().filter(|package| package.is_published_library());
         let patches: Vec<_> = libraries
             .map(|package| {
                 let path = quoted(&self.outside.join(stem(package)));

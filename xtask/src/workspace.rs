@@ -24,7 +24,6 @@ pub(crate) struct Package {
     pub(crate) version: String,
     pub(crate) folder: PathBuf,
     pub(crate) is_published: bool,
-    pub(crate) is_library: bool,
     /// The fields of [`RELEASE_FIELDS`] that its manifest leaves out.
     pub(crate) missing_fields: Vec<&'static str>,
     pub(crate) dependencies: Vec<Dependency>,
@@ -86,10 +85,13 @@ impl Workspace {
 }
 
 impl Package {
+    pub(crate) fn is_published_library(&self) -> bool {
+        self.is_published && self.targets.iter().any(|target| target.kind == "lib")
+    }
+
     fn parse(package: &Value) -> Option<Self> {
         let dependencies = package["dependencies"].as_array()?.iter().map(Dependency::parse);
         let targets = package["targets"].as_array()?.iter().map(Target::parse);
-        let targets: Vec<_> = targets.collect::<Option<_>>()?;
         let is_empty = |value: &Value| value.as_array().is_some_and(Vec::is_empty);
         let is_missing = |field: &&str| package[field].is_null() || is_empty(&package[field]);
         Some(Self {
@@ -98,11 +100,10 @@ impl Package {
             folder: Path::new(package["manifest_path"].as_str()?).parent()?.into(),
             // `publish = false` appears as an empty list of registries.
             is_published: !is_empty(&package["publish"]),
-            is_library: targets.iter().any(|target| target.kind == "lib"),
             missing_fields: RELEASE_FIELDS.into_iter().filter(is_missing).collect(),
             dependencies: dependencies.collect::<Option<_>>()?,
             features: package["features"].as_object()?.keys().cloned().collect(),
-            targets,
+            targets: targets.collect::<Option<_>>()?,
             metadata: package["metadata"].clone(),
         })
     }

@@ -144,7 +144,7 @@ fn dependency_table(workspace: &Workspace, old: &Checkout) -> Result<String> {
 fn successor<'a>(workspace: &'a Workspace, library: &Package) -> Result<&'a Package> {
     let found = workspace.package(&library.name);
     found
-        .filter(|package| package.is_published && package.is_library)
+        .filter(|package| package.is_published_library())
         .with_context(|| format!("{} is no longer a published library", library.name))
 }
 

@@ -69,7 +69,7 @@ impl Release {
 impl Checkout {
     /// The libraries that the release published.
     pub(super) fn libraries(&self) -> impl Iterator<Item = &Package> {
-        self.workspace.packages.iter().filter(|package| package.is_published && package.is_library)
+        self.workspace.packages.iter().filter(|package| package.is_published_library())
     }
 
     /// Builds the release's `kist` without optimization, since it only handles tiny files.
