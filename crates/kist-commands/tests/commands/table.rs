@@ -5,6 +5,7 @@ use std::path::Path;
 use std::{env, fs, ptr};
 
 use kist_commands::{Command, Flag, Support};
+use kist_spec::table;
 
 const INTRODUCTION: &str = "\
 # Commands
@@ -31,21 +32,21 @@ fn page() -> Result<String, fmt::Error> {
     let code = |command: &Command| format!("`{}`", command.name().to_uppercase().replace('|', " "));
     for group in supported {
         writeln!(page, "\n## {}\n", title(group[0]))?;
-        writeln!(page, "| Command | Arity | Kind | What it does |\n|---|---|---|---|")?;
-        for command in
-            group.iter().flat_map(|&command| [command].into_iter().chain(command.subcommands()))
-        {
+        let commands =
+            group.iter().flat_map(|&command| [command].into_iter().chain(command.subcommands()));
+        let rows = commands.map(|command| {
             let more = if command.arity() < 0 { "+" } else { "" };
-            let (name, words, kind) = (code(command), command.arity().abs(), kind(command));
-            writeln!(page, "| {name} | {words}{more} | {kind} | {} |", command.summary())?;
-        }
+            let arity = format!("{}{more}", command.arity().abs());
+            [code(command), arity, kind(command).into(), command.summary().into()]
+        });
+        page += &table(["Command", "Arity", "Kind", "What it does"], rows);
     }
     writeln!(page, "\n## Not supported\n\nEach of these gets an error that says so.\n")?;
-    writeln!(page, "| Family | Commands |\n|---|---|")?;
-    for group in unsupported {
+    let rows = unsupported.into_iter().map(|group| {
         let names: Vec<_> = group.iter().copied().map(code).collect();
-        writeln!(page, "| {} | {} |", title(group[0]), names.join(", "))?;
-    }
+        [title(group[0]), names.join(", ")]
+    });
+    page += &table(["Family", "Commands"], rows);
     Ok(page)
 }
 
