@@ -68,13 +68,13 @@ impl Watch {
 /// The watches of all clients.
 #[derive(Debug, Default)]
 pub(crate) struct Watches {
-    table: Mutex<Table>,
+    registry: Mutex<Registry>,
     /// The number of watches, which lets writes skip the lock while nothing is watched.
     count: AtomicUsize,
 }
 
 #[derive(Debug, Default)]
-struct Table {
+struct Registry {
     /// The watches on each name, in all keyspaces.
     by_key: HashMap<Vec<u8>, Vec<Arc<Watch>>>,
     /// The names that have a watch in doubt.
@@ -118,9 +118,9 @@ impl Watches {
         if changes.is_empty() || self.is_empty() {
             return;
         }
-        let table = self.table.lock();
+        let registry = self.registry.lock();
         for change in changes {
-            for_each_concerned(&table.by_key, change, |key, watch| {
+            for_each_concerned(&registry.by_key, change, |key, watch| {
                 let stays_absent = watch.is_known_absent()
                     && matches!(tx.keyspace(watch.keyspace).contains(key), Ok(false));
                 if !stays_absent && !watch.changed.swap(true, Ordering::Relaxed) {
@@ -132,7 +132,7 @@ impl Watches {
 
     /// Marks the watches that an external write concerns, or puts them in doubt.
     pub(crate) fn mark_external(&self, notice: &Notice) {
-        let Table { by_key, in_doubt } = &mut *self.table.lock();
+        let Registry { by_key, in_doubt } = &mut *self.registry.lock();
         let Notice::Changed(changes) = notice else {
             // Notices were missed, so any key may have changed.
             for watch in by_key.values().flatten() {
@@ -158,7 +158,7 @@ impl Watches {
     /// Decides the watches that are in doubt. `tx` must have changed nothing yet, and the notice of
     /// every commit that it builds on must have been delivered.
     pub(crate) fn resolve_doubts(&self, tx: &mut Transaction) {
-        let Table { by_key, in_doubt } = &mut *self.table.lock();
+        let Registry { by_key, in_doubt } = &mut *self.registry.lock();
         in_doubt.retain(|key| {
             let mut is_undecided = false;
             for watch in by_key.get(key).into_iter().flatten() {
@@ -210,7 +210,7 @@ impl Watched {
                 external: External::Unchanged.into(),
                 seen: OnceLock::new(),
             });
-            self.all.table.lock().by_key.entry(key.to_vec()).or_default().push(watch.clone());
+            self.all.registry.lock().by_key.entry(key.to_vec()).or_default().push(watch.clone());
             self.all.count.fetch_add(1, Ordering::SeqCst);
             self.bytes += cost(key);
             watch
@@ -252,12 +252,12 @@ fn cost(key: &[u8]) -> usize {
 impl Drop for Watched {
     fn drop(&mut self) {
         for ((_, key), own) in &self.own {
-            let mut table = self.all.table.lock();
-            let Some(watches) = table.by_key.get_mut(key) else { continue };
+            let mut registry = self.all.registry.lock();
+            let Some(watches) = registry.by_key.get_mut(key) else { continue };
             watches.retain(|watch| !Arc::ptr_eq(watch, own));
             if watches.is_empty() {
-                table.by_key.remove(key);
-                table.in_doubt.remove(key);
+                registry.by_key.remove(key);
+                registry.in_doubt.remove(key);
             }
         }
         self.all.count.fetch_sub(self.own.len(), Ordering::SeqCst);
