@@ -5,7 +5,7 @@ use crate::suite::{Engine, Unit};
 
 const COLUMNS: usize = 3;
 const PANEL_WIDTH: usize = 290;
-const PANEL_HEIGHT: usize = 160;
+const PANEL_HEIGHT: usize = 177;
 const BAR_START: usize = 72;
 const BAR_WIDTH: f64 = 160.0;
 const LINE: usize = 17;

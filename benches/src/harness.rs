@@ -43,7 +43,7 @@ impl Harness {
         if !folder.exists() {
             fs::create_dir(&folder)?;
             let store = stores::open(engine, shape, &folder, Syncing::EachCommit)?;
-            store.insert(&data::keys(0..self.entries))?;
+            store.insert(&data::entries(0..self.entries))?;
             store.settle()?;
         }
         Ok(folder)
@@ -51,19 +51,28 @@ impl Harness {
 
     /// A loaded database to change.
     pub(crate) fn copy(&self, engine: Engine, syncing: Syncing) -> Result<Scratch> {
-        let (from, folder) = (self.loaded(engine, Shape::Hashed)?, self.folder()?);
+        self.copy_of(engine, Shape::Hashed, syncing)
+    }
+
+    pub(crate) fn copy_of(
+        &self,
+        engine: Engine,
+        shape: Shape,
+        syncing: Syncing,
+    ) -> Result<Scratch> {
+        let (from, folder) = (self.loaded(engine, shape)?, self.folder()?);
         for file in files(&from)? {
             let to = folder.path().join(file.strip_prefix(&from)?);
             to.parent().map(fs::create_dir_all).transpose()?;
             fs::copy(file, to)?;
         }
         self.flush()?;
-        let store = stores::open(engine, Shape::Hashed, folder.path(), syncing)?;
-        store.get(&data::keys(0..self.entries))?;
+        let store = stores::open(engine, shape, folder.path(), syncing)?;
+        store.get(&data::entries(0..self.entries))?;
         Ok(Scratch { store, folder })
     }
 
-    fn flush(&self) -> Result<()> {
+    pub(crate) fn flush(&self) -> Result<()> {
         Ok(rustix::fs::syncfs(fs::File::open(self.root.path())?)?)
     }
 }
@@ -76,6 +85,15 @@ pub(crate) fn files(folder: &Path) -> Result<Vec<PathBuf>> {
         found.extend(if path.is_dir() { files(&path)? } else { vec![path] });
     }
     Ok(found)
+}
+
+/// The size of every file under `folder`. One that an engine removes meanwhile counts as empty.
+pub(crate) fn folder_bytes(folder: &Path) -> Result<u64> {
+    Ok(files(folder)?
+        .iter()
+        .filter_map(|file| fs::metadata(file).ok())
+        .map(|found| found.len())
+        .sum())
 }
 
 pub(crate) fn seconds(work: impl FnOnce() -> Result<()>) -> Result<f64> {

@@ -4,6 +4,7 @@
 
 mod chart;
 mod data;
+mod device;
 mod harness;
 mod report;
 mod stores;
@@ -37,7 +38,7 @@ struct Arguments {
     /// How many entries the data has
     #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(u32).range(10_000..))]
     entries: u32,
-    /// How long a workload of many commits runs, in seconds
+    /// How long a workload of many commits runs, in seconds. Those of sustained load run twice as long
     #[arg(long, default_value_t = 5)]
     seconds: u64,
     /// Where the files go. It should be on the disk to be measured
@@ -75,15 +76,21 @@ fn main() -> Result<()> {
     let seconds = Duration::from_secs(arguments.seconds);
     let harness = Harness::new(&arguments.folder, arguments.entries.into(), seconds)?;
 
+    let has_rocksdb = stores::rocksdb::find().inspect_err(|cause| eprintln!("{cause:#}")).is_ok();
+    let runs = |engine| {
+        (arguments.engines.is_empty() || arguments.engines.contains(&engine))
+            && (engine != Engine::Rocksdb || has_rocksdb)
+    };
+
     let mut results = Results::default();
     for suite in all.iter().filter(is_picked) {
         for repeat in 1..=arguments.repeats {
             for &engine in suite.engines {
-                if arguments.engines.is_empty() || arguments.engines.contains(&engine) {
+                if runs(engine) {
                     let name = &suite.rows[0].name;
                     let values = (suite.run)(&harness, engine)
                         .with_context(|| format!("{name} on {engine}"))?;
-                    eprintln!("{name} {repeat}/{} {engine}: {values:.1?}", arguments.repeats);
+                    eprintln!("{name} {repeat}/{} {engine}: {values:.4?}", arguments.repeats);
                     results.add(suite, engine, &values);
                 }
             }

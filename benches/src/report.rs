@@ -55,6 +55,7 @@ impl Unit {
             Self::Rate => "1000/s",
             Self::Bytes => "MB",
             Self::Seconds => "ms",
+            Self::Times => "× data",
         }
     }
 
@@ -63,6 +64,7 @@ impl Unit {
             Self::Rate => value / 1e3,
             Self::Bytes => value / 1e6,
             Self::Seconds => value * 1e3,
+            Self::Times => value,
         };
         format!("{scaled:.*}", usize::from(scaled < 100.0) + usize::from(scaled < 10.0))
     }

@@ -13,6 +13,7 @@ pub(crate) enum Engine {
     Lmdb,
     Redb,
     Fjall,
+    Rocksdb,
     Canopydb,
     Sqlite,
     Redis,
@@ -63,6 +64,8 @@ pub(crate) enum Unit {
     Rate,
     Bytes,
     Seconds,
+    /// Bytes for each byte of the keys and values.
+    Times,
 }
 
 /// kistdb's value is to be at least, or for a cost at most, `factor` times the base.
@@ -80,6 +83,11 @@ pub(crate) enum Base {
     Own(&'static str),
     /// A fixed amount, and what it is called.
     Fixed(f64, &'static str),
+}
+
+impl Base {
+    /// The base of a row whose unit is [`Unit::Times`].
+    pub(crate) const DATA: Self = Self::Fixed(1.0, "the data");
 }
 
 impl Row {

@@ -5,7 +5,7 @@ use anyhow::{Context, Result};
 use canopydb::{Database, DbOptions, EnvOptions, Tree};
 
 use super::{MEMORY_BYTES, Store, Syncing, scan_each};
-use crate::data::{Key, value, verify};
+use crate::data::{Entry, verify};
 
 const ENTRIES: &[u8] = b"entries";
 
@@ -21,12 +21,12 @@ impl Canopydb {
 
     fn write(
         &self,
-        keys: &[Key],
-        edit: impl Fn(&mut Tree<'_>, &[u8]) -> Result<(), canopydb::Error>,
+        entries: &[Entry],
+        edit: impl Fn(&mut Tree<'_>, &Entry) -> Result<(), canopydb::Error>,
     ) -> Result<()> {
         let tx = self.0.begin_write()?;
         let mut tree = tx.get_or_create_tree(ENTRIES)?;
-        keys.iter().try_for_each(|key| edit(&mut tree, key))?;
+        entries.iter().try_for_each(|entry| edit(&mut tree, entry))?;
         drop(tree);
         Ok(tx.commit_with(self.1 == Syncing::EachCommit).map(drop)?)
     }
@@ -37,26 +37,33 @@ impl Canopydb {
 }
 
 impl Store for Canopydb {
-    fn insert(&self, keys: &[Key]) -> Result<()> {
-        self.write(keys, |tree, key| tree.insert(key, value(key)))
+    fn insert(&self, entries: &[Entry]) -> Result<()> {
+        self.write(entries, |tree, entry| tree.insert(&entry.key, entry.value()))
     }
 
-    fn remove(&self, keys: &[Key]) -> Result<()> {
-        self.write(keys, |tree, key| tree.delete(key).map(drop))
+    fn remove(&self, entries: &[Entry]) -> Result<()> {
+        self.write(entries, |tree, entry| tree.delete(&entry.key).map(drop))
     }
 
-    fn get(&self, keys: &[Key]) -> Result<()> {
-        self.read(|tree| keys.iter().try_for_each(|key| verify(key, tree.get(key)?.as_deref())))
-    }
-
-    fn scan(&self, keys: &[Key]) -> Result<u64> {
+    fn get(&self, entries: &[Entry]) -> Result<()> {
         self.read(|tree| {
-            scan_each(keys, |key| tree.range(key..), |(key, found)| verify(&key, Some(&found)))
+            entries.iter().try_for_each(|entry| entry.verify(tree.get(&entry.key)?.as_deref()))
+        })
+    }
+
+    fn scan(&self, entries: &[Entry]) -> Result<u64> {
+        self.read(|tree| {
+            scan_each(entries, |key| tree.range(key..), |(key, found)| verify(&key, Some(&found)))
         })
     }
 
     fn snapshots(&self, count: u64) -> Result<()> {
         (0..count).try_for_each(|_| Ok(black_box(self.0.begin_read()).map(drop)?))
+    }
+
+    fn set_syncing(&mut self, syncing: Syncing) -> Result<()> {
+        self.1 = syncing;
+        Ok(())
     }
 
     fn settle(&self) -> Result<()> {

@@ -4,27 +4,27 @@ use std::path::Path;
 use anyhow::Result;
 use kistdb::{Database, Durability, Map, Options, SortedMap};
 
-use super::{MEMORY_BYTES, Shape, Store, Syncing, scan_each};
-use crate::data::{Key, value, verify};
+use super::{Shape, Store, Syncing, scan_each};
+use crate::data::{Entry, verify};
 
 pub(crate) const HASHED: Map<[u8], [u8]> = Map::new("entries");
 const SORTED: SortedMap<[u8], [u8]> = SortedMap::new("entries");
 const BATCH_KEYS: usize = 32;
 
-pub(crate) fn database(folder: &Path, syncing: Syncing) -> Result<Database> {
-    let durability =
-        if syncing == Syncing::Later { Durability::EverySecond } else { Durability::Synced };
-    Ok(Options::new()
-        .memory_budget(MEMORY_BYTES)
-        .durability(durability)
-        .open(folder.join("data"))?)
+fn durability(syncing: Syncing) -> Durability {
+    if syncing == Syncing::Later { Durability::EverySecond } else { Durability::Synced }
 }
 
-pub(super) struct Kistdb(Database, Shape);
+/// With the default options, but for the durability.
+pub(crate) fn database(folder: &Path, syncing: Syncing) -> Result<Database> {
+    Ok(Options::new().durability(durability(syncing)).open(folder.join("data"))?)
+}
+
+pub(super) struct Kistdb(Database, Shape, Syncing);
 
 impl Kistdb {
     pub(super) fn open(folder: &Path, shape: Shape, syncing: Syncing) -> Result<Self> {
-        database(folder, syncing).map(|db| Self(db, shape))
+        database(folder, syncing).map(|db| Self(db, shape, syncing))
     }
 }
 
@@ -42,44 +42,53 @@ macro_rules! with_map {
 }
 
 impl Store for Kistdb {
-    fn insert(&self, keys: &[Key]) -> Result<()> {
+    fn insert(&self, entries: &[Entry]) -> Result<()> {
         Ok(self.0.write(|tx| {
-            with_map!(self.1, tx, |map| keys
+            tx.set_durability(durability(self.2));
+            with_map!(self.1, tx, |map| entries
                 .iter()
-                .try_for_each(|key| map.insert(key, value(key)).map(drop)))
+                .try_for_each(|entry| map.insert(&entry.key, entry.value()).map(drop)))
         })?)
     }
 
-    fn remove(&self, keys: &[Key]) -> Result<()> {
+    fn remove(&self, entries: &[Entry]) -> Result<()> {
         Ok(self.0.write(|tx| {
-            with_map!(self.1, tx, |map| keys.iter().try_for_each(|key| map.remove(key).map(drop)))
+            tx.set_durability(durability(self.2));
+            with_map!(self.1, tx, |map| entries
+                .iter()
+                .try_for_each(|entry| map.remove(&entry.key).map(drop)))
         })?)
     }
 
-    fn get(&self, keys: &[Key]) -> Result<()> {
-        with_map!(self.1, self.0.snapshot(), |map| keys
+    fn get(&self, entries: &[Entry]) -> Result<()> {
+        with_map!(self.1, self.0.snapshot(), |map| entries
             .iter()
-            .try_for_each(|key| verify(key, map.get(key)?.as_deref())))
+            .try_for_each(|entry| entry.verify(map.get(&entry.key)?.as_deref())))
     }
 
-    fn get_many(&self, keys: &[Key]) -> Result<()> {
+    fn get_many(&self, entries: &[Entry]) -> Result<()> {
         let map = self.0.snapshot().open(HASHED)?;
-        for batch in keys.chunks(BATCH_KEYS) {
+        for batch in entries.chunks(BATCH_KEYS) {
             batch
                 .iter()
                 .zip(map.get_many(batch)?)
-                .try_for_each(|(key, found)| verify(key, found.as_deref()))?;
+                .try_for_each(|(entry, found)| entry.verify(found.as_deref()))?;
         }
         Ok(())
     }
 
-    fn scan(&self, keys: &[Key]) -> Result<u64> {
+    fn scan(&self, entries: &[Entry]) -> Result<u64> {
         let map = self.0.snapshot().open(SORTED)?;
-        scan_each(keys, |key| map.range(key..), |(key, found)| verify(&key, Some(&found)))
+        scan_each(entries, |key| map.range(key..), |(key, found)| verify(&key, Some(&found)))
     }
 
     fn snapshots(&self, count: u64) -> Result<()> {
         (0..count).for_each(|_| drop(black_box(self.0.snapshot())));
+        Ok(())
+    }
+
+    fn set_syncing(&mut self, syncing: Syncing) -> Result<()> {
+        self.2 = syncing;
         Ok(())
     }
 

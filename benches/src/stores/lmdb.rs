@@ -4,10 +4,10 @@ use std::path::Path;
 
 use anyhow::Result;
 use heed::types::Bytes;
-use heed::{CommitOrAbort, CompactionOption, Database, Env, EnvFlags, EnvOpenOptions};
+use heed::{CommitOrAbort, CompactionOption, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode};
 
 use super::{Store, Syncing, scan_each};
-use crate::data::{Key, value, verify};
+use crate::data::{Entry, verify};
 
 pub(super) struct Lmdb(Env, Database<'static, Bytes, Bytes>);
 
@@ -26,31 +26,39 @@ impl Lmdb {
 }
 
 impl Store for Lmdb {
-    fn insert(&self, keys: &[Key]) -> Result<()> {
+    fn insert(&self, entries: &[Entry]) -> Result<()> {
         let mut tx = self.0.write_txn()?;
-        keys.iter().try_for_each(|key| self.1.put(&mut tx, key, value(key)))?;
+        entries.iter().try_for_each(|entry| self.1.put(&mut tx, &entry.key, entry.value()))?;
         Ok(tx.commit()?)
     }
 
-    fn remove(&self, keys: &[Key]) -> Result<()> {
+    fn remove(&self, entries: &[Entry]) -> Result<()> {
         let mut tx = self.0.write_txn()?;
-        keys.iter().try_for_each(|key| self.1.delete(&mut tx, key).map(drop))?;
+        entries.iter().try_for_each(|entry| self.1.delete(&mut tx, &entry.key).map(drop))?;
         Ok(tx.commit()?)
     }
 
-    fn get(&self, keys: &[Key]) -> Result<()> {
+    fn get(&self, entries: &[Entry]) -> Result<()> {
         let tx = self.0.read_txn()?;
-        keys.iter().try_for_each(|key| verify(key, self.1.get(&tx, key)?))
+        entries.iter().try_for_each(|entry| entry.verify(self.1.get(&tx, &entry.key)?))
     }
 
-    fn scan(&self, keys: &[Key]) -> Result<u64> {
+    fn scan(&self, entries: &[Entry]) -> Result<u64> {
         let tx = self.0.read_txn()?;
         let seek = |key| self.1.range(&tx, &(Bound::Included(key), Bound::Unbounded));
-        scan_each(keys, seek, |(key, found)| verify(key, Some(found)))
+        scan_each(entries, seek, |(key, found)| verify(key, Some(found)))
     }
 
     fn snapshots(&self, count: u64) -> Result<()> {
         (0..count).try_for_each(|_| Ok(black_box(self.0.read_txn()).map(drop)?))
+    }
+
+    #[expect(unsafe_code, reason = "heed has no safe way to set a flag")]
+    fn set_syncing(&mut self, syncing: Syncing) -> Result<()> {
+        let mode =
+            if syncing == Syncing::Later { FlagSetMode::Enable } else { FlagSetMode::Disable };
+        // SAFETY: no other thread uses the store, and the data is scratch data.
+        Ok(unsafe { self.0.set_flags(EnvFlags::NO_SYNC, mode) }?)
     }
 
     fn settle(&self) -> Result<()> {

@@ -5,17 +5,18 @@ mod fjall;
 pub(crate) mod kistdb;
 mod lmdb;
 mod redb;
+pub(crate) mod rocksdb;
 pub(crate) mod sqlite;
 
 use std::path::Path;
 
 use anyhow::{Result, bail};
 
-use crate::data::Key;
+use crate::data::Entry;
 use crate::suite::Engine;
 
-/// What each engine may use for its cache or its changed pages. All of the data fits.
-pub(crate) const MEMORY_BYTES: u64 = 1 << 30;
+/// What each peer may use for its cache or its changed pages: kistdb's default budget.
+pub(crate) const MEMORY_BYTES: u64 = 256 << 20;
 /// How many entries a scan reads after each seek.
 pub(crate) const SCAN_ENTRIES: usize = 10;
 
@@ -35,22 +36,25 @@ pub(crate) enum Syncing {
 
 /// Each call is one transaction, and each read verifies its values.
 pub(crate) trait Store: Sync {
-    fn insert(&self, keys: &[Key]) -> Result<()>;
+    fn insert(&self, entries: &[Entry]) -> Result<()>;
 
-    fn remove(&self, keys: &[Key]) -> Result<()>;
+    fn remove(&self, entries: &[Entry]) -> Result<()>;
 
-    fn get(&self, keys: &[Key]) -> Result<()>;
+    fn get(&self, entries: &[Entry]) -> Result<()>;
 
     /// In batches, where the engine has them.
-    fn get_many(&self, keys: &[Key]) -> Result<()> {
-        self.get(keys)
+    fn get_many(&self, entries: &[Entry]) -> Result<()> {
+        self.get(entries)
     }
 
     /// Reads [`SCAN_ENTRIES`] from each key on, and returns how many in all.
-    fn scan(&self, keys: &[Key]) -> Result<u64>;
+    fn scan(&self, entries: &[Entry]) -> Result<u64>;
 
     /// Begins and ends `count` read transactions.
     fn snapshots(&self, count: u64) -> Result<()>;
+
+    /// Applies to later commits.
+    fn set_syncing(&mut self, syncing: Syncing) -> Result<()>;
 
     /// Does what earlier commits have put off: syncing, checkpointing, flushing.
     fn settle(&self) -> Result<()>;
@@ -70,6 +74,7 @@ pub(crate) fn open(
         Engine::Lmdb => Box::new(lmdb::Lmdb::open(folder, syncing)?),
         Engine::Redb => Box::new(redb::Redb::open(folder, syncing)?),
         Engine::Fjall => Box::new(fjall::Fjall::open(folder, syncing)?),
+        Engine::Rocksdb => Box::new(rocksdb::Rocksdb::open(folder, syncing)?),
         Engine::Canopydb => Box::new(canopydb::Canopydb::open(folder, syncing)?),
         Engine::Sqlite => Box::new(sqlite::Sqlite::open(folder, syncing)?),
         Engine::Redis | Engine::Floor => bail!("{engine} is not an embedded store"),
@@ -79,7 +84,7 @@ pub(crate) fn open(
 /// Sums the entries that `verify` accepts among the first few that `seek` gives for each key.
 #[inline]
 fn scan_each<'k, I: Iterator<Item = Result<T, E>>, T, E>(
-    keys: &'k [Key],
+    entries: &'k [Entry],
     mut seek: impl FnMut(&'k [u8]) -> Result<I, E>,
     verify: impl Fn(T) -> Result<()>,
 ) -> Result<u64>
@@ -87,9 +92,9 @@ where
     anyhow::Error: From<E>,
 {
     let mut count = 0;
-    for key in keys {
-        for entry in seek(key)?.take(SCAN_ENTRIES) {
-            verify(entry?)?;
+    for entry in entries {
+        for found in seek(&entry.key)?.take(SCAN_ENTRIES) {
+            verify(found?)?;
             count += 1;
         }
     }

@@ -7,7 +7,7 @@ use redb::{
 };
 
 use super::{MEMORY_BYTES, Store, Syncing, scan_each};
-use crate::data::{Key, value, verify};
+use crate::data::{Entry, verify};
 
 const ENTRIES: TableDefinition<&[u8], &[u8]> = TableDefinition::new("entries");
 
@@ -25,40 +25,40 @@ impl Redb {
 
     fn write(
         &self,
-        keys: &[Key],
-        edit: impl Fn(&mut Table<&[u8], &[u8]>, &[u8]) -> redb::Result,
+        entries: &[Entry],
+        edit: impl Fn(&mut Table<&[u8], &[u8]>, &Entry) -> redb::Result,
     ) -> Result<()> {
         let mut tx = self.0.begin_write()?;
         if self.1 == Syncing::Later {
             tx.set_durability(Durability::None)?;
         }
         let mut table = tx.open_table(ENTRIES)?;
-        keys.iter().try_for_each(|key| edit(&mut table, key))?;
+        entries.iter().try_for_each(|entry| edit(&mut table, entry))?;
         drop(table);
         Ok(tx.commit()?)
     }
 }
 
 impl Store for Redb {
-    fn insert(&self, keys: &[Key]) -> Result<()> {
-        self.write(keys, |table, key| table.insert(key, value(key)).map(drop))
+    fn insert(&self, entries: &[Entry]) -> Result<()> {
+        self.write(entries, |table, entry| table.insert(&entry.key[..], entry.value()).map(drop))
     }
 
-    fn remove(&self, keys: &[Key]) -> Result<()> {
-        self.write(keys, |table, key| table.remove(key).map(drop))
+    fn remove(&self, entries: &[Entry]) -> Result<()> {
+        self.write(entries, |table, entry| table.remove(&entry.key[..]).map(drop))
     }
 
-    fn get(&self, keys: &[Key]) -> Result<()> {
+    fn get(&self, entries: &[Entry]) -> Result<()> {
         let table = self.0.begin_read()?.open_table(ENTRIES)?;
-        keys.iter().try_for_each(|key| {
-            verify(key, table.get(&key[..])?.as_ref().map(|found| found.value()))
+        entries.iter().try_for_each(|entry| {
+            entry.verify(table.get(&entry.key[..])?.as_ref().map(|found| found.value()))
         })
     }
 
-    fn scan(&self, keys: &[Key]) -> Result<u64> {
+    fn scan(&self, entries: &[Entry]) -> Result<u64> {
         let table = self.0.begin_read()?.open_table(ENTRIES)?;
         scan_each(
-            keys,
+            entries,
             |key| table.range(key..),
             |(key, found)| verify(key.value(), Some(found.value())),
         )
@@ -66,6 +66,11 @@ impl Store for Redb {
 
     fn snapshots(&self, count: u64) -> Result<()> {
         (0..count).try_for_each(|_| Ok(black_box(self.0.begin_read()).map(drop)?))
+    }
+
+    fn set_syncing(&mut self, syncing: Syncing) -> Result<()> {
+        self.1 = syncing;
+        Ok(())
     }
 
     fn settle(&self) -> Result<()> {

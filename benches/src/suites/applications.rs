@@ -40,7 +40,7 @@ fn run(harness: &Harness, engine: Engine) -> Result<[f64; 3]> {
         None if engine == Engine::Sqlite => Box::new(sqlite(folder.path())?),
         None => Box::new(database(folder.path(), Syncing::EachCommit)?),
     };
-    let (job, player) = (|n| data::value(&data::key(n)), |n| format!("player-{n}"));
+    let (job, player) = (|n| data::entry(n).value(), |n| format!("player-{n}"));
     app.push(&(0..BACKLOG).map(job).collect::<Vec<_>>())?;
     app.set_scores(&(0..BACKLOG).map(|n| (player(n), n as f64)).collect::<Vec<_>>())?;
 

@@ -1,20 +1,20 @@
 //! Keys and values.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
 
-use crate::data::{self, Key, VALUE_BYTES};
-use crate::harness::{Harness, Scratch, files, rate, repeat_for};
+use crate::data::{self, Entry, Key, VALUE_BYTES};
+use crate::harness::{Harness, Scratch, folder_bytes, rate, repeat_for};
 use crate::stores::{self, SCAN_ENTRIES, Shape, Store, Syncing};
 use crate::suite::Base::{BestPeer, Peer};
-use crate::suite::Engine::{self, Canopydb, Fjall, Floor, Kistdb, Lmdb, Redb, Sqlite};
+use crate::suite::Engine::{self, Canopydb, Fjall, Floor, Kistdb, Lmdb, Redb, Rocksdb, Sqlite};
 use crate::suite::{Row, Suite, Unit};
 
 const TABLE: &str = "Keys and values";
-pub(super) const STORES: &[Engine] = &[Kistdb, Lmdb, Redb, Fjall, Canopydb, Sqlite];
+pub(super) const STORES: &[Engine] = &[Kistdb, Lmdb, Redb, Fjall, Rocksdb, Canopydb, Sqlite];
 
 pub(super) fn suites() -> Vec<Suite> {
     let suite = |row: Row, run: fn(&Harness, Engine) -> Result<f64>| {
@@ -32,7 +32,7 @@ pub(super) fn suites() -> Vec<Suite> {
         }),
         suite(Row::rate("load").must(1.1, BestPeer), |h, engine| load(h, engine, Shape::Hashed)),
         Suite {
-            engines: &[Kistdb, Floor, Lmdb, Redb, Fjall, Canopydb, Sqlite],
+            engines: &[Kistdb, Floor, Lmdb, Redb, Fjall, Rocksdb, Canopydb, Sqlite],
             ..suite(commit, |h, engine| {
                 if engine == Floor { floor(h) } else { commits(h, engine, 1, Syncing::EachCommit) }
             })
@@ -61,22 +61,22 @@ fn reads(
     harness: &Harness,
     engine: Engine,
     shape: Shape,
-    read: fn(&dyn Store, &[Key]) -> Result<()>,
+    read: fn(&dyn Store, &[Entry]) -> Result<()>,
 ) -> Result<f64> {
     let store = stores::open(engine, shape, &harness.loaded(engine, shape)?, Syncing::EachCommit)?;
-    store.get(&data::keys(0..harness.entries))?;
+    store.get(&data::entries(0..harness.entries))?;
     let keys = data::picks(harness.entries, harness.entries);
     rate(harness.entries, || read(&*store, &keys))
 }
 
-fn scan(store: &dyn Store, keys: &[Key]) -> Result<()> {
+fn scan(store: &dyn Store, keys: &[Entry]) -> Result<()> {
     // Only a seek to one of the last few keys finds fewer.
     ensure!(store.scan(keys)? + 1000 > (keys.len() * SCAN_ENTRIES) as u64, "a scan ended early");
     Ok(())
 }
 
 fn load(harness: &Harness, engine: Engine, shape: Shape) -> Result<f64> {
-    let (folder, keys) = (harness.folder()?, data::keys(0..harness.entries));
+    let (folder, keys) = (harness.folder()?, data::entries(0..harness.entries));
     let store = stores::open(engine, shape, folder.path(), Syncing::EachCommit)?;
     let rate = rate(harness.entries, || store.insert(&keys).and_then(|()| store.settle()))?;
     store.get(&data::picks(1000, harness.entries)).map(|()| rate)
@@ -88,7 +88,7 @@ fn commits(harness: &Harness, engine: Engine, size: u64, syncing: Syncing) -> Re
     let (first, start) = (harness.entries, Instant::now());
     let count = size
         * repeat_for(harness.time_limit, |n| {
-            scratch.store.insert(&data::keys(first + n * size..first + (n + 1) * size))
+            scratch.store.insert(&data::entries(first + n * size..first + (n + 1) * size))
         })?;
     scratch.store.settle()?;
     let rate = count as f64 / start.elapsed().as_secs_f64();
@@ -98,7 +98,7 @@ fn commits(harness: &Harness, engine: Engine, size: u64, syncing: Syncing) -> Re
 /// Overwrites an entry's worth of bytes after another in a file that is on the disk, and syncs.
 fn floor(harness: &Harness) -> Result<f64> {
     const FILE_BYTES: u64 = 4 << 20;
-    let (folder, entry) = (harness.folder()?, [1; size_of::<Key>() + VALUE_BYTES]);
+    let (folder, entry) = (harness.folder()?, [1; size_of::<Key>() + VALUE_BYTES as usize]);
     let file = File::create(folder.path().join("data"))?;
     (0..FILE_BYTES).step_by(4096).try_for_each(|at| file.write_all_at(&[2; 4096], at))?;
     file.sync_all()?;
@@ -113,7 +113,7 @@ fn floor(harness: &Harness) -> Result<f64> {
 /// Half of the entries, in random order, in one transaction.
 fn remove(harness: &Harness, engine: Engine) -> Result<f64> {
     let scratch = harness.copy(engine, Syncing::EachCommit)?;
-    let (store, mut keys) = (&scratch.store, data::keys(0..harness.entries));
+    let (store, mut keys) = (&scratch.store, data::entries(0..harness.entries));
     fastrand::Rng::with_seed(1).shuffle(&mut keys);
     let (removed, kept) = keys.split_at(keys.len() / 2);
     let rate = rate(removed.len() as u64, || store.remove(removed).and_then(|()| store.settle()))?;
@@ -124,5 +124,5 @@ fn remove(harness: &Harness, engine: Engine) -> Result<f64> {
 fn size(harness: &Harness, engine: Engine) -> Result<f64> {
     let Scratch { store, folder } = harness.copy(engine, Syncing::EachCommit)?;
     store.compact()?;
-    files(folder.path())?.iter().map(|file| Ok(fs::metadata(file)?.len() as f64)).sum()
+    Ok(folder_bytes(folder.path())? as f64)
 }

@@ -5,8 +5,10 @@ mod entries;
 mod opening;
 mod scale;
 mod server;
+mod sustained;
 mod tables;
 mod threads;
+mod ycsb;
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -19,6 +21,8 @@ use crate::suite::Suite;
 pub(crate) fn all() -> Vec<Suite> {
     let groups = [
         entries::suites,
+        sustained::suites,
+        ycsb::suites,
         threads::suites,
         applications::suites,
         tables::suites,

@@ -46,7 +46,7 @@ fn cold(harness: &Harness, engine: Engine) -> Result<[f64; 2]> {
     let open = seconds(|| {
         store
             .insert(stores::open(engine, Shape::Hashed, &folder, Syncing::EachCommit)?)
-            .get(&[data::key(0)])
+            .get(&[data::entry(0)])
     })?;
     let keys = data::picks(COLD_READS, harness.entries);
     Ok([open, rate(COLD_READS, || store.iter().try_for_each(|store| store.get(&keys)))?])
@@ -57,10 +57,10 @@ fn recover(harness: &Harness, engine: Engine) -> Result<[f64; 1]> {
     drop(store);
     Child::Crash.spawn(folder.path(), harness.entries)?;
     forget_cache(folder.path())?;
-    let (mut db, last) = (None, data::key(harness.entries * 11 / 10 - 1));
+    let (mut db, last) = (None, data::entry(harness.entries * 11 / 10 - 1));
     let open = seconds(|| {
         let map = db.insert(Database::open(folder.path().join("data"))?).snapshot().open(HASHED)?;
-        data::verify(&last, map.get(&last)?.as_deref())
+        last.verify(map.get(&last.key)?.as_deref())
     })?;
     Ok([open])
 }
@@ -68,8 +68,8 @@ fn recover(harness: &Harness, engine: Engine) -> Result<[f64; 1]> {
 /// Adds a tenth more entries, one to a commit, and leaves the file unclosed.
 pub(super) fn crash(folder: &Path, entries: u64) -> Result<Vec<f64>> {
     let db = Options::new().durability(Durability::EverySecond).open(folder.join("data"))?;
-    for key in (entries..entries * 11 / 10).map(data::key) {
-        db.write(|tx| tx.open(HASHED)?.insert(&key, data::value(&key)))?;
+    for entry in (entries..entries * 11 / 10).map(data::entry) {
+        db.write(|tx| tx.open(HASHED)?.insert(&entry.key, entry.value()))?;
     }
     std::mem::forget(db);
     Ok(Vec::new())

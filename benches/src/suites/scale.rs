@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use kistdb::{Database, List, Map, SortedSet, Transaction};
 
 use super::Child;
-use crate::data;
+use crate::data::{self, Cut, Entry, VALUE_BYTES};
 use crate::harness::{Harness, rate};
 use crate::stores::kistdb::HASHED;
 use crate::suite::Base::{Fixed, Own};
@@ -28,7 +28,7 @@ pub(super) fn suites() -> Vec<Suite> {
             let tenfold = match unit {
                 Unit::Rate => tenfold.must(0.5, Own(name)),
                 Unit::Seconds => tenfold.must(2.0, Own(name)),
-                Unit::Bytes => tenfold.must(1.0, Fixed(HEAP_LIMIT, "320 MiB")),
+                Unit::Bytes | Unit::Times => tenfold.must(1.0, Fixed(HEAP_LIMIT, "320 MiB")),
             };
             [Row::new(name, unit), tenfold]
         };
@@ -88,16 +88,24 @@ fn heap_bytes() -> Result<f64> {
 
 pub(super) fn map(folder: &Path, entries: u64) -> Result<Vec<f64>> {
     let (db, mut heap) = (Database::open(folder.join("data"))?, 0.0_f64);
-    let (insert, slowest) = in_commits(&db, entries, |tx, n| {
-        if (n + 1) % (4 * COMMIT_ENTRIES) == 0 {
+    let mut put = |tx: &Transaction, n: u64, entry: Entry| {
+        if (n + 1).is_multiple_of(4 * COMMIT_ENTRIES) {
             heap = heap.max(heap_bytes()?);
         }
-        let key = data::key(n);
-        Ok(tx.open(HASHED)?.insert(&key, data::value(&key)).map(drop)?)
-    })?;
+        Ok(tx.open(HASHED)?.insert(&entry.key, entry.value()).map(drop)?)
+    };
+    let (insert, slowest) = in_commits(&db, entries, |tx, n| put(tx, n, data::entry(n)))?;
     let (map, keys) = (db.snapshot().open(HASHED)?, data::picks(1_000_000, entries));
-    let get = || keys.iter().try_for_each(|key| data::verify(key, map.get(key)?.as_deref()));
-    Ok(vec![insert, get().and_then(|()| rate(keys.len() as u64, get))?, slowest, heap])
+    let get = || keys.iter().try_for_each(|entry| entry.verify(map.get(&entry.key)?.as_deref()));
+    let get = get().and_then(|()| rate(keys.len() as u64, get))?;
+    drop((map, keys));
+    // Overwrites hold memory in another way than inserts do.
+    let mut random = fastrand::Rng::with_seed(1);
+    in_commits(&db, entries / 4, |tx, n| {
+        let cut = Cut::random(&mut random, VALUE_BYTES..=VALUE_BYTES);
+        put(tx, n, Entry { cut, ..data::entry(random.u64(..entries)) })
+    })?;
+    Ok(vec![insert, get, slowest, heap])
 }
 
 fn list(folder: &Path, entries: u64) -> Result<Vec<f64>> {
@@ -116,14 +124,14 @@ fn sorted_set(folder: &Path, entries: u64) -> Result<Vec<f64>> {
     let db = Database::open(folder.join("data"))?;
     db.write(|tx| {
         let scores = tx.open(SCORES)?;
-        (0..entries).try_for_each(|n| scores.insert(&data::key(n)[..12], n as f64).map(drop))
+        (0..entries).try_for_each(|n| scores.insert(&data::entry(n).key[..12], n as f64).map(drop))
     })?;
     db.checkpoint()?;
     let (scores, mut random) = (db.snapshot().open(SCORES)?, fastrand::Rng::with_seed(1));
     let picks: Vec<_> = (0..1_000_000).map(|_| random.u64(..entries)).collect();
     let ranks = || {
         picks.iter().try_for_each(|&n| {
-            ensure!(scores.rank(&data::key(n)[..12])? == Some(n), "the wrong rank");
+            ensure!(scores.rank(&data::entry(n).key[..12])? == Some(n), "the wrong rank");
             Ok(())
         })
     };

@@ -51,7 +51,7 @@ fn reads(harness: &Harness, engine: Engine) -> Result<[f64; 4]> {
             return outcome;
         }
         let mut firsts = (entries..).step_by(100).take_while(|_| !done.load(Ordering::Relaxed));
-        firsts.try_for_each(|first| store.insert(&data::keys(first..first + 100))).map(|()| 0.0)
+        firsts.try_for_each(|first| store.insert(&data::entries(first..first + 100))).map(|()| 0.0)
     })?;
     Ok([one, two, beside[0], snapshots])
 }
@@ -60,7 +60,7 @@ fn commits(harness: &Harness, engine: Engine, threads: u64) -> Result<f64> {
     let (scratch, start) = (harness.copy(engine, Syncing::EachCommit)?, Instant::now());
     let counts = on_threads(threads, |thread| {
         repeat_for(harness.time_limit, |n| {
-            scratch.store.insert(&[data::key(harness.entries + n * threads + thread)])
+            scratch.store.insert(&[data::entry(harness.entries + n * threads + thread)])
         })
     })?;
     scratch.store.settle()?;
