@@ -16,6 +16,6 @@ pub use file::{Access, LockedFile};
 pub use flat::{FlatFile, ReadOnlyFile};
 pub use offset::Offset;
 pub use opener::Opener;
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_address};
 pub use space::{PAGE_BYTES, Space, SpaceRef, move_by_pages};
 pub use sparse::SparseSpace;

@@ -22,6 +22,13 @@ pub trait SpaceRef<'a>: Copy {
     /// [`PAGE_BYTES`] or to the end of the space. Fails if `offset` is not below the length.
     fn chunk(self, offset: Offset) -> Result<&'a [u8]>;
 
+    /// Like [`chunk`](Self::chunk), but it can end anywhere after its first byte. A space that holds
+    /// [patches](Space::patch) has to put a page together for a chunk, and never for a piece.
+    #[inline]
+    fn piece(self, offset: Offset) -> Result<&'a [u8]> {
+        self.chunk(offset)
+    }
+
     /// Hints that the byte at `offset` is about to be read. Any offset is allowed.
     fn prefetch(self, offset: Offset);
 
@@ -47,7 +54,7 @@ pub trait SpaceRef<'a>: Copy {
         if len == 0 {
             return self.check_range(offset, 0).map(|()| Cow::Borrowed(&[][..]));
         }
-        match self.chunk(offset)?.get(..len) {
+        match self.piece(offset)?.get(..len) {
             Some(bytes) => Ok(Cow::Borrowed(bytes)),
             None => gather(self, offset, len).map(Cow::Owned),
         }
@@ -58,7 +65,7 @@ pub trait SpaceRef<'a>: Copy {
         self.check_range(offset, buffer.len() as u64)?;
         let mut done = 0;
         while done < buffer.len() {
-            let chunk = self.chunk(offset + done as u64)?;
+            let chunk = self.piece(offset + done as u64)?;
             let len = chunk.len().min(buffer.len() - done);
             buffer[done..done + len].copy_from_slice(&chunk[..len]);
             done += len;
@@ -69,7 +76,7 @@ pub trait SpaceRef<'a>: Copy {
     /// Reads a fixed-size field or header.
     #[inline]
     fn read_as<T: FromBytes + IntoBytes>(self, offset: Offset) -> Result<T> {
-        if let Ok((value, _)) = T::read_from_prefix(self.chunk(offset)?) {
+        if let Ok((value, _)) = T::read_from_prefix(self.piece(offset)?) {
             return Ok(value);
         }
         let mut value = T::new_zeroed();
@@ -93,7 +100,7 @@ pub trait SpaceRef<'a>: Copy {
         let shared = len.min(other.len());
         let mut done = 0;
         while done < shared {
-            let chunk = self.chunk(offset + done as u64)?;
+            let chunk = self.piece(offset + done as u64)?;
             let step = chunk.len().min(shared - done);
             match chunk[..step].cmp(&other[done..done + step]) {
                 Ordering::Equal => done += step,
@@ -110,7 +117,7 @@ fn gather<'a>(space: impl SpaceRef<'a>, offset: Offset, len: usize) -> Result<Ve
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(len).map_err(|_| out_of_memory(len as u64))?;
     while bytes.len() < len {
-        let chunk = space.chunk(offset + bytes.len() as u64)?;
+        let chunk = space.piece(offset + bytes.len() as u64)?;
         bytes.extend_from_slice(&chunk[..chunk.len().min(len - bytes.len())]);
     }
     Ok(bytes)
@@ -134,6 +141,15 @@ pub trait Space {
 
     /// Overwrites the bytes at `offset`.
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()>;
+
+    /// Does the same as [`write`](Self::write), for a few bytes whose neighbours are unlikely to
+    /// change soon. The space may keep them apart from their page, which spares it copying and
+    /// storing that page. A format that patches should avoid [`SpaceRef::chunk`] and
+    /// [`SpaceRef::page`], which then have to put the page together and keep it in memory.
+    #[inline]
+    fn patch(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
+        self.write(offset, bytes)
+    }
 
     /// Copies `len` bytes from one place to another. The ranges may overlap.
     fn move_bytes(&mut self, from: Offset, to: Offset, len: u64) -> Result<()>;
@@ -165,6 +181,11 @@ impl<S: Space> Space for &mut S {
     #[inline]
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
         (**self).write(offset, bytes)
+    }
+
+    #[inline]
+    fn patch(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
+        (**self).patch(offset, bytes)
     }
 
     #[inline]

@@ -48,6 +48,9 @@ impl Features {
     /// The empty set.
     pub const NONE: Self = Self { read: 0, write: 0 };
     pub(crate) const ALL: Self = Self { read: u64::MAX, write: u64::MAX };
+    /// The pager's own flag for a checkpoint with a patch queue. Only the stored superblock has it,
+    /// and only for as long as the queue is not empty.
+    pub(crate) const PATCH_QUEUE: Self = Self { read: 1 << USER_FEATURE_BITS, write: 0 };
 
     /// A flag that a program must know in order to open the file at all.
     ///

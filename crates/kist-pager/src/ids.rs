@@ -6,6 +6,7 @@ use std::fmt;
 use std::ops::Add;
 
 use fmt_space::{Offset, PAGE_BYTES};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 /// The greatest length of a space: 256 TiB.
 pub const MAX_SPACE_BYTES: u64 = 1 << 48;
@@ -98,5 +99,23 @@ impl CommitNumber {
 
     pub(crate) const fn next(self) -> Self {
         Self(self.0.saturating_add(1))
+    }
+}
+
+/// The low 32 bits of a commit's number, which keep a changed page's entry small. Checkpoints
+/// replace every frame and fold every patch long before these bits wrap.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout,
+)]
+#[repr(transparent)]
+pub(crate) struct Stamp(u32);
+
+impl Stamp {
+    pub(crate) fn of(commit: CommitNumber) -> Self {
+        Self(commit.get() as u32)
+    }
+
+    pub(crate) fn is_after(self, other: Self) -> bool {
+        self.0.wrapping_sub(other.0).cast_signed() > 0
     }
 }

@@ -4,7 +4,7 @@
 // openings of `stored`, `memory`, `commit`, `checkpoint` and `recovery`, in that order.
 //
 // The path of a write: `memory::space_mut` adds it to the transaction's record in `log::edits`, and
-// makes it in a frame of a `memory::overlay`. At the commit, `commit::writer` sets room aside and
+// makes it in a frame or a patch of a `memory::overlay`. At the commit, `commit::writer` sets room aside and
 // has `log::writer` append the record, and `commit::commits` syncs and publishes it. Later,
 // `checkpoint::table_builder` stores the frame in a free page, and `checkpoint::anchor` makes the
 // superblock name that checkpoint. Every byte goes through `file::page_file` to the `disk`.

@@ -17,6 +17,7 @@ mod superblock {
     pub(super) const LOG_EXTENT_COUNT: usize = 120;
     pub(super) const DIRECTORY: usize = 128;
     pub(super) const FREE_MAP: usize = 256;
+    pub(super) const PATCH_QUEUE: usize = 384;
     pub(super) const LOG_EXTENTS: usize = 512;
 }
 
@@ -66,6 +67,7 @@ pub(crate) fn seal(image: &mut [u8]) -> BTreeSet<usize> {
     for at in superblocks(image) {
         seal_table(image, at + superblock::DIRECTORY, Holds::Tables, &mut seen);
         seal_table(image, at + superblock::FREE_MAP, Holds::Bytes, &mut seen);
+        seal_table(image, at + superblock::PATCH_QUEUE, Holds::Bytes, &mut seen);
         seal_log(image, at);
         let (before, rest) = image[at..][..PAGE_BYTES].split_at(superblock::CHECKSUM);
         let checksum = xxh3_64_with_seed(&rest[8..], xxh3_64(before));

@@ -53,6 +53,21 @@ impl Editor<'_> {
         Ok(())
     }
 
+    /// Fills [`Name::CHURNED`], or else overwrites entries all over it. It expires in a while, which
+    /// keeps most files small.
+    pub(crate) fn churn(&mut self) -> Result<()> {
+        const ENTRIES: u16 = 260;
+        let (name, is_new) = (Name::CHURNED, !self.model.0.contains_key(&Name::CHURNED));
+        for number in 0..if is_new { ENTRIES } else { 30 } {
+            let key = if is_new { number } else { self.rng.u16(..ENTRIES) }.to_be_bytes();
+            let value_bytes = if self.rng.u8(..8) == 0 { self.rng.usize(100..240) } else { 200 };
+            let value = self.noise(value_bytes);
+            open!(self.tx, Map<[u8], [u8]>, name).insert(&key, &value)?;
+            self.model.content_mut(name).entries.insert(key.into(), value);
+        }
+        self.set_deadline(name, Some(8))
+    }
+
     /// Adds so many entries to [`Name::BALLAST`].
     pub(crate) fn add_ballast(&mut self, entries: u8) -> Result<()> {
         (0..entries).try_for_each(|_| self.add_item(Name::BALLAST))

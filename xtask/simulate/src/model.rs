@@ -47,6 +47,9 @@ impl Name {
     /// What fills the disk, in the same keyspace.
     pub(crate) const BALLAST: Self = Self { kind: Kind::Map, size: Size::Bulk, ..Self::PROBE };
 
+    /// A map of many pages whose entries are overwritten at random, in the same keyspace.
+    pub(crate) const CHURNED: Self = Self { kind: Kind::Map, size: Size::Large, ..Self::PROBE };
+
     pub(crate) fn bytes(self) -> [u8; 2] {
         [b'a' + self.kind as u8, b'0' + self.size as u8]
     }

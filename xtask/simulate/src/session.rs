@@ -59,6 +59,7 @@ impl Session {
     pub fn explore(&self) -> Result<Tally> {
         let run = self.run(None)?;
         let (mut tally, mut rng) = (Tally { sessions: 1, ..run.tally.clone() }, self.rng());
+        tally.patch_queues = run.disk.history().iter().filter(|e| names_queue(e)).count() as u64;
         cut_everywhere(&run, &mut rng, &mut tally)?;
         for call in 0..run.disk.calls() {
             for fault in [Fault::FailCall(call), Fault::FailFromCall(call)] {
@@ -156,6 +157,12 @@ impl Session {
 pub(crate) fn end_of_write(event: &Event) -> Option<u64> {
     let Event::Write { offset, bytes } = event else { return None };
     Some(offset.get() + bytes.len() as u64)
+}
+
+fn names_queue(event: &Event) -> bool {
+    /// The byte of a superblock whose lowest bit is the flag.
+    const FLAG: usize = 30;
+    matches!(event, Event::Write { offset, bytes } if offset.get() == 0 && bytes[FLAG] & 1 == 1)
 }
 
 fn cut_everywhere(run: &Run, rng: &mut Rng, tally: &mut Tally) -> Result<()> {

@@ -29,6 +29,8 @@ pub(crate) enum Step {
     /// Larger than the least budget.
     Bulk,
     BulkRollback,
+    /// Several commits of scattered overwrites, whose patches checkpoints have to carry.
+    Churn,
     /// Takes a snapshot to hold, or compares the one held and lets it go.
     Hold,
     Sweep,
@@ -49,7 +51,7 @@ impl Step {
     pub(crate) fn deck(rng: &mut Rng) -> Vec<Self> {
         let mut deck = vec![Self::Group, Self::Optimistic, Self::Conflict, Self::Nested];
         deck.extend([Self::Bulk, Self::BulkRollback, Self::Sweep, Self::Compact, Self::Sync]);
-        deck.extend([Self::Close, Self::Kill, Self::Tidy]);
+        deck.extend([Self::Close, Self::Kill, Self::Tidy, Self::Churn]);
         deck.extend([Self::Exclusive, Self::Unsynced, Self::Hold].repeat(2));
         rng.shuffle(&mut deck);
         deck
@@ -79,6 +81,11 @@ impl Step {
             Self::Exclusive => run.write(Synced, |editor| editor.some_edits())?,
             Self::Unsynced => run.write(EverySecond, |editor| editor.some_edits())?,
             Self::Bulk => run.write(Synced, |editor| editor.bulk())?,
+            Self::Churn => {
+                for durability in [EverySecond, Synced].repeat(4) {
+                    run.write(durability, |editor| editor.churn())?;
+                }
+            }
             Self::Probe => run.write(Synced, |editor| editor.probe())?,
             Self::Group => group(run)?,
             Self::Optimistic | Self::Conflict => optimistic(run, self == Self::Conflict)?,

@@ -30,6 +30,8 @@ pub struct Tally {
     pub errors: u64,
     /// Checkpoints.
     pub checkpoints: u64,
+    /// Superblocks that were written with a patch queue.
+    pub patch_queues: u64,
     /// Spills.
     pub spills: u64,
     /// Growths of the log.
@@ -53,6 +55,7 @@ impl Tally {
         ensure!(found.len() >= ENCODINGS, "the run reached only the encodings {found:?}");
         for (count, what) in [
             (self.checkpoints, "a checkpoint"),
+            (self.patch_queues, "a patch queue"),
             (self.spills, "a spill"),
             (self.log_growths, "a growth of the log"),
             (self.shrinks, "a shrink"),
@@ -90,6 +93,7 @@ impl Tally {
         self.ways_out += other.ways_out;
         self.errors += other.errors;
         self.checkpoints += other.checkpoints;
+        self.patch_queues += other.patch_queues;
         self.spills += other.spills;
         self.log_growths += other.log_growths;
         self.shrinks += other.shrinks;
@@ -110,6 +114,7 @@ impl fmt::Display for Tally {
             (self.errors, "errors returned in those"),
             (self.ways_out, "ways out of a full disk"),
             (self.checkpoints, "checkpoints"),
+            (self.patch_queues, "superblocks with a patch queue"),
             (self.spills, "spills"),
             (self.log_growths, "log growths"),
             (self.shrinks, "shrinks"),

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::iter::{Fuse, FusedIterator};
 
-use fmt_space::{Result, SpaceRef};
+use fmt_space::{Offset, Result, SpaceRef};
 
 use super::HashMapRef;
 use super::get::{LINE_BYTES, Probe};
@@ -86,7 +86,8 @@ impl<'a, R: SpaceRef<'a>, I: Iterator<Item: AsRef<[u8]>>> Iterator for GetMany<'
         while self.probed < self.hashed.min(self.answered + RING / 2) {
             let slot = &mut self.ring[self.probed % RING];
             // The general search meets a failure again, and reports it in the key's turn.
-            slot.probe = self.map.probe(slot.hash, self.span).unwrap_or(Probe::Try(&[]));
+            slot.probe =
+                self.map.probe(slot.hash, self.span).unwrap_or(Probe::Try(Offset::ZERO, &[]));
             self.probed += 1;
         }
         let slot = &mut self.ring[self.answered % RING];

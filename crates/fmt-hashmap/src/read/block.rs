@@ -30,7 +30,7 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
     /// The block that starts at `at`.
     #[inline]
     pub(crate) fn block(&self, at: Offset) -> Result<Block<'a, R>> {
-        let chunk = self.space.chunk(at)?;
+        let chunk = self.space.piece(at)?;
         let head = match BlockHead::read_from_prefix(chunk) {
             Ok((head, _)) => head,
             Err(_) => self.space.read_as(at)?,
@@ -50,7 +50,7 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
     /// The record that `link` leads to.
     #[inline]
     pub(crate) fn follow(&self, link: Link) -> Result<Entry<'a, R>> {
-        self.decode(link.block(), self.space.chunk(link.block())?)
+        self.decode(link.block(), self.space.piece(link.block())?)
     }
 
     #[inline]
@@ -59,7 +59,13 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
             Ok(parts) => parts,
             Err(_) => (self.space.read_as(at)?, &[][..]),
         };
-        let record = Record { at, head };
+        self.entry(Record { at, head }, near)
+    }
+
+    /// The entry of `record`, whose head is followed by `near`.
+    #[inline]
+    pub(super) fn entry(&self, record: Record, near: &'a [u8]) -> Result<Entry<'a, R>> {
+        let Record { at, head } = record;
         if head.is_sound() && at >= FIRST_BLOCK && at + record.size() <= self.head.end() {
             Ok(Entry { space: self.space, record, near })
         } else {

@@ -1,7 +1,7 @@
 //! Looking up one key.
 //!
-//! The fast path reads the bucket, lets its tags pick one record, and finds key and value in one
-//! chunk. Whatever else happens is left to the general search, out of line.
+//! The fast path reads the bucket, lets its tags pick one record, and finds its head and key in one
+//! piece. Whatever else happens is left to the general search, out of line.
 
 use std::borrow::Cow;
 use std::hint::select_unpredictable;
@@ -10,7 +10,7 @@ use fmt_space::{Offset, Result, SpaceRef, prefetch};
 use zerocopy::FromBytes;
 
 use super::{Entry, HashMapRef};
-use crate::layout::RecordHead;
+use crate::layout::{Record, RecordHead};
 
 pub(super) const LINE_BYTES: usize = 64;
 
@@ -21,8 +21,8 @@ const GET_SPAN_BYTES: usize = 4 * LINE_BYTES;
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Probe<'a> {
     Absent,
-    /// The bytes from the start of the record that the search should try first.
-    Try(&'a [u8]),
+    /// Where the record starts that the search should try first, and the bytes from there on.
+    Try(Offset, &'a [u8]),
 }
 
 impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
@@ -47,8 +47,8 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
         let hash = self.hash(key);
         match self.probe(hash, LINE_BYTES)? {
             Probe::Absent => Ok(false),
-            Probe::Try(chunk) if after_key(chunk, hash, key).is_some() => Ok(true),
-            Probe::Try(_) => Ok(self.search(hash, key)?.is_some()),
+            Probe::Try(_, chunk) if after_key(chunk, hash, key).is_some() => Ok(true),
+            Probe::Try(..) => Ok(self.search(hash, key)?.is_some()),
         }
     }
 
@@ -67,19 +67,22 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
             return Ok(Probe::Absent);
         }
         let at = end.link().block();
-        let chunk = self.space.chunk(at)?;
+        let chunk = self.space.piece(at)?;
         match chunk.get(..=span) {
             Some(lines) => prefetch_lines(lines),
             None => self.prefetch_across(at, chunk, span),
         }
-        Ok(Probe::Try(chunk))
+        Ok(Probe::Try(at, chunk))
     }
 
-    #[cold]
+    #[inline(never)]
     fn prefetch_across(&self, at: Offset, chunk: &[u8], span: usize) {
         prefetch_lines(chunk);
-        for skip in (chunk.len()..=span).step_by(LINE_BYTES) {
-            self.space.prefetch(at + skip as u64);
+        // Within a page, the space has begun to load the next piece already.
+        if (at + chunk.len() as u64).in_page() == 0 {
+            for skip in (chunk.len()..=span).step_by(LINE_BYTES) {
+                self.space.prefetch(at + skip as u64);
+            }
         }
     }
 
@@ -90,12 +93,20 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
         hash: u64,
         key: &[u8],
     ) -> Result<Option<Cow<'a, [u8]>>> {
-        let Probe::Try(chunk) = probe else { return Ok(None) };
-        let found = after_key(chunk, hash, key);
-        match found.and_then(|(head, rest)| rest.get(..head.value_len.get() as usize)) {
+        let Probe::Try(at, chunk) = probe else { return Ok(None) };
+        let Some((head, rest)) = after_key(chunk, hash, key) else {
+            return self.search_value(hash, key);
+        };
+        match rest.get(..head.value_len.get() as usize) {
             Some(value) => Ok(Some(Cow::Borrowed(value))),
-            None => self.search_value(hash, key),
+            None => self.value_apart(Record { at, head: *head }).map(Some),
         }
+    }
+
+    /// Reads a value that does not lie in one piece with its key.
+    #[inline(never)]
+    fn value_apart(&self, record: Record) -> Result<Cow<'a, [u8]>> {
+        self.entry(record, &[])?.value()
     }
 
     #[inline(never)]

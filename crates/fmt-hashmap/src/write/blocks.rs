@@ -1,6 +1,7 @@
 //! Adding blocks at the end, and killing them.
 
 use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space, SpaceRef};
+use zerocopy::{Immutable, IntoBytes};
 
 use super::HashMap;
 use crate::bucket::{Piece, aligned};
@@ -10,7 +11,7 @@ use crate::layout::{BLOCK_HEAD_BYTES, BlockHead, DEAD, MAX_END, next_page_start,
 pub(super) const JOINED_BYTES: usize = 512;
 
 impl<S: Space> HashMap<S> {
-    /// Takes `size` bytes at the end, for a block that the caller writes in full.
+    /// Takes `size` bytes at the end, for a block that the caller writes. They need not be zeros.
     #[inline]
     pub(super) fn allocate(&mut self, size: u64) -> Result<Offset> {
         let at = self.head.end();
@@ -41,19 +42,34 @@ impl<S: Space> HashMap<S> {
         Ok(array)
     }
 
-    /// Writes `parts` one after the other, in as few calls as it can without the heap.
+    /// Overwrites a field at a place that the hash of some key has picked.
     #[inline]
-    pub(super) fn write_parts(&mut self, mut at: Offset, parts: [&[u8]; 3]) -> Result<()> {
+    pub(super) fn patch_as<T: IntoBytes + Immutable>(
+        &mut self,
+        at: Offset,
+        value: &T,
+    ) -> Result<()> {
+        self.space.patch(at, value.as_bytes())
+    }
+
+    /// Has `write` store `parts` one after the other, in as few calls as it can without the heap.
+    #[inline]
+    pub(super) fn write_parts(
+        &mut self,
+        mut at: Offset,
+        parts: [&[u8]; 3],
+        write: impl Fn(&mut S, Offset, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let (mut joined, mut len) = ([0; JOINED_BYTES], 0);
         let mut parts = parts.into_iter().peekable();
         while let Some(part) = parts.next_if(|part| part.len() <= JOINED_BYTES - len) {
             joined[len..len + part.len()].copy_from_slice(part);
             len += part.len();
         }
-        self.space.write(at, &joined[..len])?;
+        write(&mut self.space, at, &joined[..len])?;
         at += len as u64;
         for part in parts.filter(|part| !part.is_empty()) {
-            self.space.write(at, part)?;
+            write(&mut self.space, at, part)?;
             at += part.len() as u64;
         }
         Ok(())
@@ -68,14 +84,14 @@ impl<S: Space> HashMap<S> {
 
     #[inline]
     pub(super) fn flag_dead(&mut self, at: Offset, size: u64) -> Result<()> {
-        self.space.write(at, &[DEAD])?;
+        self.space.patch(at, &[DEAD])?;
         self.add_dead(size);
         Ok(())
     }
 
     /// Makes a range one dead block, unless it is empty. The caller counts its bytes.
     pub(super) fn write_dead(&mut self, start: Offset, end: Offset) -> Result<()> {
-        if start < end { self.space.write_as(start, &BlockHead::dead(end - start)) } else { Ok(()) }
+        if start < end { self.patch_as(start, &BlockHead::dead(end - start)) } else { Ok(()) }
     }
 
     /// Discards the pages wholly inside a range. Zeroing part of a page would only dirty it.

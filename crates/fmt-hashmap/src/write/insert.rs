@@ -8,11 +8,14 @@ use zerocopy::little_endian::U32;
 
 use super::HashMap;
 use super::blocks::JOINED_BYTES;
+use super::differences::is_long;
 use crate::bucket::Bucket;
 use crate::layout::{BLOCK_HEAD_BYTES, BlockHead, Link, Links, Record, RecordHead};
 
 /// A record keeps this much spare room, or as much as it uses, for its value to grow back into.
 const KEPT_SPARE_BYTES: u64 = 64;
+/// A record that moves because it is growing takes along one spare byte for this many.
+const GROWTH_SHARE: u64 = 8;
 
 impl<S: Space> HashMap<S> {
     /// Sets the value of `key`, and says whether the key is new.
@@ -59,17 +62,20 @@ impl<S: Space> HashMap<S> {
     fn add(&mut self, bucket: Bucket, head: RecordHead, key: &[u8], value: &[u8]) -> Result<()> {
         // Starting a resize relinks nothing, so the bucket stays the right one.
         self.grow_for(self.len() + 1)?;
-        let record = self.append(head, key, value)?;
+        let record = self.append(head, key, value, 0)?;
         if !head.links.previous.is_null() {
             self.set_next(head.links.previous, record.link())?;
         }
-        self.space.write_as(self.head.bucket_at(record.hash()), &bucket.pushed(&record))?;
+        self.patch_as(self.head.bucket_at(record.hash()), &bucket.pushed(&record))?;
         self.head.len += 1;
         self.upkeep(record.size())
     }
 
     fn replace(&mut self, old: &Record, head: RecordHead, key: &[u8], value: &[u8]) -> Result<()> {
-        let record = self.append(head, key, value)?;
+        // A long value that grows by small steps would otherwise move at each one.
+        let room = head.needed() / GROWTH_SHARE;
+        let is_creeping = is_long(old) && head.needed() - old.head.needed() < room;
+        let record = self.append(head, key, value, if is_creeping { room } else { 0 })?;
         self.redirect(old.link(), &record)?;
         self.kill(old.at, old.size())?;
         self.upkeep(record.size() + old.size())
@@ -86,7 +92,12 @@ impl<S: Space> HashMap<S> {
         let added = head.needed() - old.size();
         self.allocate(added)?;
         head.block = BlockHead::live(head.needed());
-        self.write_parts(old.at, [head.as_bytes(), key, value])?;
+        if is_long(old) {
+            self.space.write_as(old.at, &head)?;
+            self.write_differences(old, value)?;
+        } else {
+            self.write_parts(old.at, [head.as_bytes(), key, value], S::write)?;
+        }
         self.upkeep(added)
     }
 
@@ -101,15 +112,24 @@ impl<S: Space> HashMap<S> {
         let spare = old.size() - needed;
         let freed = if spare > needed.max(KEPT_SPARE_BYTES) { spare } else { 0 };
         head.block = BlockHead::live(old.size() - freed);
-        if head.value_len == old.head.value_len && freed == 0 {
-            self.space.write(old.value_at(), value)?;
+        if is_long(old) {
+            if head.as_bytes() != old.head.as_bytes() {
+                self.patch_as(old.at, &head)?;
+            }
+            self.write_differences(old, value)?;
+        } else if head.value_len == old.head.value_len && freed == 0 {
+            self.space.patch(old.value_at(), value)?;
         } else if key.len() < JOINED_BYTES / 2 {
             // Writing a short key again costs less than a second call.
             let skip = if freed == 0 { offset_of!(RecordHead, value_len) } else { 0 };
-            self.write_parts(old.at + skip as u64, [&head.as_bytes()[skip..], key, value])?;
+            self.write_parts(
+                old.at + skip as u64,
+                [&head.as_bytes()[skip..], key, value],
+                S::patch,
+            )?;
         } else {
-            self.space.write_as(old.at, &head)?;
-            self.space.write(old.value_at(), value)?;
+            self.patch_as(old.at, &head)?;
+            self.space.patch(old.value_at(), value)?;
         }
         if freed > 0 {
             let (start, end) = (old.at + needed, old.at + old.size());
@@ -120,12 +140,18 @@ impl<S: Space> HashMap<S> {
         self.upkeep(freed)
     }
 
-    /// Writes a record in a new block of just its size. Nothing links to it yet.
+    /// Writes a record in a new block with `spare` bytes after it. Nothing links to it yet.
     #[inline]
-    fn append(&mut self, mut head: RecordHead, key: &[u8], value: &[u8]) -> Result<Record> {
-        head.block = BlockHead::live(head.needed());
-        let at = self.allocate(head.needed())?;
-        self.write_parts(at, [head.as_bytes(), key, value])?;
+    fn append(
+        &mut self,
+        mut head: RecordHead,
+        key: &[u8],
+        value: &[u8],
+        spare: u64,
+    ) -> Result<Record> {
+        head.block = BlockHead::live(head.needed() + spare);
+        let at = self.allocate(head.needed() + spare)?;
+        self.write_parts(at, [head.as_bytes(), key, value], S::write)?;
         Ok(Record { at, head })
     }
 }

@@ -12,12 +12,12 @@ use crate::layout::{Link, Links, RECORD_HEAD_BYTES, Record, RecordHead};
 impl<S: Space> HashMap<S> {
     #[inline]
     pub(super) fn set_previous(&mut self, of: Link, to: Link) -> Result<()> {
-        self.space.write_as(self.field_at(of, offset_of!(RecordHead, links.previous))?, &to)
+        self.patch_as(self.field_at(of, offset_of!(RecordHead, links.previous))?, &to)
     }
 
     #[inline]
     pub(super) fn set_next(&mut self, of: Link, to: Link) -> Result<()> {
-        self.space.write_as(self.field_at(of, offset_of!(RecordHead, links.next))?, &to)
+        self.patch_as(self.field_at(of, offset_of!(RecordHead, links.next))?, &to)
     }
 
     /// Gives `record` new links, and writes only those that differ.
@@ -28,7 +28,7 @@ impl<S: Space> HashMap<S> {
             (true, false) => self.set_next(record.link(), links.next),
             (false, true) => self.set_previous(record.link(), links.previous),
             (false, false) => {
-                self.space.write_as(record.at + offset_of!(RecordHead, links) as u64, &links)
+                self.patch_as(record.at + offset_of!(RecordHead, links) as u64, &links)
             }
         }
     }
@@ -55,7 +55,7 @@ impl<S: Space> HashMap<S> {
                 return Err(Error::corrupt(at, "a bucket that links to the ends of its chain"));
             }
             *end = end.with_link(new);
-            self.space.write_as(at, &bucket)?;
+            self.patch_as(at, &bucket)?;
         }
         if !previous.is_null() {
             self.set_next(previous, new)?;
@@ -77,7 +77,7 @@ impl<S: Space> HashMap<S> {
             self.set_previous(next, previous)?;
         }
         if shorter != bucket {
-            self.space.write_as(self.head.bucket_at(record.hash()), &shorter)?;
+            self.patch_as(self.head.bucket_at(record.hash()), &shorter)?;
         }
         Ok(())
     }

@@ -5,6 +5,7 @@
 
 mod blocks;
 mod compact;
+mod differences;
 mod insert;
 mod links;
 mod remove;

@@ -23,6 +23,10 @@ fn edit(draft: &mut Draft, rng: &mut fastrand::Rng) -> Result<()> {
     match rng.u8(..8) {
         0 => space.resize(at),
         1 => space.discard(Offset::new(at.min(len)), other.min(len - at.min(len))),
+        2..5 if len > 4000 => (0..rng.u8(..)).try_for_each(|_| {
+            let at = rng.u64(..(len - 4000).min(other));
+            space.patch(Offset::new(at), &[2; 4000][..rng.usize(1..1000)])
+        }),
         _ => space.resize(len.max(at + 1)).and_then(|()| space.write(Offset::new(at), &[1])),
     }
 }
@@ -37,13 +41,13 @@ fn a_count_and_the_tally_since_cover_the_checkpoint() {
             let mut tx = pager.begin().unwrap();
             let draft = tx.draft_mut();
             (0..rng.u8(..20)).try_for_each(|_| edit(draft, &mut rng)).unwrap();
-            let (counted, before) = (draft.version.pages_to_store(None), draft.tally);
+            let (counted, before) = (draft.version.footprint(None).pages, draft.tally);
             (0..rng.u8(..20)).try_for_each(|_| edit(draft, &mut rng)).unwrap();
             let bound = counted + draft.tally.pages_to_store() - before.pages_to_store();
             tx.commit().unwrap();
 
             let start = disk.events();
-            pager.checkpoint().unwrap();
+            pager.checkpoint_without_folding().unwrap();
             let taken = disk.history()[start..].iter().fold(0, |pages, event| match event {
                 Event::Write { offset, bytes } if offset.page() > 1 => {
                     pages + bytes.len() as u64 / PAGE_LEN
@@ -51,6 +55,9 @@ fn a_count_and_the_tally_since_cover_the_checkpoint() {
                 _ => pages,
             });
             assert!(taken <= bound, "seed {seed}: {taken} pages, for {bound}");
+            if rng.bool() {
+                pager.checkpoint().unwrap();
+            }
         }
     }
 }

@@ -61,7 +61,8 @@ impl Pager {
         if may_write && copies == Copies::Missing {
             anchor.create()?;
         }
-        let commits = Arc::new(Commits::new(replay(&anchor, options.access)?));
+        let replayed = replay(&anchor, options.access, options.limits.replayed_pages())?;
+        let commits = Arc::new(Commits::new(replayed));
         let anchor = Arc::new(Mutex::new(anchor));
         let mut unprepared = AtomicBool::new(false);
         let writer = may_write.then(|| {
@@ -133,7 +134,16 @@ impl Pager {
     pub fn checkpoint(&self) -> Result<()> {
         let mut writer = self.0.writer()?.lock();
         let log = writer.log_resumes();
-        writer.checkpoint(log, Placement::Runs)
+        writer.checkpoint_whole(log, Placement::Runs)
+    }
+
+    /// Stores every commit so far as a full disk would allow: with all patches carried.
+    #[cfg(test)]
+    pub(super) fn checkpoint_without_folding(&self) -> Result<()> {
+        use crate::commit::writer::folding::Folding;
+        let mut writer = self.0.writer()?.lock();
+        let log = writer.log_resumes();
+        writer.checkpoint_with(log, Placement::Runs, Folding::None).map(drop)
     }
 
     /// Moves pages from the end of the file to free pages, and gives the end back to the file

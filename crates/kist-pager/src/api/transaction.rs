@@ -18,8 +18,8 @@ use crate::features::Features;
 use crate::ids::{CommitNumber, PAGE_LEN, SpaceId};
 use crate::log::edits::Mark;
 use crate::memory::draft::Draft;
-use crate::memory::overlay::Tally;
 use crate::memory::space_mut::SpaceMut;
+use crate::memory::tally::Tally;
 use crate::memory::version::Version;
 use crate::memory::view::SpaceView;
 
@@ -186,7 +186,7 @@ impl Transaction {
 
     /// About how much free room storing the edits so far takes, whatever they free.
     pub fn changed_bytes(&self) -> u64 {
-        self.draft.tally.own_pages * PAGE_LEN
+        self.draft.tally.memory_pages() * PAGE_LEN
     }
 
     /// Whether the edits so far fit the file without its reserve. It grows the file if they need
@@ -196,10 +196,11 @@ impl Transaction {
     /// out.
     #[inline]
     pub fn has_room(&mut self) -> bool {
-        let Tally { own_pages, fresh_pages, table_pages, .. } = self.draft.tally;
+        let tally = &self.draft.tally;
         // Spilled pages count as fresh but no longer as its own. They are in the file already, so
         // they need no more room.
-        let pages = fresh_pages.min(own_pages) + table_pages;
+        let pages =
+            tally.fresh.pages.min(tally.own_pages) + tally.table_pages + tally.queue_pages();
         self.lock.as_mut().is_none_or(|lock| lock.has_room_for(pages))
     }
 

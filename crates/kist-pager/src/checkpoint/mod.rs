@@ -16,9 +16,12 @@
 //! the log. After a crash later than that, it opens to the new one. Page 40 is reused only when
 //! both copies are synced and no snapshot pins the old checkpoint.
 //!
+//! A page that has only patches need not be written yet: [`carry`] decides that.
+//!
 //! This floor must not know when a checkpoint is due, which thread runs it, or what writers do
 //! meanwhile.
 
 pub(crate) mod anchor;
+pub(crate) mod carry;
 pub(crate) mod plan;
 pub(crate) mod table_builder;

@@ -11,11 +11,13 @@ use parking_lot::Mutex;
 use zerocopy::IntoBytes;
 
 use crate::checkpoint::anchor::{Anchor, LogAfter};
+use crate::checkpoint::carry::{Carried, Division};
 use crate::checkpoint::table_builder::{Relocation, TableBuilder};
 use crate::file::length::is_full;
 use crate::file::stats::Counter;
 use crate::ids::SpaceId;
-use crate::memory::overlay::{Overlay, Tally};
+use crate::memory::overlay::Overlay;
+use crate::memory::tally::Tally;
 use crate::memory::version::Version;
 use crate::stored::debt::Debt;
 use crate::stored::epoch::Epoch;
@@ -33,28 +35,47 @@ pub(crate) struct Checkpoint {
     pub(crate) pace: Pace,
     pub(crate) relocation: Option<Relocation>,
     pub(crate) debt: Debt,
+    /// What the checkpoint before it carried.
+    pub(crate) carried: Carried,
+    /// How many patched pages it may fold.
+    pub(crate) fold_pages: u64,
+}
+
+/// What a checkpoint has written.
+#[derive(Clone, Debug)]
+pub(crate) struct Written {
+    pub(crate) epoch: Arc<Epoch>,
+    /// The part of its version that the epoch's page tables hold.
+    pub(crate) stored: Version,
+    pub(crate) carried: Carried,
 }
 
 impl Checkpoint {
-    pub(crate) fn run(self) -> Result<Arc<Epoch>> {
-        self.write_pages().and_then(|epoch| self.make_durable(epoch))
+    pub(crate) fn run(self) -> Result<Written> {
+        self.write_pages().and_then(|written| self.make_durable(written))
     }
 
-    /// The first step. It writes the pages, and returns the epoch that they form.
-    pub(crate) fn write_pages(&self) -> Result<Arc<Epoch>> {
-        match self.place_pages(self.placement, Some(&self.debt)) {
-            // The free pages that commits set aside may lie in the short gaps that were passed
-            // over.
-            Err(error) if is_full(&error) && self.placement == Placement::Runs => {
-                self.place_pages(Placement::Lowest, None)
-            }
-            outcome => outcome,
+    /// The first step. It writes the pages.
+    pub(crate) fn write_pages(&self) -> Result<Written> {
+        let mut outcome = self.place_pages(self.placement, self.fold_pages, Some(&self.debt));
+        // The free pages that commits set aside may lie in the short gaps that were passed over.
+        if outcome.as_ref().is_err_and(is_full) && self.placement == Placement::Runs {
+            outcome = self.place_pages(Placement::Lowest, self.fold_pages, None);
         }
-        .inspect_err(|_| self.note_failure())
+        if outcome.as_ref().is_err_and(is_full) && self.fold_pages > 0 {
+            outcome = self.place_pages(Placement::Lowest, 0, None);
+        }
+        outcome.inspect_err(|_| self.note_failure())
     }
 
-    fn place_pages(&self, placement: Placement, debt: Option<&Debt>) -> Result<Arc<Epoch>> {
-        let Version { epoch: base, changed, .. } = &*self.version;
+    fn place_pages(
+        &self,
+        placement: Placement,
+        fold_pages: u64,
+        debt: Option<&Debt>,
+    ) -> Result<Written> {
+        let Division { stored, queue, carried } = self.carried.divide(&self.version, fold_pages)?;
+        let Version { epoch: base, changed, .. } = &stored;
         let pages = PageWriter::new(base, placement, self.pace).paying(debt);
         let mut builder = TableBuilder::new(base, pages, self.relocation);
         let mut directory = Overlay::new(base.roots.directory);
@@ -76,20 +97,20 @@ impl Checkpoint {
             }
         }
         // The leases protect the new pages until the epoch pins them.
-        let (roots, leases) = builder.finish(&directory)?;
+        let (roots, leases) = builder.finish(&queue, &directory)?;
         debug_assert!(
             self.relocation.is_some()
                 || leases.iter().map(|lease| lease.run().pages).sum::<u64>()
-                    <= self.version.pages_to_store(None),
+                    <= self.version.footprint(None).pages + fold_pages,
             "a checkpoint took more pages than commits secure for it"
         );
-        Ok(Epoch::pin(&base.store, &roots))
+        Ok(Written { epoch: Epoch::pin(&base.store, &roots), stored, carried })
     }
 
-    /// The second step. It makes the superblock name `epoch`.
-    pub(crate) fn make_durable(&self, epoch: Arc<Epoch>) -> Result<Arc<Epoch>> {
-        let advanced = self.anchor.lock().advance(&self.version, &epoch, self.log);
-        advanced.inspect_err(|_| self.note_failure()).map(|()| epoch)
+    /// The second step. It makes the superblock name what was written.
+    pub(crate) fn make_durable(&self, written: Written) -> Result<Written> {
+        let advanced = self.anchor.lock().advance(&self.version, &written.epoch, self.log);
+        advanced.inspect_err(|_| self.note_failure()).map(|()| written)
     }
 
     fn note_failure(&self) {

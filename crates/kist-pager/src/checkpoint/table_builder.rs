@@ -11,7 +11,8 @@ use zerocopy::transmute_ref;
 
 use crate::file::pointer::Pointer;
 use crate::ids::{PAGE_LEN, Page, PageNumber, ZEROS};
-use crate::memory::overlay::{Change, Overlay, Tally, lost};
+use crate::memory::overlay::{Change, Overlay, lost};
+use crate::memory::tally::Tally;
 use crate::memory::trie::Cover;
 use crate::stored::epoch::Epoch;
 use crate::stored::free_map::{CHUNK_PAGES, bit_of};
@@ -68,8 +69,13 @@ impl<'a> TableBuilder<'a> {
         Ok(PageTable::new(space.len, roots))
     }
 
-    /// Stores the directory and then the free map, and writes out what is left.
-    pub(crate) fn finish(mut self, directory: &Overlay) -> Result<(Roots, Vec<Lease>)> {
+    /// Stores the patch queue, the directory and then the free map, and writes out what is left.
+    pub(crate) fn finish(
+        mut self,
+        queue: &Overlay,
+        directory: &Overlay,
+    ) -> Result<(Roots, Vec<Lease>)> {
+        let patch_queue = self.store(queue)?;
         let directory = self.store(directory)?;
         let mut free_map = self.free_map.take().expect("the free map is stored once");
         let end = self.trim(&mut free_map)?;
@@ -79,7 +85,7 @@ impl<'a> TableBuilder<'a> {
             .file_pages_reached(&self.store.file)?
             .last()
             .map_or(end, |&last| end.max(last + 1));
-        Ok((Roots { directory, free_map, used_pages: self.used_pages, end }, leases))
+        Ok((Roots { directory, free_map, patch_queue, used_pages: self.used_pages, end }, leases))
     }
 
     /// Drops the free map's empty chunks at the end, and returns the page after the last used one.
@@ -161,6 +167,9 @@ impl<'a> TableBuilder<'a> {
             Cover::Unchanged if old.is_hole() || !self.relocates() => return Ok(old),
             Cover::Cleared => return self.release(&[old], level).map(|()| Pointer::HOLE),
             Cover::Leaf(Change::Dirty { frame, .. }) => self.put(frame)?,
+            Cover::Leaf(Change::Patched { patches, .. }) => {
+                self.put(&patches.list().applied_to(self.store.file.page(old)?))?
+            }
             Cover::Leaf(Change::Spilled(spilled)) => {
                 self.mark(spilled.pointer, true)?;
                 spilled.pointer

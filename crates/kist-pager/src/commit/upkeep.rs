@@ -59,7 +59,7 @@ fn pack(writer: &mut Locked<'_>, target: PageNumber) -> Result<()> {
     let mut passes = 0;
     // The loop has a bound because concurrent writers could otherwise keep it going for ever.
     for _ in 0..64 {
-        writer.checkpoint(LogAfter::Ends, Placement::Lowest)?;
+        writer.checkpoint_whole(LogAfter::Ends, Placement::Lowest)?;
         let roots = roots(writer);
         let is_packed = roots.end <= roots.packed_end() + (4 + roots.used_pages / 256);
         let can_reach_target = roots.end > target && roots.packed_end() <= target;
@@ -118,7 +118,7 @@ pub(crate) fn close(writer: &Mutex<Writer>) -> Result<()> {
     }
     // The log is synced first, so that the commits are safe even if the checkpoint fails.
     locked.sync()?;
-    locked.checkpoint(LogAfter::Ends, Placement::Lowest)?;
+    locked.checkpoint_whole(LogAfter::Ends, Placement::Lowest)?;
     let roots = roots(&locked);
     if roots.used_pages <= QUICK_RELOCATION_PAGES && roots.end.0 > 8 + roots.used_pages * 5 / 4 {
         drop(locked);
@@ -138,10 +138,17 @@ pub(crate) fn tidy(writer: &Mutex<Writer>) -> Result<bool> {
     if writer.is_running() {
         return Ok(true);
     }
-    if writer.has_unstored_commits() {
+    let (has_commits, carried) = (writer.has_unstored_commits(), writer.carried_pages());
+    if has_commits || writer.can_fold() {
         let job = writer.start_job(None)?;
         MutexGuard::unlocked(&mut writer, || job.run())?;
         writer.settle(Patience::Poll)?;
+        if !has_commits && writer.carried_pages() >= carried {
+            writer.give_up_folding();
+        }
+        if writer.can_fold() {
+            return Ok(true);
+        }
     }
     let more = give_room_back(&mut writer)?;
     writer.relieve_memory();

@@ -44,7 +44,10 @@ fn superblock_fields() -> Fields {
         free_map.height: "",
         free_map.reserved: "",
         free_map.roots: "",
-        reserved: "Written as zeros, and not read",
+        patch_queue.len: "The page table of the [patch queue](#the-patch-queue); zeros without its flag",
+        patch_queue.height: "",
+        patch_queue.reserved: "",
+        patch_queue.roots: "",
         log_extents: "`MAX_LOG_EXTENTS` pairs of 8-byte numbers: a first page, a count of pages",
     })
 }

@@ -84,18 +84,7 @@ impl Redo {
             self.record = None;
             return;
         }
-        if self.selected.replace(space) != Some(space) {
-            put(record, SELECT, [space.get()]);
-        }
-        match edit {
-            Edit::Write { offset, bytes } => {
-                put(record, WRITE, [offset.get(), bytes.len() as u64]);
-                record.extend_from_slice(bytes);
-            }
-            Edit::Move { from, to, len } => put(record, MOVE, [from.get(), to.get(), len]),
-            Edit::Resize { len } => put(record, RESIZE, [len]),
-            Edit::Discard { offset, len } => put(record, DISCARD, [offset.get(), len]),
-        }
+        encode_edit(record, &mut self.selected, space, edit);
     }
 
     pub(crate) fn note_new_space(&mut self) {
@@ -122,6 +111,28 @@ impl Redo {
         }
         (self.selected, self.changed) = (mark.selected, mark.changed);
         self.moved_bytes = mark.moved_bytes;
+    }
+}
+
+/// Appends an edit of `space`, after choosing that space unless it is the `selected` one.
+#[inline]
+pub(super) fn encode_edit(
+    record: &mut Vec<u8>,
+    selected: &mut Option<SpaceId>,
+    space: SpaceId,
+    edit: Edit<'_>,
+) {
+    if selected.replace(space) != Some(space) {
+        put(record, SELECT, [space.get()]);
+    }
+    match edit {
+        Edit::Write { offset, bytes } => {
+            put(record, WRITE, [offset.get(), bytes.len() as u64]);
+            record.extend_from_slice(bytes);
+        }
+        Edit::Move { from, to, len } => put(record, MOVE, [from.get(), to.get(), len]),
+        Edit::Resize { len } => put(record, RESIZE, [len]),
+        Edit::Discard { offset, len } => put(record, DISCARD, [offset.get(), len]),
     }
 }
 
@@ -212,6 +223,6 @@ fn offset(edits: &mut &[u8]) -> Result<Offset> {
     number(edits).map(Offset::new)
 }
 
-fn malformed() -> Error {
+pub(crate) fn malformed() -> Error {
     Error::new(ErrorKind::Corrupt, "a malformed edit")
 }

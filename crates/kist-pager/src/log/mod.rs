@@ -6,10 +6,13 @@
 //! therefore only overwrites, and its sync has no file system metadata to write. A checkpoint moves
 //! the extents whose records it has stored to the end of the list, where they are used again.
 //!
+//! The [`queue`] of patches, which checkpoints write, holds edits in the same encoding.
+//!
 //! This floor encodes, appends and reads records. It must not know how an edit is applied, when the
 //! log is synced, or where new extents come from. `docs/format/log.md` specifies the bytes.
 
 pub(crate) mod edits;
 pub(crate) mod format;
+pub(crate) mod queue;
 pub(crate) mod reader;
 pub(crate) mod writer;

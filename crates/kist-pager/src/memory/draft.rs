@@ -10,9 +10,11 @@ use triomphe::Arc;
 use crate::features::Features;
 use crate::file::length::is_full;
 use crate::file::stats::Counter;
-use crate::ids::{PAGE_LEN, SpaceId};
+use crate::ids::{PAGE_LEN, SpaceId, Stamp};
 use crate::log::edits::Redo;
-use crate::memory::overlay::{Change, Spilled, Stamp, Tally};
+use crate::memory::overlay::{Change, Patching, Spilled};
+use crate::memory::patches::Workbench;
+use crate::memory::tally::Tally;
 use crate::memory::trie::Slot;
 use crate::memory::version::Version;
 use crate::stored::directory::directory_height;
@@ -38,6 +40,9 @@ pub(crate) struct Draft {
     pub(crate) tally: Tally,
     pub(crate) limit_pages: u64,
     pub(crate) overflow: Overflow,
+    /// Whether it makes patches where an edit allows them, and on whose behalf.
+    pub(crate) patching: Patching,
+    pub(crate) workbench: Workbench,
     /// An edit was left half done, so the draft must not commit.
     pub(crate) failure: Option<Error>,
 }
@@ -52,6 +57,8 @@ impl Draft {
             tally: Tally { current: next, ..Tally::default() },
             limit_pages,
             overflow: Overflow::Fail,
+            patching: Patching::Never,
+            workbench: Workbench::default(),
             failure: None,
         }
     }
@@ -103,7 +110,7 @@ impl Draft {
 
     #[inline]
     pub(crate) fn stay_within_limit(&mut self) -> Result<()> {
-        if self.tally.own_pages <= self.limit_pages { Ok(()) } else { self.overflow() }
+        if self.tally.memory_pages() <= self.limit_pages { Ok(()) } else { self.overflow() }
     }
 
     #[cold]
@@ -123,9 +130,9 @@ impl Draft {
         }
     }
 
-    /// Writes every dirty page to a free page of the file. The transaction will now commit as a
-    /// checkpoint, which adopts those pages. Its log record is dropped, because it would only write
-    /// them a second time.
+    /// Writes every frame, and every page that this draft has patched, to a free page of the file.
+    /// The transaction will now commit as a checkpoint, which adopts those pages. Its log record is
+    /// dropped, because it would only write them a second time.
     fn spill(&mut self, placement: Placement) -> Result<()> {
         self.redo.take();
         let mut writer = PageWriter::new(&self.version.epoch, placement, Pace::Alone);
@@ -133,10 +140,17 @@ impl Draft {
         for (id, overlay) in self.version.changed.leaves() {
             spilled_pages += 2;
             for (index, change) in overlay.changes.leaves() {
+                let pointer = match change {
+                    Change::Dirty { frame, .. } => Some(writer.put(frame)?),
+                    Change::Patched { patches, written, .. } if *written == self.tally.current => {
+                        let stored = overlay.base.page(self.version.file(), index)?;
+                        Some(writer.put(&patches.list().applied_to(stored))?)
+                    }
+                    Change::Patched { .. } => continue,
+                    Change::Spilled(_) | Change::Lost(_) => None,
+                };
                 spilled_pages += 1;
-                if let Change::Dirty { frame, .. } = change {
-                    placed.push((SpaceId::new(id), index, writer.put(frame)?));
-                }
+                placed.extend(pointer.map(|pointer| (SpaceId::new(id), index, pointer)));
             }
         }
         let mut leases = writer
@@ -153,6 +167,7 @@ impl Draft {
             };
         }
         self.tally.own_pages = (spilled_pages / SPILLED_PER_PAGE).min(self.limit_pages / 2);
+        self.tally.own_patch_bytes = 0;
         self.version.file().counters.count(Counter::Spill);
         Ok(())
     }

@@ -2,8 +2,8 @@
 //! since.
 //!
 //! A read looks in the changes first, and falls through to the stored table. The first write to a
-//! page copies it to a frame. Every byte past the space's length is zero, so growing a space only
-//! sets a new length.
+//! page copies it to a frame, unless it can be held as a patch. Every byte past the space's length
+//! is zero, so growing a space only sets a new length.
 //!
 //! A checkpoint has to read each table page whose range the changes cover in part. An edit
 //! therefore verifies those table pages even when it needs nothing from them. Otherwise it could
@@ -17,9 +17,13 @@ use triomphe::Arc;
 
 use crate::file::page_file::PageFile;
 use crate::file::pointer::Pointer;
-use crate::frames::frame::{Frame, Owner};
-use crate::ids::{CommitNumber, PAGE_LEN, Page, ZEROS};
-use crate::memory::trie::{Cover, Slot, Trie};
+use crate::frames::frame::Frame;
+use crate::ids::{PAGE_LEN, Page, Stamp, ZEROS};
+use crate::log::queue::PATCH_HEAD_BYTES;
+use crate::memory::footprint::{NODE_RETRACTION_BYTES, QUEUE_TABLE_PAGES};
+use crate::memory::patches::{List, Patch, Patches, Workbench};
+use crate::memory::tally::Tally;
+use crate::memory::trie::{Cover, Leaf, NODE_BITS, NODE_BYTES, Slot, Trie};
 use crate::stored::lease::Lease;
 use crate::stored::page_table::{LEVEL_BITS, PAGES_PER_NEW_LEVEL, PageTable};
 use crate::stored::shortcut::StoredSpace;
@@ -41,6 +45,12 @@ pub(crate) enum Change {
         frame: Frame,
         written: Stamp,
     },
+    /// The page is its stored copy with `patches` on top, which take `bytes` of memory.
+    Patched {
+        patches: Patches,
+        written: Stamp,
+        bytes: u16,
+    },
     Spilled(Arc<Spilled>),
     /// The log edits this page from bytes that are damaged, so reading it gives this error. Only a
     /// file that is open for reading has such pages.
@@ -49,50 +59,42 @@ pub(crate) enum Change {
 
 const _: () = assert!(size_of::<Slot<Change>>() <= 16);
 
-/// The low 32 bits of a commit's number, which keep a [`Change`] small. Checkpoints replace every
-/// frame long before these bits wrap.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Stamp(u32);
-
-impl Stamp {
-    pub(crate) fn of(commit: CommitNumber) -> Self {
-        Self(commit.get() as u32)
-    }
-
-    pub(crate) fn is_after(self, other: Self) -> bool {
-        self.0.wrapping_sub(other.0).cast_signed() > 0
+impl Change {
+    pub(crate) fn patched(patches: Patches, written: Stamp) -> Self {
+        Self::Patched { bytes: patches.memory_bytes(), patches, written }
     }
 }
 
-/// Counts the pages that a transaction dirties, for the memory budget and for the room that its
-/// checkpoint needs. The counts are upper bounds: pages that it frees are not subtracted.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tally {
-    /// The commit being made.
-    pub(crate) current: Stamp,
-    /// The last commit in the latest checkpoint, whether that has finished or is still running.
-    pub(crate) checkpointed: Stamp,
-    /// The pages that this transaction holds in memory.
-    pub(crate) own_pages: u64,
-    /// The pages that it dirtied and that no earlier commit had already left for the next
-    /// checkpoint.
-    pub(crate) fresh_pages: u64,
-    /// The most table pages that it adds to the next checkpoint.
-    pub(crate) table_pages: u64,
-    /// The pool that it takes its frames from.
-    pub(crate) owner: Owner,
+impl Leaf for Change {
+    #[inline]
+    fn prefetch_count(&self) {
+        if let Self::Patched { patches, .. } = self {
+            patches.prefetch(1);
+        }
+    }
 }
 
-impl Tally {
-    /// The most that the transaction adds to the pages of the next checkpoint.
-    pub(crate) fn pages_to_store(&self) -> u64 {
-        self.fresh_pages + self.table_pages
-    }
+impl Leaf for Arc<Overlay> {}
 
-    pub(crate) fn add_page(&mut self) {
-        self.own_pages += 1;
-        self.fresh_pages += 1;
+impl Slot<Change> {
+    /// The page's patches, which are none unless it is patched.
+    #[inline]
+    pub(crate) fn patches(&self) -> List<'_> {
+        match self {
+            Self::Leaf(Change::Patched { patches, .. }) => patches.list(),
+            _ => List::default(),
+        }
     }
+}
+
+/// Whether an overlay has ever had patches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Patching {
+    Never,
+    /// Recovery made some. It does not know whether the space's format reads whole pages.
+    Recovered,
+    /// The space's format asked for some.
+    Asked,
 }
 
 #[derive(Clone, Debug)]
@@ -100,17 +102,22 @@ pub(crate) struct Overlay {
     pub(crate) len: u64,
     pub(crate) changes: Trie<Change>,
     pub(crate) base: PageTable,
+    pub(crate) patching: Patching,
+    /// The most bytes that the patches made since the last checkpoint take in the queue.
+    pub(crate) queued_bytes: u64,
 }
 
+/// The whole page at `index`, of which the changes say `cover`.
 #[inline]
-pub(crate) fn read_page<'a>(
+pub(crate) fn page_of<'a>(
     file: &'a PageFile,
     base: StoredSpace<'_>,
-    changes: &'a Trie<Change>,
+    cover: Cover<'a, Change>,
     index: u64,
 ) -> Result<&'a Page> {
-    match changes.get(index) {
+    match cover {
         Cover::Unchanged => base.page(file, index),
+        Cover::Leaf(Change::Patched { patches, .. }) => Ok(patches.whole(base.page(file, index)?)),
         Cover::Leaf(Change::Dirty { frame, .. }) => Ok(frame),
         Cover::Leaf(Change::Spilled(spilled)) => file.page(spilled.pointer),
         Cover::Leaf(Change::Lost(cause)) => Err(lost(cause)),
@@ -120,11 +127,12 @@ pub(crate) fn read_page<'a>(
 
 impl Overlay {
     pub(crate) fn new(base: PageTable) -> Self {
-        Self { len: base.len(), changes: Trie::default(), base }
+        let changes = Trie::default();
+        Self { len: base.len(), changes, base, patching: Patching::Never, queued_bytes: 0 }
     }
 
     pub(crate) fn page<'a>(&'a self, file: &'a PageFile, index: u64) -> Result<&'a Page> {
-        read_page(file, StoredSpace::new(&self.base, None), &self.changes, index)
+        page_of(file, StoredSpace::new(&self.base, None), self.changes.get(index), index)
     }
 
     /// Returns a page for writing. It is copied to a new frame first if it is stored or shared.
@@ -135,10 +143,13 @@ impl Overlay {
         index: u64,
         tally: &mut Tally,
     ) -> Result<&mut Page> {
-        let slot = slot_to_dirty(&mut self.changes, index, tally);
+        let (slot, _) = slot_to_change(&mut self.changes, self.patching, index, tally);
         if !matches!(slot, Slot::Leaf(Change::Dirty { .. })) {
             let content = match &*slot {
                 Slot::Unchanged => self.base.page(&store.file, index)?,
+                Slot::Leaf(Change::Patched { patches, .. }) => {
+                    &patches.list().applied_to(self.base.page(&store.file, index)?)
+                }
                 Slot::Leaf(Change::Spilled(spilled)) => store.file.page(spilled.pointer)?,
                 Slot::Leaf(Change::Lost(cause)) => return Err(lost(cause)),
                 _ => &ZEROS,
@@ -150,7 +161,7 @@ impl Overlay {
         };
         if *written != tally.current {
             tally.own_pages += 1;
-            tally.fresh_pages += u64::from(!written.is_after(tally.checkpointed));
+            tally.fresh.pages += u64::from(!written.is_after(tally.checkpointed));
             *written = tally.current;
         }
         Ok(frame.make_mut(store.frames(tally.owner)))
@@ -169,13 +180,66 @@ impl Overlay {
             && !matches!(self.changes.get(offset.page()), Cover::Leaf(Change::Dirty { .. }))
         {
             self.verify_tables(store, offset.page())?;
-            let slot = slot_to_dirty(&mut self.changes, offset.page(), tally);
+            let (slot, _) = slot_to_change(&mut self.changes, self.patching, offset.page(), tally);
             *slot = dirty(store, page, tally);
             return Ok(());
         }
         let page = self.page_mut(store, offset.page(), tally)?;
         page[offset.in_page()..][..bytes.len()].copy_from_slice(bytes);
         Ok(())
+    }
+
+    /// Overwrites bytes within one page with a patch, and says whether it could. It cannot if the
+    /// page has changed in another way, or has too many patches.
+    ///
+    /// The first page never gets patches, because formats read their headers there in one piece. A
+    /// space of a few pages gets none either, since it is cheap to store whole.
+    #[inline]
+    pub(crate) fn patch(
+        &mut self,
+        store: &Store,
+        (offset, bytes): (Offset, &[u8]),
+        (patching, workbench): (Patching, &mut Workbench),
+        tally: &mut Tally,
+    ) -> Result<bool> {
+        let index = offset.page();
+        let (list, before) = match self.changes.get(index) {
+            Cover::Unchanged if index > 0 && self.base.height() > 0 => (List::default(), None),
+            Cover::Leaf(Change::Patched { patches, written, bytes }) => {
+                (patches.list(), Some((*written, u64::from(*bytes))))
+            }
+            _ => return Ok(false),
+        };
+        if !list.has_room_for(bytes.len()) {
+            return Ok(false);
+        }
+        // A write to a damaged page fails, as it would in a frame. Recovery leaves that to the
+        // reader, and so does not have to fetch every page that the log touches.
+        if before.is_none() && patching == Patching::Asked {
+            self.base.page(&store.file, index)?;
+        }
+        let patch = Patch { start: offset.in_page(), bytes, written: tally.current };
+        let (patches, joined) = workbench.add(&store.patch_memory, list, patch);
+
+        if self.patching == Patching::Never {
+            tally.table_pages += QUEUE_TABLE_PAGES;
+            tally.retraction_bytes += self.retraction_bytes();
+        }
+        self.patching = self.patching.max(patching);
+        let (slot, new_nodes) = slot_to_change(&mut self.changes, self.patching, index, tally);
+        let (written, old_bytes) = before.unwrap_or((tally.checkpointed, 0));
+        let growth =
+            u64::from(patches.memory_bytes()).saturating_sub(old_bytes) + new_nodes * NODE_BYTES;
+        *slot = Slot::Leaf(Change::patched(patches, tally.current));
+
+        // The first patch of a page copies its list, and as a rule a node of the trie.
+        let copied = if written == tally.current { 0 } else { old_bytes + NODE_BYTES };
+        tally.own_patch_bytes += growth + copied;
+        tally.fresh.patch_bytes += growth;
+        tally.fresh.patched_pages += u64::from(!written.is_after(tally.checkpointed));
+        tally.fresh.queued_bytes += joined as u64 + PATCH_HEAD_BYTES;
+        self.queued_bytes += joined as u64 + PATCH_HEAD_BYTES;
+        Ok(true)
     }
 
     /// Sets a range to zeros. Whole pages become holes, without being read.
@@ -194,7 +258,8 @@ impl Overlay {
         for (from, to) in [(start, head_end), (tail_start, end)] {
             let part = from.in_page()..from.in_page() + (to - from) as usize;
             if !part.is_empty()
-                && self.page(&store.file, from.page())?[part.clone()] != ZEROS[part.clone()]
+                && (matches!(self.changes.get(from.page()), Cover::Leaf(Change::Patched { .. }))
+                    || self.page(&store.file, from.page())?[part.clone()] != ZEROS[part.clone()])
             {
                 self.page_mut(store, from.page(), tally)?[part].fill(0);
             }
@@ -208,16 +273,22 @@ impl Overlay {
         }
         // The checkpoint rewrites the table pages on the path to each end of the range.
         tally.table_pages += 2 * u64::from(PageTable::height_for(self.len) + 1);
+        if self.patching != Patching::Never {
+            tally.retraction_bytes += 2 * u64::from(u64::BITS / NODE_BITS) * NODE_RETRACTION_BYTES;
+        }
         let neighbours = [pages.start.saturating_sub(1), pages.end];
         self.changes.clear(pages);
         neighbours.into_iter().try_for_each(|index| self.verify_tables(store, index))
     }
 
     /// Verifies the table pages above the stored page nearest to `index`. That is not needed if the
-    /// page has changed: they were verified then, or nothing under them is left.
+    /// page was replaced: they were verified then, or nothing under them is left.
     fn verify_tables(&self, store: &Store, index: u64) -> Result<()> {
         let index = index.min(self.base.pages().saturating_sub(1));
-        if self.base.height() > 0 && matches!(self.changes.get(index), Cover::Unchanged) {
+        let cover = self.changes.get(index);
+        if self.base.height() > 0
+            && matches!(cover, Cover::Unchanged | Cover::Leaf(Change::Patched { .. }))
+        {
             self.base.pointer(&store.file, index)?;
         }
         Ok(())
@@ -238,21 +309,6 @@ impl Overlay {
         self.len = len;
         Ok(())
     }
-
-    /// Returns the same content as changes to `base`, the table that a checkpoint made of `stored`.
-    /// `stored` is an earlier state of this overlay, so only the changes since then are kept.
-    pub(crate) fn rebased(&self, stored: Option<&Self>, base: PageTable) -> Self {
-        let same = |new: &Change, old: &Change| match (new, old) {
-            (Change::Dirty { frame: new, .. }, Change::Dirty { frame: old, .. }) => new.is(old),
-            (Change::Spilled(new), Change::Spilled(old)) => Arc::ptr_eq(new, old),
-            _ => false,
-        };
-        let changes = match stored {
-            Some(stored) => self.changes.since(&stored.changes, same),
-            None => self.changes.clone(),
-        };
-        Self { len: self.len, changes, base }
-    }
 }
 
 #[cold]
@@ -260,16 +316,25 @@ pub(crate) fn lost(cause: &Error) -> Error {
     cause.clone()
 }
 
-/// Returns the slot of a page that is about to be written. A new trie node that covers the same
-/// range as a table page means one more table page for the checkpoint, which `tally` counts.
+/// Returns the slot of a page that is about to change, and how many trie nodes were made for it. A
+/// new node that covers the same range as a table page means one more table page for the
+/// checkpoint, which `tally` counts.
 #[inline]
-fn slot_to_dirty<'a>(
+fn slot_to_change<'a>(
     changes: &'a mut Trie<Change>,
+    patching: Patching,
     index: u64,
     tally: &mut Tally,
-) -> &'a mut Slot<Change> {
-    let is_table = |bits: u32| bits.is_multiple_of(LEVEL_BITS);
-    changes.slot_mut_noting(index, |bits| tally.table_pages += u64::from(is_table(bits)))
+) -> (&'a mut Slot<Change>, u64) {
+    let mut nodes = 0;
+    let slot = changes.slot_mut_noting(index, |bits| {
+        nodes += 1;
+        tally.table_pages += u64::from(bits.is_multiple_of(LEVEL_BITS));
+    });
+    if patching != Patching::Never {
+        tally.retraction_bytes += nodes * NODE_RETRACTION_BYTES;
+    }
+    (slot, nodes)
 }
 
 fn dirty(store: &Store, content: &Page, tally: &mut Tally) -> Slot<Change> {

@@ -11,7 +11,9 @@ use fmt_space::{Error, ErrorKind, Offset, PAGE_BYTES, Result, Space, SpaceRef, m
 use crate::ids::{MAX_SPACE_BYTES, SpaceId};
 use crate::log::edits::{Edit, Redo};
 use crate::memory::draft::Draft;
-use crate::memory::overlay::{Overlay, Tally};
+use crate::memory::overlay::{Overlay, Patching};
+use crate::memory::patches::Workbench;
+use crate::memory::tally::Tally;
 use crate::memory::view::SpaceView;
 use crate::stored::store::Store;
 
@@ -32,6 +34,21 @@ struct Step<'a> {
     store: &'a Store,
     tally: &'a mut Tally,
     redo: &'a mut Redo,
+    workbench: &'a mut Workbench,
+}
+
+impl Step<'_> {
+    /// Overwrites bytes within one page: with a patch if `patching` and the page allow it.
+    #[inline]
+    fn write(self, offset: Offset, bytes: &[u8], patching: Patching) -> Result<()> {
+        let Self { overlay, store, tally, workbench, .. } = self;
+        if patching != Patching::Never
+            && overlay.patch(store, (offset, bytes), (patching, workbench), tally)?
+        {
+            return Ok(());
+        }
+        overlay.write(store, offset, bytes, tally)
+    }
 }
 
 impl<'a> SpaceMut<'a> {
@@ -54,9 +71,9 @@ impl<'a> SpaceMut<'a> {
     /// [`end_step`](Self::end_step) if it changes anything.
     #[inline]
     fn step(&mut self) -> Step<'_> {
-        let Draft { version, redo, tally, .. } = &mut *self.draft;
+        let Draft { version, redo, tally, workbench, .. } = &mut *self.draft;
         let (overlay, store) = version.overlay_mut(self.id);
-        Step { overlay, store, tally, redo }
+        Step { overlay, store, tally, redo, workbench }
     }
 
     /// Keeps the draft within its memory limit, and fails the transaction if that or the step
@@ -73,16 +90,37 @@ impl<'a> SpaceMut<'a> {
         error
     }
 
+    #[inline]
+    fn write_with(&mut self, offset: Offset, bytes: &[u8], patching: Patching) -> Result<()> {
+        let (id, logged) = (self.id, self.logged);
+        let step = self.step();
+        // Most writes are a few bytes within one page. For those, the range check and the write
+        // share one lookup of the overlay.
+        if (1..=PAGE_BYTES - offset.in_page()).contains(&bytes.len())
+            && bytes.len() as u64 <= step.overlay.len.saturating_sub(offset.get())
+            && logged
+        {
+            step.redo.note(id, Edit::Write { offset, bytes });
+            let written = step.write(offset, bytes, patching);
+            return self.end_step(written);
+        }
+        self.write_pages(offset, bytes, patching)
+    }
+
     /// Makes any write, in one step for each page that it touches.
     #[inline(never)]
-    fn write_pages(&mut self, mut offset: Offset, mut bytes: &[u8]) -> Result<()> {
+    fn write_pages(
+        &mut self,
+        mut offset: Offset,
+        mut bytes: &[u8],
+        patching: Patching,
+    ) -> Result<()> {
         self.view().check_range(offset, bytes.len() as u64)?;
         self.note(Edit::Write { offset, bytes });
         while !bytes.is_empty() {
             let piece;
             (piece, bytes) = bytes.split_at(bytes.len().min(PAGE_BYTES - offset.in_page()));
-            let Step { overlay, store, tally, .. } = self.step();
-            let written = overlay.write(store, offset, piece, tally);
+            let written = self.step().write(offset, piece, patching);
             self.end_step(written)?;
             offset += piece.len() as u64;
         }
@@ -107,19 +145,11 @@ impl Space for SpaceMut<'_> {
     }
 
     fn write(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
-        let (id, logged) = (self.id, self.logged);
-        let Step { overlay, store, tally, redo } = self.step();
-        // Most writes are a few bytes within one page. For those, the range check and the write
-        // share one lookup of the overlay.
-        if (1..=PAGE_BYTES - offset.in_page()).contains(&bytes.len())
-            && bytes.len() as u64 <= overlay.len.saturating_sub(offset.get())
-            && logged
-        {
-            redo.note(id, Edit::Write { offset, bytes });
-            let written = overlay.write(store, offset, bytes, tally);
-            return self.end_step(written);
-        }
-        self.write_pages(offset, bytes)
+        self.write_with(offset, bytes, Patching::Never)
+    }
+
+    fn patch(&mut self, offset: Offset, bytes: &[u8]) -> Result<()> {
+        self.write_with(offset, bytes, self.draft.patching)
     }
 
     fn move_bytes(&mut self, from: Offset, to: Offset, len: u64) -> Result<()> {
@@ -168,11 +198,11 @@ impl fmt::Debug for SpaceMut<'_> {
     }
 }
 
-/// Applies an edit from the log in the way that its transaction did.
+/// Applies an edit from the log with the effect that it had in its transaction.
 pub(crate) fn apply_edit(draft: &mut Draft, id: SpaceId, edit: Edit<'_>) -> Result<()> {
     let mut space = SpaceMut::open(draft, id)?;
     match edit {
-        Edit::Write { offset, bytes } => space.write(offset, bytes),
+        Edit::Write { offset, bytes } => space.patch(offset, bytes),
         Edit::Move { from, to, len } => space.move_bytes(from, to, len),
         Edit::Resize { len } => space.resize(len),
         Edit::Discard { offset, len } => space.discard(offset, len),

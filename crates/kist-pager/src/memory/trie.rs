@@ -7,12 +7,22 @@
 //! narrow because copying one touches the reference count of every child, and every small commit
 //! does that.
 
+use std::convert::Infallible;
+use std::mem::discriminant;
 use std::ops::Range;
 
 use triomphe::Arc;
 
 pub(crate) const NODE_BITS: u32 = 4;
-const NODE_SLOTS: usize = 1 << NODE_BITS;
+pub(crate) const NODE_SLOTS: usize = 1 << NODE_BITS;
+/// The memory of a node, with its reference count and the allocator's share.
+pub(crate) const NODE_BYTES: u64 = 16 * (NODE_SLOTS as u64 + 1);
+
+/// A value that a trie can hold.
+pub(crate) trait Leaf: Clone {
+    /// Starts loading what cloning the value writes to.
+    fn prefetch_count(&self) {}
+}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) enum Slot<T> {
@@ -33,10 +43,14 @@ pub(crate) enum Cover<'a, T> {
     Mixed,
 }
 
-/// A node or a leaf, as [`Trie::visit`] shows it.
+/// A slot that is not unchanged, as [`Trie::visit`] shows it.
 pub(crate) enum Part<'a, T> {
     /// A node that covers `1 << bits` indexes.
     Node {
+        bits: u32,
+    },
+    /// As many indexes that were cleared.
+    Cleared {
         bits: u32,
     },
     Leaf(&'a T),
@@ -55,7 +69,7 @@ impl<T> Default for Trie<T> {
     }
 }
 
-impl<T: Clone> Trie<T> {
+impl<T: Leaf> Trie<T> {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         matches!(self.root, Slot::Unchanged)
@@ -118,8 +132,13 @@ impl<T: Clone> Trie<T> {
     pub(crate) fn clear(&mut self, range: Range<u64>) {
         if !range.is_empty() {
             self.reach(range.end - 1);
-            self.root.clear(0, self.bits, &range);
+            self.root.fill(0, self.bits, &range, &Slot::Cleared);
         }
+    }
+
+    /// Takes back the changes to `range`.
+    pub(crate) fn forget(&mut self, range: Range<u64>) {
+        self.root.fill(0, self.bits, &range, &Slot::Unchanged);
     }
 
     /// Whether every index in `range` was changed or cleared.
@@ -131,22 +150,51 @@ impl<T: Clone> Trie<T> {
     /// Every leaf, in order of index.
     pub(crate) fn leaves(&self) -> Vec<(u64, &T)> {
         let mut leaves = Vec::new();
-        self.root.collect(0, self.bits, &mut leaves);
+        self.visit(|index, part| {
+            if let Part::Leaf(value) = part {
+                leaves.push((index, value));
+            }
+        });
         leaves
     }
 
-    /// Shows `visit` every node and leaf.
-    pub(crate) fn visit(&self, mut visit: impl FnMut(Part<'_, T>)) {
-        self.root.visit(self.bits, &mut visit);
+    /// Shows `visit` every part and its first index, in order of index.
+    pub(crate) fn visit<'a>(&'a self, mut visit: impl FnMut(u64, Part<'a, T>)) {
+        let Ok(()) = self.try_visit(|first, part| {
+            visit(first, part);
+            Ok::<_, Infallible>(())
+        });
     }
 
-    /// The changes that were made after `ancestor`, from which this trie was derived.
-    pub(crate) fn since(&self, ancestor: &Self, same: impl Fn(&T, &T) -> bool + Copy) -> Self {
+    /// Does the same, and stops at the first failure.
+    pub(crate) fn try_visit<'a, E>(
+        &'a self,
+        mut visit: impl FnMut(u64, Part<'a, T>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.root.visit(0, self.bits, &mut visit)
+    }
+
+    /// A copy with only the leaves that `keep` accepts. The nodes above the others are counted in
+    /// `nodes`, and all other nodes are shared.
+    pub(crate) fn filtered(&self, nodes: &mut u64, mut keep: impl FnMut(u64, &T) -> bool) -> Self {
+        let root = self.root.filtered(0, self.bits, nodes, &mut keep);
+        Self { root: root.unwrap_or_else(|| self.root.clone()), bits: self.bits }
+    }
+
+    /// The changes that were made after `ancestor`, from which this trie was derived. Where both
+    /// have a leaf, `remainder` gets its index, this trie's value and the ancestor's, and says what
+    /// is left.
+    pub(crate) fn since(
+        &self,
+        ancestor: &Self,
+        mut remainder: impl FnMut(u64, &T, &T) -> Option<T>,
+    ) -> Self {
         let mut ancestor = ancestor.clone();
         ancestor.reach((1 << self.bits) - 1);
         let mut current = self.clone();
         current.reach((1 << ancestor.bits) - 1);
-        Self { root: current.root.since(&ancestor.root, same), bits: current.bits }
+        let bits = current.bits;
+        Self { root: current.root.since(&ancestor.root, 0, bits, &mut remainder), bits }
     }
 
     /// Adds levels on top until the root covers `index`.
@@ -162,7 +210,7 @@ impl<T: Clone> Trie<T> {
     }
 }
 
-impl<T: Clone> Slot<T> {
+impl<T: Leaf> Slot<T> {
     #[inline]
     fn children_mut(&mut self) -> &mut [Self; NODE_SLOTS] {
         if !matches!(self, Self::Node(children) if children.is_unique()) {
@@ -188,19 +236,23 @@ impl<T: Clone> Slot<T> {
 
     #[inline]
     fn prefetch_count(&self) {
-        if let Self::Node(children) = self {
-            fmt_space::prefetch(&children[0]);
+        match self {
+            Self::Node(children) => fmt_space::prefetch_address(children.heap_ptr()),
+            Self::Leaf(value) => value.prefetch_count(),
+            Self::Unchanged | Self::Cleared => {}
         }
     }
 
-    fn clear(&mut self, first: u64, bits: u32, range: &Range<u64>) {
+    /// Sets the indexes in `range` to `with`, which is unchanged or cleared.
+    fn fill(&mut self, first: u64, bits: u32, range: &Range<u64>, with: &Self) {
         let end = first + (1 << bits);
         if range.start <= first && end <= range.end {
-            *self = Self::Cleared;
-        } else if range.start < end && first < range.end && !matches!(self, Self::Cleared) {
+            *self = with.clone();
+        } else if range.start < end && first < range.end && discriminant(self) != discriminant(with)
+        {
             let bits = bits - NODE_BITS;
             for (place, child) in (0..).zip(self.children_mut()) {
-                child.clear(first + (place << bits), bits, range);
+                child.fill(first + (place << bits), bits, range, with);
             }
         }
     }
@@ -217,51 +269,88 @@ impl<T: Clone> Slot<T> {
         }
     }
 
-    fn collect<'a>(&'a self, first: u64, bits: u32, leaves: &mut Vec<(u64, &'a T)>) {
+    #[inline]
+    fn visit<'a, E>(
+        &'a self,
+        first: u64,
+        bits: u32,
+        visit: &mut impl FnMut(u64, Part<'a, T>) -> Result<(), E>,
+    ) -> Result<(), E> {
         match self {
-            Self::Unchanged | Self::Cleared => {}
-            Self::Leaf(value) => leaves.push((first, value)),
+            Self::Unchanged => Ok(()),
+            Self::Cleared => visit(first, Part::Cleared { bits }),
+            Self::Leaf(value) => visit(first, Part::Leaf(value)),
+            Self::Node(children) => {
+                visit(first, Part::Node { bits })?;
+                let bits = bits - NODE_BITS;
+                if bits > 0 {
+                    children.iter().for_each(Self::prefetch_count);
+                }
+                let mut children = (0..).zip(children.iter());
+                children.try_for_each(|(place, child)| {
+                    child.visit(first + (place << bits), bits, visit)
+                })
+            }
+        }
+    }
+
+    /// A node of these children, unless all are unchanged.
+    fn node(children: [Self; NODE_SLOTS]) -> Self {
+        if children.iter().all(|child| matches!(child, Self::Unchanged)) {
+            Self::Unchanged
+        } else {
+            Self::Node(Arc::new(children))
+        }
+    }
+
+    /// Returns `None` if everything is kept.
+    fn filtered(
+        &self,
+        first: u64,
+        bits: u32,
+        nodes: &mut u64,
+        keep: &mut impl FnMut(u64, &T) -> bool,
+    ) -> Option<Self> {
+        match self {
+            Self::Unchanged | Self::Cleared => None,
+            Self::Leaf(value) => (!keep(first, value)).then_some(Self::Unchanged),
             Self::Node(children) => {
                 let bits = bits - NODE_BITS;
-                for (place, child) in (0..).zip(children.iter()) {
-                    child.collect(first + (place << bits), bits, leaves);
-                }
+                let mut new: [_; NODE_SLOTS] = std::array::from_fn(|place| {
+                    children[place].filtered(first + ((place as u64) << bits), bits, nodes, keep)
+                });
+                new.iter().any(Option::is_some).then(|| {
+                    *nodes += 1;
+                    Self::node(std::array::from_fn(|place| {
+                        new[place].take().unwrap_or_else(|| children[place].clone())
+                    }))
+                })
             }
         }
     }
 
-    #[inline]
-    fn visit(&self, bits: u32, visit: &mut impl FnMut(Part<'_, T>)) {
-        match self {
-            Self::Unchanged | Self::Cleared => {}
-            Self::Leaf(value) => visit(Part::Leaf(value)),
-            Self::Node(children) => {
-                visit(Part::Node { bits });
-                children.iter().for_each(Self::prefetch_count);
-                children.iter().for_each(|child| child.visit(bits - NODE_BITS, visit));
+    fn since(
+        &self,
+        ancestor: &Self,
+        first: u64,
+        bits: u32,
+        remainder: &mut impl FnMut(u64, &T, &T) -> Option<T>,
+    ) -> Self {
+        let (new, old) = match (self, ancestor) {
+            (Self::Cleared, Self::Cleared) => return Self::Unchanged,
+            (Self::Leaf(new), Self::Leaf(old)) => {
+                return remainder(first, new, old).map_or(Self::Unchanged, Self::Leaf);
             }
-        }
-    }
-
-    fn since(&self, ancestor: &Self, same: impl Fn(&T, &T) -> bool + Copy) -> Self {
-        let node = |children: [Self; NODE_SLOTS]| {
-            if children.iter().all(|child| matches!(child, Self::Unchanged)) {
-                Self::Unchanged
-            } else {
-                Self::Node(Arc::new(children))
-            }
+            (Self::Node(new), Self::Node(old)) if Arc::ptr_eq(new, old) => return Self::Unchanged,
+            (Self::Node(new), Self::Node(old)) => (new, Some(old)),
+            (Self::Node(new), Self::Cleared) => (new, None),
+            _ => return self.clone(),
         };
-        match (self, ancestor) {
-            (Self::Cleared, Self::Cleared) => Self::Unchanged,
-            (Self::Leaf(new), Self::Leaf(old)) if same(new, old) => Self::Unchanged,
-            (Self::Node(new), Self::Node(old)) if Arc::ptr_eq(new, old) => Self::Unchanged,
-            (Self::Node(new), Self::Node(old)) => {
-                node(std::array::from_fn(|place| new[place].since(&old[place], same)))
-            }
-            (Self::Node(new), Self::Cleared) => {
-                node(std::array::from_fn(|place| new[place].since(ancestor, same)))
-            }
-            _ => self.clone(),
-        }
+        new.iter().for_each(Self::prefetch_count);
+        let bits = bits - NODE_BITS;
+        Self::node(std::array::from_fn(|place| {
+            let old = old.map_or(ancestor, |old| &old[place]);
+            new[place].since(old, first + ((place as u64) << bits), bits, remainder)
+        }))
     }
 }

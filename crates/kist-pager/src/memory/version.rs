@@ -11,7 +11,8 @@ use fmt_space::{Error, ErrorKind, Result};
 use crate::features::Features;
 use crate::file::page_file::PageFile;
 use crate::ids::{CommitNumber, SpaceId};
-use crate::memory::overlay::{Overlay, Tally};
+use crate::memory::overlay::Overlay;
+use crate::memory::tally::Tally;
 use crate::memory::trie::{Cover, Slot, Trie};
 use crate::memory::view::SpaceView;
 use crate::stored::directory::directory_height;
@@ -105,22 +106,6 @@ impl Version {
         ids.extend(changed.map(|(id, _)| SpaceId::new(id)));
         ids.sort_unstable();
         Ok(ids)
-    }
-
-    /// Returns the same state on top of `epoch`, which a checkpoint made of `stored`, an ancestor
-    /// of this version. The changes that the checkpoint holds are left out, so that their frames
-    /// can be freed.
-    pub(crate) fn rebased(&self, stored: &Self, epoch: Arc<Epoch>) -> Result<Self> {
-        let mut changed = Trie::default();
-        for (index, overlay) in self.changed.leaves() {
-            let id = SpaceId::new(index);
-            let earlier = stored.overlay(id);
-            if !earlier.is_some_and(|earlier| std::ptr::eq(earlier, &raw const **overlay)) {
-                let rebased = overlay.rebased(earlier, *epoch.table(id)?);
-                *changed.slot_mut(index) = Slot::Leaf(triomphe::Arc::new(rebased));
-            }
-        }
-        Ok(Self { epoch, changed, ..*self })
     }
 
     #[cold]

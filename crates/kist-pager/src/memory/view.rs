@@ -14,11 +14,15 @@ use fmt_space::{Error, Offset, Result, SpaceRef};
 
 use crate::file::page_file::PageFile;
 use crate::ids::{PAGE_LEN, Page, SpaceId};
-use crate::memory::overlay::{Change, Overlay, read_page};
+use crate::memory::overlay::{Change, Overlay, page_of};
+use crate::memory::patches::{Patches, Piece};
 use crate::memory::trie::{Cover, Trie};
 use crate::stored::epoch::Epoch;
 use crate::stored::page_table::Descend;
 use crate::stored::shortcut::StoredSpace;
+
+/// A read asks for this much of a page's patches at once, which as a rule covers all their spans.
+const PREFETCHED_PATCH_BYTES: usize = 320;
 
 /// A space of a snapshot or a transaction, for reading.
 #[derive(Clone, Copy)]
@@ -61,7 +65,9 @@ impl<'a> SpaceView<'a> {
         Ok(pages)
     }
 
-    fn for_each_offset(self, mut visit: impl FnMut(Offset) -> Result<()>) -> Result<()> {
+    /// Shows `visit` only the offsets of those pages. Reading them through [`SpaceRef::read`]
+    /// keeps no copy of a [patched](fmt_space::Space::patch) page in memory, as `for_each_page` does.
+    pub fn for_each_offset(self, mut visit: impl FnMut(Offset) -> Result<()>) -> Result<()> {
         let mut show = |index: u64| {
             if index >= self.len.div_ceil(PAGE_LEN) {
                 return Ok(());
@@ -81,11 +87,38 @@ impl<'a> SpaceView<'a> {
     }
 
     #[inline(always)]
+    fn cover(self, index: u64) -> Cover<'a, Change> {
+        self.changes.map_or(Cover::Unchanged, |changes| changes.get(index))
+    }
+
+    #[inline(always)]
     fn whole_page(self, index: u64) -> Result<&'a Page> {
-        match self.changes {
-            Some(changes) => read_page(self.file, self.base, changes, index),
-            None => self.base.page(self.file, index),
-        }
+        page_of(self.file, self.base, self.cover(index), index)
+    }
+
+    /// The part of `rest`, which starts at `offset`, that lies within the space.
+    #[inline(always)]
+    fn clipped(self, offset: Offset, rest: &'a [u8]) -> &'a [u8] {
+        &rest[..(self.len - offset.get()).min(rest.len() as u64) as usize]
+    }
+
+    /// Starts loading all that may hold the byte at `offset` of a patched page, so that the cache
+    /// misses overlap. It returns the stored page.
+    #[inline(always)]
+    fn fetch_patched(self, offset: Offset, patches: &Patches, bytes: u16) -> Result<&'a Page> {
+        patches.prefetch(usize::from(bytes).min(PREFETCHED_PATCH_BYTES));
+        let stored = self.base.page(self.file, offset.page())?;
+        fmt_space::prefetch(&stored[offset.in_page()]);
+        Ok(stored)
+    }
+
+    #[inline(never)]
+    fn patched_piece(self, offset: Offset, patches: &'a Patches, bytes: u16) -> Result<&'a [u8]> {
+        let stored = self.fetch_patched(offset, patches, bytes)?;
+        Ok(match patches.list().piece(offset.in_page()) {
+            Piece::Patched(bytes) => bytes,
+            Piece::Stored { end } => &stored[offset.in_page()..end],
+        })
     }
 }
 
@@ -100,15 +133,35 @@ impl<'a> SpaceRef<'a> for SpaceView<'a> {
         if offset.get() >= self.len {
             return Err(Error::out_of_bounds(offset, 1, self.len));
         }
-        let rest = &self.whole_page(offset.page())?[offset.in_page()..];
-        Ok(&rest[..(self.len - offset.get()).min(rest.len() as u64) as usize])
+        Ok(self.clipped(offset, &self.whole_page(offset.page())?[offset.in_page()..]))
+    }
+
+    #[inline(always)]
+    fn piece(self, offset: Offset) -> Result<&'a [u8]> {
+        if offset.get() >= self.len {
+            return Err(Error::out_of_bounds(offset, 1, self.len));
+        }
+        let rest = match self.cover(offset.page()) {
+            Cover::Leaf(Change::Patched { patches, bytes, .. }) => {
+                self.patched_piece(offset, patches, *bytes)?
+            }
+            cover => &page_of(self.file, self.base, cover, offset.page())?[offset.in_page()..],
+        };
+        Ok(self.clipped(offset, rest))
     }
 
     #[inline]
     fn prefetch(self, offset: Offset) {
         // Damage is reported by the read that follows.
-        if let Ok(page) = self.whole_page(offset.page()) {
-            fmt_space::prefetch(&page[offset.in_page()]);
+        match self.cover(offset.page()) {
+            Cover::Leaf(Change::Patched { patches, bytes, .. }) => {
+                let _ = self.fetch_patched(offset, patches, *bytes);
+            }
+            cover => {
+                if let Ok(page) = page_of(self.file, self.base, cover, offset.page()) {
+                    fmt_space::prefetch(&page[offset.in_page()]);
+                }
+            }
         }
     }
 }

@@ -1,9 +1,10 @@
 //! Recovery: finding the latest committed state when a file is opened.
 //!
 //! That state is the last checkpoint plus the log. [`copies`] picks one of the two copies of the
-//! superblock, and [`replay`] applies the log's records to its checkpoint, in memory. Recovery
-//! writes nothing. It reads only the superblock, the log, and the pages that the log edits, so its
-//! cost does not grow with the file. A file that was closed cleanly has no log.
+//! superblock, [`carried`] reads its checkpoint's patches, and [`replay`] applies the log's records,
+//! in memory. Recovery writes nothing. It reads only the superblock, the patch queue, the log, and
+//! some of the pages that the log edits, so its cost does not grow with the file. A file that was
+//! closed cleanly has no log and no patches.
 //!
 //! For example, the superblock names the checkpoint of commit 9, and the power failed while the
 //! record of commit 12 was being written:
@@ -21,6 +22,7 @@
 //! it accepts a transaction, because the records may have been read from the page cache and never
 //! have reached the disk.
 
+mod carried;
 pub(crate) mod copies;
 mod lossy;
 pub(crate) mod replay;

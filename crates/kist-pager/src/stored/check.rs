@@ -23,7 +23,7 @@ const MAX_LISTED: usize = 1000;
 pub struct CheckReport {
     /// Pages that hold the bytes of spaces.
     pub data_pages: u64,
-    /// Pages that hold tables, the directory, the free map and the superblock.
+    /// Pages that hold tables, the directory, the free map, the patch queue and the superblock.
     pub table_pages: u64,
     /// Pages of the log.
     pub log_pages: u64,
@@ -84,6 +84,7 @@ pub(crate) fn account(epoch: &Epoch, superblock: &Superblock) -> Result<CheckRep
         }
         auditor.audit(Some(id), table, |_, _| ())?;
     }
+    auditor.audit(None, &roots.patch_queue, |_, _| ())?;
     // An unreadable table hides its pages, and the comparison would report them all as leaked.
     if auditor.account.damage.is_empty() {
         let compared = auditor.compare_free_map(epoch);

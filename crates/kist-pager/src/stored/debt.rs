@@ -23,6 +23,11 @@ impl Debt {
         self.pages.saturating_sub(self.written())
     }
 
+    /// How far the checkpoint has come, from 0 to 1.
+    pub(crate) fn share_paid(&self) -> f64 {
+        (self.written() as f64 / self.pages.max(1) as f64).min(1.0)
+    }
+
     pub(crate) fn written(&self) -> u64 {
         self.written.load(Ordering::SeqCst)
     }

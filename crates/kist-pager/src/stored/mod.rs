@@ -15,6 +15,7 @@ pub(crate) mod directory;
 pub(crate) mod epoch;
 pub(crate) mod frame_spill;
 pub(crate) mod free_map;
+pub(crate) mod gauge;
 pub(crate) mod lease;
 pub(crate) mod page_table;
 pub(crate) mod page_writer;

@@ -10,6 +10,8 @@ pub(crate) struct Roots {
     /// The page table of the directory, which holds that of every other space.
     pub(crate) directory: PageTable,
     pub(crate) free_map: PageTable,
+    /// The patches that the checkpoint has not folded into their pages.
+    pub(crate) patch_queue: PageTable,
     /// The number of bits set in the free map.
     pub(crate) used_pages: u64,
     /// The page after the last one that the checkpoint reaches.
@@ -21,6 +23,7 @@ impl Roots {
     pub(crate) const EMPTY: Self = Self {
         directory: PageTable::EMPTY,
         free_map: PageTable::EMPTY,
+        patch_queue: PageTable::EMPTY,
         used_pages: 0,
         end: PageNumber(1),
     };

@@ -12,6 +12,7 @@ use crate::file::stats::Stats;
 use crate::frames::frame::{Frames, Owner};
 use crate::ids::{PAGE_LEN, PageNumber, Run};
 use crate::stored::allocator::Allocator;
+use crate::stored::gauge::Gauge;
 
 #[derive(Debug)]
 pub(crate) struct Store {
@@ -25,6 +26,7 @@ pub(crate) struct Store {
     pub(crate) allocator: Mutex<Allocator>,
     /// The pools of frames, indexed by [`Owner`].
     frames: [Frames; 2],
+    pub(crate) patch_memory: Gauge,
 }
 
 impl Store {
@@ -36,6 +38,7 @@ impl Store {
             failed_spill: AtomicBool::new(false),
             allocator: Mutex::default(),
             frames: [Owner::Others, Owner::Writer].map(Frames::new),
+            patch_memory: Gauge::default(),
         }
     }
 
@@ -69,6 +72,7 @@ impl Store {
 
     pub(crate) fn stats(&self) -> Stats {
         let (mut stats, file_bytes) = (self.file.counters.read(), self.file.pages() * PAGE_LEN);
+        stats.memory_bytes = self.patch_memory.bytes();
         for usage in self.frames.iter().map(Frames::usage) {
             stats.memory_bytes += usage.memory_bytes;
             stats.spilled_snapshot_bytes += usage.spilled_bytes;

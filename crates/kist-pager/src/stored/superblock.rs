@@ -10,7 +10,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned, transmute};
 
 use crate::features::Features;
-use crate::ids::{CommitNumber, Page, PageNumber, Run, SpaceId};
+use crate::ids::{CommitNumber, MAX_SPACE_BYTES, PAGE_LEN, Page, PageNumber, Run, SpaceId};
 use crate::log::format::{Cursor, Layout, Position, Salt};
 use crate::stored::page_table::PageTable;
 use crate::stored::roots::Roots;
@@ -68,7 +68,8 @@ pub(crate) struct RawSuperblock {
     pub(crate) log_extent_count: U64,
     pub(crate) directory: PageTable,
     pub(crate) free_map: PageTable,
-    pub(crate) reserved: [u8; 128],
+    /// This is read only with [`Features::PATCH_QUEUE`].
+    pub(crate) patch_queue: PageTable,
     /// The first page and the number of pages of each extent of the log.
     pub(crate) log_extents: [[U64; 2]; MAX_LOG_EXTENTS],
 }
@@ -120,11 +121,13 @@ impl Superblock {
     }
 
     pub(crate) fn encode(&self) -> Page {
+        let has_queue = self.roots.patch_queue != PageTable::EMPTY;
+        let own = if has_queue { Features::PATCH_QUEUE } else { Features::NONE };
         let mut raw = RawSuperblock {
             magic: MAGIC,
             format_version: FORMAT_VERSION.into(),
             page_bytes: (PAGE_BYTES as u32).into(),
-            read_features: self.features.read.into(),
+            read_features: self.features.union(own).read.into(),
             write_features: self.features.write.into(),
             generation: self.generation.into(),
             commit: self.commit.get().into(),
@@ -139,6 +142,7 @@ impl Superblock {
             log_extent_count: (self.log.extents.len() as u64).into(),
             directory: self.roots.directory,
             free_map: self.roots.free_map,
+            patch_queue: self.roots.patch_queue,
             ..RawSuperblock::new_zeroed()
         };
         for (slot, extent) in raw.log_extents.iter_mut().zip(&self.log.extents) {
@@ -157,7 +161,7 @@ impl Superblock {
         }
         let intact = raw.checksum.get() == raw.compute_checksum();
         let version = raw.format_version.get();
-        let unknown = raw.features().without(known).read;
+        let unknown = raw.features().without(known.union(Features::PATCH_QUEUE)).read;
         if version > FORMAT_VERSION || (intact && unknown != 0) {
             let error = newer_format(version, unknown);
             return Err(if intact { Rejection::Newer(error) } else { Rejection::Damaged(error) });
@@ -176,6 +180,7 @@ impl Superblock {
             let run = Run { first: PageNumber(first.get()), pages: pages.get() };
             (run.first >= PageNumber::FIRST_DATA && run.pages < 1 << 32).then_some(run)
         });
+        let has_queue = raw.features().contains(Features::PATCH_QUEUE);
         let superblock = Self {
             generation: count(raw.generation)?,
             commit: CommitNumber(count(raw.commit)?),
@@ -183,6 +188,7 @@ impl Superblock {
             roots: Roots {
                 directory: raw.directory,
                 free_map: raw.free_map,
+                patch_queue: if has_queue { raw.patch_queue } else { PageTable::EMPTY },
                 used_pages: count(raw.used_pages)?,
                 end: PageNumber(raw.checkpoint_end.get()),
             },
@@ -195,13 +201,15 @@ impl Superblock {
                 position: Position(raw.log_start.get()),
                 chain: raw.log_chain.get(),
             },
-            features: raw.features(),
+            features: raw.features().without(Features::PATCH_QUEUE),
         };
         let Self { log, log_start, .. } = &superblock;
         let agree = raw.format_version.get() == FORMAT_VERSION
             && raw.page_bytes.get() as usize == PAGE_BYTES
             && raw.least_pages.get() == superblock.least_pages()
             && superblock.next_space <= SpaceId::LIMIT
+            && superblock.roots.patch_queue.len().is_multiple_of(PAGE_LEN)
+            && superblock.roots.patch_queue.len() <= MAX_SPACE_BYTES / 2
             && (superblock.generation > 0 || superblock.least_pages() == 1)
             && (log.base..=log.end()).contains(&log_start.position)
             // A writer starts a new log from the default cursor.

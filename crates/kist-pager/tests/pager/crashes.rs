@@ -2,11 +2,11 @@
 
 use fastrand::Rng;
 use fmt_space::{Offset, Space};
-use kist_pager::simulate::{Fault, SimulatedDisk};
+use kist_pager::simulate::{Event, Fault, SimulatedDisk};
 use kist_pager::{Access, Durability, ErrorKind, Options, SpaceId, Stats};
 
 use crate::workload::{History, Model};
-use crate::{KIB, MIB, assert_sound, noise, put, read_all, tiny};
+use crate::{KIB, MIB, assert_sound, has_patch_queue, noise, put, read_all, tiny};
 
 fn options() -> Options {
     Options::new().memory_budget(512 * KIB)
@@ -100,7 +100,7 @@ fn a_reader_does_not_take_a_torn_superblock_for_damage() {
 
 #[test]
 fn a_power_cut_at_any_write_loses_nothing_acknowledged() {
-    let mut reached = [0; 4];
+    let (mut reached, mut queues) = ([0; 4], 0);
     for seed in 0..4 {
         let (mut run, mut rng) = (Run::new(None), Rng::with_seed(seed));
         for _ in 0..2 {
@@ -113,8 +113,10 @@ fn a_power_cut_at_any_write_loses_nothing_acknowledged() {
             }
         }
         assert_eq!(run.first_loss(0..=run.disk.events(), 2), None, "seed {seed}");
+        let names_queue = |event: &&Event| matches!(event, Event::Write { offset: Offset::ZERO, bytes } if has_patch_queue(bytes));
+        queues += run.disk.history().iter().filter(names_queue).count();
     }
-    assert!(reached.iter().all(|&count| count > 0), "{reached:?}");
+    assert!(reached.iter().all(|&count| count > 0) && queues > 10, "{reached:?}, {queues}");
 }
 
 #[test]

@@ -22,7 +22,7 @@ const LOG_EXTENTS: usize = 512;
 /// Where the sample has data: under tables of every height.
 const PLACES: [u64; 4] = [0, 100 * KIB, 20 * MIB, 1 << 44];
 
-fn word(image: &[u8], at: usize) -> u64 {
+pub(crate) fn word(image: &[u8], at: usize) -> u64 {
     u64::from_le_bytes(*image[at..].first_chunk().unwrap())
 }
 
@@ -37,7 +37,7 @@ pub(crate) fn seal_superblock(image: &mut [u8]) {
 }
 
 /// Sets a word, and repairs the checksum of each page from there up to the superblock.
-fn forge(image: &mut [u8], at: usize, value: u64) {
+pub(crate) fn forge(image: &mut [u8], at: usize, value: u64) {
     let page = at / 4096 * 4096..at / 4096 * 4096 + 4096;
     let old = xxh3_64(&image[page.clone()]);
     set_word(image, at, value);

@@ -102,7 +102,7 @@ fn with_any_page_damaged_under_any_edits_each_page_is_right_or_corrupt() {
     assert!(partly_lost > 50, "{partly_lost}");
 }
 
-fn is_in_log(image: &[u8], page: usize) -> bool {
+pub(crate) fn is_in_log(image: &[u8], page: usize) -> bool {
     let word = |at: usize| u64::from_le_bytes(*image[at..].first_chunk().unwrap()) as usize;
     (512..4096).step_by(16).any(|at| (word(at)..word(at) + word(at + 8)).contains(&page))
 }

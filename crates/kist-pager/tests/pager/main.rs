@@ -11,6 +11,7 @@ mod full_disk;
 mod hashmap;
 mod lossy;
 mod opening;
+mod patches;
 mod space_use;
 mod threads;
 mod transactions;
@@ -53,6 +54,11 @@ fn noise(len: u64, seed: u64) -> Vec<u8> {
     let mut bytes = vec![0; len as usize];
     fastrand::Rng::with_seed(seed).fill(&mut bytes);
     bytes
+}
+
+/// Whether the first superblock of a file has the flag of a patch queue.
+fn has_patch_queue(image: &[u8]) -> bool {
+    image.get(30).is_some_and(|flags| flags & 1 == 1)
 }
 
 #[track_caller]

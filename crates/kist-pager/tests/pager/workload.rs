@@ -46,7 +46,10 @@ fn edit_space(space: &mut impl Space, mut rng: Rng) -> Result<()> {
     let mut pick = |most: u64| if rng.bool() { rng.u64(..=most) } else { rng.u64(..=most) & !4095 };
     let len = pick(longest);
     let [from, to] = [(); 2].map(|()| Offset::new(window + pick(WINDOW_BYTES - len)));
-    let kind = rng.u8(..10);
+    let kind = rng.u8(..14);
+    if kind >= 10 {
+        return scatter(space, window, &mut rng);
+    }
     if kind == 0 {
         return space.resize(to.get());
     }
@@ -56,6 +59,16 @@ fn edit_space(space: &mut impl Space, mut rng: Rng) -> Result<()> {
         2 | 3 => space.move_bytes(from, to, len),
         _ => space.write(to, &crate::noise(len, rng.u64(..))),
     }
+}
+
+/// Patches places all over a window, or so near each other that the patches overlap.
+fn scatter(space: &mut impl Space, window: u64, rng: &mut Rng) -> Result<()> {
+    let (reach, longest) = ([10_000, WINDOW_BYTES, WINDOW_BYTES][rng.usize(..3)], 300);
+    space.resize(space.view().len().max(window + reach))?;
+    (0..rng.u8(1..60)).try_for_each(|_| {
+        let at = Offset::new(window + rng.u64(..reach - longest));
+        space.patch(at, &crate::noise(rng.u64(..longest), rng.u64(..)))
+    })
 }
 
 /// Makes the same few edits to both, some of them under savepoints.

@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use fmt_hashmap::{Cursor, ScanCursor};
-use fmt_space::{Space, SpaceRef};
+use fmt_space::{PAGE_BYTES, Space, SpaceRef};
 use kist_pager::SpaceId;
 use smallvec::SmallVec;
 use zerocopy::FromZeros;
@@ -165,7 +165,10 @@ impl Editor {
             let (from, copy) = (source.space(id)?, self.pages.create_space()?);
             let mut to = self.pages.space_mut(copy)?;
             to.resize(from.len())?;
-            from.for_each_page(|at, page| to.write(at, page))?;
+            from.for_each_offset(|at| {
+                let len = (from.len() - at.get()).min(PAGE_BYTES as u64);
+                to.write(at, &from.read(at, len as usize)?)
+            })?;
             links.push(copy.into());
         }
         self.overwrite(name, &Record { body: Body::Spaces(&links), ..record.clone() })

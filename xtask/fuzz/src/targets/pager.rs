@@ -63,8 +63,26 @@ fn sample(spaces: usize, logged: u8) -> Result<Vec<u8>> {
     Ok(image)
 }
 
+/// A file that was cut off while its checkpoint had a patch queue.
+fn patched_sample() -> Result<Vec<u8>> {
+    let disk = SimulatedDisk::new(sample(3, 0)?)?;
+    let pager = disk.open(&options().memory_budget(64 << 10))?;
+    for commit in 1..=5 {
+        let mut tx = pager.begin()?;
+        for (number, page) in (1..3).flat_map(|number| (0..8).map(move |page| (number, page))) {
+            let at = Offset::new(PLACES[number] - page * 4096 + u64::from(commit) * 50);
+            tx.space_mut(SpaceId::new(number as u64))?.patch(at, &[commit; 70])?;
+        }
+        tx.commit()?;
+    }
+    let mut image = disk.image()?;
+    normalize(&mut image);
+    Ok(image)
+}
+
 pub(super) fn file_samples() -> Vec<Vec<u8>> {
-    [(0, 0), (1, 0), (4, 0), (2, 2)].map(|(spaces, logged)| sample(spaces, logged).unwrap()).into()
+    let plain = [(0, 0), (1, 0), (4, 0), (2, 2)].map(|(spaces, logged)| sample(spaces, logged));
+    plain.into_iter().chain([patched_sample()]).map(Result::unwrap).collect()
 }
 
 pub(super) fn log_samples() -> Vec<Vec<u8>> {
@@ -148,8 +166,8 @@ fn edit(pager: &Pager, script: &mut Script<'_>, judge: Judge) -> Result<()> {
         1 => space.move_bytes(Offset::ZERO, at, 9000)?,
         2 => space.discard(Offset::new(100), place)?,
         3 => tx.drop_space(id)?,
-        _ => {
-            space.write(at, &bytes)?;
+        kind => {
+            if kind < 6 { space.patch(at, &bytes) } else { space.write(at, &bytes) }?;
             judge.agrees(space.view().read(at, bytes.len()), &bytes.as_slice().into());
         }
     }
@@ -185,6 +203,21 @@ mod tests {
             [0, 1, 2, 3].map(|number| first_byte(image.clone(), number).unwrap()),
             [0x55; 4]
         );
+    }
+
+    #[test]
+    fn a_changed_patch_in_the_queue_is_read_once_it_is_sealed() {
+        let image = patched_sample().unwrap();
+        let queued = |at: &usize| image[*at..].starts_with(&[1; 70]);
+        let log = log_extents(&image, 0);
+        let is_logged = |at: &usize| log.iter().any(|extent| extent.contains(at));
+        let mut changed = image.clone();
+        (0..image.len()).filter(queued).filter(|at| !is_logged(at)).for_each(|at| changed[at] = 9);
+        let open = |image| SimulatedDisk::new(image)?.open(&options());
+        assert_eq!(open(changed.clone()).unwrap_err().kind(), ErrorKind::Corrupt);
+        seal(&mut changed);
+        let [old, new] = [image, changed].map(|image| contents(&open(image).unwrap()).unwrap());
+        assert_ne!(old, new);
     }
 
     #[test]

@@ -16,11 +16,12 @@ use crate::checkpoint::anchor::LogAfter;
 use crate::commit::commits::Durability;
 use crate::commit::room::{Demand, Leave};
 use crate::commit::writer::Writer;
+use crate::commit::writer::folding::Folding;
 use crate::commit::writer::running::Patience;
 use crate::file::length::is_full;
 use crate::log::writer::append;
 use crate::memory::draft::Draft;
-use crate::memory::overlay::{Stamp, Tally};
+use crate::memory::tally::Tally;
 use crate::memory::version::Version;
 use crate::stored::page_writer::Placement;
 
@@ -42,7 +43,8 @@ impl Writer {
         durability: Durability,
         leave: Leave,
     ) -> Result<()> {
-        let Draft { mut version, mut redo, mut tally, .. } = draft;
+        let Draft { mut version, mut redo, mut tally, workbench, .. } = draft;
+        self.workbench = workbench;
         version.commit = version.commit.next();
         let record = redo.take();
         let record_bytes = record.as_ref().map(Vec::len);
@@ -50,7 +52,7 @@ impl Writer {
             route
         } else {
             version = self.relieve_under(version)?;
-            tally.fresh_pages = tally.own_pages;
+            tally.fresh.pages = tally.own_pages;
             self.admit_at_last(&version, record_bytes, leave)?
         };
         // The flags of the applied version are in both copies of the superblock already. New ones
@@ -73,7 +75,7 @@ impl Writer {
         }
         self.applied = Arc::new(version);
         self.commits.apply(self.applied.clone(), durability);
-        self.fresh_pages += tally.fresh_pages;
+        self.fresh.add(tally.fresh);
         self.moved_bytes = redo.moved_bytes();
         self.start_checkpoint_if_due();
         Ok(())
@@ -127,27 +129,29 @@ impl Writer {
     /// Stores the earlier commits, which frees the log and the pages that they replaced. It returns
     /// `version`, which was made from the applied one, rebased onto the new checkpoint.
     fn relieve_under(&mut self, version: Version) -> Result<Version> {
-        let base = self.applied.clone();
-        self.checkpoint(LogAfter::Ends, Placement::Lowest)?;
-        self.carry_over(version, &base)
+        let version = self.settle_under(version)?;
+        let stored = self.checkpoint_with(LogAfter::Ends, Placement::Lowest, Folding::Eager)?;
+        self.carry_over(version, stored)
     }
 
-    /// Rebases `version` onto the applied epoch, unless it builds on that already. The epoch must
-    /// be a checkpoint of `stored`.
-    fn carry_over(&self, version: Version, stored: &Version) -> Result<Version> {
-        if Arc::ptr_eq(&version.epoch, &self.applied.epoch) {
-            return Ok(version);
-        }
-        version.rebased(stored, self.applied.epoch.clone())
+    /// Waits for the running checkpoint, and returns `version` rebased onto it.
+    fn settle_under(&mut self, version: Version) -> Result<Version> {
+        let stored = self.collect(Patience::Wait)?;
+        self.carry_over(version, stored)
     }
 
-    fn commit_as_checkpoint(&mut self, mut version: Version) -> Result<()> {
-        let earlier = self.running.as_ref().map(|running| running.version.clone());
-        self.settle(Patience::Wait)?;
-        if let Some(earlier) = earlier {
-            version = self.carry_over(version, &earlier)?;
-        }
-        self.checkpoint_now(&Arc::new(version), self.log_resumes(), Placement::Runs)
+    /// Rebases `version` onto the applied epoch, if a checkpoint has just `stored` an ancestor.
+    fn carry_over(&mut self, version: Version, stored: Option<Version>) -> Result<Version> {
+        let Some(stored) = stored else { return Ok(version) };
+        let (rebased, thinned) = version.rebased(&stored, self.applied.epoch.clone())?;
+        self.fresh.patch_bytes += thinned.patch_bytes;
+        Ok(rebased)
+    }
+
+    fn commit_as_checkpoint(&mut self, version: Version) -> Result<()> {
+        let version = Arc::new(self.settle_under(version)?);
+        let (log, folding) = (self.log_resumes(), Folding::Steady);
+        self.checkpoint_now(&version, log, Placement::Runs, folding).map(drop)
     }
 
     /// Counts the free pages if they are not known, so that a transaction can tell from its start
@@ -207,16 +211,20 @@ impl Writer {
     /// more.
     fn secure(&mut self, version: &Version, extra: u64, leave: Leave, route: Route) -> Result<()> {
         let running = self.running.as_ref();
-        let pages =
-            version.pages_to_store(running.map(|running| Stamp::of(running.version.commit)));
+        let pages = version.footprint(running.map(|running| &*running.version)).pages;
         let demand = Demand {
             used_pages: version.epoch.roots.used_pages,
             running: running.map(|running| &running.debt),
             owed_pages: pages + extra,
-            walked_pages: (route == Route::Log).then(|| self.dirty_pages()),
+            walked_pages: (route == Route::Log).then(|| self.walked_pages()),
             leave,
         };
         self.room.secure(version.store(), demand)
+    }
+
+    /// About how many frames a count has to walk.
+    fn walked_pages(&self) -> u64 {
+        self.fresh.pages + self.running.as_ref().map_or(0, |running| running.backlog.pages)
     }
 
     /// Adds extents to the log until a record of `record_bytes` fits.

@@ -1,12 +1,13 @@
 //! The state that the write lock guards: the applied version, the end of the log, and the one
 //! checkpoint that may be running.
 //!
-//! When a checkpoint has finished, the writer *folds it in*: it rebases the applied version onto
+//! When a checkpoint has finished, the writer *adopts* it: it rebases the applied version onto
 //! the new epoch, which frees the frames that the checkpoint stored. A checkpoint is started and
-//! folded in only under this lock, between transactions. So checkpoints follow each other in commit
+//! adopted only under this lock, between transactions. So checkpoints follow each other in commit
 //! order, and each builds on the epoch of the one before.
 
 mod commit;
+pub(crate) mod folding;
 pub(crate) mod running;
 
 use std::sync::Arc;
@@ -16,21 +17,24 @@ use fmt_space::Result;
 use parking_lot::Mutex;
 
 use crate::checkpoint::anchor::{Anchor, LogAfter};
-use crate::checkpoint::plan::Checkpoint;
+use crate::checkpoint::carry::Carried;
+use crate::checkpoint::plan::{Checkpoint, Written};
 use crate::commit::commits::Commits;
-use crate::commit::limits::Limits;
+use crate::commit::limits::{Limits, Load};
 use crate::commit::room::{Leave, Room};
+use crate::commit::writer::folding::Folding;
 use crate::commit::writer::running::{BackOff, Patience, Running};
 use crate::file::page_file::PageFile;
 use crate::frames::frame::{MAX_SLAB_FRAMES, Owner};
-use crate::ids::CommitNumber;
+use crate::ids::{CommitNumber, PAGE_LEN, Stamp};
 use crate::log::edits::Redo;
 use crate::log::format::{Cursor, Layout, Position};
 use crate::memory::draft::{Draft, Overflow};
-use crate::memory::overlay::Stamp;
+use crate::memory::overlay::Patching;
+use crate::memory::patches::Workbench;
+use crate::memory::tally::Backlog;
 use crate::memory::version::Version;
 use crate::stored::debt::Debt;
-use crate::stored::epoch::Epoch;
 use crate::stored::frame_spill::spill_frames;
 use crate::stored::page_writer::{Pace, Placement};
 use crate::stored::store::Store;
@@ -56,8 +60,10 @@ pub(crate) struct Writer {
     log_start: Position,
     /// The last commit in the latest checkpoint, whether that has finished or is still running.
     checkpointed: CommitNumber,
-    /// The pages that were dirtied by the commits after `checkpointed`.
-    fresh_pages: u64,
+    /// What the commits after `checkpointed` have changed.
+    fresh: Backlog,
+    /// The patches that the last finished checkpoint did not fold.
+    carried: Carried,
     /// The bytes of the long moves in the records from `log_start` on.
     moved_bytes: u64,
     running: Option<Running>,
@@ -66,8 +72,11 @@ pub(crate) struct Writer {
     /// The commit at which a relocation last failed to shorten the file. Tidying does not try again
     /// until there is a later one.
     pub(crate) packed_at: Option<CommitNumber>,
+    /// The commit at which tidying last failed to fold any patches, for lack of room or for damage.
+    stuck_at: Option<CommitNumber>,
     /// The buffer of the last log record, which the next transaction reuses.
     buffer: Vec<u8>,
+    workbench: Workbench,
     flusher: Option<JoinHandle<()>>,
 }
 
@@ -87,8 +96,13 @@ impl Writer {
         anchor: Arc<Mutex<Anchor>>,
         commits: Arc<Commits>,
     ) -> Self {
-        let unclean = !anchor.lock().superblock().log.extents.is_empty();
+        let superblock = anchor.lock().superblock().clone();
+        let unclean = !superblock.log.extents.is_empty();
         let applied = commits.published();
+        let mut carried =
+            Carried::opened(Stamp::of(superblock.commit), &superblock.roots.patch_queue);
+        let footprint = applied.footprint(None);
+        (carried.pages, carried.memory_bytes) = (footprint.patched_pages, footprint.patch_bytes);
         Self {
             limits,
             threads,
@@ -101,13 +115,16 @@ impl Writer {
             log_start: Position::default(),
             checkpointed: applied.commit,
             applied,
-            fresh_pages: 0,
+            fresh: Backlog::default(),
+            carried,
             moved_bytes: 0,
             running: None,
             back_off: BackOff::default(),
             room: Room::default(),
             packed_at: None,
+            stuck_at: None,
             buffer: Vec::new(),
+            workbench: Workbench::default(),
             flusher: None,
         }
     }
@@ -137,7 +154,8 @@ impl Writer {
             self.file().fill_holes();
             self.anchor.lock().confirm()?;
             if self.stage == Stage::Replayed {
-                self.checkpoint_now(&self.applied.clone(), LogAfter::Ends, Placement::Lowest)?;
+                let replayed = self.applied.clone();
+                self.checkpoint_now(&replayed, LogAfter::Ends, Placement::Lowest, Folding::Steady)?;
             }
             self.stage = Stage::Writing;
         }
@@ -154,6 +172,7 @@ impl Writer {
             // spill reports the error.
             let _ = self.checkpoint(LogAfter::Ends, Placement::Lowest);
         }
+        self.keep_pace()?;
         let limits = self.limits;
         while limits.are_reached(self.dirty_pages(), self.log_bytes()) {
             if self.running.is_some() {
@@ -171,6 +190,13 @@ impl Writer {
         draft.tally.checkpointed = Stamp::of(self.checkpointed);
         draft.tally.owner = Owner::Writer;
         draft.overflow = Overflow::Spill;
+        // Frames keep the account of a full disk simple: each has its page set aside.
+        if limits.allow_patches(self.carried.memory_bytes, self.store().patch_memory.bytes())
+            && !self.store().is_short()
+        {
+            draft.patching = Patching::Asked;
+            draft.workbench = std::mem::take(&mut self.workbench);
+        }
         Ok(draft)
     }
 
@@ -197,7 +223,7 @@ impl Writer {
     /// The free pages that the checkpoints of all commits so far may take.
     pub(crate) fn owed_pages(&self) -> u64 {
         let running = self.running.as_ref().map_or(0, |running| running.debt.left());
-        running + if self.has_unstored_commits() { self.applied.pages_to_store(None) } else { 0 }
+        running + if self.has_unstored_commits() { self.applied.footprint(None).pages } else { 0 }
     }
 
     /// Cuts free pages off the end of the file, but leaves `keep` in addition to those that
@@ -212,7 +238,7 @@ impl Writer {
     }
 
     pub(crate) fn has_unstored_commits(&self) -> bool {
-        self.fresh_pages > 0 || self.log_bytes() > 0
+        self.fresh.pages > 0 || self.log_bytes() > 0
     }
 
     /// The bytes that are set aside for the log.
@@ -220,8 +246,21 @@ impl Writer {
         self.log.bytes()
     }
 
+    /// The memory that commits hold.
     fn dirty_pages(&self) -> u64 {
-        self.fresh_pages + self.running.as_ref().map_or(0, |running| running.pages)
+        let carried = self.limits.carried_pages(self.carried.memory_bytes);
+        let Some(running) = &self.running else { return carried + self.fresh.memory_pages() };
+        // The running checkpoint also holds the lists of patches that later commits have replaced.
+        let held = self.carried.memory_bytes + running.backlog.patch_bytes;
+        let all = self.store().patch_memory.bytes();
+        let replaced = all.saturating_sub(held + self.fresh.patch_bytes).min(held);
+        carried + self.fresh.memory_pages() + running.backlog.memory_pages() + replaced / PAGE_LEN
+    }
+
+    /// What the commits since the log position `since` have left for the next checkpoint.
+    fn load(&self, since: Position) -> Load {
+        let log_bytes = self.cursor.position.0 - since.0;
+        Load { fresh: self.fresh, log_bytes, carried_bytes: self.carried.memory_bytes }
     }
 
     fn log_bytes(&self) -> u64 {
@@ -231,64 +270,81 @@ impl Writer {
     /// Stores every commit so far, and waits for that. It does nothing if all are stored and the
     /// log is already as `log` asks.
     pub(crate) fn checkpoint(&mut self, log: LogAfter, placement: Placement) -> Result<()> {
+        self.checkpoint_with(log, placement, Folding::Steady).map(drop)
+    }
+
+    pub(crate) fn checkpoint_with(
+        &mut self,
+        log: LogAfter,
+        placement: Placement,
+        folding: Folding,
+    ) -> Result<Option<Version>> {
         self.prepare()?;
         self.settle(Patience::Wait)?;
         self.anchor.lock().confirm()?;
         let frees_log = matches!(log, LogAfter::Ends) && !self.log.extents.is_empty();
-        if frees_log || self.has_unstored_commits() {
-            self.checkpoint_now(&self.applied.clone(), log, placement)?;
-        }
-        Ok(())
+        let is_needed = frees_log || self.has_unstored_commits();
+        is_needed
+            .then(|| self.checkpoint_now(&self.applied.clone(), log, placement, folding))
+            .transpose()
     }
 
     pub(crate) fn log_resumes(&self) -> LogAfter {
         LogAfter::Resumes(self.cursor)
     }
 
-    fn plan(&self, version: Arc<Version>, placement: Placement, pace: Pace) -> Checkpoint {
-        let (anchor, log) = (self.anchor.clone(), self.log_resumes());
+    fn plan(
+        &mut self,
+        version: Arc<Version>,
+        placement: Placement,
+        folding: Folding,
+    ) -> Checkpoint {
+        let footprint = version.footprint(None);
+        let fold_pages = self.pages_to_fold(&version, footprint, folding);
         Checkpoint {
-            anchor,
+            anchor: self.anchor.clone(),
             version,
-            log,
+            log: self.log_resumes(),
             placement,
-            pace,
+            pace: Pace::Alone,
             relocation: None,
-            debt: Debt::default(),
+            debt: Debt::new(footprint.pages + fold_pages),
+            carried: self.carried.clone(),
+            fold_pages,
         }
     }
 
-    /// Stores `version`, which holds every commit, and makes it the applied one.
+    /// Stores `version`, which holds every commit, and makes it the applied one. It returns the part
+    /// of `version` that went to the page tables.
     fn checkpoint_now(
         &mut self,
         version: &Arc<Version>,
         log: LogAfter,
         placement: Placement,
-    ) -> Result<()> {
-        let epoch =
-            Checkpoint { log, ..self.plan(version.clone(), placement, Pace::Alone) }.run()?;
+        folding: Folding,
+    ) -> Result<Version> {
+        let written = Checkpoint { log, ..self.plan(version.clone(), placement, folding) }.run()?;
         if let LogAfter::Ends = log {
             (self.log, self.cursor, self.log_is_torn) = Default::default();
         }
-        (self.checkpointed, self.fresh_pages, self.moved_bytes) = (version.commit, 0, 0);
+        (self.checkpointed, self.fresh, self.moved_bytes) = (version.commit, Backlog::default(), 0);
         self.applied = version.clone();
-        self.fold_in(version, epoch, self.cursor.position)
+        self.adopt(written, self.cursor.position)
     }
 
-    /// Rebases the applied version onto `epoch`, which a checkpoint made of `stored`. That
-    /// checkpoint covers the log up to `log_position`.
-    fn fold_in(
-        &mut self,
-        stored: &Version,
-        epoch: Arc<Epoch>,
-        log_position: Position,
-    ) -> Result<()> {
-        let rebased = self.applied.rebased(stored, epoch);
-        self.applied = Arc::new(rebased.map_err(|error| stored.file().stop(error))?);
+    /// Rebases the applied version onto a checkpoint, which covers the log up to `log_position`. It
+    /// returns what that checkpoint's page tables hold.
+    fn adopt(&mut self, written: Written, log_position: Position) -> Result<Version> {
+        let Written { epoch, stored, carried } = written;
+        let rebased = self.applied.rebased(&stored, epoch);
+        let (rebased, thinned) = rebased.map_err(|error| stored.file().stop(error))?;
+        (self.applied, self.carried) = (Arc::new(rebased), carried);
+        self.fresh.pages = self.fresh.pages.saturating_sub(thinned.patched_pages);
+        self.fresh.add(thinned);
         (self.log_start, self.back_off) = (log_position, BackOff::default());
         self.room.forget();
         self.commits.rebase(self.applied.clone(), stored.commit);
-        Ok(())
+        Ok(stored)
     }
 
     /// Waits for the background threads, so that none outlives the pager and keeps the file locked.

@@ -7,32 +7,37 @@
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender, TryRecvError};
 use std::thread;
+use std::time::Duration;
 
 use fmt_space::{ErrorKind, Result};
 
-use crate::checkpoint::plan::Checkpoint;
+use crate::checkpoint::plan::{Checkpoint, Written};
 use crate::checkpoint::table_builder::Relocation;
 use crate::commit::writer::Writer;
+use crate::commit::writer::folding::Folding;
 use crate::ids::CommitNumber;
 use crate::log::edits::MAX_MOVED_BYTES;
 use crate::log::format::Position;
+use crate::memory::tally::Backlog;
 use crate::memory::version::Version;
 use crate::stored::debt::Debt;
-use crate::stored::epoch::Epoch;
 use crate::stored::page_writer::{Pace, Placement};
 
 /// After a failure, the next checkpoint in the background waits for this many commits, and for
 /// twice as many after each further one. The limits on memory and the log end the wait.
 const FIRST_BACK_OFF_COMMITS: u64 = 16;
 
-type Outcome = Result<Arc<Epoch>>;
+/// A writer that is ahead of the running checkpoint looks again after this long.
+const PACING_STEP: Duration = Duration::from_micros(200);
 
-/// A checkpoint that has started and is not folded in yet. Its counts are the writer's at that
+type Outcome = Result<Written>;
+
+/// A checkpoint that has started and is not adopted yet. Its counts are the writer's at that
 /// start.
 #[derive(Debug)]
 pub(super) struct Running {
     pub(super) version: Arc<Version>,
-    pub(super) pages: u64,
+    pub(super) backlog: Backlog,
     pub(super) debt: Debt,
     moved_bytes: u64,
     log_position: Position,
@@ -46,7 +51,7 @@ enum Progress {
     /// There are no threads, and the writer has yet to write the pages.
     Waiting(Checkpoint),
     /// There are no threads, and the writer has yet to update the superblock.
-    Written(Checkpoint, Arc<Epoch>),
+    Written(Checkpoint, Box<Written>),
 }
 
 /// Whether to wait for a running checkpoint, or only to see whether it has finished.
@@ -85,12 +90,12 @@ impl Job {
 
 impl Writer {
     pub(super) fn start_checkpoint_if_due(&mut self) {
-        let is_wanted = self.limits.wants_checkpoint(self.fresh_pages, self.log_bytes())
+        let is_wanted = self.limits.wants_checkpoint(self.load(self.log_start))
             || self.moved_bytes >= MAX_MOVED_BYTES / 2;
         if !is_wanted || self.running.is_some() || self.applied.commit < self.back_off.until {
             return;
         }
-        let checkpoint = self.plan_beside(Placement::Runs, None);
+        let checkpoint = self.plan_beside(Placement::Runs, Folding::Steady, None);
         let debt = checkpoint.debt.clone();
         if self.threads {
             let (outcome, receiver) = mpsc::sync_channel(1);
@@ -106,7 +111,7 @@ impl Writer {
     /// Hands out a checkpoint that fills the lowest free pages, and may also move pages there.
     pub(crate) fn start_job(&mut self, relocation: Option<Relocation>) -> Result<Job> {
         self.settle(Patience::Wait)?;
-        let checkpoint = self.plan_beside(Placement::Lowest, relocation);
+        let checkpoint = self.plan_beside(Placement::Lowest, Folding::Eager, relocation);
         let (outcome, receiver) = mpsc::sync_channel(1);
         self.mark_running(Progress::Elsewhere(receiver), checkpoint.debt.clone());
         Ok(Job { checkpoint, outcome })
@@ -116,32 +121,58 @@ impl Writer {
         self.running.is_some()
     }
 
-    fn plan_beside(&self, placement: Placement, relocation: Option<Relocation>) -> Checkpoint {
+    fn plan_beside(
+        &mut self,
+        placement: Placement,
+        folding: Folding,
+        relocation: Option<Relocation>,
+    ) -> Checkpoint {
+        let plan = self.plan(self.applied.clone(), placement, folding);
         let moved = relocation.map_or(0, |relocation| relocation.allowance);
-        let debt = Debt::new(self.applied.pages_to_store(None) + moved);
-        let plan = self.plan(self.applied.clone(), placement, Pace::BesideWriters);
-        Checkpoint { relocation, debt, ..plan }
+        let debt = Debt::new(plan.debt.left() + moved);
+        Checkpoint { relocation, debt, pace: Pace::BesideWriters, ..plan }
     }
 
     fn mark_running(&mut self, progress: Progress, debt: Debt) {
-        let (version, pages) = (self.applied.clone(), std::mem::take(&mut self.fresh_pages));
+        let (version, backlog) = (self.applied.clone(), std::mem::take(&mut self.fresh));
         self.checkpointed = version.commit;
         self.room.forget();
         let (moved_bytes, log_position) = (self.moved_bytes, self.cursor.position);
-        self.running = Some(Running { version, pages, debt, moved_bytes, log_position, progress });
+        self.running =
+            Some(Running { version, backlog, debt, moved_bytes, log_position, progress });
     }
 
-    /// Folds in the running checkpoint if it has ended. One that failed without stopping the file
-    /// is forgotten: its commits are still in the log, and a later checkpoint tries again.
+    /// Holds a writer back while it is ahead of the running checkpoint, so that many commits each
+    /// wait a little, and none for the whole checkpoint. Writers may go half the way to the next
+    /// checkpoint at once, and the rest as this one advances.
+    pub(super) fn keep_pace(&mut self) -> Result<()> {
+        while let Some(running @ Running { progress: Progress::Elsewhere(_), .. }) = &self.running
+            && self.limits.pressure(self.load(running.log_position))
+                > running.debt.share_paid().midpoint(1.0)
+        {
+            thread::sleep(PACING_STEP);
+            self.settle(Patience::Poll)?;
+        }
+        Ok(())
+    }
+
+    /// Adopts the running checkpoint if it has ended. One that failed without stopping the file is
+    /// forgotten: its commits are still in the log, and a later checkpoint tries again.
     pub(crate) fn settle(&mut self, patience: Patience) -> Result<()> {
+        self.collect(patience).map(drop)
+    }
+
+    /// Does the same. If it adopts a checkpoint, it returns what that one's page tables hold.
+    pub(super) fn collect(&mut self, patience: Patience) -> Result<Option<Version>> {
+        let mut stored = None;
         while let Some(mut running) = self.running.take() {
             match running.advance(patience) {
-                Some(Ok(epoch)) => {
+                Some(Ok(written)) => {
                     self.moved_bytes -= running.moved_bytes;
-                    self.fold_in(&running.version, epoch, running.log_position)?;
+                    stored = Some(self.adopt(written, running.log_position)?);
                 }
                 Some(Err(_)) => {
-                    self.fresh_pages += running.pages;
+                    self.fresh.add(running.backlog);
                     self.room.forget();
                     self.back_off.lengthen(self.applied.commit);
                 }
@@ -151,7 +182,7 @@ impl Writer {
                 break;
             }
         }
-        self.applied.file().ensure_running()
+        self.applied.file().ensure_running().map(|()| stored)
     }
 }
 
@@ -178,13 +209,15 @@ impl Running {
                 Err(TryRecvError::Disconnected) => Some(died()),
             },
             Progress::Waiting(checkpoint) => match checkpoint.write_pages() {
-                Ok(epoch) => {
-                    self.progress = Progress::Written(checkpoint.clone(), epoch);
+                Ok(written) => {
+                    self.progress = Progress::Written(checkpoint.clone(), Box::new(written));
                     None
                 }
                 Err(error) => Some(Err(error)),
             },
-            Progress::Written(checkpoint, epoch) => Some(checkpoint.make_durable(epoch.clone())),
+            Progress::Written(checkpoint, written) => {
+                Some(checkpoint.make_durable(Written::clone(written)))
+            }
         }
     }
 }

@@ -1,0 +1,94 @@
+//! Decides how many patched pages a checkpoint folds, and finds room for them.
+//!
+//! Commits set aside only the room for queueing their patches. Folding takes a new page for each
+//! one that it frees later, so it makes do with what the file has or can get beyond that.
+
+use fmt_space::Result;
+
+use crate::checkpoint::anchor::LogAfter;
+use crate::commit::room::reserve_pages;
+use crate::commit::writer::Writer;
+use crate::ids::PageNumber;
+use crate::memory::footprint::Footprint;
+use crate::memory::version::Version;
+use crate::stored::page_writer::Placement;
+
+/// How eager a checkpoint is to fold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Folding {
+    /// It folds what keeps memory and the queue within their limits.
+    Steady,
+    /// It folds as much as one checkpoint may.
+    Eager,
+    #[cfg(test)]
+    None,
+}
+
+impl Writer {
+    /// Whether patches are carried, and folding them has not failed since the last commit.
+    pub(crate) fn can_fold(&self) -> bool {
+        self.carried.pages > 0 && self.stuck_at != Some(self.applied.commit)
+    }
+
+    pub(crate) fn give_up_folding(&mut self) {
+        self.stuck_at = Some(self.applied.commit);
+    }
+
+    pub(crate) fn carried_pages(&self) -> u64 {
+        self.carried.pages
+    }
+
+    /// Stores every commit so far, and folds all patches that it can find room for. That takes
+    /// several checkpoints if they are many, so that the file does not have to double.
+    pub(crate) fn checkpoint_whole(&mut self, log: LogAfter, placement: Placement) -> Result<()> {
+        self.checkpoint_with(log, placement, Folding::Eager)?;
+        while let before @ 1.. = self.carried.pages {
+            self.checkpoint_now(&self.applied.clone(), log, placement, Folding::Eager)?;
+            if self.carried.pages >= before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// How many pages a checkpoint of `version` folds. No checkpoint may be running.
+    pub(super) fn pages_to_fold(
+        &mut self,
+        version: &Version,
+        footprint: Footprint,
+        folding: Folding,
+    ) -> u64 {
+        let queue_end = version.epoch.roots.patch_queue.len();
+        let steady = self.limits.pages_to_fold(footprint, self.fresh, self.log_bytes());
+        let wanted = match folding {
+            #[cfg(test)]
+            Folding::None => 0,
+            _ if self.limits.must_empty_queue(queue_end) => u64::MAX,
+            Folding::Steady if !self.limits.queue_is_long(self.carried.queue_bytes()) => steady,
+            Folding::Steady | Folding::Eager => steady.max(self.limits.eager_fold_pages()),
+        };
+        match wanted.min(footprint.patched_pages) {
+            0 => 0,
+            // A failure to count the free pages is met again by the checkpoint.
+            wanted => self.find_room_to_fold(version, footprint.pages, wanted).unwrap_or(0),
+        }
+    }
+
+    /// Grows the file for `wanted` pages beside the `owed` ones if it can, and returns for how many
+    /// of them there is room.
+    fn find_room_to_fold(&mut self, version: &Version, owed: u64, wanted: u64) -> Result<u64> {
+        self.room.forget();
+        let (store, reserve) = (version.store(), reserve_pages(version.epoch.roots.used_pages));
+        let (end, enough) = (PageNumber(store.file.pages()), owed + reserve + wanted);
+        let allocator = store.allocator.lock();
+        let free = allocator.count_free(&store.file, end, enough)?;
+        let is_held = allocator.pins.current().has_old_checkpoints();
+        drop(allocator);
+        if free >= enough || store.file.grow(end + (enough - free)).is_ok() {
+            return Ok(wanted);
+        }
+        // If a snapshot pins the pages that folding frees, the reserve would not get them back.
+        let kept = if is_held { reserve } else { reserve / 2 };
+        Ok(free.saturating_sub(owed + kept).min(wanted))
+    }
+}

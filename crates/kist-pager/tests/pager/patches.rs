@@ -1,0 +1,240 @@
+//! Patches: what they save, and that they survive checkpoints, crashes, damage and a full disk.
+
+use fastrand::Rng;
+use fmt_space::{Offset, Space, SpaceRef};
+use kist_pager::simulate::{Event, Fault, SimulatedDisk};
+use kist_pager::{Access, ErrorKind, Features, Options, Pager, Result, SpaceId};
+
+use crate::forgery::{forge, word};
+use crate::{KIB, MIB, assert_sound, has_patch_queue, noise, put, read_all};
+
+const PAGE: usize = 4096;
+/// The field of the superblock.
+const QUEUE_LEN: usize = 384;
+const PATCH_BYTES: usize = 100;
+
+/// A space of noise that was stored and closed, beside what it should hold.
+struct Patched {
+    disk: SimulatedDisk,
+    pager: Pager,
+    options: Options,
+    expected: Vec<u8>,
+    rng: Rng,
+}
+
+impl Patched {
+    fn new(bytes: u64, budget: u64) -> Self {
+        let (disk, expected) = (SimulatedDisk::new(Vec::new()).unwrap(), noise(bytes, 1));
+        let options = Options::new().memory_budget(budget);
+        put(&disk.open(&options).unwrap(), 0, &expected).unwrap();
+        let pager = disk.open(&options).unwrap();
+        Self { disk, pager, options, expected, rng: Rng::with_seed(bytes) }
+    }
+
+    /// Commits twenty patches at random places.
+    fn commit(&mut self) -> Result<()> {
+        let mut tx = self.pager.begin()?;
+        let slots = self.expected.len() / PATCH_BYTES;
+        let patch = |_| {
+            (self.rng.usize(..slots) * PATCH_BYTES, noise(PATCH_BYTES as u64, self.rng.u64(..)))
+        };
+        let patches: Vec<_> = (0..20).map(patch).collect();
+        for (at, bytes) in &patches {
+            tx.space_mut(SpaceId::FIRST)?.patch(Offset::new(*at as u64), bytes)?;
+        }
+        tx.commit()?;
+        for (at, bytes) in patches {
+            self.expected[at..][..PATCH_BYTES].copy_from_slice(&bytes);
+        }
+        Ok(())
+    }
+
+    fn commit_many(&mut self, commits: usize) {
+        (0..commits).for_each(|_| self.commit().unwrap());
+    }
+
+    /// What killing the process would leave, once it has a patch queue.
+    fn image_with_queue(&mut self) -> Vec<u8> {
+        self.commit_many(200);
+        Some(self.disk.image().unwrap()).filter(|image| has_patch_queue(image)).unwrap()
+    }
+
+    #[track_caller]
+    fn assert_holds(&self, pager: &Pager) {
+        assert!(read_all(&pager.snapshot()).unwrap() == self.expected);
+        assert_sound(pager);
+    }
+
+    /// Where in `image` the stored copy of a page lies that is patched, and the page's index.
+    fn patched_page(&self, image: &[u8]) -> (usize, usize) {
+        let first = noise(self.expected.len() as u64, 1);
+        let pages = first.chunks(PAGE).zip(self.expected.chunks(PAGE)).enumerate().rev();
+        let mut changed = pages.filter(|(_, (old, new))| old != new);
+        let place = |old| image.chunks(PAGE).position(|page| page == old);
+        changed.find_map(|(index, (old, _))| Some((place(old)? * PAGE, index))).unwrap()
+    }
+}
+
+#[test]
+fn scattered_patches_write_a_few_times_their_size_in_bounded_room() {
+    let mut file = Patched::new(4 * MIB, 4 * MIB);
+    let (start, commits) = (file.disk.events(), 3000);
+    for _ in 0..commits {
+        file.commit().unwrap();
+        let stats = file.pager.stats();
+        assert!(stats.file_bytes < 12 * MIB && stats.memory_bytes < 4 * MIB, "{stats:?}");
+    }
+    let length = |event: &Event| match event {
+        Event::Write { bytes, .. } => bytes.len(),
+        _ => 0,
+    };
+    let written: usize = file.disk.history()[start..].iter().map(length).sum();
+    // A page for each patch would be 41 times.
+    assert!(written < 7 * commits * 20 * PATCH_BYTES, "{written}");
+    file.assert_holds(&file.pager);
+}
+
+#[test]
+fn the_queue_survives_crash_after_crash_and_its_flag_goes_with_it() {
+    let mut file = Patched::new(2 * MIB, 512 * KIB);
+    for _ in 0..4 {
+        file.disk = SimulatedDisk::new(file.image_with_queue()).unwrap();
+        file.assert_holds(&file.disk.open(&file.options.clone().access(Access::Read)).unwrap());
+        file.pager = file.disk.open(&file.options).unwrap();
+        file.assert_holds(&file.pager);
+        assert_eq!(file.pager.snapshot().features(), Features::NONE);
+    }
+    let Patched { disk, pager, expected, .. } = file;
+    pager.close().unwrap();
+    assert!(!has_patch_queue(&disk.image().unwrap()));
+    assert!(read_all(&disk.open(&Options::new()).unwrap().snapshot()).unwrap() == expected);
+}
+
+#[test]
+fn a_checkpoint_on_request_and_tidying_fold_everything() {
+    let upkeep: [fn(&Pager); 3] = [
+        |pager| pager.checkpoint().unwrap(),
+        |pager| pager.shrink().unwrap(),
+        |pager| assert!((0..100).any(|_| !pager.tidy().unwrap())),
+    ];
+    for fold in upkeep {
+        let mut file = Patched::new(2 * MIB, 512 * KIB);
+        file.image_with_queue();
+        fold(&file.pager);
+        assert!(!has_patch_queue(&file.disk.image().unwrap()));
+        file.assert_holds(&file.pager);
+    }
+}
+
+#[test]
+fn a_queue_that_is_never_empty_starts_its_offsets_again() {
+    // With this budget the queue must be emptied once it ends past 256 MiB.
+    let mut file = Patched::new(256 * KIB, 64 * KIB);
+    file.image_with_queue();
+    let mut image = file.disk.image().unwrap();
+    forge(&mut image, QUEUE_LEN, 257 * MIB);
+    file.disk = SimulatedDisk::new(image).unwrap();
+    file.pager = file.disk.open(&file.options).unwrap();
+    assert_eq!(word(&file.disk.image().unwrap(), QUEUE_LEN), 0);
+    file.assert_holds(&file.pager);
+}
+
+#[test]
+fn old_snapshots_keep_their_patches_within_a_bound() {
+    let mut file = Patched::new(MIB, 256 * KIB);
+    let mut held = Vec::new();
+    for _ in 0..60 {
+        file.commit_many(10);
+        held.push((file.pager.snapshot(), file.expected.clone()));
+        let stats = file.pager.stats();
+        assert!(stats.memory_bytes < 4 * 256 * KIB, "{stats:?}");
+    }
+    assert!(held.iter().all(|(snapshot, expected)| read_all(snapshot).unwrap() == *expected));
+}
+
+#[test]
+fn whole_pages_are_put_together_only_for_those_who_ask() {
+    let mut file = Patched::new(MIB, 64 * MIB);
+    file.commit_many(100);
+    let (snapshot, before) = (file.pager.snapshot(), file.pager.stats().memory_bytes);
+    let space = snapshot.space(SpaceId::FIRST).unwrap();
+    assert!(before < MIB / 2 && read_all(&snapshot).unwrap() == file.expected);
+    assert!(space.compare(Offset::ZERO, MIB as usize, &file.expected).unwrap().is_eq());
+    assert_eq!(file.pager.stats().memory_bytes, before);
+    for (at, expected) in (0..).step_by(PAGE).zip(file.expected.chunks(PAGE)) {
+        assert!(space.page(Offset::new(at)).unwrap() == expected);
+        assert!(space.chunk(Offset::new(at + 9)).unwrap() == &expected[9..]);
+    }
+    assert!(file.pager.stats().memory_bytes > before + MIB / 2);
+}
+
+#[test]
+fn a_full_disk_stores_what_was_patched_and_lets_it_be_removed() {
+    let mut file = Patched::new(2 * MIB, 512 * KIB);
+    file.image_with_queue();
+    file.disk.set_fault(Some(Fault::Full(0)));
+    for _ in 0..300 {
+        if let Err(error) = file.commit() {
+            assert_eq!(error.io_kind(), Some(std::io::ErrorKind::StorageFull), "{error}");
+        }
+    }
+    file.assert_holds(&file.pager);
+
+    let crashed = SimulatedDisk::new(file.disk.image().unwrap()).unwrap();
+    crashed.set_fault(Some(Fault::Full(0)));
+    let pager = crashed.open(&file.options).unwrap();
+    file.assert_holds(&pager);
+    let mut tx = pager.begin().unwrap();
+    tx.use_reserve();
+    tx.drop_space(SpaceId::FIRST).unwrap();
+    tx.commit().unwrap();
+    pager.close().unwrap();
+    assert_eq!(crashed.image().unwrap().len(), 2 * PAGE);
+}
+
+#[test]
+fn a_damaged_page_under_patches_is_reported_and_stops_nothing_else() {
+    let mut file = Patched::new(8 * MIB, 512 * KIB);
+    file.commit_many(20);
+    file.pager.sync().unwrap();
+    let mut image = file.disk.image().unwrap();
+    let (at, index) = file.patched_page(&image);
+    image[at] ^= 1;
+    let disk = SimulatedDisk::new(image).unwrap();
+    // Neither closing nor opening may fold the page, which would give it a sound checksum.
+    for _ in 0..3 {
+        let pager = disk.open(&file.options).unwrap();
+        let snapshot = pager.snapshot();
+        for (other, expected) in file.expected.chunks(PAGE).enumerate() {
+            let space = snapshot.space(SpaceId::FIRST).unwrap();
+            match space.read(Offset::new((other * PAGE) as u64), PAGE) {
+                Ok(found) => assert!(found == expected && other != index),
+                Err(error) => assert_eq!((error.kind(), other), (ErrorKind::Corrupt, index)),
+            }
+        }
+        assert_eq!(pager.check().unwrap().damage.len(), 1);
+        put(&pager, 0, &file.expected[..9]).unwrap();
+    }
+    let pager = disk.open(&file.options).unwrap();
+    put(&pager, (index * PAGE) as u64, &file.expected[index * PAGE..][..PAGE]).unwrap();
+    pager.checkpoint().unwrap();
+    file.assert_holds(&pager);
+}
+
+#[test]
+fn damage_to_any_page_never_gives_stale_bytes() {
+    let mut file = Patched::new(256 * KIB, 128 * KIB);
+    let (image, mut refused) = (file.image_with_queue(), 0);
+    let pages = 2..image.len() / PAGE;
+    for page in pages.filter(|&page| !crate::lossy::is_in_log(&image, page)) {
+        let mut image = image.clone();
+        image[page * PAGE + 7] ^= 1;
+        let opened = SimulatedDisk::new(image).unwrap().open(&Options::new().access(Access::Read));
+        refused += usize::from(opened.is_err());
+        match opened.and_then(|pager| read_all(&pager.snapshot())) {
+            Ok(found) => assert!(found == file.expected, "page {page}"),
+            Err(error) => assert_eq!(error.kind(), ErrorKind::Corrupt, "{error}"),
+        }
+    }
+    assert!(refused > 0, "no page of the queue was hit");
+}
