@@ -7,7 +7,7 @@ use fmt_hashmap::ScanCursor;
 
 use super::collections::iter::{Cursor, iterator};
 use super::snapshot::Snapshot;
-use super::source::Source;
+use super::source::{Origin, Source};
 use super::transaction::Transaction;
 use crate::codec::Codec;
 use crate::model::description::Description;
@@ -154,6 +154,9 @@ impl<S: Source> Keyspace<S> {
         let origin = self.source.origin();
         if let Some(reads) = origin.reads() {
             reads.note_keyspace(self.id, KeyspaceRead::Names);
+        }
+        if let Origin::Transaction(transaction) = origin {
+            transaction.write_back()?;
         }
         origin.read::<L>(read).map_err(|error| error.located(origin.path(), None))
     }

@@ -55,7 +55,8 @@ pub(crate) enum Author {
 impl Engine {
     /// Applies the changes in `editor` as a commit and releases the write lock, without waiting for
     /// the fsync.
-    pub(crate) fn submit(&self, editor: Editor, mut author: Author) -> Result<PendingCommit> {
+    pub(crate) fn submit(&self, mut editor: Editor, mut author: Author) -> Result<PendingCommit> {
+        editor.write_back()?;
         let Editor { mut pages, write_set, added_names, litter, .. } = editor;
         self.backlog.add(litter);
         // A transaction that only removes data may use the pages reserved for a full disk.

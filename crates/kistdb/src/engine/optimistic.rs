@@ -114,12 +114,17 @@ impl OptimisticState {
             Err(error) if error.kind() == ErrorKind::TooLarge => {}
             Err(_) => return outcome,
         }
+        Err(self.over_limit())
+    }
+
+    #[cold]
+    pub(crate) fn over_limit(&self) -> Error {
         let message = format_args!(
             "an optimistic transaction passed its memory limit of {} bytes; \
              `Database::write` takes transactions of any size",
             self.limit_bytes
         );
-        Err(Error::new(ErrorKind::TooLarge, message))
+        Error::new(ErrorKind::TooLarge, message)
     }
 
     fn note_deadline(&mut self, effect: &Effect) {

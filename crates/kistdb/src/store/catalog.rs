@@ -121,7 +121,7 @@ impl Editor {
     }
 
     pub(crate) fn set_keyspace(&mut self, id: KeyspaceId, entry: KeyspaceEntry) -> Result<()> {
-        self.recent.forget();
+        self.forget_recent()?;
         if self.view().header()?.is_none() {
             self.set_header(FromZeros::new_zeroed())?;
         }

@@ -98,13 +98,15 @@ impl Editor {
             NameEdit::SetDeadline(_, deadline) => deadline.is_some_and(|at| at > self.now),
             NameEdit::Rename { .. } | NameEdit::Copy { .. } | NameEdit::Swap(..) => true,
         });
-        match edit {
+        let was_present = match edit {
             NameEdit::Remove(name) => self.remove(name),
             NameEdit::Rename { from, to } => self.rename(from, to),
             NameEdit::Copy { from, to } => self.copy(from, to),
             NameEdit::SetDeadline(name, deadline) => self.set_deadline(name, *deadline),
             NameEdit::Clear(keyspace) => self.clear(*keyspace).map(|()| true),
             NameEdit::Swap(one, other) => self.swap(*one, *other).map(|()| true),
-        }
+        }?;
+        // A backup ends each copy with such an edit, and then counts the names.
+        self.write_back().map(|()| was_present)
     }
 }

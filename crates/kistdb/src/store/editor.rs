@@ -5,12 +5,12 @@ use std::sync::Arc;
 use fmt_btree_index::{BytesTree, Index};
 use fmt_hashmap::HashMap;
 use fmt_space::{Space, SpaceRef};
-use kist_pager::{Features, SpaceId, SpaceMut};
+use kist_pager::{SpaceId, SpaceMut};
 
 use super::catalog::SpaceLink;
-use super::kinds;
 use super::kinds::table::layout::Layout;
 use super::pack::Litter;
+use super::recent::Recent;
 use super::record::{Body, BodyBuf, Record};
 use super::stride::Stride;
 use super::view::{Pages, View};
@@ -45,25 +45,6 @@ pub(crate) struct Editor {
     pub(super) last_layout: Option<Arc<Layout>>,
     pub(super) seeds: Seeds,
     pub(crate) recent: Recent,
-}
-
-/// A cache of the record that was last edited or written. The next operation usually wants the same.
-#[derive(Debug, Default)]
-pub(crate) struct Recent {
-    name: Option<Name>,
-    record: Vec<u8>,
-}
-
-impl Recent {
-    #[inline]
-    pub(super) fn of(&self, name: &Name) -> Option<&[u8]> {
-        self.name.as_ref().filter(|known| *known == name).map(|_| &self.record[..])
-    }
-
-    /// Empties the cache. Anything but [`Editor::put`] that changes the record of a name must call it.
-    pub(crate) fn forget(&mut self) {
-        self.name = None;
-    }
 }
 
 /// The record of a collection that is being edited, as it was before the edit.
@@ -136,15 +117,18 @@ impl Editor {
         let slot = Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) };
         // The record of a small collection is about to be rewritten, which caches it anyway.
         if matches!(record.body, Body::Spaces(_)) && self.recent.of(&target.name).is_none() {
-            self.recent = Recent { name: Some(target.name.clone()), record: bytes.to_vec() };
+            self.remember(&target.name, bytes.into_owned())?;
         }
         Ok(slot)
     }
 
-    /// Gives a collection a new body.
+    /// Gives a collection a new body. The record is only [held](super::recent) if the body is in it.
     pub(crate) fn save(&mut self, slot: &Slot<'_>, body: Body<'_>) -> Result<()> {
         let Target { name, opened_as } = slot.target;
-        self.put(name, &Record { holds: opened_as.clone(), deadline: slot.deadline, body })?;
+        self.hold(name, &Record { holds: opened_as.clone(), deadline: slot.deadline, body })?;
+        if matches!(body, Body::Spaces(_)) {
+            self.write_back()?;
+        }
         if matches!(slot.found, BodyBuf::Absent) {
             self.write_set.note(name, Marks::RECORD);
         }
@@ -167,17 +151,8 @@ impl Editor {
 
     /// Writes a record. The caller updates the deadline tree and the write set.
     pub(crate) fn put(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
-        // Every record is written here, also by an optimistic commit, a backup or a compaction.
-        let features = kinds::of(record.holds.kind).properties().features;
-        if features != Features::NONE {
-            self.pages.require(features)?;
-        }
-        let mut bytes = std::mem::take(&mut self.recent).record;
-        record.encode(&mut bytes);
-        let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
-        self.hashed(names)?.insert(&name.bytes, &bytes)?;
-        self.recent = Recent { name: Some(name.clone()), record: bytes };
-        Ok(())
+        self.hold(name, record)?;
+        self.write_back()
     }
 
     /// Removes a name, live or expired, with all that it holds, in O(1). The write set gets `marks`.
@@ -190,7 +165,9 @@ impl Editor {
     }
 
     pub(crate) fn remove_record(&mut self, name: &Name) -> Result<()> {
-        self.recent.forget();
+        // A held record is written even if it is the one to remove. A transaction that changed no
+        // page would not count as a commit, and nobody would learn of its write set.
+        self.forget_recent()?;
         let names = self.keyspace_space(name.keyspace, |entry| &mut entry.names)?;
         self.remove_hashed(names, &name.bytes).map(drop)
     }

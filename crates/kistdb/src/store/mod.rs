@@ -22,6 +22,7 @@ pub(crate) mod hashed;
 pub(crate) mod kinds;
 pub(crate) mod names;
 pub(crate) mod pack;
+mod recent;
 pub(crate) mod record;
 mod small;
 pub(crate) mod stride;

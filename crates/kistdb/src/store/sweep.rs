@@ -31,12 +31,13 @@ impl Editor {
     /// meets damage, only the sweeping is rolled back. The error is dropped, and is reported to
     /// whoever reads the damaged data.
     pub(crate) fn sweep_apart(&mut self, batches: u64) {
+        assert!(!self.recent.is_held(), "a rollback would lose the held record");
         let (savepoint, own) = (self.pages.savepoint(), std::mem::take(&mut self.write_set));
         let swept = (0..batches).map(|_| self.sweep_batch()).find(|more| !matches!(more, Ok(true)));
         let changes = std::mem::replace(&mut self.write_set, own);
         if let Some(Err(_)) = swept {
             self.pages.rollback_to(savepoint);
-            self.recent.forget();
+            self.recent.discard();
         } else {
             self.pages.release(savepoint);
             self.write_set.absorb(changes);

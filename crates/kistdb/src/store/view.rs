@@ -64,6 +64,7 @@ impl<'a> View<'a> {
         Ok(space.map(BytesTreeRef::open).transpose()?)
     }
 
+    /// The hash map from each name to its record. It lacks a [held](super::recent) record.
     #[inline]
     pub(crate) fn names(self, keyspace: KeyspaceId) -> Result<Option<Hashed<'a>>> {
         self.keyspace(keyspace)?.names.get().map(|id| self.hashed(id)).transpose()

@@ -6,8 +6,8 @@
 
 pub(super) mod merge;
 pub(crate) mod nested;
+mod state;
 
-use std::cell::RefCell;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
@@ -15,7 +15,7 @@ use std::time::SystemTime;
 
 use kist_pager::Durability;
 
-use self::nested::Parent;
+use self::state::StateCell;
 use super::collections::Collection;
 use super::database::Database;
 use super::keyspace::Keyspace;
@@ -24,7 +24,7 @@ use crate::engine::commit::{Author, PendingCommit};
 use crate::engine::merge::Merger;
 use crate::engine::optimistic::{Effect, OptimisticState};
 use crate::engine::snapshots::OpenSnapshot;
-use crate::model::error::{Error, Result, check_size};
+use crate::model::error::{Result, check_size};
 use crate::model::name::{KeyspaceId, Name, Target};
 use crate::model::time::Moment;
 use crate::notify::change::Change;
@@ -50,7 +50,7 @@ use crate::tracking::write_set::Marks;
 /// }
 /// ```
 pub struct Transaction {
-    state: RefCell<State>,
+    state: StateCell,
     reads: Option<SharedReadSet>,
     now: Moment,
     /// A subscription that must not be notified of this transaction's commit.
@@ -60,34 +60,17 @@ pub struct Transaction {
     database: Database,
 }
 
-struct State {
-    editor: Editor,
-    /// The error that interrupted an edit, and may have left it half done. Later calls return it.
-    failure: Option<Error>,
-    /// The savepoints of the open child transactions, outermost first.
-    parents: Vec<Parent>,
-    durability: Option<Durability>,
-    optimistic: Option<Box<OptimisticState>>,
-}
-
 impl Transaction {
     pub(crate) fn exclusive(database: Database, editor: Editor) -> Self {
         let now = editor.now;
-        let state = State {
-            editor,
-            failure: None,
-            parents: Vec::new(),
-            durability: None,
-            optimistic: None,
-        };
-        Self { state: RefCell::new(state), reads: None, now, hidden_from: None, database }
+        Self { state: StateCell::new(editor), reads: None, now, hidden_from: None, database }
     }
 
     pub(crate) fn optimistic(database: Database) -> Self {
         let (optimistic, editor) = OptimisticState::begin(database.engine());
         let mut transaction = Self::exclusive(database, editor);
         transaction.reads = Some(optimistic.reads.clone());
-        transaction.state.get_mut().optimistic = Some(Box::new(optimistic));
+        transaction.state.borrow_mut().optimistic = Some(Box::new(optimistic));
         transaction
     }
 
@@ -133,7 +116,7 @@ impl Transaction {
     /// Lists what the transaction has changed so far. While a child transaction is open, it lists
     /// only the changes of that child.
     pub fn changes(&self) -> Vec<Change> {
-        Change::list(&self.state.borrow().editor.write_set, None)
+        Change::list(&self.state.peek().editor.write_set, None)
     }
 
     /// Runs `work`, and returns its result with the collections that it changed, whether or not it
@@ -208,6 +191,7 @@ impl Transaction {
         if let Some(durability) = state.durability {
             editor.pages.set_durability(durability);
         }
+        editor.write_back().map_err(|error| error.located(database.path(), None))?;
         database.engine().pay_share(&mut editor);
         database.start_sweeper();
         database.engine().submit(editor, author)
@@ -229,11 +213,18 @@ impl Transaction {
         }
     }
 
+    /// Runs `read`, which may look names up. To list or count them, first call
+    /// [`write_back`](Self::write_back).
     #[inline]
     pub(crate) fn read<T>(&self, read: impl FnOnce(View<'_>) -> Result<T>) -> Result<T> {
-        let state = self.state.borrow();
+        let state = self.state.peek();
         state.ensure_sound()?;
         read(state.editor.view())
+    }
+
+    /// Brings the pages up to date with every edit so far.
+    pub(crate) fn write_back(&self) -> Result<()> {
+        self.state.borrow().ensure_sound().map_err(|error| error.located(self.path(), None))
     }
 
     /// Applies `edit` to a collection, and returns how many entries it added or removed.
@@ -292,13 +283,6 @@ impl Transaction {
 
     pub(crate) fn path(&self) -> &Path {
         self.database.path()
-    }
-}
-
-impl State {
-    #[inline]
-    fn ensure_sound(&self) -> Result<()> {
-        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.clone()))
     }
 }
 

@@ -2,19 +2,9 @@
 
 use std::ops::Deref;
 
-use kist_pager::Savepoint;
-
-use super::{State, Transaction};
-use crate::engine::optimistic::Progress;
+use super::Transaction;
+use super::state::{Parent, State};
 use crate::model::error::{Error, Result};
-use crate::tracking::write_set::WriteSet;
-
-/// The state of a transaction when its child began, which is restored if the child rolls back.
-pub(super) struct Parent {
-    pages: Savepoint,
-    write_set: WriteSet,
-    progress: Option<Progress>,
-}
 
 /// A child transaction, like an SQL savepoint. It dereferences to [`Transaction`], and is used in
 /// the same way. Dropping it rolls back its changes, and leaves the parent as it was when the child
@@ -72,8 +62,8 @@ impl Transaction {
 
 impl<'t> Nested<'t> {
     fn begin(transaction: &'t Transaction) -> Result<Self> {
+        transaction.write_back()?;
         let state = &mut *transaction.state.borrow_mut();
-        state.ensure_sound()?;
         state.parents.push(Parent {
             pages: state.editor.pages.savepoint(),
             write_set: std::mem::take(&mut state.editor.write_set),
@@ -93,9 +83,11 @@ impl<'t> Nested<'t> {
     /// Fails if one of the child's writes was interrupted, for example by an I/O error. The child
     /// is then rolled back.
     pub fn commit(self) -> Result<()> {
-        let mut state = self.transaction.state.borrow_mut();
-        state.end_children(self.depth + 1, false);
-        state.ensure_sound().map(|()| state.end_children(self.depth, true))
+        self.transaction.state.borrow_mut().end_children(self.depth + 1, false);
+        // If the child's last record cannot be written, that must fail the child and not its parent.
+        self.transaction.write_back()?;
+        self.transaction.state.borrow_mut().end_children(self.depth, true);
+        Ok(())
     }
 
     /// Undoes the child's changes, as dropping it does.
@@ -130,7 +122,7 @@ impl State {
                 continue;
             }
             self.editor.pages.rollback_to(pages);
-            self.editor.recent.forget();
+            self.editor.recent.discard();
             self.failure = None;
             if let Some((optimistic, progress)) = self.optimistic.as_mut().zip(progress) {
                 optimistic.return_to(progress);

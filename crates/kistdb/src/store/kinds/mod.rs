@@ -198,6 +198,12 @@ pub(crate) fn known_features() -> Features {
     Kind::all().fold(Features::NONE, |known, kind| known.union(of(kind).properties().features))
 }
 
+/// The feature flags that a file needs in order to hold `record`.
+#[inline]
+pub(crate) fn features_of(record: &Record<'_>) -> Features {
+    of(record.holds.kind).properties().features
+}
+
 /// Checks a stored collection of any kind.
 pub(crate) fn check(contents: Contents<'_>, holds: &Type<'_>) -> Result<()> {
     let kind = of(holds.kind);

@@ -1,0 +1,115 @@
+//! The record that a transaction used last, which it keeps as a write-back cache of one entry.
+//!
+//! Every edit of a small collection makes a whole new record. Writing each to the keyspace would log
+//! the collection once for each element that an operation adds. So the new record is only *held*
+//! here, where the next edit and every lookup of the name find it. It is *written back* before:
+//!
+//! - another record takes its place, or a name is removed, or a keyspace's entry changes;
+//! - anything lists or counts names, or keeps the state of the pages: a snapshot, a savepoint, or
+//!   the commit.
+//!
+//! For example, adding 200 members to a new set holds 200 records in turn, and the commit writes the
+//! last. If the set outgrows its record meanwhile, no inline form of it is ever written.
+
+use kist_pager::{Features, SpaceId};
+
+use super::editor::Editor;
+use super::kinds;
+use super::record::Record;
+use crate::model::error::Result;
+use crate::model::name::{KeyspaceId, Name};
+
+/// The record that was last edited or written. The next operation usually wants the same.
+#[derive(Debug, Default)]
+pub(crate) struct Recent {
+    name: Option<Name>,
+    record: Vec<u8>,
+    held: Option<Held>,
+}
+
+/// What it takes to write back a record that its keyspace does not have yet.
+#[derive(Debug)]
+struct Held {
+    /// The keyspace's hash map of names.
+    names: SpaceId,
+    features: Features,
+}
+
+impl Recent {
+    #[inline]
+    pub(super) fn of(&self, name: &Name) -> Option<&[u8]> {
+        self.name.as_ref().filter(|known| *known == name).map(|_| &self.record[..])
+    }
+
+    /// Whether there is a record to write back.
+    #[inline]
+    pub(crate) fn is_held(&self) -> bool {
+        self.held.is_some()
+    }
+
+    /// Empties the cache without writing back, as a rollback must.
+    pub(crate) fn discard(&mut self) {
+        (self.name, self.held) = (None, None);
+    }
+}
+
+impl Editor {
+    /// Makes `record` that of `name`, and holds it. The caller updates the deadline tree and the
+    /// write set.
+    pub(super) fn hold(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
+        let is_same = self.recent.of(name).is_some();
+        let names = if let Some(held) = self.recent.held.as_ref().filter(|_| is_same) {
+            held.names
+        } else {
+            self.write_back()?;
+            self.names_space(name.keyspace)?
+        };
+        record.encode(&mut self.recent.record);
+        if self.recent.of(name).is_none() {
+            self.recent.name = Some(name.clone());
+        }
+        self.recent.held = Some(Held { names, features: kinds::features_of(record) });
+        Ok(())
+    }
+
+    /// Writes the held record, if there is one, to its keyspace.
+    #[inline]
+    pub(crate) fn write_back(&mut self) -> Result<()> {
+        self.recent.held.take().map_or(Ok(()), |held| self.write_held(&held))
+    }
+
+    /// Every record is written here, also by an optimistic commit, a backup or a compaction.
+    fn write_held(&mut self, held: &Held) -> Result<()> {
+        if held.features != Features::NONE {
+            self.pages.require(held.features)?;
+        }
+        let recent = std::mem::take(&mut self.recent);
+        let name = recent.name.as_ref().expect("a held record has a name");
+        self.hashed(held.names)?.insert(&name.bytes, &recent.record)?;
+        self.recent = recent;
+        Ok(())
+    }
+
+    /// Caches `record`, which the keyspace has for `name`.
+    pub(super) fn remember(&mut self, name: &Name, record: Vec<u8>) -> Result<()> {
+        self.write_back()?;
+        self.recent = Recent { name: Some(name.clone()), record, held: None };
+        Ok(())
+    }
+
+    /// Writes back, and empties the cache. Anything but [`hold`](Self::hold) that changes the record
+    /// of a name must call it first.
+    pub(super) fn forget_recent(&mut self) -> Result<()> {
+        self.write_back().map(|()| self.recent.discard())
+    }
+
+    /// The space of a keyspace's names. A new one gets its hash map at once, because other names
+    /// are looked up in it while the first record is still held.
+    fn names_space(&mut self, keyspace: KeyspaceId) -> Result<SpaceId> {
+        if let Some(id) = self.view().keyspace(keyspace)?.names.get() {
+            return Ok(id);
+        }
+        let id = self.keyspace_space(keyspace, |entry| &mut entry.names)?;
+        self.hashed(id).map(|_| id)
+    }
+}
