@@ -126,6 +126,10 @@ impl Editor<'_> {
             // A small set of these is an intset.
             Size::Small if name.keyspace == KEYSPACES[0] => (self.rng.u8(..12).to_string(), 1..9),
             Size::Small => (format!("key {}", self.rng.u8(..12)), 1..9),
+            // A member is all that a set stores, and the set must still outgrow its record.
+            Size::Large if matches!(name.kind, Kind::Set | Kind::SortedSet) => {
+                (format!("{:0250}", self.rng.u8(..90)), 90..160)
+            }
             Size::Large => (format!("{:0100}", self.rng.u8(..90)), 90..160),
             Size::Bulk => (format!("{:06}", self.rng.u16(..)).repeat(250), 1000..5000),
         };
@@ -145,6 +149,7 @@ impl Editor<'_> {
             Size::Bulk if matches!(name.kind, Kind::Table | Kind::Map | Kind::SortedMap) => 30,
             Size::Bulk => 46,
             Size::Large if is_new && name.kind == Kind::Table => 16,
+            Size::Large if is_new && matches!(name.kind, Kind::List | Kind::SortedMap) => 60,
             Size::Large if is_new => 48,
             _ => self.rng.u8(1..5),
         };

@@ -14,3 +14,4 @@ mod scripts;
 mod support;
 mod table;
 mod wire;
+mod written;

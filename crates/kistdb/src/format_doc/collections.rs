@@ -11,7 +11,7 @@ use crate::api::collections::sorted_set::SortedSet;
 use crate::api::collections::value::Value;
 use crate::model::error::Result;
 use crate::model::name::Kind;
-use crate::store::record::INLINE_BYTES;
+use crate::store::record::INLINE_SORTED_BYTES;
 use crate::store::view::View;
 
 pub(super) fn kind_row(kind: Kind) -> [String; 5] {
@@ -20,7 +20,7 @@ pub(super) fn kind_row(kind: Kind) -> [String; 5] {
         Kind::Map => ("key, value", "Key, value, key, value, …", "A hash map"),
         Kind::Set => ("key", "The members", "A hash map from each member to an empty value"),
         Kind::List => ("value", "The elements in order", "[Three spaces](#large-lists)"),
-        Kind::SortedMap => ("key, value", "Never", "An ordered tree"),
+        Kind::SortedMap => ("key, value", "Key, value, key, value, …", "An ordered tree"),
         Kind::SortedSet => (
             "key",
             "Member, score, member, score, …",
@@ -51,16 +51,19 @@ pub(super) fn small() -> Result<String> {
         let list = tx.open(List::<str>::new("list"))?;
         list.push_back("a")?;
         list.push_back("b")?;
+        let ordered = tx.open(SortedMap::<str, str>::new("ordered"))?;
+        ordered.insert("9", "a")?;
+        ordered.insert("10", "b")?;
         let sorted = tx.open(SortedSet::<str>::new("sorted"))?;
         sorted.insert("a", 2.0)?;
         sorted.insert("b", 1.5)
     })?;
-    let names = ["value", "map", "set", "decimals", "integers", "list", "sorted"];
+    let names = ["value", "map", "set", "decimals", "integers", "list", "ordered", "sorted"];
     records(database.snapshot().view(), &names)
 }
 
 pub(super) fn large() -> Result<String> {
-    let (database, long) = (database()?, "x".repeat(INLINE_BYTES + 1));
+    let (database, long) = (database()?, "x".repeat(INLINE_SORTED_BYTES + 1));
     database.write(|tx| {
         tx.open(Value::<str>::new("value"))?.set(&long)?;
         let map = tx.open(Map::<str, str>::new("map"))?;
@@ -70,7 +73,9 @@ pub(super) fn large() -> Result<String> {
         set.insert("a")?;
         set.insert(&long)?;
         set.remove(&long)?;
-        tx.open(SortedMap::<str, str>::new("sorted map"))?.insert("a", "12")?;
+        let ordered = tx.open(SortedMap::<str, str>::new("sorted map"))?;
+        ordered.insert("a", &long)?;
+        ordered.insert("a", "12")?;
         let sorted = tx.open(SortedSet::<str>::new("sorted set"))?;
         sorted.insert("b", 1.5)?;
         sorted.insert(&long, 0.0)?;

@@ -20,9 +20,11 @@ use crate::api::database::Database;
 use crate::model::error::{MAX_BYTES, Result};
 use crate::model::name::{KeyspaceId, Kind};
 use crate::store::catalog::{Garbage, Header, KeyspaceEntry, MARK, VERSION};
+use crate::store::kinds::sorted_map::INLINE_SORTED_MAPS_BIT;
 use crate::store::kinds::sorted_set::score::FLOAT_MARK;
 use crate::store::record::{
-    HAS_DEADLINE, HAS_TYPES, INLINE, INLINE_BYTES, INTSET, RecordHead, SPACES,
+    HAS_DEADLINE, HAS_TYPES, INLINE, INLINE_BYTES, INLINE_SORTED_BYTES, INLINE_VALUE_BYTES, INTSET,
+    RecordHead, SPACES,
 };
 use crate::store::view::View;
 
@@ -93,7 +95,10 @@ fn the_page_is_current() -> Result<()> {
         SPACES: "The body is links, none of them 0",
         HAS_DEADLINE: "The record has a deadline",
         HAS_TYPES: "The record has type names",
-        INLINE_BYTES: "A writer moves a body that would grow past this to spaces",
+        INLINE_BYTES: "A writer moves a map, set or list whose body would grow past this to spaces",
+        INLINE_SORTED_BYTES: "The same limit, for a sorted map or a sorted set",
+        INLINE_VALUE_BYTES: "The same limit, for a value",
+        INLINE_SORTED_MAPS_BIT: "The bit of `read_features` that allows a sorted map an `INLINE` body",
         MAX_BYTES: "The longest name, key, member, element or value",
         FLOAT_MARK = (format!("{FLOAT_MARK:#04x}")): "The first byte of a score that is no integer",
     };

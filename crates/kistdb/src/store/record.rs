@@ -22,9 +22,18 @@ use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{Kind, Type};
 use crate::model::time::Moment;
 
-/// A collection whose body grows past this size moves to spaces of its own. Removing elements does
-/// not move it back.
-pub(crate) const INLINE_BYTES: usize = 3072;
+/// A map, set or list whose body grows past this size moves to spaces of its own. Removing elements
+/// does not move it back.
+///
+/// Spaces take whole pages and tens of bytes for each element, so a lower limit multiplies what a
+/// collection of a few kilobytes stores and writes. A higher one makes each operation scan and copy
+/// more. Readers go by the form of a body and not by its size, so a limit needs no feature flag.
+pub(crate) const INLINE_BYTES: usize = 6144;
+/// The same limit for a sorted map or a sorted set, whose tree takes four pages from its second leaf
+/// on.
+pub(crate) const INLINE_SORTED_BYTES: usize = 8192;
+/// The same limit for a value, whose space has no overhead but the rest of its last page.
+pub(crate) const INLINE_VALUE_BYTES: usize = 3072;
 
 pub(crate) const HAS_DEADLINE: u8 = 1;
 pub(crate) const HAS_TYPES: u8 = 2;

@@ -7,7 +7,7 @@ use kist_pager::{SpaceId, SpaceMut, Transaction};
 use kistdb::{Access, ErrorKind, List, Options};
 
 use crate::space::{KINDS, fill, item};
-use crate::support::{MAIN, START, TestDb, at, keyspace_spaces, record, spaces};
+use crate::support::{MAIN, START, TestDb, at, keyspace_spaces, open_pager, record, spaces};
 
 /// A large collection of each kind under the name of the kind, and a small one after `small `.
 pub(crate) fn one_of_each() -> TestDb {
@@ -33,7 +33,7 @@ fn named_after(
     db.shut();
     let copy = db.beside("damaged");
     std::fs::copy(db.file(), &copy).unwrap();
-    let pager = kist_pager::Pager::open(&copy).unwrap();
+    let pager = open_pager(&copy);
     let mut tx = pager.begin().unwrap();
     edit(&pager, &mut tx);
     tx.commit().and(pager.close()).unwrap();
@@ -115,7 +115,7 @@ fn a_broken_rule_in_each_kind_of_space_is_found() {
 fn a_broken_record_is_found() {
     type Rewrite = fn(&mut Vec<u8>);
     let mut db = one_of_each();
-    let edits: [(&str, Rewrite); 8] = [
+    let edits: [(&str, Rewrite); 10] = [
         ("small value", |record| record[0] = 9),
         ("small map", |record| record.truncate(50)),
         ("small list", |record| record[3] ^= 1),
@@ -124,6 +124,9 @@ fn a_broken_record_is_found() {
             let second = record.windows(8).position(|window| window == b"9e3779b9").unwrap();
             record[second..second + 8].fill(b'0');
         }),
+        ("small sorted map", |record| record.truncate(50)),
+        // The first key goes from `00000000` to `a0000000`, past the second.
+        ("small sorted map", |record| record[15] = b'a'),
         // The first score goes from 0 to 5, past the second.
         ("small sorted set", |record| *record.iter_mut().find(|byte| **byte == 0xF1).unwrap() += 5),
         ("list", |record| record.truncate(19)),

@@ -12,7 +12,7 @@ use crate::support::{MAIN, START, TestDb, all, space_bytes, spaces};
 fn stretch(text: &mut String) {
     let number: usize = text.parse().unwrap();
     let len = match number % 50 {
-        0 => 5000,
+        0 => 9000,
         1..=3 => 998 + number % 50,
         4..=9 => 250 + number % 7,
         _ => number % 24,
@@ -88,7 +88,7 @@ fn a_list_agrees_with_std() {
 
 #[test]
 fn a_sorted_map_agrees_with_std() {
-    agrees_with_std(Kind::SortedMap, &[Encoding::Tree]);
+    agrees_with_std(Kind::SortedMap, &[Encoding::Ziplist, Encoding::Tree]);
 }
 
 #[test]
@@ -152,7 +152,7 @@ fn sets_of_integers_keep_their_extremes_in_each_encoding() {
         ($($type:ty),*) => {$({
             let (db, set) = (TestDb::new(), Set::<$type>::new("set"));
             let mut model = BTreeSet::new();
-            let spread = (0..2000_u64).map(|n| n.wrapping_mul(0x9E37_79B9_7F4A_7C15) as $type);
+            let spread = (0..4000_u64).map(|n| n.wrapping_mul(0x9E37_79B9_7F4A_7C15) as $type);
             let large = if <$type>::BITS == 8 { Encoding::IntSet } else { Encoding::HashMap };
             for (batch, encoding) in [
                 (vec![<$type>::MIN, 0, 1, <$type>::MAX], Encoding::IntSet),

@@ -111,7 +111,7 @@ fn a_copy_of_each_kind_is_whole_and_apart_from_its_original() {
 fn fill_names(db: &TestDb, keyspace: KeyspaceId, deadline: Option<u64>) {
     db.run(|tx| {
         (0..700).map(|number| number.to_string()).try_for_each(|name| {
-            tx.open(List::<[u8]>::new(&name).in_keyspace(keyspace))?.push_back(&[7; 4000])?;
+            tx.open(List::<[u8]>::new(&name).in_keyspace(keyspace))?.push_back(&[7; 7000])?;
             tx.keyspace(keyspace).set_deadline(&name, deadline.map(at)).map(drop)
         })
     });

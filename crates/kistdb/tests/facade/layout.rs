@@ -3,7 +3,7 @@
 use fmt_btree_index::BytesTreeRef;
 use kist_pager::{Pager, SpaceId};
 use kistdb::table::{Column, ColumnType, Date, Index, Schema};
-use kistdb::{List, Map, Set, SortedSet, Table, Value};
+use kistdb::{List, Map, Set, SortedMap, SortedSet, Table, Value};
 
 use crate::support::{MAIN, OTHER, TestDb, at, keyspace_spaces, record, space_bytes, spaces};
 
@@ -41,19 +41,23 @@ fn inline_records() {
         tx.open(Value::<str>::new("value"))?.set("hi")?;
         tx.open(Map::<str, str>::new("map"))?.insert("k", "7")?;
         tx.open(Set::<i16>::new("set"))?.insert(&-2)?;
+        let sorted = tx.open(SortedMap::<str, str>::new("sorted"))?;
+        sorted.insert("k", "7").and(sorted.insert("a", ""))?;
         tx.open(SortedSet::<str>::new("scores"))?.insert("m", 1.5)
     });
     let pager = db.pager();
     assert_eq!(record(&pager, "value"), b"\x01\0\0hi");
     assert_eq!(record(&pager, "map"), b"\x02\0\0\x10\0\0\0\x0D\0\0\0\x02\0\0\x01k\x03\xF8\xFF");
     assert_eq!(record(&pager, "set"), b"\x03\x01\x02\x03i16\0\x02\0\0\0\x01\0\0\0\xFE\xFF");
+    let sorted = b"\x05\0\0\x15\0\0\0\x12\0\0\0\x04\0\0\x01a\x03\0\x02\x01k\x03\xF8\xFF";
+    assert_eq!(record(&pager, "sorted"), sorted);
     let scores = b"\x06\0\0\x19\0\0\0\x0D\0\0\0\x02\0\0\x01m\x03\x09f\xBF\xF8\0\0\0\0\0\0\xFF";
     assert_eq!(record(&pager, "scores"), scores);
 }
 
 #[test]
 fn the_pages_of_a_list() {
-    let (mut db, long) = (TestDb::new(), "l".repeat(4000));
+    let (mut db, long) = (TestDb::new(), "l".repeat(7000));
     db.run(|tx| {
         let list = tx.open(List::<str>::new("list"))?;
         list.push_back("short").and(list.push_back(&long))
@@ -68,7 +72,7 @@ fn the_pages_of_a_list() {
     assert_eq!(bytes.len(), 2 * 4096);
     let segment = fmt_list::ListRef::open(&bytes[4096..]).unwrap();
     let cells = segment.iter().map(|cell| cell.unwrap().into_owned()).collect::<Vec<_>>();
-    assert_eq!(cells, [&b"\0short"[..], b"\x01\0\0\0\0\0\0\0\0\xA0\x0F\0\0"]);
+    assert_eq!(cells, [&b"\0short"[..], b"\x01\0\0\0\0\0\0\0\0\x58\x1B\0\0"]);
     assert_eq!(entries(&pager, ids[1]), [(vec![0; 8], long.into_bytes())]);
     assert_eq!(space_bytes(&pager, ids[2]), b"");
 }

@@ -18,6 +18,7 @@ mod misuse;
 mod model;
 mod notifications;
 mod queries;
+mod small;
 mod space;
 mod support;
 mod tables;

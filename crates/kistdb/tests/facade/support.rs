@@ -2,14 +2,14 @@
 
 use std::fmt::Debug;
 use std::ops::Deref;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use fmt_hashmap::HashMapRef;
 use fmt_space::{Offset, SpaceRef};
-use kist_pager::{Pager, SpaceId};
+use kist_pager::{Features, Pager, SpaceId};
 use kistdb::{Database, Durability, Encoding, ErrorKind, KeyspaceId, Options, Result, Transaction};
 
 pub(crate) const MAIN: KeyspaceId = KeyspaceId::DEFAULT;
@@ -98,7 +98,7 @@ impl TestDb {
     /// Closes the database, and opens its file a layer down.
     pub(crate) fn pager(&mut self) -> Pager {
         self.shut();
-        Pager::open(self.file()).unwrap()
+        open_pager(&self.file())
     }
 }
 
@@ -116,6 +116,11 @@ impl Drop for TestDb {
             assert_sound(&db);
         }
     }
+}
+
+/// Opens a database's file a layer down, with the feature flags that the facade knows.
+pub(crate) fn open_pager(path: &Path) -> Pager {
+    kist_pager::Options::new().known_features(Features::read(0)).open(path).unwrap()
 }
 
 #[track_caller]

@@ -25,7 +25,7 @@ const EDGES: &str = "0 1 -1 -2 -0 64 65 4096 -99999 4294967296 92233720368547758
     DB BY STORE ALPHA DESC LEN IDX MINMATCHLEN ";
 
 /// The same keys, with values that are inline and with values that have spaces of their own.
-static IMAGES: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| [1, 5000].map(image));
+static IMAGES: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| [1, 9000].map(image));
 
 fn image(padding: usize) -> Vec<u8> {
     let long = "x".repeat(padding);

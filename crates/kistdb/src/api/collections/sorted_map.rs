@@ -121,9 +121,9 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> SortedMapHandle<K, V, S> {
     }
 
     fn at_end(&self, end: End) -> Result<Option<<Pair as Lent>::At<'_>>> {
-        let entry = self.raw.read::<Option<Pair>>(Read::Type, |map| {
-            SortedMapRef::open(map)?.range((Unbounded, Unbounded))?.step(map.view, end)
-        })?;
+        let entry = self
+            .raw
+            .read::<Option<Pair>>(Read::Type, |map| SortedMapRef::open(map)?.at_end(end))?;
         self.raw.note(entry.as_ref().map_or(Read::Whole, |(key, _)| Read::Keys(end.through(key))));
         Ok(entry)
     }

@@ -22,8 +22,8 @@ use self::map::Maps;
 use self::map::edit::MapEdit;
 use self::set::Sets;
 use self::set::edit::SetEdit;
-use self::sorted_map::SortedMaps;
 use self::sorted_map::edit::SortedMapEdit;
+use self::sorted_map::{INLINE_SORTED_MAPS, SortedMaps};
 use self::sorted_set::SortedSets;
 use self::sorted_set::edit::SortedSetEdit;
 use self::table::Tables;
@@ -162,6 +162,8 @@ pub(crate) struct Properties {
     pub(crate) small: Encoding,
     /// The name of its encoding once it has spaces.
     pub(crate) large: Encoding,
+    /// The size past which its body leaves its record.
+    pub(crate) inline_bytes: usize,
     /// Whether its record can also hold an intset.
     pub(crate) has_intset: bool,
     pub(crate) hash_map: HashMapUse,
@@ -195,13 +197,17 @@ pub(crate) trait KindEdit {
 
 /// The feature flags that this version of the facade understands.
 pub(crate) fn known_features() -> Features {
-    Kind::all().fold(Features::NONE, |known, kind| known.union(of(kind).properties().features))
+    Kind::all().map(|kind| of(kind).properties().features).fold(INLINE_SORTED_MAPS, Features::union)
 }
 
 /// The feature flags that a file needs in order to hold `record`.
 #[inline]
 pub(crate) fn features_of(record: &Record<'_>) -> Features {
-    of(record.holds.kind).properties().features
+    let of_body = match (record.holds.kind, record.body) {
+        (Kind::SortedMap, Body::Inline(_)) => INLINE_SORTED_MAPS,
+        _ => Features::NONE,
+    };
+    of(record.holds.kind).properties().features.union(of_body)
 }
 
 /// Checks a stored collection of any kind.

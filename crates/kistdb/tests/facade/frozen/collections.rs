@@ -159,19 +159,22 @@ fn text(number: u32) -> String {
     (0..len).map(|part| format!("{number:03}{part:02}")).collect::<Vec<_>>().join(" ")
 }
 
-pub(super) fn large(pass: Pass<'_>, keyspace: KeyspaceId) -> Result<()> {
+/// `is_as_frozen` says that format 1 chose the encodings. Two of these collections are small enough to
+/// be inline once they are written again or compacted.
+pub(super) fn large(pass: Pass<'_>, keyspace: KeyspaceId, is_as_frozen: bool) -> Result<()> {
     let place = (pass, keyspace);
+    let (integers, pairs) = if is_as_frozen { (HashMap, Tree) } else { (IntSet, Ziplist) };
     values!(place, Pages, "large value": str = &text(7));
     // The last of these starts a resize.
     let entries = (0..97).map(|number| (number, text(number)));
     map!(place, Map::<u32, str>::new("large map"), HashMap, entries; unordered);
     set!(place, Set::<str>::new("large set"), HashMap, (0..80).map(text));
-    set!(place, Set::<i64>::new("large i64 set"), HashMap, (-200..200).map(|number| number << 40));
+    set!(place, Set::<i64>::new("large i64 set"), integers, (-200..200).map(|number| number << 40));
     list!(place, List::<str>::new("large list"), Segments, (0..200).map(text));
     let entries = (0..120).map(|number| (text(number), text(number + 1)));
     map!(place, SortedMap::<str, str>::new("sorted map"), Tree, entries; printed);
     let entries = [(("a", -1), ()), (("a", 1), ()), (("a\0", 0), ())];
-    map!(place, SortedMap::<(String, i8), ()>::new("pairs"), Tree, entries; printed);
+    map!(place, SortedMap::<(String, i8), ()>::new("pairs"), pairs, entries; printed);
     let scores = (0..150).map(|number| (text(number), f64::from(number / 2) / 4.0 - 9.0));
     sorted_set!(place, SortedSet::<str>::new("large sorted set"), Tree, scores);
     Ok(())

@@ -23,9 +23,9 @@ enum Pass<'a> {
     Compare(&'a Snapshot),
 }
 
-fn contents(pass: Pass<'_>, keyspace: KeyspaceId) {
+fn contents(pass: Pass<'_>, keyspace: KeyspaceId, is_as_frozen: bool) {
     collections::small(pass, keyspace).unwrap();
-    collections::large(pass, keyspace).unwrap();
+    collections::large(pass, keyspace, is_as_frozen).unwrap();
     tables::three(pass, keyspace).unwrap();
 }
 
@@ -33,11 +33,11 @@ fn options() -> Options {
     Options::new().sweeper(false).clock(|| at(START))
 }
 
-fn compare(db: &Database, keyspaces: &[KeyspaceId]) {
+fn compare(db: &Database, keyspaces: &[KeyspaceId], as_frozen: Option<KeyspaceId>) {
     let snapshot = db.snapshot();
     assert_eq!(snapshot.keyspaces().unwrap(), keyspaces);
     for &keyspace in keyspaces {
-        contents(Pass::Compare(&snapshot), keyspace);
+        contents(Pass::Compare(&snapshot), keyspace, as_frozen == Some(keyspace));
         assert_eq!(snapshot.keyspace(keyspace).names().unwrap().count(), 39);
     }
     assert_sound(db);
@@ -52,15 +52,15 @@ fn files_of_format_1_open_whole_and_take_writes() {
 
         let db = options().access(Access::Read).open(&path).unwrap();
         assert_eq!(db.stats().log_bytes > 0, has_log);
-        compare(&db, &[MAIN]);
+        compare(&db, &[MAIN], Some(MAIN));
         db.close().unwrap();
         assert!(fs::read(&path).unwrap() == bytes, "reading changed the file");
 
         let db = options().open(&path).unwrap();
-        contents(Pass::Write(&db), OTHER);
-        compare(&db, &[MAIN, OTHER]);
+        contents(Pass::Write(&db), OTHER, false);
+        compare(&db, &[MAIN, OTHER], Some(MAIN));
         db.compact().unwrap();
         db.close().unwrap();
-        compare(&options().open(&path).unwrap(), &[MAIN, OTHER]);
+        compare(&options().open(&path).unwrap(), &[MAIN, OTHER], None);
     }
 }

@@ -22,6 +22,7 @@ use crate::model::error::Result;
 use crate::model::name::Type;
 use crate::model::range::End;
 use crate::store::copy::Parts;
+use crate::store::record::INLINE_BYTES;
 use crate::store::view::Contents;
 
 pub(super) struct Lists;
@@ -32,6 +33,7 @@ impl CollectionKind for Lists {
             features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::Segments,
+            inline_bytes: INLINE_BYTES,
             has_intset: false,
             hash_map: HashMapUse::None,
             can_be_empty: false,

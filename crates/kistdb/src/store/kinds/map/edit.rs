@@ -78,6 +78,7 @@ fn insert_small(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) 
     if !stayed {
         let [id] = editor.save_spaces(slot)?;
         let mut map = editor.hashed(id)?;
+        map.reserve(list.len() as u64 / 2 + 1)?;
         for (key, value) in small::pairs(list) {
             map.insert(&key.to_bytes(), &value.to_bytes())?;
         }

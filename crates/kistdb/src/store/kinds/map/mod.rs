@@ -15,6 +15,7 @@ use crate::model::error::Result;
 use crate::model::name::Type;
 use crate::store::copy::Parts;
 use crate::store::hashed::hashed_entries;
+use crate::store::record::INLINE_BYTES;
 use crate::store::view::Contents;
 
 pub(super) struct Maps;
@@ -25,6 +26,7 @@ impl CollectionKind for Maps {
             features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::HashMap,
+            inline_bytes: INLINE_BYTES,
             has_intset: false,
             hash_map: HashMapUse::Whole,
             can_be_empty: false,

@@ -40,9 +40,7 @@ impl<'a> MapRef<'a> {
     #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Cow<'a, [u8]>>> {
         match self {
-            Self::Small(list) => {
-                Ok(list.find(key, 2).and_then(|found| found.following().next()).map(small::bytes))
-            }
+            Self::Small(list) => Ok(small::value_of(*list, key).map(small::bytes)),
             Self::Large(_, map) => Ok(map.get(key)?),
         }
     }
@@ -69,7 +67,7 @@ impl<'a> MapRef<'a> {
 
     pub(crate) fn entries(&self) -> Run<'a, HashedWalk<Pair>> {
         match *self {
-            Self::Small(list) => Run::Few(small_entries(list).collect()),
+            Self::Small(list) => Run::Few(small::byte_pairs(list).collect()),
             Self::Large(id, _) => HashedWalk::over(id),
         }
     }
@@ -80,7 +78,7 @@ impl<'a> MapRef<'a> {
         count: usize,
     ) -> Result<(Vec<Entry<'a>>, ScanCursor)> {
         match self {
-            Self::Small(list) => Ok((small_entries(*list).collect(), ScanCursor::START)),
+            Self::Small(list) => Ok((small::byte_pairs(*list).collect(), ScanCursor::START)),
             Self::Large(_, map) => hashed::scan::<Pair>(map, from, count),
         }
     }
@@ -88,7 +86,7 @@ impl<'a> MapRef<'a> {
     pub(crate) fn random(&self) -> Result<Option<Entry<'a>>> {
         match self {
             Self::Small(list) => {
-                Ok(small::pairs(*list).nth(random_position(list.len() / 2)).map(entry))
+                Ok(small::pairs(*list).nth(random_position(list.len() / 2)).map(small::byte_pair))
             }
             Self::Large(_, map) => hashed::random::<Pair>(map),
         }
@@ -100,12 +98,4 @@ impl<'a> MapRef<'a> {
             Self::Large(_, map) => Ok(map.check()?),
         }
     }
-}
-
-fn entry<'a>((key, value): (ziplist::Entry<'a>, ziplist::Entry<'a>)) -> Entry<'a> {
-    (small::bytes(key), small::bytes(value))
-}
-
-fn small_entries(list: ZiplistRef<'_>) -> impl Iterator<Item = Entry<'_>> {
-    small::pairs(list).map(entry)
 }

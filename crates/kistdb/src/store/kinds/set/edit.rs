@@ -107,6 +107,7 @@ fn insert_small(
     if !editor.save_small(slot, list, member.len(), |list| list.push_back(member))? {
         let [id] = editor.save_spaces(slot)?;
         let mut map = editor.hashed(id)?;
+        map.reserve(list.len() as u64 + 1)?;
         for member in list.iter().chain([member.into()]) {
             map.insert(&member.to_bytes(), &[])?;
         }

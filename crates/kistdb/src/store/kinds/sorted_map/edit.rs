@@ -2,13 +2,16 @@
 
 use std::ops::Bound;
 
-use super::read::space;
+use ziplist::Entry;
+
+use super::read::{small_entries, small_ranks};
 use crate::model::error::{Result, check_size};
 use crate::model::name::Target;
-use crate::model::range::Span;
+use crate::model::range::{Span, indices};
 use crate::store::edit::Summary;
 use crate::store::editor::{Editor, Slot};
 use crate::store::kinds::KindEdit;
+use crate::store::small;
 use crate::store::view::Tree;
 use crate::tracking::write_set::{MAX_KEYS, Marks};
 
@@ -69,14 +72,40 @@ impl KindEdit for SortedMapEdit<&[u8]> {
 
 #[inline]
 fn insert(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) -> Result<bool> {
-    let [id] = space(slot.body())?.map_or_else(|| editor.save_spaces(slot), |id| Ok([id]))?;
-    let added = editor.tree(id)?.insert(key, value)?;
+    let added = match slot.body().spaces()? {
+        Some([id]) => editor.tree(id)?.insert(key, value)?,
+        None => insert_small(editor, slot, key, value)?,
+    };
     editor.write_set.note_key(&slot.target.name, Marks::length_if(added), key);
     Ok(added)
 }
 
+/// Inserts into a ziplist, and converts it to a tree if it grows too large. Returns whether the key
+/// is new.
+fn insert_small(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) -> Result<bool> {
+    let list = small::open(slot.body(), 2)?;
+    let at = 2 * small_ranks(list, (Bound::Included(key), Bound::Unbounded))?.start as usize;
+    let is_new = list.get(at).is_none_or(|next| next != key);
+    let replaced = at..if is_new { at } else { at + 2 };
+    let stayed = editor.save_small(slot, list, key.len() + value.len(), |list| {
+        list.splice(replaced, [Entry::from(key), Entry::from(value)])
+    })?;
+    if !stayed {
+        let [id] = editor.save_spaces(slot)?;
+        let mut tree = editor.tree(id)?;
+        for (key, value) in small::byte_pairs(list) {
+            tree.insert(&key, &value)?;
+        }
+        tree.insert(key, value)?;
+    }
+    Ok(is_new)
+}
+
 fn remove(editor: &mut Editor, slot: &Slot<'_>, key: &[u8]) -> Result<bool> {
-    let Some(id) = space(slot.body())? else { return Ok(false) };
+    let Some([id]) = slot.body().spaces()? else {
+        let span = (Bound::Included(key), Bound::Included(key));
+        return remove_small(editor, slot, span).map(|count| count > 0);
+    };
     let mut tree = editor.tree(id)?;
     let removed = tree.remove(key)?;
     if tree.is_empty() {
@@ -89,7 +118,8 @@ fn remove(editor: &mut Editor, slot: &Slot<'_>, key: &[u8]) -> Result<bool> {
 }
 
 fn remove_span(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>) -> Result<u64> {
-    let (Some(id), name) = (space(slot.body())?, &slot.target.name) else { return Ok(0) };
+    let Some([id]) = slot.body().spaces()? else { return remove_small(editor, slot, span) };
+    let name = &slot.target.name;
     let tree = Tree::open(editor.pages.space(id)?)?;
     let (ranks, len) = (tree.ranks(span)?, tree.len());
     let count = ranks.end - ranks.start;
@@ -106,4 +136,16 @@ fn remove_span(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>) -> Result<u
         editor.tree(id)?.remove_range_by_rank(ranks)?;
     }
     Ok(count)
+}
+
+fn remove_small(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>) -> Result<u64> {
+    let list = small::open(slot.body(), 2)?;
+    let ranks = small_ranks(list, span)?;
+    for (key, _) in small_entries(list, ranks.clone()) {
+        editor.write_set.note_key(&slot.target.name, Marks::LENGTH, &key);
+    }
+    if !ranks.is_empty() {
+        editor.remove_small(slot, list, indices(2 * ranks.start..2 * ranks.end, list.len()))?;
+    }
+    Ok(ranks.end - ranks.start)
 }

@@ -1,4 +1,5 @@
-//! A sorted map, which is an ordered tree whatever its size.
+//! A sorted map. A small one is a ziplist of alternating keys and values, sorted by key, and a large
+//! one is an ordered tree.
 
 pub(crate) mod edit;
 pub(crate) mod read;
@@ -14,8 +15,13 @@ use crate::model::description::Encoding;
 use crate::model::error::Result;
 use crate::model::name::Type;
 use crate::store::copy::Parts;
+use crate::store::record::INLINE_SORTED_BYTES;
 use crate::store::tree::tree_parts;
 use crate::store::view::Contents;
+
+/// The flag of a file that may hold a small sorted map. Format 1 takes such a record for damage.
+pub(crate) const INLINE_SORTED_MAPS: Features = Features::read(INLINE_SORTED_MAPS_BIT);
+pub(crate) const INLINE_SORTED_MAPS_BIT: u8 = 0;
 
 pub(super) struct SortedMaps;
 
@@ -23,8 +29,9 @@ impl CollectionKind for SortedMaps {
     fn properties(&self) -> &'static Properties {
         &Properties {
             features: Features::NONE,
-            small: Encoding::Tree,
+            small: Encoding::Ziplist,
             large: Encoding::Tree,
+            inline_bytes: INLINE_SORTED_BYTES,
             has_intset: false,
             hash_map: HashMapUse::None,
             can_be_empty: false,

@@ -1,64 +1,110 @@
 //! Reading a sorted map.
 
 use std::borrow::Cow;
+use std::ops::Bound::Unbounded;
+use std::ops::Range;
 
 use kist_pager::SpaceId;
+use ziplist::ZiplistRef;
 
 use crate::model::error::{Error, Result};
-use crate::model::lent::Pair;
-use crate::model::range::Span;
-use crate::store::record::Body;
-use crate::store::tree::TreeWalk;
+use crate::model::lent::{Lent, Pair};
+use crate::model::range::{End, Span, indices};
+use crate::store::small;
+use crate::store::tree::{FromTreeEntry, TreeWalk};
 use crate::store::view::{Contents, Tree};
 use crate::store::walk::Run;
 
-/// A sorted map that is open for reading. It holds `None` if the map is absent.
-pub(crate) struct SortedMapRef<'a>(Option<(SpaceId, Tree<'a>)>);
+type Entry<'a> = <Pair as Lent>::At<'a>;
 
-#[inline]
-pub(super) fn space(body: Body<'_>) -> Result<Option<SpaceId>> {
-    match (body, body.spaces()?) {
-        (Body::Absent, _) => Ok(None),
-        (_, Some([id])) => Ok(Some(id)),
-        _ => Err(Error::corrupt("a sorted map in a space of its own")),
-    }
+pub(crate) enum SortedMapRef<'a> {
+    Small(ZiplistRef<'a>),
+    Large(SpaceId, Tree<'a>),
 }
 
 impl<'a> SortedMapRef<'a> {
     #[inline]
     pub(crate) fn open(Contents { view, body }: Contents<'a>) -> Result<Self> {
-        space(body)?.map(|id| Ok((id, view.tree(id)?))).transpose().map(Self)
-    }
-
-    #[inline]
-    fn read<T: Default>(&self, read: impl FnOnce(&Tree<'a>) -> fmt_space::Result<T>) -> Result<T> {
-        self.0.as_ref().map_or_else(|| Ok(T::default()), |(_, tree)| Ok(read(tree)?))
+        match body.spaces()? {
+            Some([id]) => Ok(Self::Large(id, view.tree(id)?)),
+            None => small::open(body, 2).map(Self::Small),
+        }
     }
 
     pub(crate) fn len(&self) -> u64 {
-        self.0.as_ref().map_or(0, |(_, tree)| tree.len())
+        match self {
+            Self::Small(list) => list.len() as u64 / 2,
+            Self::Large(_, tree) => tree.len(),
+        }
     }
 
     #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Cow<'a, [u8]>>> {
-        self.read(|tree| tree.get(key))
+        match self {
+            Self::Small(list) => Ok(small::value_of(*list, key).map(small::bytes)),
+            Self::Large(_, tree) => Ok(tree.get(key)?),
+        }
     }
 
     pub(crate) fn contains_key(&self, key: &[u8]) -> Result<bool> {
-        self.read(|tree| tree.contains_key(key))
+        match self {
+            Self::Small(list) => Ok(list.find(key, 2).is_some()),
+            Self::Large(_, tree) => Ok(tree.contains_key(key)?),
+        }
     }
 
     pub(crate) fn count(&self, span: Span<'_>) -> Result<u64> {
-        self.read(|tree| tree.count(span))
+        match self {
+            Self::Small(list) => small_ranks(*list, span).map(|ranks| ranks.end - ranks.start),
+            Self::Large(_, tree) => Ok(tree.count(span)?),
+        }
     }
 
     #[inline]
     pub(crate) fn range(&self, span: Span<'_>) -> Result<Run<'a, TreeWalk<Pair>>> {
-        let Some((id, tree)) = &self.0 else { return Ok(Run::empty()) };
-        Ok(TreeWalk::over(*id, tree.cursor(span)?))
+        match self {
+            Self::Small(list) => {
+                Ok(Run::Few(small_entries(*list, small_ranks(*list, span)?).collect()))
+            }
+            Self::Large(id, tree) => Ok(TreeWalk::over(*id, tree.cursor(span)?)),
+        }
+    }
+
+    pub(crate) fn at_end(&self, end: End) -> Result<Option<Entry<'a>>> {
+        match self {
+            Self::Small(list) => {
+                let rank = end.take(&mut (0..self.len()));
+                Ok(rank.and_then(|rank| small_entries(*list, rank..rank + 1).next()))
+            }
+            Self::Large(_, tree) => {
+                let all: Span<'_> = (Unbounded, Unbounded);
+                let entry = end.step(&mut tree.cursor(all)?, tree)?;
+                entry.as_ref().map(Pair::from_tree_entry).transpose()
+            }
+        }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        self.read(Tree::check)
+        match self {
+            Self::Small(list) => {
+                let keys = small::pairs(*list).map(|(key, _)| small::bytes(key));
+                let is_sorted = keys.is_sorted_by(|one, next| one < next);
+                is_sorted.then_some(()).ok_or_else(|| Error::corrupt("each key once, in order"))
+            }
+            Self::Large(_, tree) => Ok(tree.check()?),
+        }
     }
+}
+
+/// The ranks of the keys in `span`. An integer entry orders as its text, like any other key.
+pub(super) fn small_ranks(list: ZiplistRef<'_>, span: Span<'_>) -> Result<Range<u64>> {
+    small::ranks(list, span, |(key, _), bound| Ok(key.to_bytes()[..].cmp(bound)))
+}
+
+pub(super) fn small_entries(
+    list: ZiplistRef<'_>,
+    ranks: Range<u64>,
+) -> impl Iterator<Item = Entry<'_>> {
+    let ranks = indices(ranks, list.len() / 2);
+    small::pairs(list).skip(ranks.start).take(ranks.len()).map(small::byte_pair)
 }

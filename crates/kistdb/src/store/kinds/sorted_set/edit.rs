@@ -3,7 +3,7 @@
 use std::ops::Bound;
 
 use kist_pager::SpaceId;
-use ziplist::Entry;
+use ziplist::{Entry, ZiplistRef};
 
 use super::read::{SortedSetRef, small_ranks};
 use super::score::Score;
@@ -77,15 +77,21 @@ fn open<'a>(editor: &'a Editor, slot: &'a Slot<'_>) -> Result<SortedSetRef<'a>> 
 }
 
 fn insert(editor: &mut Editor, slot: &Slot<'_>, member: &[u8], score: Score) -> Result<bool> {
-    let old = open(editor, slot)?.score(member)?;
+    let ids = slot.body().spaces()?;
+    // Opening a ziplist and finding a member each scan it, so both are done only once.
+    let list = ids.is_none().then(|| small::open(slot.body(), 2)).transpose()?;
+    let found = list.and_then(|list| list.find(member, 2));
+    let old = match &found {
+        Some(found) => found.following().next().map(Score::from_entry).transpose()?,
+        None if list.is_some() => None,
+        None => open(editor, slot)?.score(member)?,
+    };
     if old == Some(score) {
         return Ok(false);
     }
     let (old_place, place) = (old.map(|old| old.place(member)), score.place(member));
-    let ids = match slot.body().spaces()? {
-        None => insert_small(editor, slot, member, score, &place)?,
-        large => large,
-    };
+    let from = found.map(|found| found.index());
+    let ids = list.map_or(Ok(ids), |list| insert_small(editor, slot, list, from, member, score))?;
     if let Some([scores, places]) = ids {
         editor.hashed(scores)?.insert(member, &score.bytes())?;
         let mut tree = editor.tree(places)?;
@@ -101,17 +107,18 @@ fn insert(editor: &mut Editor, slot: &Slot<'_>, member: &[u8], score: Score) -> 
 }
 
 /// Inserts into the ziplist and returns `None`. If the result would be too large, it moves the set
-/// to a hash map and a tree instead, and returns their spaces for the caller to insert into.
+/// to a hash map and a tree instead, and returns their spaces for the caller to insert into. `from`
+/// is the index of the member's entry, if it has one.
 fn insert_small(
     editor: &mut Editor,
     slot: &Slot<'_>,
+    list: ZiplistRef<'_>,
+    from: Option<usize>,
     member: &[u8],
     score: Score,
-    place: &[u8],
 ) -> Result<Option<[SpaceId; 2]>> {
-    let list = small::open(slot.body(), 2)?;
+    let place = &score.place(member);
     let to = 2 * small_ranks(list, (Bound::Included(place), Bound::Unbounded))?.start as usize;
-    let from = list.find(member, 2).map(|found| found.index());
     let stayed = editor.save_small(slot, list, member.len(), |list| {
         list.splice(to..to, [Entry::from(member), score.to_entry(&mut [0; _])])?;
         let from = from.map(|from| if from < to { from } else { from + 2 });
@@ -121,6 +128,7 @@ fn insert_small(
         return Ok(None);
     }
     let [scores, places] = editor.save_spaces(slot)?;
+    editor.hashed(scores)?.reserve(list.len() as u64 / 2 + 1)?;
     for (member, score) in small::pairs(list) {
         let (member, score) = (member.to_bytes(), Score::from_entry(score)?);
         editor.hashed(scores)?.insert(&member, &score.bytes())?;

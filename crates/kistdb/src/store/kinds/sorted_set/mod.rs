@@ -20,6 +20,7 @@ use crate::model::description::Encoding;
 use crate::model::error::Result;
 use crate::model::name::Type;
 use crate::store::copy::Parts;
+use crate::store::record::INLINE_SORTED_BYTES;
 use crate::store::tree::tree_parts;
 use crate::store::view::Contents;
 
@@ -31,6 +32,7 @@ impl CollectionKind for SortedSets {
             features: Features::NONE,
             small: Encoding::Ziplist,
             large: Encoding::Tree,
+            inline_bytes: INLINE_SORTED_BYTES,
             has_intset: false,
             hash_map: HashMapUse::FirstSpace,
             can_be_empty: false,

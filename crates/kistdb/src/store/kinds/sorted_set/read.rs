@@ -59,10 +59,7 @@ impl<'a> SortedSetRef<'a> {
 
     pub(crate) fn score(&self, member: &[u8]) -> Result<Option<Score>> {
         match *self {
-            Self::Small(list) => {
-                let entry = list.find(member, 2).and_then(|found| found.following().next());
-                entry.map(Score::from_entry).transpose()
-            }
+            Self::Small(list) => small::value_of(list, member).map(Score::from_entry).transpose(),
             Self::Large { view, scores, .. } => {
                 view.hashed(scores)?.get(member)?.as_deref().map(Score::parse).transpose()
             }
@@ -175,28 +172,9 @@ fn small_members(list: ZiplistRef<'_>, ranks: Range<u64>) -> Result<Vec<Member<'
 }
 
 pub(super) fn small_ranks(list: ZiplistRef<'_>, span: Span<'_>) -> Result<Range<u64>> {
-    let count_before = |place: &[u8], with_equal: bool| -> Result<u64> {
+    small::ranks(list, span, |(member, score), place| {
         let (bound_score, bound_member) = place.split_at(8);
-        let mut count = 0;
-        for (member, score) in small::pairs(list) {
-            let by_score = Score::from_entry(score)?.bytes()[..].cmp(bound_score);
-            let order = by_score.then_with(|| member.to_bytes()[..].cmp(bound_member));
-            if order.is_gt() || (order.is_eq() && !with_equal) {
-                break;
-            }
-            count += 1;
-        }
-        Ok(count)
-    };
-    let start = match span.0 {
-        Bound::Included(place) => count_before(place, false)?,
-        Bound::Excluded(place) => count_before(place, true)?,
-        Bound::Unbounded => 0,
-    };
-    let end = match span.1 {
-        Bound::Included(place) => count_before(place, true)?,
-        Bound::Excluded(place) => count_before(place, false)?,
-        Bound::Unbounded => list.len() as u64 / 2,
-    };
-    Ok(start..end.max(start))
+        let by_score = Score::from_entry(score)?.bytes()[..].cmp(bound_score);
+        Ok(by_score.then_with(|| member.to_bytes()[..].cmp(bound_member)))
+    })
 }

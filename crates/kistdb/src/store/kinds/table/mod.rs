@@ -41,6 +41,7 @@ impl CollectionKind for Tables {
             features: Features::NONE,
             small: Encoding::Tree,
             large: Encoding::Tree,
+            inline_bytes: 0,
             has_intset: false,
             hash_map: HashMapUse::None,
             can_be_empty: true,

@@ -9,7 +9,7 @@ use crate::store::catalog::SpaceLink;
 use crate::store::edit::Summary;
 use crate::store::editor::{Editor, Slot};
 use crate::store::kinds::KindEdit;
-use crate::store::record::{Body, INLINE_BYTES, Record};
+use crate::store::record::{Body, INLINE_VALUE_BYTES, Record};
 use crate::tracking::write_set::Marks;
 
 /// A change to a value.
@@ -99,7 +99,7 @@ fn with_body(
     value: &[u8],
     store: impl FnOnce(&mut Editor, Body<'_>) -> Result<()>,
 ) -> Result<()> {
-    if value.len() <= INLINE_BYTES {
+    if value.len() <= INLINE_VALUE_BYTES {
         return store(editor, Body::Inline(value));
     }
     let id = editor.pages.create_space()?;
@@ -112,7 +112,7 @@ fn write(editor: &mut Editor, slot: &Slot<'_>, offset: u64, bytes: &[u8]) -> Res
     let old = if let Body::Inline(old) = slot.body() { old } else { &[] };
     if let Some([id]) = slot.body().spaces()? {
         write_space(&mut editor.pages.space_mut(id)?, offset, bytes)?;
-    } else if offset + bytes.len() as u64 <= INLINE_BYTES as u64 {
+    } else if offset + bytes.len() as u64 <= INLINE_VALUE_BYTES as u64 {
         let mut value = old.to_vec();
         write_space(&mut value, offset, bytes)?;
         editor.save(slot, Body::Inline(&value))?;

@@ -14,6 +14,7 @@ use crate::model::description::Encoding;
 use crate::model::error::Result;
 use crate::model::name::Type;
 use crate::store::copy::Parts;
+use crate::store::record::INLINE_VALUE_BYTES;
 use crate::store::view::Contents;
 
 /// A value is copied in pieces of this size.
@@ -27,6 +28,7 @@ impl CollectionKind for Values {
             features: Features::NONE,
             small: Encoding::Inline,
             large: Encoding::Pages,
+            inline_bytes: INLINE_VALUE_BYTES,
             has_intset: false,
             hash_map: HashMapUse::None,
             can_be_empty: true,
