@@ -190,6 +190,17 @@ impl Parser {
 /// The number after the mark that `bytes` start with, and the length of that line.
 #[inline]
 fn header(bytes: &[u8], invalid: Malformed) -> Result<Option<(i64, usize)>, Malformed> {
+    // Nearly all counts and lengths have one or two digits.
+    match *bytes {
+        [_, ones @ b'0'..=b'9', b'\r', b'\n', ..] => Ok(Some((i64::from(ones - b'0'), 4))),
+        [_, tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', b'\n', ..] => {
+            Ok(Some((i64::from((tens - b'0') * 10 + (ones - b'0')), 5)))
+        }
+        _ => any_header(bytes, invalid),
+    }
+}
+
+fn any_header(bytes: &[u8], invalid: Malformed) -> Result<Option<(i64, usize)>, Malformed> {
     let Some(end) = bytes.iter().take(MAX_NUMBER_BYTES + 2).position(|&byte| byte == b'\r') else {
         return if bytes.len() > MAX_NUMBER_BYTES + 1 { Err(invalid) } else { Ok(None) };
     };
