@@ -9,6 +9,7 @@ use kistdb::Durability;
 use subtle::ConstantTimeEq;
 
 use crate::Error;
+use crate::testing::Placement;
 use crate::wire::Bounds;
 
 /// With less, the buffers of one ordinary pipeline would not fit.
@@ -24,6 +25,8 @@ pub struct Config {
     pub(crate) backup_to: Option<PathBuf>,
     pub(crate) stop_on_signals: bool,
     pub(crate) limits: Limits,
+    /// Where batches of writes run. `None` leaves that to the number of cores.
+    pub(crate) placement: Option<Placement>,
 }
 
 impl Default for Config {
@@ -36,6 +39,7 @@ impl Default for Config {
             backup_to: None,
             stop_on_signals: false,
             limits: Limits::default(),
+            placement: None,
         }
     }
 }

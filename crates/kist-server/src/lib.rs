@@ -6,6 +6,7 @@ mod client;
 mod config;
 mod connection;
 mod error;
+mod event_loop;
 mod failure;
 mod handlers;
 mod listener;
@@ -15,6 +16,8 @@ mod script;
 mod server;
 mod shared;
 mod stream;
+#[doc(hidden)]
+pub mod testing;
 mod watch;
 mod wire;
 mod writer;

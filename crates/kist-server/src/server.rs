@@ -5,19 +5,21 @@ use std::net::SocketAddr;
 use std::num::NonZero;
 use std::pin::pin;
 use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Poll, ready};
 use std::thread;
 use std::time::Duration;
 
 use kistdb::Database;
-use tokio::runtime::{self, Runtime};
+use tokio::runtime::{self, Runtime, RuntimeFlavor};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{Notify, mpsc};
 
 use crate::client::{ClientId, Dismissal};
+use crate::event_loop::{EventLoop, poll_turn};
 use crate::listener::{self, Listener};
 use crate::shared::Shared;
-use crate::writer::Writer;
+use crate::testing::Placement;
+use crate::writer::{Writer, write_inline};
 use crate::{Config, Error, connection};
 
 /// A failure to accept, such as a lack of files, lasts a while.
@@ -56,12 +58,18 @@ impl Server {
     pub fn bind(database: Database, mut config: Config) -> Result<Self, Error> {
         config.check()?;
         config.limits.connections = listener::possible_connections(config.limits.connections);
-        // The other cores are for the writer, for checkpoints, and for clients on this machine.
-        let threads = (thread::available_parallelism().map_or(1, NonZero::get) / 2).clamp(1, 8);
-        let runtime = runtime::Builder::new_multi_thread()
+        let cores = thread::available_parallelism().map_or(1, NonZero::get);
+        let placement = *config.placement.get_or_insert(Placement::for_cores(cores));
+        let (mut builder, threads) = if placement == Placement::Writer {
+            // The other cores are for the writer, for checkpoints, and for clients on this machine.
+            (runtime::Builder::new_multi_thread(), (cores / 2).clamp(1, 8))
+        } else {
+            (runtime::Builder::new_current_thread(), 1)
+        };
+        let runtime = builder
             .worker_threads(threads)
-            // Each client can be in one slow read, beside one backup.
-            .max_blocking_threads(config.limits.connections.saturating_add(threads + 1))
+            // Each client can be in one slow read, beside one backup and one inline batch.
+            .max_blocking_threads(config.limits.connections.saturating_add(threads + 2))
             .thread_name("kist-serve")
             .enable_all()
             .build()
@@ -105,11 +113,19 @@ impl Server {
     /// # Panics
     /// If it is called from async code.
     pub fn run(self) -> Result<(), Error> {
-        let Self { listeners, signals, shared, runtime } = self;
+        let Self { listeners, signals, shared, mut runtime } = self;
         let writer = Writer::start(&shared, runtime.handle());
         let writer = writer.map_err(Error::io("start the writer's threads"))?;
-        // As a task it runs beside the connections, and accepting one wakes no other thread.
-        let _ = runtime.block_on(runtime.spawn(accept(listeners, signals, shared.clone())));
+        // As a task `accept` runs beside the connections, and accepting one wakes no other thread.
+        if runtime.handle().runtime_flavor() == RuntimeFlavor::CurrentThread {
+            let event_loop = EventLoop::new(runtime);
+            event_loop.spawn(write_inline(shared.clone()));
+            event_loop.spawn(accept(listeners, signals, shared.clone(), Some(event_loop.clone())));
+            runtime = event_loop.run();
+        } else {
+            let accepting = runtime.spawn(accept(listeners, signals, shared.clone(), None));
+            let _ = runtime.block_on(accepting);
+        }
         drop(writer);
         // This waits for a backup that has begun.
         drop(runtime);
@@ -119,8 +135,14 @@ impl Server {
     }
 }
 
-/// Returns once the server is told to stop and its connections have ended.
-async fn accept(mut listeners: Vec<Listener>, mut signals: Vec<Signal>, shared: Arc<Shared>) {
+/// Returns once the server is told to stop and its connections have ended. They run on
+/// `event_loop`, or else on Tokio's workers.
+async fn accept(
+    mut listeners: Vec<Listener>,
+    mut signals: Vec<Signal>,
+    shared: Arc<Shared>,
+    event_loop: Option<Arc<EventLoop>>,
+) {
     let mut stopped = pin!(shared.stopper.0.notified());
     // Nothing is sent. Each connection holds a sender, so the channel closes with the last.
     let (alive, mut all_ended) = mpsc::channel::<()>(1);
@@ -132,6 +154,7 @@ async fn accept(mut listeners: Vec<Listener>, mut signals: Vec<Signal>, shared: 
             {
                 return Poll::Ready(None);
             }
+            ready!(poll_turn(cx));
             let mut polls = listeners.iter().map(|listener| listener.poll_accept(cx));
             polls.find(Poll::is_ready).unwrap_or(Poll::Pending).map(Some)
         });
@@ -139,10 +162,14 @@ async fn accept(mut listeners: Vec<Listener>, mut signals: Vec<Signal>, shared: 
         match accepted.map(|(stream, ends)| listener::admit(&shared, id, stream, ends)) {
             Ok(Some(client)) => {
                 let (serving, alive) = (connection::serve(shared.clone(), client), alive.clone());
-                tokio::spawn(async move {
+                let task = async move {
                     serving.await;
                     drop(alive);
-                });
+                };
+                match &event_loop {
+                    Some(event_loop) => event_loop.spawn(task),
+                    None => drop(tokio::spawn(task)),
+                }
             }
             Ok(None) => {}
             Err(error) => {
@@ -155,4 +182,5 @@ async fn accept(mut listeners: Vec<Listener>, mut signals: Vec<Signal>, shared: 
     drop((listeners, alive));
     shared.clients().iter().for_each(|client| client.dismiss(Dismissal::Shutdown));
     all_ended.recv().await;
+    shared.queue.close();
 }

@@ -38,7 +38,8 @@ pub(crate) struct Shared {
 
 impl Shared {
     pub(crate) fn new(database: Database, config: Config, threads: usize) -> Self {
-        let (queue, watches) = (Arc::<Queue>::default(), Arc::<Watches>::default());
+        let queue = Arc::new(Queue::new(config.placement.unwrap_or_default()));
+        let watches = Arc::<Watches>::default();
         Self {
             external: Arc::new(ExternalWrites::new(&database, watches.clone(), queue.clone())),
             backups: Backups::new(config.backup_to.clone()),

@@ -10,6 +10,8 @@ use rustix::net::{RecvFlags, SendFlags, Shutdown, recv, send, shutdown};
 use tokio::io::Interest;
 use tokio::net::{TcpStream, UnixStream};
 
+use crate::event_loop::poll_turn;
+
 /// A client that has gone must not raise SIGPIPE. Apple's systems see to that on the socket.
 #[cfg(not(target_vendor = "apple"))]
 const SEND_FLAGS: SendFlags = SendFlags::NOSIGNAL;
@@ -47,6 +49,7 @@ impl Stream {
         let (room, mut received) = (buffer.capacity() - buffer.len(), None);
         loop {
             ready!(on_either!(self, poll_read_ready(cx)))?;
+            ready!(poll_turn(cx));
             let read = || {
                 let (bytes, _) =
                     retry_on_intr(|| recv(self, spare_capacity(buffer), RecvFlags::empty()))?;
@@ -67,6 +70,7 @@ impl Stream {
     pub(crate) fn poll_send(&self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         loop {
             ready!(on_either!(self, poll_write_ready(cx)))?;
+            ready!(poll_turn(cx));
             match on_either!(self, try_io(Interest::WRITABLE, || self.send(bytes))) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 outcome => return Poll::Ready(outcome),

@@ -5,7 +5,8 @@
 
 use kist_commands::{Flag, Request, parse_integer};
 use kistdb::{KeyspaceId, Snapshot};
-use tokio::task::block_in_place;
+
+use crate::event_loop::run_slow;
 
 /// Going through this many elements, or bytes of a collection, takes well under a millisecond.
 const FEW_ELEMENTS: u64 = 1024;
@@ -67,7 +68,7 @@ pub(super) fn reading<T>(
     if is_always_short(request) || is_on_small_keys(request, snapshot, keyspace) {
         read()
     } else {
-        block_in_place(read)
+        run_slow(read)
     }
 }
 
@@ -76,6 +77,6 @@ pub(crate) fn matching<T>(pattern_bytes: usize, text_bytes: usize, work: impl Fn
     if pattern_bytes.saturating_mul(text_bytes + 1) <= FEW_COMPARISONS {
         work()
     } else {
-        block_in_place(work)
+        run_slow(work)
     }
 }

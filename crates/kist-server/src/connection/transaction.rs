@@ -5,10 +5,10 @@
 //! rolled back.
 
 use kist_commands::{Reply, Request, Support};
-use tokio::task::block_in_place;
 
 use super::cost;
 use super::dialog::{Dialog, Flow};
+use crate::event_loop::run_slow;
 use crate::failure::Failure;
 use crate::handlers;
 use crate::memory::Holder;
@@ -125,7 +125,7 @@ impl Dialog {
             let (snapshot, holder) = (shared.database.snapshot(), Holder { shared, client });
             script.exec(session, holder, |request, session| Ok(request.read(session, &snapshot)?))
         };
-        let outcome = Failure::catch(|| if needs.time { block_in_place(read) } else { read() });
+        let outcome = Failure::catch(|| if needs.time { run_slow(read) } else { read() });
         self.answer_exec(&script, outcome.unwrap_or_else(|failure| failure.report()));
         Flow::Next
     }

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use kist_commands::Reply;
-use tokio::task::{block_in_place, spawn_blocking};
+use tokio::task::spawn_blocking;
 
 use super::{Arguments, Outcome, SYNTAX, is, refusal};
 use crate::backup;
 use crate::connection::Dialog;
+use crate::event_loop::run_slow;
 use crate::shared::Shared;
 
 /// Only the client that asked waits.
 pub(super) fn save(shared: &Arc<Shared>) -> Outcome {
-    block_in_place(backup::begin(shared)?).map(|()| Reply::OK)
+    run_slow(backup::begin(shared)?).map(|()| Reply::OK)
 }
 
 pub(super) fn bgsave(shared: &Arc<Shared>, arguments: Arguments<'_>) -> Outcome {
@@ -26,7 +27,7 @@ pub(super) fn bgsave(shared: &Arc<Shared>, arguments: Arguments<'_>) -> Outcome 
         write()
     });
     // A server that stops waits only for the work that has a thread.
-    let _ = block_in_place(|| has_begun.recv());
+    let _ = run_slow(|| has_begun.recv());
     Ok(Reply::Status("Background saving started".into()))
 }
 

@@ -8,10 +8,14 @@
 //! goes on to sync it, so no other thread has to be woken. If much work gathers during that fsync,
 //! the other thread executes it, and leaves its commit for the next fsync.
 //!
+//! On a machine without spare cores, the I/O thread takes both roles itself while batches are brief.
+//!
 //! | Module | Its job |
 //! |---|---|
 //! | [`job`] | One connection's commands and their replies |
 //! | [`queue`] | The waiting jobs, and which thread takes which role |
+//! | [`pace`] | Whether batches run on the I/O thread or on the writer threads |
+//! | [`inline`] | Running a batch on the I/O thread |
 //! | [`executor`] | Submitting a batch, and splitting one that fails |
 //! | [`batch`] | Running commands in one transaction, and acting on what each changed |
 //! | [`blocked`] | The clients that wait in `BLPOP` and similar commands |
@@ -21,7 +25,9 @@ mod batch;
 mod blocked;
 mod executor;
 mod external;
+mod inline;
 mod job;
+mod pace;
 mod queue;
 
 use std::io;
@@ -31,9 +37,11 @@ use std::thread::{self, JoinHandle};
 use kistdb::PendingCommit;
 use tokio::runtime::Handle;
 
+use self::batch::Served;
 pub(crate) use self::blocked::Wait;
 use self::executor::{Executed, execute};
 pub(crate) use self::external::ExternalWrites;
+pub(crate) use self::inline::write_inline;
 use self::job::Order;
 pub(crate) use self::job::{Block, Job, Step};
 pub(crate) use self::queue::Queue;
@@ -78,7 +86,14 @@ fn work(shared: &Shared, runtime: &Handle) {
             }
             Role::Sync(batches) => {
                 for batch in batches {
-                    settle(shared, runtime, batch);
+                    let settled = settle(shared, batch);
+                    if settled.orders.len() + settled.served.len() > 1 {
+                        // Waking the runtime from outside is costly, so one task wakes all the
+                        // connections.
+                        runtime.spawn(async move { settled.deliver() });
+                    } else {
+                        settled.deliver();
+                    }
                 }
                 shared.queue.synced()
             }
@@ -86,8 +101,23 @@ fn work(shared: &Shared, runtime: &Handle) {
     }
 }
 
-/// Waits until the commits are durable, and sends the replies to their connections.
-fn settle(shared: &Shared, runtime: &Handle, batch: Executed) {
+/// A batch whose replies may be sent.
+struct Settled {
+    orders: Vec<Order>,
+    served: Served,
+}
+
+impl Settled {
+    fn deliver(self) {
+        for (sender, reply) in self.served {
+            let _ = sender.send(reply);
+        }
+        self.orders.into_iter().for_each(Order::deliver);
+    }
+}
+
+/// Waits until the commits are durable. If that fails, it replaces the replies with the error.
+fn settle(shared: &Shared, batch: Executed) -> Settled {
     let Executed { commits, mut orders, mut served } = batch;
     let wait = |commit: PendingCommit| Failure::catch(|| Ok(commit.wait()?));
     if let Err(failure) = commits.and_then(|commits| commits.into_iter().try_for_each(wait)) {
@@ -99,17 +129,5 @@ fn settle(shared: &Shared, runtime: &Handle, batch: Executed) {
             *reply = error.clone();
         }
     }
-    let receivers = orders.len() + served.len();
-    let deliver = move || {
-        for (sender, reply) in served {
-            let _ = sender.send(reply);
-        }
-        orders.into_iter().for_each(Order::deliver);
-    };
-    if receivers > 1 {
-        // Waking the runtime from outside is costly, so one task wakes all the connections.
-        runtime.spawn(async move { deliver() });
-    } else {
-        deliver();
-    }
+    Settled { orders, served }
 }

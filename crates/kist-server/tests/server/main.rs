@@ -8,6 +8,7 @@ mod failures;
 mod limits;
 mod memory;
 mod peer;
+mod placement;
 mod process;
 mod protocol;
 mod scripts;

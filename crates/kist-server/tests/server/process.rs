@@ -10,6 +10,7 @@ use kistdb::{Database, Durability};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::peer::{Peer, encode, eventually};
+use crate::placement::placed;
 use crate::support::{assert_sound, text};
 
 const FOLDER: &str = "KIST_TEST_SERVE_IN";
@@ -39,7 +40,7 @@ fn serve(folder: &Path) {
     let durability = env::var_os(EVERYSEC).map_or(Durability::Synced, |_| Durability::EverySecond);
     let config = Config::new().address(None).socket(folder.join("socket")).durability(durability);
     let database = Database::open(folder.join("db.kist")).unwrap();
-    Server::bind(database, config.stop_on_signals(true)).unwrap().run().unwrap();
+    Server::bind(database, placed(config).stop_on_signals(true)).unwrap().run().unwrap();
 }
 
 /// Raises two counters together until the server ends, and gives the last value that was answered.

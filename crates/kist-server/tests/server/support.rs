@@ -7,11 +7,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
+use kist_server::testing::is_writing_inline;
 use kist_server::{Config, Error, Limits, Server, Stopper};
 use kistdb::{Database, Options};
 use tempfile::TempDir;
 
 use crate::peer::{Peer, eventually};
+use crate::placement::placed;
 
 pub(crate) struct Running {
     pub(crate) address: SocketAddr,
@@ -32,7 +34,7 @@ pub(crate) struct Clock {
 
 impl Clock {
     fn now(&self) -> SystemTime {
-        if thread::current().name() == Some("kist-write") {
+        if thread::current().name() == Some("kist-write") || is_writing_inline() {
             assert!(!self.panics.load(SeqCst), "the test asked for this panic");
             self.is_holding.store(self.holds_writer.load(SeqCst), SeqCst);
             eventually(|| !self.holds_writer.load(SeqCst));
@@ -42,7 +44,7 @@ impl Clock {
 }
 
 pub(crate) fn on_loopback() -> Config {
-    Config::new().address(Some(([127, 0, 0, 1], 0).into()))
+    placed(Config::new()).address(Some(([127, 0, 0, 1], 0).into()))
 }
 
 impl Running {
