@@ -10,7 +10,8 @@ use fmt_space::{Offset, Result, SpaceRef, prefetch};
 use zerocopy::FromBytes;
 
 use super::{Entry, HashMapRef};
-use crate::layout::{Record, RecordHead};
+use crate::bucket::Bucket;
+use crate::layout::{RECORD_HEAD_BYTES, Record, RecordHead};
 
 pub(super) const LINE_BYTES: usize = 64;
 
@@ -73,6 +74,17 @@ impl<'a, R: SpaceRef<'a>> HashMapRef<'a, R> {
             None => self.prefetch_across(at, chunk, span),
         }
         Ok(Probe::Try(at, chunk))
+    }
+
+    /// Starts loading what follows the head of the record of `hash`, for a key and a value of `len`
+    /// bytes. Reading the head would otherwise wait for one cache miss, and comparing for another.
+    #[inline]
+    pub(crate) fn prefetch_record(&self, bucket: Bucket, hash: u64, len: usize) {
+        let end = select_unpredictable(bucket.last.may_have(hash), bucket.last, bucket.first);
+        if end.may_have(hash) {
+            let key_at = end.link().block() + RECORD_HEAD_BYTES;
+            self.space.prefetch(key_at + len.min(LINE_BYTES) as u64);
+        }
     }
 
     #[inline(never)]

@@ -36,6 +36,7 @@ impl<S: Space> HashMap<S> {
         let view = self.view();
         let hash = view.hash(key);
         let bucket = view.bucket(hash)?;
+        view.prefetch_record(bucket, hash, key.len() + value.len());
         let Some(entry) = view.find(bucket, hash, key)? else {
             let links = Links { previous: bucket.tail(), next: Link::NULL };
             let block = BlockHead::live(0);

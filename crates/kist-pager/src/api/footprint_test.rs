@@ -8,6 +8,7 @@ use crate::disk::simulated::SimulatedDisk;
 use crate::ids::{PAGE_LEN, SpaceId};
 use crate::memory::draft::Draft;
 use crate::memory::space_mut::SpaceMut;
+use crate::memory::tally::{Backlog, Tally};
 
 /// Makes a random edit, near the start of a space or so far out that its table needs more levels.
 fn edit(draft: &mut Draft, rng: &mut fastrand::Rng) -> Result<()> {
@@ -43,7 +44,8 @@ fn a_count_and_the_tally_since_cover_the_checkpoint() {
             (0..rng.u8(..20)).try_for_each(|_| edit(draft, &mut rng)).unwrap();
             let (counted, before) = (draft.version.footprint(None).pages, draft.tally);
             (0..rng.u8(..20)).try_for_each(|_| edit(draft, &mut rng)).unwrap();
-            let bound = counted + draft.tally.pages_to_store() - before.pages_to_store();
+            let added = |tally: Tally| tally.pages_to_store(Backlog::default());
+            let bound = counted + added(draft.tally) - added(before);
             tx.commit().unwrap();
 
             let start = disk.events();

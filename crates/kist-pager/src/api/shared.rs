@@ -95,9 +95,13 @@ impl WriteLock {
         draft: Draft,
         applied: impl FnOnce(CommitNumber),
     ) -> Result<PendingCommit> {
-        if let Some(writer) = self.writer.as_mut().filter(|_| draft.redo.has_changes()) {
-            writer.commit(draft, self.durability, self.leave)?;
-            applied(writer.applied().commit);
+        match &mut self.writer {
+            Some(writer) if draft.redo.has_changes() => {
+                writer.commit(draft, self.durability, self.leave)?;
+                applied(writer.applied().commit);
+            }
+            Some(writer) => writer.take_back(draft),
+            None => {}
         }
         Ok(self.release())
     }

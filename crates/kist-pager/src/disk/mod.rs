@@ -54,6 +54,9 @@ pub(crate) trait Disk: Debug + Send + Sync {
     unsafe fn map_over(&self, memory: &Memory, range: Range<usize>, offset: Offset) -> bool;
     fn path(&self) -> &Path;
 
+    /// Asks for `range` to start on its way to the disk, and does not wait. It promises nothing.
+    fn start_writeback(&self, _range: Range<Offset>) {}
+
     /// Tries to reserve disk blocks for any holes, which a sparse copy of the file can have.
     fn fill_holes(&self) {}
 

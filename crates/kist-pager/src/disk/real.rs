@@ -111,6 +111,19 @@ impl Disk for RealDisk {
         }
     }
 
+    #[cfg(target_os = "linux")]
+    #[expect(unsafe_code, reason = "no safe crate that we use has this call")]
+    fn start_writeback(&self, range: Range<Offset>) {
+        use std::os::fd::AsRawFd;
+        let (start, len) =
+            (range.start.get().cast_signed(), (range.end - range.start).cast_signed());
+        // A flag that waits would also take the report of a failed write away from the next sync.
+        // SAFETY: the descriptor is open, and the call touches no memory of this process.
+        unsafe {
+            libc::sync_file_range(self.file().as_raw_fd(), start, len, libc::SYNC_FILE_RANGE_WRITE)
+        };
+    }
+
     fn sync(&self) -> io::Result<()> {
         self.file().sync_data()
     }

@@ -18,8 +18,9 @@ use crate::stored::page_table::{FANOUT, LEVEL_BITS, MAX_HEIGHT, PAGES_PER_NEW_LE
 
 /// Retractions that touch are joined, so at most every second slot of a node starts one.
 pub(crate) const NODE_RETRACTION_BYTES: u64 = (NODE_SLOTS as u64 / 2 + 1) * RETRACTION_BYTES;
-/// The most table pages that the queue takes for the paths to its two ends, with any new levels.
-pub(crate) const QUEUE_TABLE_PAGES: u64 = MAX_HEIGHT as u64 * PAGES_PER_NEW_LEVEL;
+/// The most table pages that the queue takes for the paths to its two ends, with any new levels,
+/// and one page for the rounding of the tallies.
+pub(crate) const QUEUE_TABLE_PAGES: u64 = MAX_HEIGHT as u64 * PAGES_PER_NEW_LEVEL + 1;
 
 /// What a version holds that is not in the page tables yet.
 #[derive(Clone, Copy, Debug, Default)]

@@ -108,7 +108,8 @@ pub(crate) struct Overlay {
 }
 
 /// The whole page at `index`, of which the changes say `cover`.
-#[inline]
+#[expect(clippy::inline_always, reason = "this is the hot path of every lookup")]
+#[inline(always)]
 pub(crate) fn page_of<'a>(
     file: &'a PageFile,
     base: StoredSpace<'_>,
@@ -203,9 +204,11 @@ impl Overlay {
         tally: &mut Tally,
     ) -> Result<bool> {
         let index = offset.page();
+        self.changes.prefetch(index);
         let (list, before) = match self.changes.get(index) {
             Cover::Unchanged if index > 0 && self.base.height() > 0 => (List::default(), None),
             Cover::Leaf(Change::Patched { patches, written, bytes }) => {
+                patches.prefetch((*bytes).into());
                 (patches.list(), Some((*written, u64::from(*bytes))))
             }
             _ => return Ok(false),

@@ -147,14 +147,13 @@ impl<'a> List<'a> {
             && offset < patch.end()
         {
             let rest = &patch.bytes[offset - patch.start..];
-            prefetch(&rest[0]);
+            prefetch_near(rest);
             return Piece::Patched(rest);
         }
         let end = self.spans.get(next).map_or(PAGE_BYTES, |span| span.start.into());
         // A reader who needs more than this piece goes on to the next patch.
         if end - offset < NEAR_BYTES {
-            let following = self.data[self.data_start(next)..].iter().take(NEAR_BYTES);
-            following.step_by(LINE_BYTES).for_each(prefetch);
+            prefetch_near(&self.data[self.data_start(next)..]);
         }
         Piece::Stored { end }
     }
@@ -263,6 +262,16 @@ impl Workbench {
         let memory = gauge.charge((OVERHEAD_BYTES + self.0.len()) as u64);
         let header = Header { memory, whole: OnceLock::new() };
         Patches(ThinArc::from_header_and_slice(header, &self.0))
+    }
+}
+
+/// Starts loading as much of `bytes` as a read is likely to need.
+#[inline]
+pub(crate) fn prefetch_near(bytes: &[u8]) {
+    for skip in [0, 1, 2, 3].map(|line| line * LINE_BYTES) {
+        if let Some(byte) = bytes.get(skip) {
+            prefetch(byte);
+        }
     }
 }
 

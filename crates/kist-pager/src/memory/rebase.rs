@@ -43,7 +43,9 @@ impl Version {
             let earlier = stored.overlay(id);
             if !earlier.is_some_and(|earlier| std::ptr::eq(earlier, &raw const **overlay)) {
                 let rebased = rebase.overlay(overlay, earlier, *epoch.table(id)?);
-                *changed.slot_mut(index) = Slot::Leaf(triomphe::Arc::new(rebased));
+                if !rebased.changes.is_empty() || rebased.len != rebased.base.len() {
+                    *changed.slot_mut(index) = Slot::Leaf(triomphe::Arc::new(rebased));
+                }
             }
         }
         Ok((Self { epoch, changed, ..*self }, rebase.thinned))

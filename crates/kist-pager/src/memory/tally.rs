@@ -55,9 +55,13 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    /// The most that the transaction adds to the pages of the next checkpoint.
-    pub(crate) fn pages_to_store(&self) -> u64 {
-        self.fresh.pages + self.table_pages + self.queue_pages()
+    /// The most that the transaction adds to the pages of the next checkpoint. Its patches share
+    /// the last page of the queue with those of the `earlier` commits.
+    pub(crate) fn pages_to_store(&self, earlier: Backlog) -> u64 {
+        let queue_pages = |bytes: u64| bytes.div_ceil(PAYLOAD_BYTES);
+        let patches = queue_pages(earlier.queued_bytes + self.fresh.queued_bytes)
+            - queue_pages(earlier.queued_bytes);
+        self.fresh.pages + self.table_pages + patches + queue_pages(self.retraction_bytes)
     }
 
     /// The most that it adds to the pages of the queue.

@@ -15,8 +15,9 @@ use triomphe::Arc;
 
 pub(crate) const NODE_BITS: u32 = 4;
 pub(crate) const NODE_SLOTS: usize = 1 << NODE_BITS;
-/// The memory of a node, with its reference count and the allocator's share.
-pub(crate) const NODE_BYTES: u64 = 16 * (NODE_SLOTS as u64 + 1);
+/// The memory of a node, with its reference count. It is counted twice, because the writer keeps a
+/// second set of nodes.
+pub(crate) const NODE_BYTES: u64 = 2 * 16 * (NODE_SLOTS as u64 + 1);
 
 /// A value that a trie can hold.
 pub(crate) trait Leaf: Clone {
@@ -102,6 +103,21 @@ impl<T: Leaf> Trie<T> {
         }
     }
 
+    /// Starts loading what an edit of `index` reads in the last node of its path.
+    #[inline]
+    pub(crate) fn prefetch(&self, index: u64) {
+        let (mut slot, mut bits) = (&self.root, self.bits);
+        while let Slot::Node(children) = slot {
+            bits -= NODE_BITS;
+            let child = &children[(index >> bits) as usize % NODE_SLOTS];
+            if bits == 0 {
+                slot.prefetch_count();
+                return fmt_space::prefetch(child);
+            }
+            slot = child;
+        }
+    }
+
     /// Returns the slot of one index for writing, after copying the shared nodes above it. The slot
     /// is never a node.
     #[inline]
@@ -139,6 +155,17 @@ impl<T: Leaf> Trie<T> {
     /// Takes back the changes to `range`.
     pub(crate) fn forget(&mut self, range: Range<u64>) {
         self.root.fill(0, self.bits, &range, &Slot::Unchanged);
+    }
+
+    /// Makes the indexes in `range`, and perhaps others, what they are in `source`. That must have at
+    /// least as many levels.
+    #[inline]
+    pub(crate) fn copy_from(&mut self, source: &Self, range: &Range<u64>) {
+        self.reach((1 << source.bits) - 1);
+        assert_eq!(self.bits, source.bits, "a trie never loses levels");
+        if range.start < range.end.min(1 << self.bits) {
+            self.root.copy_from(&source.root, 0, self.bits, range);
+        }
     }
 
     /// Whether every index in `range` was changed or cleared.
@@ -254,6 +281,25 @@ impl<T: Leaf> Slot<T> {
             for (place, child) in (0..).zip(self.children_mut()) {
                 child.fill(first + (place << bits), bits, range, with);
             }
+        }
+    }
+
+    /// `range` overlaps this slot.
+    fn copy_from(&mut self, source: &Self, first: u64, bits: u32, range: &Range<u64>) {
+        let end = first + (1 << bits);
+        match (&*self, source) {
+            (Self::Node(own), Self::Node(theirs))
+                if (first < range.start || range.end < end) && !Arc::ptr_eq(own, theirs) =>
+            {
+                let (bits, own) = (bits - NODE_BITS, self.children_mut());
+                let place = |index: u64| (index.clamp(first, end - 1) - first) >> bits;
+                for place in place(range.start)..=place(range.end - 1) {
+                    let (child, source) = (&mut own[place as usize], &theirs[place as usize]);
+                    child.copy_from(source, first + (place << bits), bits, range);
+                }
+            }
+            // Taking more than the range does no harm.
+            _ => *self = source.clone(),
         }
     }
 

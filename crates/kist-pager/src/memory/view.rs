@@ -15,7 +15,7 @@ use fmt_space::{Error, Offset, Result, SpaceRef};
 use crate::file::page_file::PageFile;
 use crate::ids::{PAGE_LEN, Page, SpaceId};
 use crate::memory::overlay::{Change, Overlay, page_of};
-use crate::memory::patches::{Patches, Piece};
+use crate::memory::patches::{Patches, Piece, prefetch_near};
 use crate::memory::trie::{Cover, Trie};
 use crate::stored::epoch::Epoch;
 use crate::stored::page_table::Descend;
@@ -88,7 +88,9 @@ impl<'a> SpaceView<'a> {
 
     #[inline(always)]
     fn cover(self, index: u64) -> Cover<'a, Change> {
-        self.changes.map_or(Cover::Unchanged, |changes| changes.get(index))
+        let Some(changes) = self.changes else { return Cover::Unchanged };
+        self.base.prefetch(index);
+        changes.get(index)
     }
 
     #[inline(always)]
@@ -108,7 +110,7 @@ impl<'a> SpaceView<'a> {
     fn fetch_patched(self, offset: Offset, patches: &Patches, bytes: u16) -> Result<&'a Page> {
         patches.prefetch(usize::from(bytes).min(PREFETCHED_PATCH_BYTES));
         let stored = self.base.page(self.file, offset.page())?;
-        fmt_space::prefetch(&stored[offset.in_page()]);
+        prefetch_near(&stored[offset.in_page()..]);
         Ok(stored)
     }
 

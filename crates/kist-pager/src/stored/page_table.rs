@@ -93,12 +93,29 @@ impl PageTable {
     /// The pointer to the space's page `index`.
     #[inline]
     pub(crate) fn pointer(&self, file: &PageFile, index: u64) -> Result<Pointer> {
+        self.descend(file, index, 0)
+    }
+
+    /// The same if the root itself holds that pointer, and otherwise a hole.
+    #[inline]
+    pub(crate) fn direct(&self, index: u64) -> Pointer {
+        self.roots.get(index as usize).filter(|_| self.height == 0).map_or(Pointer::HOLE, |it| *it)
+    }
+
+    /// The table page that holds the pointer to page `index`. The height must not be 0.
+    pub(crate) fn leaf_table<'a>(&self, file: &'a PageFile, index: u64) -> Result<&'a TablePage> {
+        file.page(self.descend(file, index, 1)?).map(entries)
+    }
+
+    /// The pointer of `level` on the path to page `index`.
+    #[inline]
+    fn descend(&self, file: &PageFile, index: u64, level: u32) -> Result<Pointer> {
         let mut shift = self.height() * LEVEL_BITS;
         let Some(&root) = self.roots.get((index >> shift) as usize) else {
             return Ok(Pointer::HOLE);
         };
         let mut pointer = root;
-        while shift > 0 {
+        while shift > level * LEVEL_BITS {
             shift -= LEVEL_BITS;
             pointer = entries(file.page(pointer)?)[(index >> shift) as usize % FANOUT];
         }

@@ -25,7 +25,7 @@ const HUGE_PAGES: u64 = 512;
 const LONG_RUN_PAGES: u64 = 16;
 /// A checkpoint that runs beside writers syncs after this many pages. A commit's sync has to flush
 /// every page written before it, so this bounds how long a commit waits.
-const PACED_SYNC_PAGES: u64 = 2048;
+const PACED_SYNC_PAGES: u64 = 256;
 
 /// How free pages are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +117,9 @@ impl PageWriter {
         let pages = self.buffered_pages();
         let Some(lease) = self.spare.front_mut().filter(|_| pages > 0) else { return Ok(()) };
         self.store.file.write_pages(lease.run().first, &self.buffer)?;
+        // The disk then works while the next pages are made, and not only during a sync.
+        let first = lease.run().first;
+        self.store.file.disk().start_writeback(first.offset()..(first + pages).offset());
         self.written.push(lease.split_front(pages));
         if lease.run().pages == 0 {
             self.spare.pop_front();

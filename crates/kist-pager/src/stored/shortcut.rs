@@ -13,7 +13,7 @@ use zerocopy::FromZeros;
 
 use crate::file::page_file::PageFile;
 use crate::ids::{Page, PageNumber, SpaceId};
-use crate::stored::page_table::PageTable;
+use crate::stored::page_table::{FANOUT, PageTable};
 
 /// A smaller space gets no shortcut, because it has one table page at most.
 const MIN_PAGES: u64 = 257;
@@ -23,6 +23,8 @@ const MAX_PAGES: u64 = 1 << 22;
 /// An epoch has this many slots for shortcuts. A space's id picks its slot, and the first space to
 /// ask for a slot keeps it.
 const SLOTS: usize = 32;
+/// A miss fills one cache line of a shortcut.
+const FILLED_AT_ONCE: usize = 16;
 
 /// The page shortcuts of one epoch, indexed by space id.
 #[derive(Debug, Default)]
@@ -46,7 +48,7 @@ impl Shortcuts {
     /// It returns `None` if the space is too small, or if another space has its slot.
     #[inline]
     pub(crate) fn get_or_make(&self, id: SpaceId, table: &PageTable) -> Option<&Shortcut> {
-        if table.pages() < MIN_PAGES {
+        if table.pages() < MIN_PAGES || table.height() == 0 {
             return None;
         }
         self.0[id.get() as usize % SLOTS].get_or_init(|| {
@@ -71,11 +73,21 @@ impl<'a> StoredSpace<'a> {
         Self { table, known: shortcut.map_or(&[], |shortcut| &shortcut.pages) }
     }
 
-    // Relaxed ordering is enough, because every thread stores the same number in a slot.
+    /// Starts loading the shortcut's entry for page `index`.
     #[inline]
+    pub(crate) fn prefetch(self, index: u64) {
+        fmt_space::prefetch_address(self.known.as_ptr().wrapping_add(index as usize));
+    }
+
+    // Relaxed ordering is enough, because every thread stores the same number in a slot.
+    #[expect(clippy::inline_always, reason = "this is the hot path of every lookup")]
+    #[inline(always)]
     pub(crate) fn page(self, file: &PageFile, index: u64) -> Result<&Page> {
-        let known = self.known.get(index as usize).map_or(0, |known| known.load(Ordering::Relaxed));
-        match file.verified_page(PageNumber(known.into())) {
+        let known = match self.known.get(index as usize) {
+            Some(known) => PageNumber(known.load(Ordering::Relaxed).into()),
+            None => self.table.direct(index).page(),
+        };
+        match file.verified_page(known) {
             Some(page) => Ok(page),
             None => self.look_up(file, index),
         }
@@ -83,11 +95,16 @@ impl<'a> StoredSpace<'a> {
 
     #[inline(never)]
     fn look_up(self, file: &PageFile, index: u64) -> Result<&Page> {
-        let pointer = self.table.pointer(file, index)?;
-        let page = file.page(pointer)?;
-        if let Some(known) = self.known.get(index as usize).filter(|_| !pointer.is_hole()) {
+        if index >= self.known.len() as u64 {
+            return self.table.page(file, index);
+        }
+        // Every checkpoint starts a new shortcut, so the pointers nearby are noted too.
+        let pointers = self.table.leaf_table(file, index)?;
+        let first = index as usize / FILLED_AT_ONCE * FILLED_AT_ONCE;
+        let nearby = pointers[first % FANOUT..].iter().take(FILLED_AT_ONCE);
+        for (known, pointer) in self.known[first..].iter().zip(nearby) {
             known.store(pointer.page().0.try_into().unwrap_or(0), Ordering::Relaxed);
         }
-        Ok(page)
+        file.page(pointers[index as usize % FANOUT])
     }
 }

@@ -143,7 +143,10 @@ impl<'a> Record<'a> {
             deadline = Some(Moment(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)));
         }
         let mut type_name = || {
-            let len = if head.flags & HAS_TYPES == 0 { 0 } else { *rest.split_off_first()? };
+            if head.flags & HAS_TYPES == 0 {
+                return Some(Cow::Borrowed(""));
+            }
+            let len = *rest.split_off_first()?;
             str::from_utf8(rest.split_off(..usize::from(len))?).ok().map(Cow::Borrowed)
         };
         let holds = Type { kind, key: type_name()?, value: type_name()? };

@@ -15,18 +15,16 @@ use fmt_space::Result;
 use crate::checkpoint::anchor::LogAfter;
 use crate::commit::commits::Durability;
 use crate::commit::room::{Demand, Leave};
-use crate::commit::writer::Writer;
 use crate::commit::writer::folding::Folding;
 use crate::commit::writer::running::Patience;
+use crate::commit::writer::spare::Spare;
+use crate::commit::writer::{KEPT_BUFFER_BYTES, Writer};
 use crate::file::length::is_full;
 use crate::log::writer::append;
 use crate::memory::draft::Draft;
 use crate::memory::tally::Tally;
 use crate::memory::version::Version;
 use crate::stored::page_writer::Placement;
-
-/// A record's buffer is kept for the next transaction up to this size.
-const KEPT_BUFFER_BYTES: usize = 1 << 20;
 
 /// How a commit reaches the file.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,10 +46,13 @@ impl Writer {
         version.commit = version.commit.next();
         let record = redo.take();
         let record_bytes = record.as_ref().map(Vec::len);
+        // Whether the version differs from the applied one by its record alone.
+        let mut is_child = true;
         let route = if let Some(route) = self.admit(&version, &tally, record_bytes, leave)? {
             route
         } else {
             version = self.relieve_under(version)?;
+            is_child = false;
             tally.fresh.pages = tally.own_pages;
             self.admit_at_last(&version, record_bytes, leave)?
         };
@@ -72,6 +73,8 @@ impl Writer {
             .inspect_err(|_| self.log_is_torn = true)?;
         if record.capacity() <= KEPT_BUFFER_BYTES {
             self.buffer = record;
+            self.spare =
+                record_bytes.filter(|_| is_child).map(|len| Spare::new(&self.applied, len));
         }
         self.applied = Arc::new(version);
         self.commits.apply(self.applied.clone(), durability);
@@ -96,7 +99,9 @@ impl Writer {
         // While the file is short of room, every commit counts again, to notice when that is over.
         let is_short = version.store().is_short();
         let secured = match record_bytes {
-            Some(_) if !is_short && self.room.take(tally.pages_to_store(), leave) => Ok(()),
+            Some(_) if !is_short && self.room.take(tally.pages_to_store(self.fresh), leave) => {
+                Ok(())
+            }
             Some(_) => self.secure(version, 0, leave, Route::Log),
             // A transaction without a record may have spilled to pages that were counted as free.
             None => self.secure(version, 0, leave, Route::Checkpoint),

@@ -9,6 +9,7 @@
 mod commit;
 pub(crate) mod folding;
 pub(crate) mod running;
+mod spare;
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -24,6 +25,7 @@ use crate::commit::limits::{Limits, Load};
 use crate::commit::room::{Leave, Room};
 use crate::commit::writer::folding::Folding;
 use crate::commit::writer::running::{BackOff, Patience, Running};
+use crate::commit::writer::spare::Spare;
 use crate::file::page_file::PageFile;
 use crate::frames::frame::{MAX_SLAB_FRAMES, Owner};
 use crate::ids::{CommitNumber, PAGE_LEN, Stamp};
@@ -39,6 +41,9 @@ use crate::stored::frame_spill::spill_frames;
 use crate::stored::page_writer::{Pace, Placement};
 use crate::stored::store::Store;
 
+/// A record's buffer is kept for the next transaction up to this size.
+const KEPT_BUFFER_BYTES: usize = 1 << 20;
+
 #[derive(Debug)]
 pub(crate) struct Writer {
     limits: Limits,
@@ -47,6 +52,7 @@ pub(crate) struct Writer {
     anchor: Arc<Mutex<Anchor>>,
     commits: Arc<Commits>,
     applied: Arc<Version>,
+    spare: Option<Spare>,
     stage: Stage,
     /// A copy of the anchor's log layout, which saves taking its lock for each commit. It may be
     /// stale, which is safe because a checkpoint only adds room beyond its end.
@@ -115,6 +121,7 @@ impl Writer {
             log_start: Position::default(),
             checkpointed: applied.commit,
             applied,
+            spare: None,
             fresh: Backlog::default(),
             carried,
             moved_bytes: 0,
@@ -184,7 +191,9 @@ impl Writer {
         self.look_ahead();
         self.relieve_memory();
         let limit_pages = limits.transaction_pages(self.dirty_pages());
-        let mut draft = Draft::unlogged(Version::clone(&self.applied), limit_pages);
+        let spare = self.spare.take().and_then(|spare| spare.catch_up(&self.applied, &self.buffer));
+        let version = spare.unwrap_or_else(|| Version::clone(&self.applied));
+        let mut draft = Draft::unlogged(version, limit_pages);
         draft.redo =
             Redo::new(std::mem::take(&mut self.buffer), limits.record_bytes(), self.moved_bytes);
         draft.tally.checkpointed = Stamp::of(self.checkpointed);
@@ -198,6 +207,15 @@ impl Writer {
             draft.workbench = std::mem::take(&mut self.workbench);
         }
         Ok(draft)
+    }
+
+    /// Takes back a draft that changed nothing, for the next transaction to reuse.
+    pub(crate) fn take_back(&mut self, mut draft: Draft) {
+        // A space that it only opened has an overlay, for which no commit has set room aside.
+        let buffer = draft.redo.take().filter(|_| draft.tally.fresh.pages == 0);
+        if let Some(buffer) = buffer.filter(|buffer| buffer.capacity() <= KEPT_BUFFER_BYTES) {
+            (self.buffer, self.spare) = (buffer, Some(Spare::unchanged(draft.version)));
+        }
     }
 
     /// Moves frames to the file for as long as old snapshots keep them above the budget. If the
@@ -336,6 +354,7 @@ impl Writer {
     /// returns what that checkpoint's page tables hold.
     fn adopt(&mut self, written: Written, log_position: Position) -> Result<Version> {
         let Written { epoch, stored, carried } = written;
+        self.spare = None;
         let rebased = self.applied.rebased(&stored, epoch);
         let (rebased, thinned) = rebased.map_err(|error| stored.file().stop(error))?;
         (self.applied, self.carried) = (Arc::new(rebased), carried);
