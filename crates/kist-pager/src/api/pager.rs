@@ -143,7 +143,7 @@ impl Pager {
         use crate::commit::writer::folding::Folding;
         let mut writer = self.0.writer()?.lock();
         let log = writer.log_resumes();
-        writer.checkpoint_with(log, Placement::Runs, Folding::None).map(drop)
+        writer.checkpoint_with(log, Placement::Runs, Folding::None)
     }
 
     /// Moves pages from the end of the file to free pages, and gives the end back to the file

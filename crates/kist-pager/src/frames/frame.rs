@@ -9,7 +9,7 @@ use std::fmt;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering, fence};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use fmt_space::{Opener, PAGE_BYTES, Result};
 use parking_lot::Mutex;
@@ -144,7 +144,8 @@ impl Drop for Frame {
     #[inline]
     fn drop(&mut self) {
         if self.0.count().fetch_sub(1, Ordering::Release) == 1 {
-            fence(Ordering::Acquire);
+            // This load does the work of a fence, which the thread sanitizer would not understand.
+            self.0.count().load(Ordering::Acquire);
             give_back(self.0);
         }
     }

@@ -43,6 +43,8 @@ pub(crate) struct Draft {
     /// Whether it makes patches where an edit allows them, and on whose behalf.
     pub(crate) patching: Patching,
     pub(crate) workbench: Workbench,
+    /// The spaces that it gave an overlay, whether or not it then edited them.
+    pub(crate) opened: Vec<SpaceId>,
     /// An edit was left half done, so the draft must not commit.
     pub(crate) failure: Option<Error>,
 }
@@ -59,6 +61,7 @@ impl Draft {
             overflow: Overflow::Fail,
             patching: Patching::Never,
             workbench: Workbench::default(),
+            opened: Vec::new(),
             failure: None,
         }
     }

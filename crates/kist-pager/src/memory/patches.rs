@@ -304,7 +304,7 @@ mod tests {
             let mut random = fastrand::Rng::with_seed(seed);
             let (stored, longest) = ([seed as u8; PAGE_BYTES], [3, 40, 700][seed as usize % 3]);
             let (mut expected, mut stamps, mut patches) =
-                (stored, [0; PAGE_BYTES], None::<Patches>);
+                (stored, vec![0; PAGE_BYTES], None::<Patches>);
             let window = [80, PAGE_BYTES][random.usize(..2)].max(longest);
             for commit in 1..40 {
                 let mut bytes = vec![0; random.usize(1..=longest)];

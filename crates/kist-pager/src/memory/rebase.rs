@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use fmt_space::Result;
+use fmt_space::{Result, SpaceRef};
 
-use crate::ids::{SpaceId, Stamp};
+use crate::ids::{PAGE_LEN, SpaceId, Stamp};
 use crate::log::queue::PATCH_HEAD_BYTES;
 use crate::memory::overlay::{Change, Overlay, Patching};
 use crate::memory::patches::Workbench;
-use crate::memory::tally::Backlog;
-use crate::memory::trie::{Slot, Trie};
+use crate::memory::tally::{Backlog, Tally};
+use crate::memory::trie::{Part, Slot, Trie};
 use crate::memory::version::Version;
 use crate::stored::epoch::Epoch;
 use crate::stored::gauge::Gauge;
@@ -50,18 +50,61 @@ impl Version {
         }
         Ok((Self { epoch, changed, ..*self }, rebase.thinned))
     }
+
+    /// Returns `onto` with the edits that this version made to `parent`. `onto` has the same
+    /// content as `parent`, however many checkpoints lie between them.
+    pub(crate) fn grafted(&self, parent: &Self, onto: &Self) -> Result<Self> {
+        let Self { next_space, commit, features, .. } = *self;
+        let mut grafted = Self { next_space, commit, features, ..onto.clone() };
+        let (is_own, mut workbench) =
+            (|written: Stamp| written.is_after(Stamp::of(parent.commit)), Workbench::default());
+        for (id, source) in self.changed.leaves() {
+            let (id, none) = (SpaceId::new(id), Trie::default());
+            let before = parent.overlay(id).map_or(&none, |overlay| &overlay.changes);
+            let edits = source.changes.since(before, |_, new, _| match new {
+                Change::Dirty { written, .. } | Change::Patched { written, .. } => {
+                    is_own(*written).then(|| new.clone())
+                }
+                Change::Spilled(_) | Change::Lost(_) => Some(new.clone()),
+            });
+            if edits.is_empty() && source.len == onto.space(id).map_or(0, SpaceRef::len) {
+                continue;
+            }
+            grafted.load(id, &mut Tally::default())?;
+            let (target, store) = grafted.overlay_mut(id);
+            (target.len, target.patching) = (source.len, target.patching.max(source.patching));
+            edits.visit(|index, part| match part {
+                Part::Node { .. } => {}
+                Part::Cleared { bits } => target.changes.clear(index..index + (1 << bits)),
+                Part::Leaf(Change::Patched { patches, written, .. }) => {
+                    let slot = target.changes.slot_mut(index);
+                    for patch in patches.list().iter().filter(|patch| is_own(patch.written)) {
+                        let (list, joined) =
+                            workbench.add(&store.patch_memory, slot.patches(), patch);
+                        *slot = Slot::Leaf(Change::patched(list, *written));
+                        target.queued_bytes += joined as u64 + PATCH_HEAD_BYTES;
+                    }
+                }
+                Part::Leaf(change) => *target.changes.slot_mut(index) = Slot::Leaf(change.clone()),
+            });
+        }
+        Ok(grafted)
+    }
 }
 
 impl Rebase<'_> {
     /// Returns the content of `new` as changes to `base`, the table that was made of `stored`.
     fn overlay(&mut self, new: &Overlay, stored: Option<&Overlay>, base: PageTable) -> Overlay {
         let Some(stored) = stored else { return Overlay { base, ..new.clone() } };
-        let before = self.thinned.queued_bytes;
+        let before = self.thinned.patched_pages;
+        // A last page that is not whole could differ past the end, where no patch may lie.
+        let patchable = if new.patching == Patching::Asked { 1..new.len / PAGE_LEN } else { 0..0 };
         let changes = new.changes.since(&stored.changes, |index, change, old| {
-            self.change(change, old, new.patching == Patching::Asked && index > 0)
+            self.change(change, old, patchable.contains(&index))
         });
-        let queued_bytes =
-            new.queued_bytes - stored.queued_bytes + (self.thinned.queued_bytes - before);
+        // Such a page keeps its whole room, because replaying the log may make it a frame again.
+        let thinned_bytes = (self.thinned.patched_pages - before) * PAGE_LEN;
+        let queued_bytes = new.queued_bytes - stored.queued_bytes + thinned_bytes;
         Overlay { changes, base, queued_bytes, ..*new }
     }
 

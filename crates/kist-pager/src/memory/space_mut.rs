@@ -55,7 +55,9 @@ impl<'a> SpaceMut<'a> {
     #[inline]
     pub(crate) fn open(draft: &'a mut Draft, id: SpaceId) -> Result<Self> {
         draft.ensure_sound()?;
-        draft.version.load(id, &mut draft.tally)?;
+        if draft.version.load(id, &mut draft.tally)? {
+            draft.opened.push(id);
+        }
         Ok(Self { draft, id, logged: true })
     }
 

@@ -37,12 +37,15 @@ pub(crate) enum Slot<T> {
 }
 
 /// What a trie says of an aligned range of indexes.
+#[derive(Clone)]
 pub(crate) enum Cover<'a, T> {
     Unchanged,
     Cleared,
     Leaf(&'a T),
     Mixed,
 }
+
+impl<T: Clone> Copy for Cover<'_, T> {}
 
 /// A slot that is not unchanged, as [`Trie::visit`] shows it.
 pub(crate) enum Part<'a, T> {

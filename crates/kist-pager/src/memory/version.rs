@@ -71,10 +71,12 @@ impl Version {
     }
 
     /// Gives a space an overlay if it has none, which [`overlay_mut`](Self::overlay_mut) relies on.
+    /// It says whether it did.
     #[inline]
-    pub(crate) fn load(&mut self, id: SpaceId, tally: &mut Tally) -> Result<()> {
+    pub(crate) fn load(&mut self, id: SpaceId, tally: &mut Tally) -> Result<bool> {
         self.file().ensure_own()?;
-        if self.overlay(id).is_none() {
+        let is_new = self.overlay(id).is_none();
+        if is_new {
             if id >= self.next_space {
                 return Err(self.no_such_space(id));
             }
@@ -86,7 +88,7 @@ impl Version {
             // add up towards a checkpoint.
             tally.add_page();
         }
-        Ok(())
+        Ok(is_new)
     }
 
     #[inline]

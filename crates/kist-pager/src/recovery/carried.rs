@@ -52,7 +52,7 @@ fn apply(draft: &mut Draft, access: Access, id: SpaceId, entry: Queued<'_>) -> R
         {
             return Ok(());
         }
-        loaded => loaded?,
+        loaded => _ = loaded?,
     }
     let written = Stamp::of(version.commit);
     let (overlay, store) = version.overlay_mut(id);

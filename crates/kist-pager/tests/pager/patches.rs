@@ -238,3 +238,59 @@ fn damage_to_any_page_never_gives_stale_bytes() {
     }
     assert!(refused > 0, "no page of the queue was hit");
 }
+
+#[test]
+fn a_last_page_that_changes_during_a_checkpoint_gets_no_patch_past_the_end() {
+    let mut file = Patched::new(512 * KIB - 1000, 256 * KIB);
+    for _ in 0..800 {
+        let checkpoints = file.pager.stats().checkpoints;
+        file.commit().unwrap();
+        if file.rng.u8(..5) == 0 {
+            let mut tx = file.pager.begin().unwrap();
+            file.expected.truncate(file.expected.len() - 7);
+            tx.space_mut(SpaceId::FIRST).unwrap().resize(file.expected.len() as u64).unwrap();
+            tx.commit().unwrap();
+        }
+        if file.pager.stats().checkpoints == checkpoints {
+            continue;
+        }
+        let killed = SimulatedDisk::new(file.disk.image().unwrap()).unwrap();
+        let pager = killed.open(&file.options.clone().access(Access::Read)).unwrap();
+        assert!(read_all(&pager.snapshot()).unwrap() == file.expected);
+    }
+}
+
+/// Such a commit waits for the running checkpoint, and stores the commits since in a second one.
+#[test]
+fn a_commit_that_has_to_make_room_keeps_edits_which_undo_those_before() {
+    let mut file = Patched::new(256 * KIB, 128 * KIB);
+    for round in 0..2500 {
+        let (mut tx, mut expected) = (file.pager.begin().unwrap(), file.expected.clone());
+        let (mut space, rng) = (tx.space_mut(SpaceId::FIRST).unwrap(), &mut file.rng);
+        for _ in 0..12 {
+            let (page, len) =
+                if rng.bool() { (rng.usize(1..4), 32) } else { (rng.usize(4..9), 400) };
+            let (at, bytes) = (page * PAGE + rng.usize(..3) * 512, vec![rng.u8(..2); len]);
+            expected[at..][..len].copy_from_slice(&bytes);
+            match rng.u8(..12) {
+                0 if page < 4 => {
+                    expected[page * PAGE..][..PAGE].fill(0);
+                    space.discard(Offset::new((page * PAGE) as u64), PAGE as u64)
+                }
+                _ if page < 4 => space.write(Offset::new(at as u64), &bytes),
+                _ => space.patch(Offset::new(at as u64), &bytes),
+            }
+            .unwrap();
+        }
+        // A record that finds no room makes the next commit end the log.
+        let fault = (rng.u8(..8) == 0).then(|| Fault::FullFromCall(file.disk.calls()));
+        file.disk.set_fault(fault);
+        match tx.commit() {
+            Ok(()) => file.expected = expected,
+            Err(error) => assert!(fault.is_some(), "{error}"),
+        }
+        file.disk.set_fault(None);
+        assert!(read_all(&file.pager.snapshot()).unwrap() == file.expected, "round {round}");
+    }
+    file.assert_holds(&file.pager);
+}

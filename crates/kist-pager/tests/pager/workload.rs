@@ -46,7 +46,7 @@ fn edit_space(space: &mut impl Space, mut rng: Rng) -> Result<()> {
     let mut pick = |most: u64| if rng.bool() { rng.u64(..=most) } else { rng.u64(..=most) & !4095 };
     let len = pick(longest);
     let [from, to] = [(); 2].map(|()| Offset::new(window + pick(WINDOW_BYTES - len)));
-    let kind = rng.u8(..14);
+    let kind = rng.u8(..12);
     if kind >= 10 {
         return scatter(space, window, &mut rng);
     }

@@ -67,7 +67,7 @@ fn sample(spaces: usize, logged: u8) -> Result<Vec<u8>> {
 fn patched_sample() -> Result<Vec<u8>> {
     let disk = SimulatedDisk::new(sample(3, 0)?)?;
     let pager = disk.open(&options().memory_budget(64 << 10))?;
-    for commit in 1..=5 {
+    for commit in 1..=8 {
         let mut tx = pager.begin()?;
         for (number, page) in (1..3).flat_map(|number| (0..8).map(move |page| (number, page))) {
             let at = Offset::new(PLACES[number] - page * 4096 + u64::from(commit) * 50);

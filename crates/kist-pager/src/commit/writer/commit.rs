@@ -23,6 +23,7 @@ use crate::file::length::is_full;
 use crate::log::writer::append;
 use crate::memory::draft::Draft;
 use crate::memory::tally::Tally;
+use crate::memory::trie::NODE_BYTES;
 use crate::memory::version::Version;
 use crate::stored::page_writer::Placement;
 
@@ -41,7 +42,7 @@ impl Writer {
         durability: Durability,
         leave: Leave,
     ) -> Result<()> {
-        let Draft { mut version, mut redo, mut tally, workbench, .. } = draft;
+        let Draft { mut version, mut redo, mut tally, workbench, opened, .. } = draft;
         self.workbench = workbench;
         version.commit = version.commit.next();
         let record = redo.take();
@@ -51,10 +52,12 @@ impl Writer {
         let route = if let Some(route) = self.admit(&version, &tally, record_bytes, leave)? {
             route
         } else {
-            version = self.relieve_under(version)?;
+            version = self.relieve_under(&version)?;
             is_child = false;
             tally.fresh.pages = tally.own_pages;
-            self.admit_at_last(&version, record_bytes, leave)?
+            // A replay would make some of its patches frames, and no reserve may be left for those.
+            let replayed = (tally.own_patch_bytes / NODE_BYTES).min(self.limits.replayed_pages());
+            self.admit_at_last(&version, record_bytes, replayed, leave)?
         };
         // The flags of the applied version are in both copies of the superblock already. New ones
         // must be there before recovery can find this commit. They are set only now that the commit
@@ -74,7 +77,7 @@ impl Writer {
         if record.capacity() <= KEPT_BUFFER_BYTES {
             self.buffer = record;
             self.spare =
-                record_bytes.filter(|_| is_child).map(|len| Spare::new(&self.applied, len));
+                record_bytes.filter(|_| is_child).map(|len| Spare::new(&self.applied, len, opened));
         }
         self.applied = Arc::new(version);
         self.commits.apply(self.applied.clone(), durability);
@@ -123,40 +126,30 @@ impl Writer {
         &mut self,
         version: &Version,
         record_bytes: Option<usize>,
+        extra_pages: u64,
         leave: Leave,
     ) -> Result<Route> {
         let least = if leave == Leave::All { Leave::All } else { Leave::Nothing };
-        self.secure(version, 0, least, Route::Checkpoint)?;
+        self.secure(version, extra_pages, least, Route::Checkpoint)?;
         let logs = record_bytes.is_some_and(|len| self.make_log_room(version, len, leave).is_ok());
         Ok(if logs { Route::Log } else { Route::Checkpoint })
     }
 
     /// Stores the earlier commits, which frees the log and the pages that they replaced. It returns
-    /// `version`, which was made from the applied one, rebased onto the new checkpoint.
-    fn relieve_under(&mut self, version: Version) -> Result<Version> {
-        let version = self.settle_under(version)?;
-        let stored = self.checkpoint_with(LogAfter::Ends, Placement::Lowest, Folding::Eager)?;
-        self.carry_over(version, stored)
+    /// `version`, which was made from the applied one, moved onto the new checkpoint.
+    fn relieve_under(&mut self, version: &Version) -> Result<Version> {
+        let parent = self.applied.clone();
+        self.checkpoint_with(LogAfter::Ends, Placement::Lowest, Folding::Eager)?;
+        version.grafted(&parent, &self.applied)
     }
 
-    /// Waits for the running checkpoint, and returns `version` rebased onto it.
-    fn settle_under(&mut self, version: Version) -> Result<Version> {
-        let stored = self.collect(Patience::Wait)?;
-        self.carry_over(version, stored)
-    }
-
-    /// Rebases `version` onto the applied epoch, if a checkpoint has just `stored` an ancestor.
-    fn carry_over(&mut self, version: Version, stored: Option<Version>) -> Result<Version> {
-        let Some(stored) = stored else { return Ok(version) };
-        let (rebased, thinned) = version.rebased(&stored, self.applied.epoch.clone())?;
-        self.fresh.patch_bytes += thinned.patch_bytes;
-        Ok(rebased)
-    }
-
-    fn commit_as_checkpoint(&mut self, version: Version) -> Result<()> {
-        let version = Arc::new(self.settle_under(version)?);
+    fn commit_as_checkpoint(&mut self, mut version: Version) -> Result<()> {
+        if let Some(stored) = self.collect(Patience::Wait)? {
+            (version, _) = version.rebased(&stored, self.applied.epoch.clone())?;
+        }
+        let version = Arc::new(version);
         let (log, folding) = (self.log_resumes(), Folding::Steady);
-        self.checkpoint_now(&version, log, Placement::Runs, folding).map(drop)
+        self.checkpoint_now(&version, log, Placement::Runs, folding)
     }
 
     /// Counts the free pages if they are not known, so that a transaction can tell from its start

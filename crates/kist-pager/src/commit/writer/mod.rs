@@ -212,7 +212,7 @@ impl Writer {
     /// Takes back a draft that changed nothing, for the next transaction to reuse.
     pub(crate) fn take_back(&mut self, mut draft: Draft) {
         // A space that it only opened has an overlay, for which no commit has set room aside.
-        let buffer = draft.redo.take().filter(|_| draft.tally.fresh.pages == 0);
+        let buffer = draft.redo.take().filter(|_| draft.opened.is_empty());
         if let Some(buffer) = buffer.filter(|buffer| buffer.capacity() <= KEPT_BUFFER_BYTES) {
             (self.buffer, self.spare) = (buffer, Some(Spare::unchanged(draft.version)));
         }
@@ -288,7 +288,7 @@ impl Writer {
     /// Stores every commit so far, and waits for that. It does nothing if all are stored and the
     /// log is already as `log` asks.
     pub(crate) fn checkpoint(&mut self, log: LogAfter, placement: Placement) -> Result<()> {
-        self.checkpoint_with(log, placement, Folding::Steady).map(drop)
+        self.checkpoint_with(log, placement, Folding::Steady)
     }
 
     pub(crate) fn checkpoint_with(
@@ -296,15 +296,15 @@ impl Writer {
         log: LogAfter,
         placement: Placement,
         folding: Folding,
-    ) -> Result<Option<Version>> {
+    ) -> Result<()> {
         self.prepare()?;
         self.settle(Patience::Wait)?;
         self.anchor.lock().confirm()?;
         let frees_log = matches!(log, LogAfter::Ends) && !self.log.extents.is_empty();
-        let is_needed = frees_log || self.has_unstored_commits();
-        is_needed
-            .then(|| self.checkpoint_now(&self.applied.clone(), log, placement, folding))
-            .transpose()
+        if frees_log || self.has_unstored_commits() {
+            self.checkpoint_now(&self.applied.clone(), log, placement, folding)?;
+        }
+        Ok(())
     }
 
     pub(crate) fn log_resumes(&self) -> LogAfter {
@@ -332,22 +332,21 @@ impl Writer {
         }
     }
 
-    /// Stores `version`, which holds every commit, and makes it the applied one. It returns the part
-    /// of `version` that went to the page tables.
+    /// Stores `version`, which holds every commit, and makes it the applied one.
     fn checkpoint_now(
         &mut self,
         version: &Arc<Version>,
         log: LogAfter,
         placement: Placement,
         folding: Folding,
-    ) -> Result<Version> {
+    ) -> Result<()> {
         let written = Checkpoint { log, ..self.plan(version.clone(), placement, folding) }.run()?;
         if let LogAfter::Ends = log {
             (self.log, self.cursor, self.log_is_torn) = Default::default();
         }
         (self.checkpointed, self.fresh, self.moved_bytes) = (version.commit, Backlog::default(), 0);
         self.applied = version.clone();
-        self.adopt(written, self.cursor.position)
+        self.adopt(written, self.cursor.position).map(drop)
     }
 
     /// Rebases the applied version onto a checkpoint, which covers the log up to `log_position`. It

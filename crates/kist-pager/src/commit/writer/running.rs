@@ -27,6 +27,10 @@ use crate::stored::page_writer::{Pace, Placement};
 /// twice as many after each further one. The limits on memory and the log end the wait.
 const FIRST_BACK_OFF_COMMITS: u64 = 16;
 
+/// Without threads, a checkpoint lasts up to this many commits, so that a simulation also meets
+/// several commits beside one checkpoint.
+const LINGERING: u64 = 3;
+
 /// A writer that is ahead of the running checkpoint looks again after this long.
 const PACING_STEP: Duration = Duration::from_micros(200);
 
@@ -42,6 +46,8 @@ pub(super) struct Running {
     moved_bytes: u64,
     log_position: Position,
     progress: Progress,
+    /// Without threads, how many more transactions begin before it takes its last step.
+    lingers: u64,
 }
 
 #[derive(Debug)]
@@ -137,9 +143,10 @@ impl Writer {
         let (version, backlog) = (self.applied.clone(), std::mem::take(&mut self.fresh));
         self.checkpointed = version.commit;
         self.room.forget();
+        let lingers = version.commit.get() % LINGERING;
         let (moved_bytes, log_position) = (self.moved_bytes, self.cursor.position);
         self.running =
-            Some(Running { version, backlog, debt, moved_bytes, log_position, progress });
+            Some(Running { version, backlog, debt, moved_bytes, log_position, progress, lingers });
     }
 
     /// Holds a writer back while it is ahead of the running checkpoint, so that many commits each
@@ -215,6 +222,10 @@ impl Running {
                 }
                 Err(error) => Some(Err(error)),
             },
+            Progress::Written(..) if patience == Patience::Poll && self.lingers > 0 => {
+                self.lingers -= 1;
+                None
+            }
             Progress::Written(checkpoint, written) => {
                 Some(checkpoint.make_durable(Written::clone(written)))
             }

@@ -31,28 +31,36 @@ pub(super) struct Spare {
     shared: Weak<Version>,
     /// The length of that commit's record, without padding.
     record_bytes: usize,
+    /// The spaces that it opened. Its record does not name one that it left as it was.
+    opened: Vec<SpaceId>,
 }
 
 impl Spare {
-    pub(super) fn new(replaced: &Arc<Version>, record_bytes: usize) -> Self {
-        Self { version: Version::clone(replaced), shared: Arc::downgrade(replaced), record_bytes }
+    pub(super) fn new(replaced: &Arc<Version>, record_bytes: usize, opened: Vec<SpaceId>) -> Self {
+        Self {
+            version: Version::clone(replaced),
+            shared: Arc::downgrade(replaced),
+            record_bytes,
+            opened,
+        }
     }
 
     /// The version of a draft that changed nothing, and so equals the applied one.
     pub(super) fn unchanged(version: Version) -> Self {
-        Self { version, shared: Weak::new(), record_bytes: HEADER_BYTES }
+        Self { version, shared: Weak::new(), record_bytes: HEADER_BYTES, opened: Vec::new() }
     }
 
     /// Returns a version that equals `applied`, unless a snapshot shares this one's nodes. `record`
     /// is that of the commit between the two.
     pub(super) fn catch_up(self, applied: &Version, record: &[u8]) -> Option<Version> {
-        let Self { version: spare, shared, record_bytes } = self;
+        let Self { version: spare, shared, record_bytes, opened } = self;
         if shared.strong_count() > 0 {
             return None;
         }
         let Version { next_space, commit, features, .. } = *applied;
         let mut version = Version { next_space, commit, features, ..spare };
-        let mut touched = Vec::new();
+        let opened = opened.into_iter().filter(|&id| applied.overlay(id).is_some());
+        let mut touched: Vec<_> = opened.map(|id| (id, 0..0)).collect();
         let note = |entry: Entry<'_>| {
             if let Entry::Edit(id, edit) = entry {
                 touched.push((id, pages_of(edit)));
