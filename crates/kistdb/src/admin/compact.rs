@@ -16,8 +16,8 @@ use crate::store::kinds;
 use crate::store::kinds::HashMapUse;
 use crate::store::pack::Packable;
 
-/// One step of packing advances through at least this many bytes of a hash map, buckets included.
-const LEAST_PACKED_BYTES: u64 = 256;
+/// Packing gives up on a hash map after four times its bytes, and this many more.
+const SPARE_PACKED_BYTES: u64 = 64 << 10;
 /// How many names are scanned in one snapshot. Each snapshot is dropped before the next is taken.
 const SCAN_NAMES: usize = 1024;
 
@@ -145,13 +145,15 @@ impl Database {
         let Some(stats) = self.snapshot().view().stats_if_loose(packable)? else { return Ok(()) };
         // This bound allows a few passes over the map. Without one, concurrent writers could keep
         // the loop going for ever.
-        for _ in 0..8 + 4 * stats.used_bytes / LEAST_PACKED_BYTES {
-            match self.engine().step(|editor| editor.pack_step(packable)) {
-                Ok(true) => std::thread::yield_now(),
+        let mut left_bytes = 4 * stats.used_bytes + SPARE_PACKED_BYTES;
+        while left_bytes > 0 {
+            match self.engine().step(|editor| editor.measured_pack_step(packable)) {
+                Ok(Some(passed_bytes)) => left_bytes = left_bytes.saturating_sub(passed_bytes),
                 // An entry that is larger than the remaining free space cannot be moved.
                 Err(error) if error.is_disk_full() => break,
                 outcome => return outcome.map(drop),
             }
+            std::thread::yield_now();
         }
         Ok(())
     }

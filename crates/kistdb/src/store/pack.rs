@@ -169,8 +169,19 @@ impl Editor {
 
     /// Does one bounded step of packing a hash map, and returns whether more may be left.
     pub(crate) fn pack_step(&mut self, packable: &Packable) -> Result<bool> {
-        let Some(id) = self.view().hashed_space(packable)? else { return Ok(false) };
-        let bytes = self.stride.batch_bytes();
-        self.repeat_within_stride(|editor| Ok(editor.hashed(id)?.pack_some(bytes)?))
+        Ok(self.measured_pack_step(packable)?.is_some())
+    }
+
+    /// Does the same. If more may be left, it returns the least number of the map's bytes, buckets
+    /// included, that the step has advanced through.
+    pub(crate) fn measured_pack_step(&mut self, packable: &Packable) -> Result<Option<u64>> {
+        let Some(id) = self.view().hashed_space(packable)? else { return Ok(None) };
+        let (bytes, mut passed_bytes) = (self.stride.batch_bytes(), 0);
+        let more = self.repeat_within_stride(|editor| {
+            // A batch of a resize advances half as far as one of a compaction.
+            passed_bytes += bytes / 2;
+            Ok(editor.hashed(id)?.pack_some(bytes)?)
+        })?;
+        Ok(more.then_some(passed_bytes))
     }
 }
