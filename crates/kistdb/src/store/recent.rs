@@ -11,6 +11,7 @@
 //! For example, adding 200 members to a new set holds 200 records in turn, and the commit writes the
 //! last. If the set outgrows its record meanwhile, no inline form of it is ever written.
 
+use fmt_space::{Offset, Space};
 use kist_pager::{Features, SpaceId};
 
 use super::editor::Editor;
@@ -25,6 +26,8 @@ pub(crate) struct Recent {
     name: Option<Name>,
     record: Vec<u8>,
     held: Option<Held>,
+    /// The buffer for the next record.
+    next: Vec<u8>,
 }
 
 /// What it takes to write back a record that its keyspace does not have yet.
@@ -33,6 +36,8 @@ struct Held {
     /// The keyspace's hash map of names.
     names: SpaceId,
     features: Features,
+    /// An earlier record that differs from this one was held, and never written.
+    has_changed: bool,
 }
 
 impl Recent {
@@ -64,11 +69,14 @@ impl Editor {
             self.write_back()?;
             self.names_space(name.keyspace)?
         };
-        record.encode(&mut self.recent.record);
+        let Recent { record: bytes, next, held, .. } = &mut self.recent;
+        record.encode(next);
+        let has_changed = held.as_ref().is_some_and(|held| held.has_changed || next != bytes);
+        std::mem::swap(bytes, next);
         if self.recent.of(name).is_none() {
             self.recent.name = Some(name.clone());
         }
-        self.recent.held = Some(Held { names, features: kinds::features_of(record) });
+        self.recent.held = Some(Held { names, features: kinds::features_of(record), has_changed });
         Ok(())
     }
 
@@ -83,6 +91,11 @@ impl Editor {
         if held.features != Features::NONE {
             self.pages.require(held.features)?;
         }
+        // Edits that cancel out change no page. This empty edit makes them a commit all the same,
+        // so that subscribers and optimistic transactions learn of them.
+        if held.has_changed {
+            self.pages.space_mut(held.names)?.discard(Offset::ZERO, 0)?;
+        }
         let recent = std::mem::take(&mut self.recent);
         let name = recent.name.as_ref().expect("a held record has a name");
         self.hashed(held.names)?.insert(&name.bytes, &recent.record)?;
@@ -93,7 +106,7 @@ impl Editor {
     /// Caches `record`, which the keyspace has for `name`.
     pub(super) fn remember(&mut self, name: &Name, record: Vec<u8>) -> Result<()> {
         self.write_back()?;
-        self.recent = Recent { name: Some(name.clone()), record, held: None };
+        self.recent = Recent { name: Some(name.clone()), record, ..Recent::default() };
         Ok(())
     }
 

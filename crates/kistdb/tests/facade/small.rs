@@ -221,3 +221,19 @@ fn a_sorted_map_that_has_shrunk_moves_into_its_record_in_a_backup_or_a_compactio
     assert!(has_flag(&db.file()) && has_flag(&db.beside("copy")));
     db.reopen();
 }
+
+#[test]
+fn edits_that_cancel_out_are_announced_and_edits_that_change_nothing_are_not() {
+    const FIELDS: kistdb::Map<str, str> = kistdb::Map::new("fields");
+    let folder = tempfile::tempdir().unwrap();
+    let db = kistdb::Database::open(folder.path().join("db")).unwrap();
+    let set = |values: [&str; 2]| {
+        db.write(|tx| values.iter().try_for_each(|it| tx.open(FIELDS)?.insert("key", it).map(drop)))
+    };
+    set(["old", "old"]).unwrap();
+    let changes = db.subscribe(kistdb::Topic::prefix("fields"));
+    set(["old", "old"]).unwrap();
+    assert!(changes.try_recv().is_none());
+    set(["new", "old"]).unwrap();
+    assert!(matches!(changes.try_recv(), Some(kistdb::Notice::Changed(_))));
+}
