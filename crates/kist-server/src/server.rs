@@ -3,6 +3,7 @@
 use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::num::NonZero;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Poll, ready};
@@ -118,6 +119,8 @@ impl Server {
         let writer = writer.map_err(Error::io("start the writer's threads"))?;
         // As a task `accept` runs beside the connections, and accepting one wakes no other thread.
         if runtime.handle().runtime_flavor() == RuntimeFlavor::CurrentThread {
+            // In async code this panics now, as the other branch does, and not when stopping.
+            runtime.block_on(async {});
             let event_loop = EventLoop::new(runtime);
             event_loop.spawn(write_inline(shared.clone()));
             event_loop.spawn(accept(listeners, signals, shared.clone(), Some(event_loop.clone())));
@@ -138,14 +141,34 @@ impl Server {
 /// Returns once the server is told to stop and its connections have ended. They run on
 /// `event_loop`, or else on Tokio's workers.
 async fn accept(
-    mut listeners: Vec<Listener>,
-    mut signals: Vec<Signal>,
+    listeners: Vec<Listener>,
+    signals: Vec<Signal>,
     shared: Arc<Shared>,
     event_loop: Option<Arc<EventLoop>>,
 ) {
-    let mut stopped = pin!(shared.stopper.0.notified());
     // Nothing is sent. Each connection holds a sender, so the channel closes with the last.
     let (alive, mut all_ended) = mpsc::channel::<()>(1);
+    let mut admitting = Box::pin(admit_all(listeners, signals, &shared, event_loop, alive));
+    // After a panic the server stops as if it was told to. Otherwise nothing could stop it.
+    poll_fn(|cx| {
+        catch_unwind(AssertUnwindSafe(|| admitting.as_mut().poll(cx))).unwrap_or(Poll::Ready(()))
+    })
+    .await;
+    drop(admitting);
+    shared.clients().iter().for_each(|client| client.dismiss(Dismissal::Shutdown));
+    all_ended.recv().await;
+    shared.queue.close();
+}
+
+/// Starts a task for each connection, with a clone of `alive`, until the server is told to stop.
+async fn admit_all(
+    mut listeners: Vec<Listener>,
+    mut signals: Vec<Signal>,
+    shared: &Arc<Shared>,
+    event_loop: Option<Arc<EventLoop>>,
+    alive: mpsc::Sender<()>,
+) {
+    let mut stopped = pin!(shared.stopper.0.notified());
     for id in (1..).map(ClientId) {
         listeners.rotate_left(1);
         let next = poll_fn(|cx| {
@@ -159,7 +182,7 @@ async fn accept(
             polls.find(Poll::is_ready).unwrap_or(Poll::Pending).map(Some)
         });
         let Some(accepted) = next.await else { break };
-        match accepted.map(|(stream, ends)| listener::admit(&shared, id, stream, ends)) {
+        match accepted.map(|(stream, ends)| listener::admit(shared, id, stream, ends)) {
             Ok(Some(client)) => {
                 let (serving, alive) = (connection::serve(shared.clone(), client), alive.clone());
                 let task = async move {
@@ -179,8 +202,4 @@ async fn accept(
         }
     }
     tracing::info!("stopping");
-    drop((listeners, alive));
-    shared.clients().iter().for_each(|client| client.dismiss(Dismissal::Shutdown));
-    all_ended.recv().await;
-    shared.queue.close();
 }

@@ -114,7 +114,9 @@ impl Batch<'_> {
                 order.run(scope, |task, session, client| batch.step(task, session, client))?;
                 reply_bytes += order.reply_bytes;
             }
-            Ok(())
+            // A savepoint makes the transaction write a record that it has held back. A failure of
+            // that must come now, while the batch can still run again to find the step at fault.
+            Ok(tx.nested(|_| Ok(()))?)
         });
         let effects = batch.effects;
         match outcome {

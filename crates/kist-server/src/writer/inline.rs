@@ -26,5 +26,9 @@ pub(crate) async fn write_inline(shared: Arc<Shared>) {
             queue.synced_inline();
             IS_WRITING_INLINE.set(false);
         });
+        // If the next batch is waiting already, the reads that came during this one go first.
+        if queue.is_inline_turn() {
+            yield_now().await;
+        }
     }
 }

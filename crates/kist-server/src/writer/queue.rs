@@ -155,6 +155,10 @@ impl Queue {
         }
     }
 
+    pub(super) fn is_inline_turn(&self) -> bool {
+        self.state.lock().gathering
+    }
+
     pub(super) fn begin_inline(&self) -> (Vec<Order>, Waiters) {
         let mut state = self.state.lock();
         assert!(mem::take(&mut state.gathering) && state.is_idle(), "it is the I/O thread's turn");
