@@ -37,7 +37,7 @@ impl Fjall {
 impl Store for Fjall {
     fn insert(&self, entries: &[Entry]) -> Result<()> {
         self.write(entries, |batch, entry| {
-            batch.insert(&self.entries, &entry.key[..], entry.value())
+            batch.insert(&self.entries, &entry.key[..], entry.value());
         })
     }
 

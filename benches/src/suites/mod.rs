@@ -1,6 +1,7 @@
 //! Every workload.
 
 mod applications;
+mod collections;
 mod entries;
 mod opening;
 mod scale;
@@ -23,6 +24,7 @@ pub(crate) fn all() -> Vec<Suite> {
         entries::suites,
         sustained::suites,
         ycsb::suites,
+        collections::suites,
         threads::suites,
         applications::suites,
         tables::suites,

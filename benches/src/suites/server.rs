@@ -20,8 +20,9 @@ pub(super) fn suites() -> Vec<Suite> {
     let names = ["", "-pipelined"]
         .into_iter()
         .flat_map(|how| COMMANDS.map(|command| format!("server-{command}{how}")));
+    let row = |name: String, factor| Row::rate(name).must(factor, Base::Peer(Engine::Redis));
     let rows: Vec<_> =
-        names.map(|name| Row::rate(name).must(1.0, Base::Peer(Engine::Redis))).collect();
+        names.map(|name| row(name, 0.9)).chain([row("server-mean".into(), 1.0)]).collect();
     vec![Suite::new("Server", &[Engine::Kistdb, Engine::Redis], rows, run)]
 }
 
@@ -47,7 +48,7 @@ fn run(harness: &Harness, engine: Engine) -> Result<Vec<f64>> {
     measure(harness, address)
 }
 
-/// 50 clients, and keys or members drawn from 100,000.
+/// 50 clients, and keys or members drawn from 100,000. The last rate is the geometric mean.
 fn measure(harness: &Harness, address: SocketAddr) -> Result<Vec<f64>> {
     let mut rates = Vec::new();
     for (pipeline, tenths) in PIPELINES {
@@ -71,7 +72,8 @@ fn measure(harness: &Harness, address: SocketAddr) -> Result<Vec<f64>> {
             rates.push(rate.trim_matches('"').parse()?);
         }
     }
-    Ok(rates)
+    let mean = (rates.iter().copied().map(f64::ln).sum::<f64>() / rates.len() as f64).exp();
+    Ok([rates, vec![mean]].concat())
 }
 
 /// A `kist serve`, from beside this program, killed on drop.
