@@ -99,9 +99,7 @@ fn write_seeds(workspace: &Workspace, folder: &Path) -> Result<Vec<String>> {
 fn build(workspace: &Workspace, folder: &Path) -> Result<PathBuf> {
     let installed = workspace.cargo("fuzz --version").read();
     installed.context("cargo-fuzz is needed: `cargo install cargo-fuzz`")?;
-    let version = workspace.cargo("--version --verbose").read()?;
-    let host = version.lines().find_map(|line| line.strip_prefix("host: "));
-    let host = host.context("cargo does not name its host")?;
+    let host = &workspace.host()?;
     workspace
         .cargo("fuzz build --sanitizer none --debug-assertions --codegen-units 4")
         .arg("--fuzz-dir")

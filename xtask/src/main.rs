@@ -13,6 +13,7 @@ mod layers;
 mod no_std;
 mod package;
 mod process;
+mod sanitize;
 mod scratch;
 mod spec;
 mod workspace;
@@ -39,6 +40,8 @@ enum Task {
     Fuzz(fuzz::Options),
     /// Packages every crate, then installs and uses them from outside the checkout.
     Package,
+    /// Runs the tests of the pager's unsafe and lock-free code under sanitizers. Needs rust-src.
+    Sanitize(sanitize::Options),
     /// Cuts the power, fails calls and fills a simulated disk. `--help` lists the arguments.
     #[command(disable_help_flag = true)]
     Simulate(launch::Arguments),
@@ -58,6 +61,7 @@ fn run(task: Task) -> Result<()> {
         Task::Spec(options) => spec::run(&workspace, &options),
         Task::Ci(options) => ci::run(&workspace, &options),
         Task::Compat(options) => compat::run(&workspace, &options),
+        Task::Sanitize(options) => sanitize::run(&workspace, &options),
         Task::Package => package::run(&workspace),
         Task::Fuzz(options) => fuzz::run(&workspace, &options),
     }

@@ -78,6 +78,13 @@ impl Workspace {
         self.packages.iter().find(|package| package.name == name)
     }
 
+    /// The target triple of this machine.
+    pub(crate) fn host(&self) -> Result<String> {
+        let version = self.cargo("--version --verbose").read()?;
+        let host = version.lines().find_map(|line| line.strip_prefix("host: "));
+        host.map(String::from).context("cargo does not name its host")
+    }
+
     /// Cargo at the root, with `arguments` split at spaces.
     pub(crate) fn cargo(&self, arguments: &str) -> Command {
         cargo(&self.root, arguments)
