@@ -1,4 +1,4 @@
-//! Ten times the entries beside the usual number, with the default memory budget of 256 MiB.
+//! Ten times the entries beside the usual number.
 //!
 //! Writes come in durable commits of 1,000.
 

@@ -270,7 +270,7 @@ fn a_flag_is_safe_beside_pending_commits_and_a_running_checkpoint() {
             pending.push(tx.submit(|_| ()).unwrap());
         }
         // A simulated checkpoint writes its pages as the next transaction begins, and its
-        // superblock as the one after that does. So the flag is set between the two.
+        // superblock as one of the three after that does. So the flag is set between the two.
         let events = disk.events();
         let tx = with_new_data(&pager, READ, len).unwrap();
         assert!(disk.events() > events && pager.stats().checkpoints == 0);
@@ -278,7 +278,7 @@ fn a_flag_is_safe_beside_pending_commits_and_a_running_checkpoint() {
         for commit in pending {
             commit.wait().unwrap();
         }
-        put(&pager, 50, b"later").unwrap();
+        (0..3).for_each(|_| put(&pager, 50, b"later").unwrap());
         assert!(pager.stats().checkpoints > 0);
         assert_eq!(pager.snapshot().features(), READ);
         assert!(!a_power_cut_exposes_new_data(&disk, start, READ), "{len} bytes");

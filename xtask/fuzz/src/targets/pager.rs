@@ -208,11 +208,14 @@ mod tests {
     #[test]
     fn a_changed_patch_in_the_queue_is_read_once_it_is_sealed() {
         let image = patched_sample().unwrap();
-        let queued = |at: &usize| image[*at..].starts_with(&[1; 70]);
+        let queued = |at: &usize| image[*at..].starts_with(&[1; 50]);
         let log = log_extents(&image, 0);
         let is_logged = |at: &usize| log.iter().any(|extent| extent.contains(at));
         let mut changed = image.clone();
-        (0..image.len()).filter(queued).filter(|at| !is_logged(at)).for_each(|at| changed[at] = 9);
+        (0..image.len())
+            .filter(queued)
+            .filter(|at| !is_logged(at))
+            .for_each(|at| changed[at + 9] = 9);
         let open = |image| SimulatedDisk::new(image)?.open(&options());
         assert_eq!(open(changed.clone()).unwrap_err().kind(), ErrorKind::Corrupt);
         seal(&mut changed);
