@@ -189,6 +189,30 @@ fn damage_fails_only_the_commands_that_meet_it() {
     server.stop().unwrap();
 }
 
+/// A small collection is written only when the transaction turns to another name, or ends.
+#[test]
+fn damage_that_the_last_command_of_a_batch_meets_late_fails_it_alone() {
+    let open = |options: Options, path| {
+        let database = options.open(&path).unwrap();
+        let fillers = (0..150).map(|number| (number.to_string(), "x".repeat(100)));
+        let (first, last) = (("n".into(), "1".into()), ("last".into(), "Z".repeat(100)));
+        for (name, text) in [first].into_iter().chain(fillers).chain([last]) {
+            database.write(|tx| tx.open(Value::<str>::new(&name))?.set(&text)).unwrap();
+        }
+        database.close().unwrap();
+        // New names go after the last one, into the page that is damaged here.
+        let mut bytes = std::fs::read(&path).unwrap();
+        let has_last = |page: &&mut [u8]| page.windows(8).any(|run| run == b"ZZZZZZZZ");
+        bytes.chunks_mut(4096).filter(has_last).for_each(|page| page[0] ^= 1);
+        std::fs::write(&path, bytes).unwrap();
+        options.open(path).unwrap()
+    };
+    let mut server = Running::on(open, |config| config);
+    let replies = server.connect().pipeline("INCR n\nSADD new member");
+    assert!(replies[0] == ":2" && replies[1].contains("damaged"), "{replies:?}");
+    server.stop().unwrap();
+}
+
 #[test]
 fn the_writer_outlives_a_panic() {
     let server = Running::start();
