@@ -16,13 +16,14 @@ use std::collections::VecDeque;
 use fmt_space::{ErrorKind, Offset, Result};
 use triomphe::Arc;
 
+use crate::file::pointer::Pointer;
 use crate::ids::{PAGE_LEN, Page, SpaceId, Stamp};
 use crate::log::queue::QueueWriter;
+use crate::memory::footprint::Footprint;
 use crate::memory::overlay::{Change, Overlay, Patching};
 use crate::memory::tally::Tally;
 use crate::memory::trie::{NODE_BYTES, Part, Slot};
 use crate::memory::version::Version;
-use crate::stored::page_table::PageTable;
 
 /// A page of a space, in the order of the sweep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -98,11 +99,15 @@ impl Pass {
 }
 
 impl Carried {
-    /// The state of a file that was just opened. Its queue counts as one segment.
-    pub(crate) fn opened(commit: Stamp, queue: &PageTable) -> Self {
+    /// The state of a file that was just opened, whose checkpoint ends with `commit`. Its queue
+    /// counts as one segment, and all patches of the `replayed` version count as carried.
+    pub(crate) fn opened(commit: Stamp, replayed: &Version) -> Self {
+        let queue = &replayed.epoch.roots.patch_queue;
         let all = Segment { end: Offset::new(queue.len()), spent_at: Hand::START.a_lap_later() };
         let segments = Some(all).filter(|all| all.end > Offset::ZERO).into_iter().collect();
-        Self { commit, hand: Hand::START, front: Offset::ZERO, segments, pages: 0, memory_bytes: 0 }
+        let Footprint { patched_pages: pages, patch_bytes: memory_bytes, .. } =
+            replayed.footprint(None);
+        Self { commit, hand: Hand::START, front: Offset::ZERO, segments, pages, memory_bytes }
     }
 
     /// The bytes from the front of the queue to its end.
@@ -227,6 +232,16 @@ impl Carried {
         }
         writer.flush()
     }
+}
+
+/// Whether any patched page of `version` has no stored copy, which folding it would free.
+pub(crate) fn patches_a_hole(version: &Version) -> bool {
+    patched_spaces(version).into_iter().any(|(_, overlay)| {
+        overlay.changes.leaves().into_iter().any(|(index, change)| {
+            matches!(change, Change::Patched { .. })
+                && overlay.base.pointer(version.file(), index).is_ok_and(Pointer::is_hole)
+        })
+    })
 }
 
 /// The spaces that have or had patches.

@@ -12,6 +12,8 @@ pub(crate) const MIB: u64 = 1 << 20;
 const FOLDED_PER_QUEUED: u64 = 3;
 /// It folds at least one in this many patched pages, so that none stays patched for long.
 const MAX_SWEEP_CHECKPOINTS: u64 = 64;
+/// The queue's offsets start again once its end has moved this many times the budget.
+const QUEUE_END_BUDGETS: u64 = 4096;
 
 /// Divides the memory budget. Commits get 3/4: carried patches take up to half of that, and the
 /// rest is halved between what a checkpoint is writing and what was committed since it began. The
@@ -97,7 +99,7 @@ impl Limits {
     /// Whether a queue that ends at `end` must be emptied, so that its offsets start again at 0.
     /// With the default budget that is after 1 TiB, long before a space's limit.
     pub(crate) fn must_empty_queue(self, end: u64) -> bool {
-        end / 4096 > self.budget_bytes.min(1 << 30)
+        end / QUEUE_END_BUDGETS > self.budget_bytes.min(1024 * MIB)
     }
 
     /// How many frames a replay makes before it turns to patches. A full disk's reserve covers

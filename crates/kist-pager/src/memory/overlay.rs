@@ -260,8 +260,11 @@ impl Overlay {
         self.clear(store, head_end.page()..tail_start.page(), tally)?;
         for (from, to) in [(start, head_end), (tail_start, end)] {
             let part = from.in_page()..from.in_page() + (to - from) as usize;
+            // A page in memory is written even where it is zeros. Otherwise a checkpoint could still
+            // turn it into patches, and one of those could lie past a new end.
+            let cover = self.changes.get(from.page());
             if !part.is_empty()
-                && (matches!(self.changes.get(from.page()), Cover::Leaf(Change::Patched { .. }))
+                && (matches!(cover, Cover::Leaf(Change::Patched { .. } | Change::Dirty { .. }))
                     || self.page(&store.file, from.page())?[part.clone()] != ZEROS[part.clone()])
             {
                 self.page_mut(store, from.page(), tally)?[part].fill(0);

@@ -280,9 +280,13 @@ impl<T: Leaf> Slot<T> {
             *self = with.clone();
         } else if range.start < end && first < range.end && discriminant(self) != discriminant(with)
         {
-            let bits = bits - NODE_BITS;
-            for (place, child) in (0..).zip(self.children_mut()) {
+            let (bits, children) = (bits - NODE_BITS, self.children_mut());
+            for (place, child) in (0..).zip(&mut *children) {
                 child.fill(first + (place << bits), bits, range, with);
+            }
+            // A node makes a checkpoint read the table page of its range, which may be damaged.
+            if children.iter().all(|child| matches!(child, Self::Unchanged)) {
+                *self = Self::Unchanged;
             }
         }
     }
@@ -401,5 +405,23 @@ impl<T: Leaf> Slot<T> {
             let old = old.map_or(ancestor, |old| &old[place]);
             new[place].since(old, first + ((place as u64) << bits), bits, remainder)
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    impl Leaf for u8 {}
+
+    #[test]
+    fn forgetting_the_last_change_in_a_range_leaves_no_node_for_it() {
+        let mut trie = Trie::default();
+        (*trie.slot_mut(3), *trie.slot_mut(1000)) = (Slot::Leaf(1_u8), Slot::Leaf(2));
+        trie.forget(1000..1001);
+        assert!(matches!(trie.cover(768, 8), Cover::Unchanged));
+        assert!(matches!(trie.get(3), Cover::Leaf(1)));
+        trie.forget(2..4);
+        assert!(trie.is_empty());
     }
 }

@@ -65,6 +65,31 @@ impl Patched {
         assert_sound(pager);
     }
 
+    /// Checks what killing the process would leave.
+    #[track_caller]
+    fn assert_recovers(&self) {
+        let killed = SimulatedDisk::new(self.disk.image().unwrap()).unwrap();
+        let pager = killed.open(&self.options.clone().access(Access::Read)).unwrap();
+        assert!(read_all(&pager.snapshot()).unwrap() == self.expected);
+    }
+
+    /// Commits a new length, after `writes` times the same `bytes` at `at`.
+    fn write_and_resize(&mut self, writes: usize, at: usize, bytes: &[u8], len: usize) {
+        let mut tx = self.pager.begin().unwrap();
+        let mut space = tx.space_mut(SpaceId::FIRST).unwrap();
+        for _ in 0..writes {
+            space.write(Offset::new(at as u64), bytes).unwrap();
+            self.expected[at..][..bytes.len()].copy_from_slice(bytes);
+        }
+        space.resize(len as u64).unwrap();
+        self.expected.resize(len, 0);
+        tx.commit().unwrap();
+    }
+
+    fn resize(&mut self, len: usize) {
+        self.write_and_resize(0, 0, &[], len);
+    }
+
     /// Where in `image` the stored copy of a page lies that is patched, and the page's index.
     fn patched_page(&self, image: &[u8]) -> (usize, usize) {
         let first = noise(self.expected.len() as u64, 1);
@@ -246,18 +271,45 @@ fn a_last_page_that_changes_during_a_checkpoint_gets_no_patch_past_the_end() {
         let checkpoints = file.pager.stats().checkpoints;
         file.commit().unwrap();
         if file.rng.u8(..5) == 0 {
-            let mut tx = file.pager.begin().unwrap();
-            file.expected.truncate(file.expected.len() - 7);
-            tx.space_mut(SpaceId::FIRST).unwrap().resize(file.expected.len() as u64).unwrap();
-            tx.commit().unwrap();
+            file.resize(file.expected.len() - 7);
         }
-        if file.pager.stats().checkpoints == checkpoints {
-            continue;
+        if file.pager.stats().checkpoints > checkpoints {
+            file.assert_recovers();
         }
-        let killed = SimulatedDisk::new(file.disk.image().unwrap()).unwrap();
-        let pager = killed.open(&file.options.clone().access(Access::Read)).unwrap();
-        assert!(read_all(&pager.snapshot()).unwrap() == file.expected);
     }
+}
+
+/// A commit that is too large for the log waits for the running checkpoint, which may turn the last
+/// page into patches.
+#[test]
+fn cutting_zeros_off_a_last_page_leaves_no_patch_past_the_end() {
+    let mut file = Patched::new(512 * KIB, 256 * KIB);
+    let (len, last) = (file.expected.len(), file.expected.len() - PAGE);
+    for _ in 0..60 {
+        file.resize(len);
+        for _ in 0..file.rng.u8(6..10) {
+            file.commit().unwrap();
+            let mut bytes = noise(105, file.rng.u64(..));
+            bytes.resize(PAGE, 0);
+            file.write_and_resize(1, last, &bytes, len);
+        }
+        file.write_and_resize(10, 0, &[1; PAGE], last + 105);
+        file.assert_recovers();
+    }
+}
+
+/// Folding a page that has a stored copy frees that copy, but folding a hole frees nothing.
+#[test]
+fn folding_holes_on_a_full_disk_leaves_the_reserve_whole() {
+    let mut file = Patched::new(4 * MIB, 4 * MIB);
+    file.resize(12 * MIB as usize);
+    file.commit_many(100);
+    file.disk.set_fault(Some(Fault::Full(0)));
+    file.pager.checkpoint().unwrap();
+    let stats = file.pager.stats();
+    assert!(has_patch_queue(&file.disk.image().unwrap()));
+    assert!(stats.file_bytes - stats.live_bytes - stats.log_bytes >= 2 * MIB, "{stats:?}");
+    file.assert_holds(&file.pager);
 }
 
 /// Such a commit waits for the running checkpoint, and stores the commits since in a second one.

@@ -144,8 +144,10 @@ impl Writer {
     }
 
     fn commit_as_checkpoint(&mut self, mut version: Version) -> Result<()> {
-        if let Some(stored) = self.collect(Patience::Wait)? {
-            (version, _) = version.rebased(&stored, self.applied.epoch.clone())?;
+        if self.is_running() {
+            let parent = self.applied.clone();
+            self.settle(Patience::Wait)?;
+            version = version.grafted(&parent, &self.applied)?;
         }
         let version = Arc::new(version);
         let (log, folding) = (self.log_resumes(), Folding::Steady);

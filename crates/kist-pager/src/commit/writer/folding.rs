@@ -6,6 +6,7 @@
 use fmt_space::Result;
 
 use crate::checkpoint::anchor::LogAfter;
+use crate::checkpoint::carry::patches_a_hole;
 use crate::commit::room::reserve_pages;
 use crate::commit::writer::Writer;
 use crate::ids::PageNumber;
@@ -87,8 +88,9 @@ impl Writer {
         if free >= enough || store.file.grow(end + (enough - free)).is_ok() {
             return Ok(wanted);
         }
-        // If a snapshot pins the pages that folding frees, the reserve would not get them back.
-        let kept = if is_held { reserve } else { reserve / 2 };
+        // Folding may borrow from the reserve only if it frees as many pages as it takes. It does not
+        // if a snapshot pins those, or if it fills holes.
+        let kept = if is_held || patches_a_hole(version) { reserve } else { reserve / 2 };
         Ok(free.saturating_sub(owed + kept).min(wanted))
     }
 }

@@ -105,10 +105,7 @@ impl Writer {
         let superblock = anchor.lock().superblock().clone();
         let unclean = !superblock.log.extents.is_empty();
         let applied = commits.published();
-        let mut carried =
-            Carried::opened(Stamp::of(superblock.commit), &superblock.roots.patch_queue);
-        let footprint = applied.footprint(None);
-        (carried.pages, carried.memory_bytes) = (footprint.patched_pages, footprint.patch_bytes);
+        let carried = Carried::opened(Stamp::of(superblock.commit), &applied);
         Self {
             limits,
             threads,
@@ -346,12 +343,11 @@ impl Writer {
         }
         (self.checkpointed, self.fresh, self.moved_bytes) = (version.commit, Backlog::default(), 0);
         self.applied = version.clone();
-        self.adopt(written, self.cursor.position).map(drop)
+        self.adopt(written, self.cursor.position)
     }
 
-    /// Rebases the applied version onto a checkpoint, which covers the log up to `log_position`. It
-    /// returns what that checkpoint's page tables hold.
-    fn adopt(&mut self, written: Written, log_position: Position) -> Result<Version> {
+    /// Rebases the applied version onto a checkpoint, which covers the log up to `log_position`.
+    fn adopt(&mut self, written: Written, log_position: Position) -> Result<()> {
         let Written { epoch, stored, carried } = written;
         self.spare = None;
         let rebased = self.applied.rebased(&stored, epoch);
@@ -362,7 +358,7 @@ impl Writer {
         (self.log_start, self.back_off) = (log_position, BackOff::default());
         self.room.forget();
         self.commits.rebase(self.applied.clone(), stored.commit);
-        Ok(stored)
+        Ok(())
     }
 
     /// Waits for the background threads, so that none outlives the pager and keeps the file locked.

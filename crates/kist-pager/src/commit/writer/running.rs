@@ -166,17 +166,11 @@ impl Writer {
     /// Adopts the running checkpoint if it has ended. One that failed without stopping the file is
     /// forgotten: its commits are still in the log, and a later checkpoint tries again.
     pub(crate) fn settle(&mut self, patience: Patience) -> Result<()> {
-        self.collect(patience).map(drop)
-    }
-
-    /// Does the same. If it adopts a checkpoint, it returns what that one's page tables hold.
-    pub(super) fn collect(&mut self, patience: Patience) -> Result<Option<Version>> {
-        let mut stored = None;
         while let Some(mut running) = self.running.take() {
             match running.advance(patience) {
                 Some(Ok(written)) => {
                     self.moved_bytes -= running.moved_bytes;
-                    stored = Some(self.adopt(written, running.log_position)?);
+                    self.adopt(written, running.log_position)?;
                 }
                 Some(Err(_)) => {
                     self.fresh.add(running.backlog);
@@ -189,7 +183,7 @@ impl Writer {
                 break;
             }
         }
-        self.applied.file().ensure_running().map(|()| stored)
+        self.applied.file().ensure_running()
     }
 }
 
