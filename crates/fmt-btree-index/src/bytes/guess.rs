@@ -3,6 +3,9 @@
 //! Halving a node waits for one cache line after another. Keys that are spread evenly, as random
 //! ones and running numbers are, lie close to the guess, so a few lines can be asked for at once.
 //! A wrong guess costs two probes, and never changes a result.
+//!
+//! The search is scalar. The heads lie apart, and gathering them for an AVX-512 comparison was slower
+//! both in and out of the cache.
 
 use super::node::Inner;
 use super::slot::Slot;
