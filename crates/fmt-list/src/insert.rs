@@ -6,7 +6,8 @@ use zerocopy::little_endian::U32;
 
 use crate::List;
 use crate::layout::{
-    BlockHead, ELEMENT_OVERHEAD_BYTES, ENTRY_BATCH, MAX_DATA_BYTES, block_size, entry_at,
+    BlockHead, ELEMENT_OVERHEAD_BYTES, ENTRY_BATCH, ENTRY_BYTES, MAX_DATA_BYTES, block_size,
+    entry_at,
 };
 
 /// A block of up to this many bytes is joined on the stack, to reach the space in one write.
@@ -28,6 +29,52 @@ impl<S: Space> List<S> {
     /// ```
     pub fn push_if_absent(&mut self, value: &[u8]) -> Result<bool> {
         if self.view().contains(value)? { Ok(false) } else { self.push(value).map(|()| true) }
+    }
+
+    /// Adds `value` before the first element if it can do so within `space_len` bytes of space and
+    /// the present index, and says whether it did. An empty list is left as it is.
+    ///
+    /// It fills the dead bytes before the first element. If they are too few, it first moves all
+    /// elements to the end of `space_len`. So unlike [`insert`](Self::insert), a series of these
+    /// calls moves the elements only once.
+    ///
+    /// ```
+    /// # let mut list = fmt_list::List::create_with_capacity(Vec::new(), 4)?;
+    /// list.push(b"c")?;
+    /// assert!(list.push_front_within(b"b", 54)? && list.push_front_within(b"a", 54)?);
+    /// assert!(!list.push_front_within(b"", 54)?);
+    /// assert_eq!(list.get(0)?.as_deref(), Some(&b"a"[..]));
+    /// # Ok::<(), fmt_list::Error>(())
+    /// ```
+    pub fn push_front_within(&mut self, value: &[u8], space_len: u64) -> Result<bool> {
+        let (view, header, size) = (self.view(), self.header, block_size(value.len()));
+        if view.is_empty() || header.len >= header.capacity {
+            return Ok(false);
+        }
+        // What is left of the room must be nothing, or enough for the head of a dead block.
+        let fits_in =
+            |room: u64| room == size || room.saturating_sub(size) >= ELEMENT_OVERHEAD_BYTES;
+        let mut first = view.block(0)?.start;
+        if !fits_in(first) {
+            let end = view.data_end()?;
+            let most = space_len.saturating_sub(header.data_at(0).get()).min(MAX_DATA_BYTES);
+            let (all, distance) = (self.bytes_between(first, end)?, most.saturating_sub(end));
+            if !fits_in(first + distance) {
+                return Ok(false);
+            }
+            self.set_end(header.data_at(most))?;
+            self.shift(header.data_at(first), header.data_at(first + distance), all)?;
+            self.move_entries(0, 0, distance as u32)?;
+            first += distance;
+        }
+        let start = first - size;
+        if start > 0 {
+            self.space.write_as(header.data_at(0), &BlockHead::dead(start))?;
+        }
+        self.write_block(header.data_at(start), BlockHead::of(value), value)?;
+        self.shift(entry_at(0), entry_at(1), self.len() as u64 * ENTRY_BYTES)?;
+        self.space.write_as(entry_at(0), &U32::new(start as u32))?;
+        self.set_header(header.with_one_more()).map(|()| true)
     }
 
     /// Puts `value` at `position`, which may be the length, and moves the later elements back.

@@ -88,6 +88,11 @@ impl BlockHead {
         Self { flag: LIVE, hash: hash.into(), len: U32::new(payload.len() as u32) }
     }
 
+    /// The head of a dead block that takes `size` bytes in all.
+    pub(crate) fn dead(size: u64) -> Self {
+        Self { flag: DEAD, hash: U32::ZERO, len: U32::new((size - ELEMENT_OVERHEAD_BYTES) as u32) }
+    }
+
     #[inline]
     pub(crate) fn size(self) -> u64 {
         ELEMENT_OVERHEAD_BYTES + u64::from(self.len.get())

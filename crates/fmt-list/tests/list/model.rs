@@ -11,6 +11,8 @@ use crate::elements;
 enum Op {
     Push(Value, usize),
     PushIfAbsent(Value),
+    /// The space may grow by this many bytes.
+    PushFront(Value, usize),
     Insert(usize, Value),
     Set(usize, Value),
     Pop,
@@ -40,7 +42,7 @@ impl Arbitrary for Op {
         let mut rng = fastrand::Rng::with_seed(u64::arbitrary(g));
         let value = Value(rng.u8(..3), rng.choice([0, 1, 2, 7, 30, 503, 504, 9000]).unwrap());
         let (a, b) = (rng.usize(..10_000), rng.usize(..10_000));
-        match rng.u32(..40) {
+        match rng.u32(..46) {
             0..5 => Self::Push(value, 1),
             5..7 => Self::Push(Value(value.0, value.1 % 40), rng.usize(..400)),
             7..9 => Self::PushIfAbsent(value),
@@ -55,6 +57,7 @@ impl Arbitrary for Op {
             34..36 => Self::Compact,
             36 => Self::ShrinkTo(rng.u32(..50)),
             37 if rng.bool() => Self::Clear,
+            40.. => Self::PushFront(value, rng.choice([0, value.1 + a % 20, a]).unwrap()),
             _ => Self::Reopen,
         }
     }
@@ -77,6 +80,18 @@ fn apply(list: &mut List<impl Space>, model: &mut Vec<Vec<u8>>, op: &Op) -> Opti
             let absent = !model.contains(&value.bytes());
             assert_eq!(list.push_if_absent(&value.bytes()).unwrap(), absent);
             model.extend(absent.then(|| value.bytes()));
+        }
+        Op::PushFront(value, growth) => {
+            let (before, size) =
+                (list.view().space_len().unwrap(), value.1 as u64 + ELEMENT_OVERHEAD_BYTES);
+            let can_push = (1..list.view().capacity() as usize).contains(&len);
+            if list.push_front_within(&value.bytes(), before + growth as u64).unwrap() {
+                model.insert(0, value.bytes());
+                assert!(can_push && list.view().space_len().unwrap() <= before + growth as u64);
+            } else {
+                assert!(!can_push || (growth as u64) < size + ELEMENT_OVERHEAD_BYTES);
+                return Some(before);
+            }
         }
         Op::Insert(at, value) => {
             let foreseen = list.view().space_len_after_insert(value.1).unwrap();

@@ -5,7 +5,7 @@ use std::ops::Range;
 use kist_pager::Pager;
 use kistdb::simulate::{Event, SimulatedDisk};
 use kistdb::{
-    Database, Encoding, ErrorKind, Kind, Map, Options, Result, ScanCursor, Set, SortedMap,
+    Database, Encoding, ErrorKind, Kind, List, Map, Options, Result, ScanCursor, Set, SortedMap,
     SortedSet, Topic, Transaction,
 };
 
@@ -60,6 +60,27 @@ fn many_edits_of_a_small_collection_log_it_once() {
         let it = db.snapshot().keyspace(MAIN).describe("it").unwrap().unwrap();
         assert!(it.len == 90 && it.encoding != Encoding::Ziplist, "{it:?}");
     }
+}
+
+#[test]
+fn a_push_onto_either_end_of_a_large_list_logs_little() {
+    const NUMBERS: List<u32> = List::new("numbers");
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    let db = Options::new().open_simulated(&disk).unwrap();
+    let push = |numbers: Range<u32>| {
+        db.write(|tx| {
+            let list = tx.open(NUMBERS)?;
+            numbers
+                .clone()
+                .try_for_each(|n| list.push_front(&n).and_then(|_| list.push_back(&n)).map(drop))
+        })
+    };
+    push(0..2000).unwrap();
+    let bytes = logged(&disk, || push(2000..4000));
+    assert!(bytes < 4000 * 110, "{bytes} bytes");
+    let found = all(db.snapshot().open(NUMBERS).unwrap().iter());
+    assert!(found.into_iter().eq((0..4000).rev().chain(0..4000)));
+    assert!(db.check().unwrap().damage.is_empty());
 }
 
 #[test]

@@ -24,7 +24,7 @@ pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
     let Ok(mut list) = List::open(Memory::new(script, bytes)) else { return Verdict::Refused };
     let judge = Judge::new(list.view().check().is_ok());
     let mut model = judge.gather(list.view().iter().map(owned), Vec::len);
-    while let Some(operation) = script.operation(11) {
+    while let Some(operation) = script.operation(12) {
         // Positions count in the list itself, of which a model of damaged bytes has only a part.
         model.resize(list.len(), Vec::new());
         step(operation, &mut list, &mut model, script, judge);
@@ -87,6 +87,12 @@ fn step(
         9 => {
             judge.succeeds(list.truncate(range.end));
             model.truncate(range.end);
+        }
+        10 => {
+            let pushed = list.push_front_within(&value, script.up_to(4096) as u64);
+            if judge.succeeds(pushed) == Some(true) {
+                model.insert(0, value);
+            }
         }
         _ => {
             let latest = range.clone().rfind(|&at| model[at] == value);

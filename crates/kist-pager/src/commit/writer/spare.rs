@@ -22,6 +22,8 @@ use crate::memory::version::Version;
 
 /// This many slots are fetched at once, so that their cache misses overlap.
 const BATCH: usize = 32;
+/// A page is not copied again if it is among this many that were last noted.
+const RECENT: usize = 4;
 
 /// The version that the last commit replaced, on the same epoch as the applied one.
 #[derive(Debug)]
@@ -63,12 +65,15 @@ impl Spare {
         let mut touched: Vec<_> = opened.map(|id| (id, 0..0)).collect();
         let note = |entry: Entry<'_>| {
             if let Entry::Edit(id, edit) = entry {
-                touched.push((id, pages_of(edit)));
+                // Edits tend to go back and forth between a few pages.
+                let pages = (id, pages_of(edit));
+                if !touched.iter().rev().take(RECENT).any(|recent| *recent == pages) {
+                    touched.push(pages);
+                }
             }
             Ok(())
         };
         decode_edits(record.get(HEADER_BYTES..record_bytes)?, &mut 0, note).ok()?;
-        touched.dedup();
         for batch in touched.chunk_by(|one, next| one.0 == next.0).flat_map(|it| it.chunks(BATCH)) {
             copy_pages(&mut version, applied, batch);
         }

@@ -55,8 +55,16 @@ impl<'e> LargeList<'e> {
             return self.write_node(PageIndex::ROOT, 1, &[link]).map(drop);
         };
         let path = list.locate(position.min(highest))?;
-        let (extent, segment) = (path.extent, list.segment(path.extent)?);
-        let index = (position - extent.start) as usize;
+        let extent = path.extent;
+        // An insert at the front would log a new index entry for each element of the segment. But
+        // the last segment has to keep its room at the back.
+        if position == 0 && extent.end() <= highest {
+            let len = list.segment(extent)?.space_len()?;
+            if self.segment(extent, len)?.push_front_within(&cell, PAGE_LEN)? {
+                return self.recount(&path, extent.count + 1);
+            }
+        }
+        let (segment, index) = (self.view()?.segment(extent)?, (position - extent.start) as usize);
         if segment.space_len_after_insert(cell.len())? <= PAGE_LEN {
             let len = segment.space_len()?;
             self.segment(extent, len)?.insert(index, &cell)?;
