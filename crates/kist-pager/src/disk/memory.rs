@@ -10,8 +10,6 @@ use fmt_space::{Offset, PAGE_BYTES};
 use memmap2::{Advice, MmapOptions, MmapRaw};
 use rustix::mm::{MapFlags, MsyncFlags, ProtFlags, mmap, msync};
 
-const HUGE_PAGE_BYTES: usize = 2 << 20;
-
 /// A read-only mapping of a range of the file. Touching a part that lies past the end of the file
 /// raises `SIGBUS`, so this type hands out only a raw pointer.
 #[derive(Debug)]
@@ -41,16 +39,10 @@ impl FileMap {
 pub(crate) struct Memory(MmapRaw);
 
 impl Memory {
+    /// It asks for no huge pages. A virtual machine may hand free ones back to its host, and then
+    /// getting them costs more than they save.
     pub(crate) fn new(len: usize) -> io::Result<Self> {
-        if len != HUGE_PAGE_BYTES {
-            return MmapOptions::new().len(len).populate().map_anon().map(|map| Self(map.into()));
-        }
-        // Linux aligns a mapping of this size. One huge page is quicker to get and to reach than
-        // 512 small ones. A failure is harmless, because this is only advice.
-        let map = MmapOptions::new().len(len).map_anon()?;
-        #[cfg(target_os = "linux")]
-        let _ = map.advise(Advice::HugePage).and_then(|()| map.advise(Advice::PopulateWrite));
-        Ok(Self(map.into()))
+        MmapOptions::new().len(len).populate().map_anon().map(|map| Self(map.into()))
     }
 
     /// Whether [`Disk::map_over`](super::Disk::map_over) can work on this machine. It maps at
