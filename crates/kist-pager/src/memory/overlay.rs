@@ -29,6 +29,10 @@ use crate::stored::page_table::{LEVEL_BITS, PAGES_PER_NEW_LEVEL, PageTable};
 use crate::stored::shortcut::StoredSpace;
 use crate::stored::store::Store;
 
+/// A transaction that has made this many patches of one page is likely to make many more, which are
+/// quicker in a frame.
+const MAX_OWN_PATCHES: usize = 6;
+
 /// A page that an uncommitted transaction wrote to the file to save memory. Dropping it frees that
 /// page of the file.
 #[derive(Debug)]
@@ -209,6 +213,13 @@ impl Overlay {
             Cover::Unchanged if index > 0 && self.base.height() > 0 => (List::default(), None),
             Cover::Leaf(Change::Patched { patches, written, bytes }) => {
                 patches.prefetch((*bytes).into());
+                let is_own = |patch: &Patch<'_>| patch.written == tally.current;
+                // A replay counts as one transaction, however many commits it applies.
+                if (patching, *written) == (Patching::Asked, tally.current)
+                    && patches.list().iter().filter(is_own).count() >= MAX_OWN_PATCHES
+                {
+                    return Ok(false);
+                }
                 (patches.list(), Some((*written, u64::from(*bytes))))
             }
             _ => return Ok(false),
