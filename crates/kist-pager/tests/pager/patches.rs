@@ -177,6 +177,29 @@ fn old_snapshots_keep_their_patches_within_a_bound() {
     assert!(held.iter().all(|(snapshot, expected)| read_all(snapshot).unwrap() == *expected));
 }
 
+/// The writer edits the nodes of an earlier version in place, once its snapshots have gone.
+#[test]
+fn commits_beside_brief_snapshots_lose_no_edit_and_change_no_snapshot() {
+    let mut file = Patched::new(256 * KIB, 4 * MIB);
+    let mut held = Vec::new();
+    for round in 0..1500 {
+        match file.rng.u8(..8) {
+            0 => drop(file.pager.begin().unwrap()),
+            1 => file.pager.begin().unwrap().commit().unwrap(),
+            2 => {
+                let len = file.rng.usize(50 * PAGE..70 * PAGE);
+                file.resize(len);
+            }
+            _ => file.commit().unwrap(),
+        }
+        held.push((round + file.rng.u32(..5), file.pager.snapshot(), file.expected.clone()));
+        for (_, snapshot, expected) in held.extract_if(.., |(until, ..)| *until == round) {
+            assert!(read_all(&snapshot).unwrap() == expected, "round {round}");
+        }
+    }
+    file.assert_recovers();
+}
+
 #[test]
 fn whole_pages_are_put_together_only_for_those_who_ask() {
     let mut file = Patched::new(MIB, 64 * MIB);

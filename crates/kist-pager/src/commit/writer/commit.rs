@@ -17,7 +17,7 @@ use crate::commit::commits::Durability;
 use crate::commit::room::{Demand, Leave};
 use crate::commit::writer::folding::Folding;
 use crate::commit::writer::running::Patience;
-use crate::commit::writer::spare::Spare;
+use crate::commit::writer::spare::Spares;
 use crate::commit::writer::{KEPT_BUFFER_BYTES, Writer};
 use crate::file::length::is_full;
 use crate::log::writer::append;
@@ -74,10 +74,13 @@ impl Writer {
         let (file, synced) = (version.file(), self.commits.synced());
         self.cursor = append(file, &self.log, self.cursor, &mut record, version.commit, synced)
             .inspect_err(|_| self.log_is_torn = true)?;
-        if record.capacity() <= KEPT_BUFFER_BYTES {
+        let is_kept = record.capacity() <= KEPT_BUFFER_BYTES;
+        match record_bytes.filter(|_| is_child && is_kept) {
+            Some(len) => self.spares.add(&self.applied, len, opened),
+            None => self.spares = Spares::default(),
+        }
+        if is_kept {
             self.buffer = record;
-            self.spare =
-                record_bytes.filter(|_| is_child).map(|len| Spare::new(&self.applied, len, opened));
         }
         self.applied = Arc::new(version);
         self.commits.apply(self.applied.clone(), durability);

@@ -25,7 +25,7 @@ use crate::commit::limits::{Limits, Load};
 use crate::commit::room::{Leave, Room};
 use crate::commit::writer::folding::Folding;
 use crate::commit::writer::running::{BackOff, Patience, Running};
-use crate::commit::writer::spare::Spare;
+use crate::commit::writer::spare::Spares;
 use crate::file::page_file::PageFile;
 use crate::frames::frame::{MAX_SLAB_FRAMES, Owner};
 use crate::ids::{CommitNumber, PAGE_LEN, Stamp};
@@ -52,7 +52,7 @@ pub(crate) struct Writer {
     anchor: Arc<Mutex<Anchor>>,
     commits: Arc<Commits>,
     applied: Arc<Version>,
-    spare: Option<Spare>,
+    spares: Spares,
     stage: Stage,
     /// A copy of the anchor's log layout, which saves taking its lock for each commit. It may be
     /// stale, which is safe because a checkpoint only adds room beyond its end.
@@ -118,7 +118,7 @@ impl Writer {
             log_start: Position::default(),
             checkpointed: applied.commit,
             applied,
-            spare: None,
+            spares: Spares::default(),
             fresh: Backlog::default(),
             carried,
             moved_bytes: 0,
@@ -188,7 +188,7 @@ impl Writer {
         self.look_ahead();
         self.relieve_memory();
         let limit_pages = limits.transaction_pages(self.dirty_pages());
-        let spare = self.spare.take().and_then(|spare| spare.catch_up(&self.applied, &self.buffer));
+        let spare = self.spares.take(&self.applied, &self.buffer);
         let version = spare.unwrap_or_else(|| Version::clone(&self.applied));
         let mut draft = Draft::unlogged(version, limit_pages);
         draft.redo =
@@ -211,7 +211,8 @@ impl Writer {
         // A space that it only opened has an overlay, for which no commit has set room aside.
         let buffer = draft.redo.take().filter(|_| draft.opened.is_empty());
         if let Some(buffer) = buffer.filter(|buffer| buffer.capacity() <= KEPT_BUFFER_BYTES) {
-            (self.buffer, self.spare) = (buffer, Some(Spare::unchanged(draft.version)));
+            self.buffer = buffer;
+            self.spares.add_unchanged(draft.version);
         }
     }
 
@@ -349,7 +350,7 @@ impl Writer {
     /// Rebases the applied version onto a checkpoint, which covers the log up to `log_position`.
     fn adopt(&mut self, written: Written, log_position: Position) -> Result<()> {
         let Written { epoch, stored, carried } = written;
-        self.spare = None;
+        self.spares = Spares::default();
         let rebased = self.applied.rebased(&stored, epoch);
         let (rebased, thinned) = rebased.map_err(|error| stored.file().stop(error))?;
         (self.applied, self.carried) = (Arc::new(rebased), carried);
