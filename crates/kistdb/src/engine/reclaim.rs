@@ -216,7 +216,15 @@ impl Engine {
 
     /// Runs `read` on the latest published state, without counting as an open snapshot in the
     /// statistics.
+    ///
+    /// On a full disk it holds the write lock instead. There every few commits need a checkpoint, and
+    /// a snapshot would keep the pages that those free until removals found no room.
     fn look<T>(&self, read: impl FnOnce(View<'_>) -> Result<T>) -> Result<T> {
+        if self.pager.is_full() {
+            let editor = self.edit()?;
+            let found = read(editor.view());
+            return self.roll_back(editor).and(found);
+        }
         read(View { pages: Pages::Snapshot(&self.pager.snapshot()), now: self.time.now() })
     }
 }

@@ -2,6 +2,10 @@
 
 use std::io::ErrorKind::StorageFull;
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
 
 use kistdb::{Durability, Kind, Map, Options, Result, Set, Transaction};
 
@@ -213,4 +217,25 @@ fn a_backup_is_not_held_to_the_limit_of_its_source() {
     until_full(&db, 0, |tx, numbers| set_values(tx, numbers, None));
     db.backup(db.beside("copy")).unwrap();
     assert!(contents(&db.open_beside("copy").snapshot()) == contents(&db.snapshot()));
+}
+
+#[test]
+fn a_slow_background_thread_keeps_no_room_from_removals() {
+    let must_dawdle = Arc::new(AtomicBool::new(false));
+    let asked = must_dawdle.clone();
+    let clock = move || {
+        if thread::current().name() == Some("kist-sweep") && asked.swap(false, Ordering::SeqCst) {
+            thread::sleep(Duration::from_secs(1));
+        }
+        at(START)
+    };
+    let db = TestDb::with(|options| options.max_size(LIMIT).sweeper(true).clock(clock));
+    let count = until_full(&db, 0, |tx, numbers| set_values(tx, numbers, None));
+    must_dawdle.store(true, Ordering::SeqCst);
+    while must_dawdle.load(Ordering::SeqCst) {
+        thread::sleep(Duration::from_millis(1));
+    }
+    for number in (0..count).step_by(3) {
+        assert!(db.run(|tx| tx.keyspace(MAIN).remove(number.to_string())));
+    }
 }
