@@ -43,11 +43,14 @@ impl Version {
                 - covered.map_or(0, |covered| covered.queued_bytes);
         }
         if queued > 0 {
-            total.pages += queued.div_ceil(PAYLOAD_BYTES) + QUEUE_TABLE_PAGES;
+            let pages = queued.div_ceil(PAYLOAD_BYTES);
+            total.pages += pages + pages / (FANOUT as u64 - 1) + QUEUE_TABLE_PAGES;
         }
         let of_spaces = total.pages;
 
-        let height = directory_height(self.next_space);
+        // A forged directory can be longer than its spaces need.
+        let stored_height = PageTable::height_for(self.epoch.roots.directory.len());
+        let height = directory_height(self.next_space).max(stored_height);
         let of_level = |level: u32| {
             let page = |id: u64| (id / TABLES_PER_PAGE) >> (level * LEVEL_BITS);
             spaces.chunk_by(|(one, _), (other, _)| page(*one) == page(*other)).count() as u64

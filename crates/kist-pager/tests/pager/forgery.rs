@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use fmt_space::{Offset, Space, SpaceRef};
 use kist_pager::simulate::SimulatedDisk;
-use kist_pager::{ErrorKind, Pager, Result, SpaceId};
+use kist_pager::{ErrorKind, Options, Pager, Result, SpaceId};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::{KIB, MIB, noise, put, tiny};
@@ -228,4 +228,18 @@ fn the_check_reports_bytes_past_the_end_of_a_space() {
     let [damage] = &pager.check().unwrap().damage[..] else { panic!("not one finding") };
     assert_eq!(damage.space, Some(SpaceId::FIRST));
     assert!(damage.error.to_string().contains("zeros past the end"), "{}", damage.error);
+}
+
+/// A debug build asserts that a checkpoint takes no more pages than were set aside for it.
+#[test]
+fn a_directory_longer_than_its_spaces_need_gets_room_for_all_its_levels() {
+    const DIRECTORY_LEN: usize = 128;
+    let disk = SimulatedDisk::new(Vec::new()).unwrap();
+    put(&disk.open(&Options::new()).unwrap(), 0, b"one").unwrap();
+    let mut image = disk.image().unwrap();
+    forge(&mut image, DIRECTORY_LEN, 38 << 48);
+    let pager = SimulatedDisk::new(image).unwrap().open(&Options::new()).unwrap();
+    put(&pager, 0, b"two").unwrap();
+    pager.checkpoint().unwrap();
+    assert_eq!(crate::read_all(&pager.snapshot()).unwrap(), b"two");
 }
