@@ -70,9 +70,7 @@ fn a_push_onto_either_end_of_a_large_list_logs_little() {
     let push = |numbers: Range<u32>| {
         db.write(|tx| {
             let list = tx.open(NUMBERS)?;
-            numbers
-                .clone()
-                .try_for_each(|n| list.push_front(&n).and_then(|_| list.push_back(&n)).map(drop))
+            numbers.clone().try_for_each(|n| list.push_front(&n).and_then(|()| list.push_back(&n)))
         })
     };
     push(0..2000).unwrap();
