@@ -143,10 +143,7 @@ pub(crate) fn tidy(writer: &Mutex<Writer>) -> Result<bool> {
         let job = writer.start_job(None)?;
         MutexGuard::unlocked(&mut writer, || job.run())?;
         writer.settle(Patience::Poll)?;
-        if !has_commits && writer.carried_pages() >= carried {
-            writer.give_up_folding();
-        }
-        if writer.can_fold() {
+        if writer.keeps_folding(carried, has_commits) {
             return Ok(true);
         }
     }

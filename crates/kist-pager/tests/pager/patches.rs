@@ -152,6 +152,20 @@ fn a_checkpoint_on_request_and_tidying_fold_everything() {
 }
 
 #[test]
+fn tidying_ends_when_it_does_not_gain_on_the_writers() {
+    let mut file = Patched::new(2 * MIB, 512 * KIB);
+    file.image_with_queue();
+    let ends = (0..20).any(|_| {
+        file.commit_many(3);
+        !file.pager.tidy().unwrap()
+    });
+    assert!(ends && has_patch_queue(&file.disk.image().unwrap()));
+    assert!((0..100).any(|_| !file.pager.tidy().unwrap()));
+    assert!(!has_patch_queue(&file.disk.image().unwrap()));
+    file.assert_holds(&file.pager);
+}
+
+#[test]
 fn a_queue_that_is_never_empty_starts_its_offsets_again() {
     // With this budget the queue must be emptied once it ends past 256 MiB.
     let mut file = Patched::new(256 * KIB, 64 * KIB);

@@ -16,6 +16,9 @@ use crate::model::error::Result;
 /// How often an idle thread polls for work. It cannot sleep until the next deadline, because the
 /// clock may be one that the user supplied.
 const IDLE_PAUSE: Duration = Duration::from_millis(250);
+/// The shortest pause between steps, which keeps the thread from spinning while it waits for a
+/// checkpoint.
+const BRIEF_PAUSE: Duration = Duration::from_millis(1);
 /// How long the thread waits after an error. Corruption or a full disk is seldom fixed soon, and
 /// the user's own calls will report it.
 const FAILED_PAUSE: Duration = Duration::from_secs(30);
@@ -68,12 +71,14 @@ fn run(engine: &Engine, stopped: &Receiver<()>) {
         let start = Instant::now();
         let swept = engine.reclaim_step();
         let tidied = tidy_if_due(engine, &mut schedule);
-        pause = match swept.and_then(|swept| Ok(tidied? || swept)) {
+        pause = match (swept, tidied) {
+            (Err(_), _) | (_, Err(_)) => FAILED_PAUSE,
+            (Ok(false), Ok(false)) => IDLE_PAUSE,
+            // There is no writer to make way for, and reads are slower until tidying is done.
+            (Ok(false), Ok(true)) if schedule.last_commit < start => BRIEF_PAUSE,
             // Sleeping for as long as the step took leaves the write lock to others half of the
             // time.
-            Ok(true) => start.elapsed().min(IDLE_PAUSE),
-            Ok(false) => IDLE_PAUSE,
-            Err(_) => FAILED_PAUSE,
+            _ => start.elapsed().clamp(BRIEF_PAUSE, IDLE_PAUSE),
         };
     }
 }

@@ -9,7 +9,7 @@ use crate::checkpoint::anchor::LogAfter;
 use crate::checkpoint::carry::patches_a_hole;
 use crate::commit::room::reserve_pages;
 use crate::commit::writer::Writer;
-use crate::ids::PageNumber;
+use crate::ids::{CommitNumber, PageNumber};
 use crate::memory::footprint::Footprint;
 use crate::memory::version::Version;
 use crate::stored::page_writer::Placement;
@@ -25,18 +25,40 @@ pub(crate) enum Folding {
     None,
 }
 
+/// How far tidying has come with folding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Tidying {
+    Idle,
+    /// The last step left this many patched pages, and asked for another.
+    Left(u64),
+    /// A step at this commit could fold nothing, for lack of room or for damage.
+    StuckAt(CommitNumber),
+}
+
 impl Writer {
     /// Whether patches are carried, and folding them has not failed since the last commit.
     pub(crate) fn can_fold(&self) -> bool {
-        self.carried.pages > 0 && self.stuck_at != Some(self.applied.commit)
-    }
-
-    pub(crate) fn give_up_folding(&mut self) {
-        self.stuck_at = Some(self.applied.commit);
+        self.carried.pages > 0 && self.tidying != Tidying::StuckAt(self.applied.commit)
     }
 
     pub(crate) fn carried_pages(&self) -> u64 {
         self.carried.pages
+    }
+
+    /// Notes that a step of tidying has ended, which began with `before` carried pages, and says
+    /// whether to take another.
+    ///
+    /// Tidying must gain on the writers. Otherwise it would fold each of their patches at once, for
+    /// as long as they write, at the cost of a page for each.
+    pub(crate) fn keeps_folding(&mut self, before: u64, stored_commits: bool) -> bool {
+        let (left, least_gain) = (self.carried.pages, self.limits.eager_fold_pages() / 2);
+        self.tidying = match self.tidying {
+            _ if left == 0 => Tidying::Idle,
+            _ if !stored_commits && left >= before => Tidying::StuckAt(self.applied.commit),
+            Tidying::Left(last) if stored_commits && left + least_gain > last => Tidying::Idle,
+            _ => Tidying::Left(left),
+        };
+        matches!(self.tidying, Tidying::Left(_))
     }
 
     /// Stores every commit so far, and folds all patches that it can find room for. That takes

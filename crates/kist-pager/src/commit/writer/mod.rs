@@ -23,7 +23,7 @@ use crate::checkpoint::plan::{Checkpoint, Written};
 use crate::commit::commits::Commits;
 use crate::commit::limits::{Limits, Load};
 use crate::commit::room::{Leave, Room};
-use crate::commit::writer::folding::Folding;
+use crate::commit::writer::folding::{Folding, Tidying};
 use crate::commit::writer::running::{BackOff, Patience, Running};
 use crate::commit::writer::spare::Spares;
 use crate::file::page_file::PageFile;
@@ -78,8 +78,7 @@ pub(crate) struct Writer {
     /// The commit at which a relocation last failed to shorten the file. Tidying does not try again
     /// until there is a later one.
     pub(crate) packed_at: Option<CommitNumber>,
-    /// The commit at which tidying last failed to fold any patches, for lack of room or for damage.
-    stuck_at: Option<CommitNumber>,
+    tidying: Tidying,
     /// The buffer of the last log record, which the next transaction reuses.
     buffer: Vec<u8>,
     workbench: Workbench,
@@ -126,7 +125,7 @@ impl Writer {
             back_off: BackOff::default(),
             room: Room::default(),
             packed_at: None,
-            stuck_at: None,
+            tidying: Tidying::Idle,
             buffer: Vec::new(),
             workbench: Workbench::default(),
             flusher: None,
