@@ -34,7 +34,7 @@ pub(crate) struct Options {
 
 pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
     let (host, folder) = (workspace.host()?, workspace.target.join("sanitize"));
-    let triomphe = triomphe_without_fence(workspace, &folder)?;
+    let triomphe = triomphe_without_fence(workspace, &host, &folder)?;
     for sanitizer in &options.sanitizers {
         let name = format!("{sanitizer:?}").to_lowercase();
         let tests = format!("--package kist-pager --lib --test pager --no-fail-fast -- {TESTS}");
@@ -55,9 +55,9 @@ pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
 ///
 /// The thread sanitizer does not understand fences, and would report every such free as a race.
 /// Suppressing those reports would also hide the real races in whatever an `Arc` drops.
-fn triomphe_without_fence(workspace: &Workspace, folder: &Path) -> Result<PathBuf> {
+fn triomphe_without_fence(workspace: &Workspace, host: &str, folder: &Path) -> Result<PathBuf> {
     const FENCE: &str = "atomic::fence(Acquire);";
-    let query = format!("metadata --format-version 1 --filter-platform {}", workspace.host()?);
+    let query = format!("metadata --format-version 1 --filter-platform {host}");
     let metadata: Value = serde_json::from_str(&workspace.cargo(&query).read()?)?;
     let mut packages = metadata["packages"].as_array().into_iter().flatten();
     let source = packages
