@@ -21,6 +21,17 @@ pub enum Access {
     Write,
     /// For writing, alone. A missing file is created.
     Create,
+    /// For reading, beside a live writer: each snapshot sees that writer's latest commit, and the
+    /// writer is never blocked. Only a pager's file allows that. For any other file this is the
+    /// same as [`Read`](Self::Read).
+    ReadLive,
+}
+
+impl Access {
+    /// Whether the file may be changed.
+    pub const fn writes(self) -> bool {
+        matches!(self, Self::Write | Self::Create)
+    }
 }
 
 /// A regular file under an advisory lock that lasts exactly as long as this value.
@@ -38,18 +49,25 @@ pub struct LockedFile {
 impl LockedFile {
     /// Opens and locks `path` without waiting, and without changing a byte of it.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
-        Self::open_with(path, access, || open(path, access)).map_err(|error| error.in_file(path))
+        Self::open_locking(path, access, |file| lock(file, access))
+    }
+
+    /// Like [`open`](Self::open), for a caller with rules of its own, whose `lock` locks the file.
+    /// It is called again if the file was replaced meanwhile.
+    pub fn open_locking(
+        path: &Path,
+        access: Access,
+        mut lock: impl FnMut(&File) -> Result<()>,
+    ) -> Result<Self> {
+        let open_locked = || open(path, access).and_then(|file| lock(&file).map(|()| file));
+        Self::open_with(path, open_locked).map_err(|error| error.in_file(path))
     }
 
     /// Whoever replaces or removes a file holds its lock meanwhile. If that falls between the
     /// opening and the locking, the lock is on a file without a name, whose writes would be lost.
-    fn open_with(
-        path: &Path,
-        access: Access,
-        mut open: impl FnMut() -> Result<File>,
-    ) -> Result<Self> {
+    fn open_with(path: &Path, mut open_locked: impl FnMut() -> Result<File>) -> Result<Self> {
         for _ in 0..OPEN_ATTEMPTS {
-            let (opener, file) = (Opener::default(), lock(open()?, access)?);
+            let (opener, file) = (Opener::default(), open_locked()?);
             let locked = Self { file, path: path.to_owned(), folder: open_folder(path), opener };
             if locked.is_at_path().map_err(|cause| Error::io("open the file", cause))? {
                 return Ok(locked);
@@ -157,7 +175,7 @@ fn open(path: &Path, access: Access) -> Result<File> {
         _ => {}
     }
     let mut options = OpenOptions::new();
-    options.read(true).write(access != Access::Read).create(access == Access::Create);
+    options.read(true).write(access.writes()).create(access == Access::Create);
     options.open(path).map_err(|cause| match (cause.kind(), access) {
         (io::ErrorKind::NotFound, Access::Create) => {
             Error::io("create the file, as its folder does not exist", cause)
@@ -172,17 +190,18 @@ fn open_folder(path: &Path) -> io::Result<File> {
     File::open(folder)
 }
 
-fn lock(file: File, access: Access) -> Result<File> {
-    let attempt = match access {
-        Access::Read => fs2::FileExt::try_lock_shared(&file),
-        Access::Write | Access::Create => fs2::FileExt::try_lock_exclusive(&file),
+fn lock(file: &File, access: Access) -> Result<()> {
+    let attempt = if access.writes() {
+        fs2::FileExt::try_lock_exclusive(file)
+    } else {
+        fs2::FileExt::try_lock_shared(file)
     };
     match attempt {
-        Ok(()) => Ok(file),
+        Ok(()) => Ok(()),
         Err(cause) if cause.raw_os_error() == fs2::lock_contended_error().raw_os_error() => {
-            let by_readers = access != Access::Read && fs2::FileExt::try_lock_shared(&file).is_ok();
+            let by_readers = access.writes() && fs2::FileExt::try_lock_shared(file).is_ok();
             if by_readers {
-                let _ = fs2::FileExt::unlock(&file);
+                let _ = fs2::FileExt::unlock(file);
             }
             let purpose = if by_readers { "reading" } else { "writing" };
             let message = format!("locked for {purpose} by another process or handle");
@@ -214,12 +233,11 @@ mod tests {
         let (path, next) = (folder.path().join("data"), folder.path().join("next"));
         std::fs::write(&path, "old").unwrap();
         std::fs::write(&next, "new").unwrap();
-        let locked = LockedFile::open_with(&path, Access::Write, || {
-            let file = open(&path, Access::Write);
+        let locked = LockedFile::open_locking(&path, Access::Write, |file| {
             if next.exists() {
                 std::fs::rename(&next, &path).unwrap();
             }
-            file
+            lock(file, Access::Write)
         });
         let mut content = String::new();
         locked.unwrap().file().read_to_string(&mut content).unwrap();

@@ -51,6 +51,10 @@ impl Features {
     /// The pager's own flag for a checkpoint with a patch queue. Only the stored superblock has it,
     /// and only for as long as the queue is not empty.
     pub(crate) const PATCH_QUEUE: Self = Self { read: 1 << USER_FEATURE_BITS, write: 0 };
+    /// The pager's own flag for a file that a writer shares with live readers. It is called the mark,
+    /// and keeps out the programs that know nothing of those. Only the stored superblock has it.
+    pub(crate) const MARK: Self = Self { read: 2 << USER_FEATURE_BITS, write: 0 };
+    pub(crate) const PAGER: Self = Self::PATCH_QUEUE.union(Self::MARK);
 
     /// A flag that a program must know in order to open the file at all.
     ///

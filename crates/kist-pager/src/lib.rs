@@ -1,7 +1,7 @@
 #![doc = include_str!("../README.md")]
 // The modules form floors, which `Cargo.toml` lists from the bottom up. Each imports only from the
 // floors below it, and opens by saying what it must not know. To learn the design, read the
-// openings of `stored`, `memory`, `commit`, `checkpoint` and `recovery`, in that order.
+// openings of `stored`, `memory`, `commit`, `checkpoint`, `recovery` and `live`, in that order.
 //
 // The path of a write: `memory::space_mut` adds it to the transaction's record in `log::edits`, and
 // makes it in a frame or a patch of a `memory::overlay`. At the commit, `commit::writer` sets room aside and
@@ -22,6 +22,7 @@ mod file;
 mod format_doc;
 mod frames;
 mod ids;
+mod live;
 mod log;
 mod memory;
 mod recovery;
@@ -36,6 +37,7 @@ pub use api::transaction::{Savepoint, Transaction};
 pub use commit::commits::{Durability, PendingCommit};
 pub use features::Features;
 pub use file::length::is_full_disk;
+pub use file::readers::LiveReader;
 pub use file::stats::Stats;
 pub use fmt_space::{Access, Error, ErrorKind, Result};
 pub use ids::{CommitNumber, MAX_SPACE_BYTES, SpaceId};

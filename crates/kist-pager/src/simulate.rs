@@ -27,8 +27,11 @@ pub use crate::disk::power_cuts::{Event, PowerCuts};
 pub use crate::disk::simulated::{Fault, SimulatedDisk};
 
 impl SimulatedDisk {
-    /// Opens a pager on the disk. Nothing locks it: drop one pager before opening the next.
+    /// Opens a pager on the disk. Nothing keeps a second one out, so drop one pager before opening
+    /// the next, unless that is a [live reader](crate::Access::ReadLive). Faults spare such a reader,
+    /// and its calls are not counted.
     pub fn open(&self, options: &Options) -> Result<Pager> {
-        Pager::open_disk(Box::new(self.clone()), &Options { threads: false, ..options.clone() })
+        let disk = Box::new(self.opening(options.access));
+        Pager::open_disk(disk, &Options { threads: false, ..options.clone() })
     }
 }

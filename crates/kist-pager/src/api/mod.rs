@@ -5,8 +5,10 @@
 
 #[cfg(test)]
 mod footprint_test;
+mod opening;
 pub(crate) mod options;
 pub(crate) mod pager;
+mod patience;
 mod shared;
 pub(crate) mod snapshot;
 pub(crate) mod transaction;

@@ -1,10 +1,12 @@
 //! The settings for opening a file.
 
 use std::path::Path;
+use std::time::Duration;
 
-use fmt_space::{Access, Result};
+use fmt_space::{Access, ErrorKind, Result};
 
 use crate::api::pager::Pager;
+use crate::api::patience::repeat;
 use crate::commit::commits::Durability;
 use crate::commit::limits::{Limits, MIB};
 use crate::disk::real::RealDisk;
@@ -18,6 +20,7 @@ pub struct Options {
     pub(crate) limits: Limits,
     pub(crate) max_bytes: u64,
     pub(crate) known_features: Features,
+    pub(crate) lock_timeout: Duration,
     /// Whether background threads are used. Without them, a checkpoint advances one step with each
     /// transaction and nothing is synced by the clock, so that a run can be repeated exactly.
     pub(crate) threads: bool,
@@ -33,6 +36,7 @@ impl Default for Options {
             limits,
             max_bytes: u64::MAX,
             known_features: Features::NONE,
+            lock_timeout: Duration::ZERO,
             threads: true,
         }
     }
@@ -49,6 +53,14 @@ impl Options {
     #[must_use]
     pub fn access(mut self, access: Access) -> Self {
         self.access = access;
+        self
+    }
+
+    /// How long opening waits for a file that is [locked](crate::ErrorKind::Locked). By default it
+    /// does not wait. Those who wait get their turns in no particular order.
+    #[must_use]
+    pub fn lock_timeout(mut self, timeout: Duration) -> Self {
+        self.lock_timeout = timeout;
         self
     }
 
@@ -95,6 +107,13 @@ impl Options {
     /// [`NewerFormat`](crate::ErrorKind::NewerFormat), [`Locked`](crate::ErrorKind::Locked) or
     /// [`Corrupt`](crate::ErrorKind::Corrupt), with the file left untouched.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Pager> {
-        Pager::open_disk(Box::new(RealDisk::open(path.as_ref(), self.access)?), self)
+        self.open_path(path.as_ref())
+    }
+
+    fn open_path(&self, path: &Path) -> Result<Pager> {
+        let attempt = || Pager::open_disk(Box::new(RealDisk::open(path, self.access)?), self);
+        repeat(self.lock_timeout, attempt, |opened| {
+            !opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::Locked)
+        })
     }
 }

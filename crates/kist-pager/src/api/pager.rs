@@ -3,38 +3,34 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
-use fmt_space::{Access, Error, ErrorKind, Result};
-use parking_lot::Mutex;
+use fmt_space::Result;
 
+use crate::api::opening;
 use crate::api::options::Options;
-use crate::api::shared::{Shared, WriteLock};
+use crate::api::patience::repeat;
+use crate::api::shared::{Shared, Source, WriteLock};
 use crate::api::snapshot::Snapshot;
 use crate::api::transaction::Transaction;
-use crate::checkpoint::anchor::Anchor;
-use crate::commit::commits::Commits;
 use crate::commit::upkeep;
-use crate::commit::writer::Writer;
 use crate::disk::Disk;
-use crate::file::length::Length;
-use crate::file::page_file::PageFile;
+use crate::file::readers::{self, LiveReader};
 use crate::file::stats::Stats;
-use crate::ids::{PAGE_LEN, PageNumber};
+use crate::frames::frame::Owner;
+use crate::ids::{CommitNumber, PAGE_LEN, PageNumber};
 use crate::memory::version::Version;
-use crate::recovery::copies::{Copies, Found, read_superblock};
-use crate::recovery::replay::replay;
-use crate::stored::check;
-use crate::stored::check::CheckReport;
-use crate::stored::epoch::Epoch;
+use crate::stored::check::{self, CheckReport};
 use crate::stored::page_writer::Placement;
-use crate::stored::store::Store;
-use crate::stored::superblock::Superblock;
+
+/// A live reader's check gives the writer this long to finish writing a copy of the superblock.
+const TORN_COPY_PATIENCE: Duration = Duration::from_millis(500);
 
 /// An open file. Clones share it, and dropping the last one closes it.
 ///
 /// It belongs to the process that opened it. In a forked child, every call of it and of its
-/// snapshots and transactions that can fail does, with [`Locked`](ErrorKind::Locked), and dropping
+/// snapshots and transactions that can fail does, with [`Locked`](crate::ErrorKind::Locked), and dropping
 /// them leaves the file and its lock alone.
 #[derive(Clone)]
 pub struct Pager(Arc<Shared>);
@@ -46,49 +42,7 @@ impl Pager {
     }
 
     pub(crate) fn open_disk(disk: Box<dyn Disk>, options: &Options) -> Result<Self> {
-        let file_bytes =
-            disk.len().map_err(|cause| Error::io("read the file", cause).in_file(disk.path()))?;
-        let file = PageFile::new(disk, Length::new(file_bytes, options.max_bytes));
-        let store = Arc::new(Store::new(file, options.known_features));
-        let may_write = options.access != Access::Read;
-        let Found { superblock, doubtful, copies } =
-            read_superblock(&store.file, file_bytes, options.known_features)?;
-        if may_write && superblock.features.without(options.known_features).write != 0 {
-            let message = "a newer kistdb gave the file features that this one can only read";
-            return Err(store.file.error(ErrorKind::NewerFormat, message));
-        }
-        let anchor = Anchor::new(&store, superblock, doubtful);
-        if may_write && copies == Copies::Missing {
-            anchor.create()?;
-        }
-        let replayed = replay(&anchor, options.access, options.limits.replayed_pages())?;
-        let commits = Arc::new(Commits::new(replayed));
-        let anchor = Arc::new(Mutex::new(anchor));
-        let mut unprepared = AtomicBool::new(false);
-        let writer = may_write.then(|| {
-            let mut writer =
-                Writer::new(options.limits, options.threads, anchor.clone(), commits.clone());
-            if writer.has_touched_file() || copies == Copies::Differ {
-                // On a full disk the file still opens. The first write prepares it again, and
-                // reports the error.
-                unprepared = writer.prepare().is_err().into();
-            }
-            Arc::new(Mutex::new(writer))
-        });
-        let (writing_thread, durability) = (AtomicU64::new(0), options.durability);
-        let empty = Superblock::empty();
-        let blank = Arc::new(Version::stored(Epoch::unpinned(&store), &empty));
-        let shared = Shared {
-            store,
-            anchor,
-            commits,
-            blank,
-            writer,
-            writing_thread,
-            unprepared,
-            durability,
-        };
-        Ok(Self(Arc::new(shared)))
+        opening::open(disk, options).map(|shared| Self(Arc::new(shared)))
     }
 
     /// The file's path.
@@ -97,21 +51,45 @@ impl Pager {
     }
 
     /// Takes a snapshot of the latest commit that is visible, in O(1).
+    ///
+    /// A [live reader](crate::Access::ReadLive) first reads the commits that were made since its
+    /// last snapshot. If that fails, every read from the snapshot returns the error.
     #[inline]
     pub fn snapshot(&self) -> Snapshot {
-        let Shared { store, commits, blank, .. } = &*self.0;
-        Snapshot(if store.file.opener.is_this_process() {
-            commits.published()
-        } else {
-            blank.clone()
+        let Shared { store, source, blank, .. } = &*self.0;
+        Snapshot(match source {
+            _ if !store.file.opener.is_this_process() => blank.clone(),
+            Source::Own { commits, .. } => commits.published(),
+            Source::Live(follower) => {
+                let mut follower = follower.lock();
+                let latest = follower.latest();
+                latest
+                    .unwrap_or_else(|error| Version::failed(store, follower.commit(), error).into())
+            }
         })
+    }
+
+    /// Waits up to `timeout` for a commit after `seen` to become visible, and takes a snapshot. It
+    /// asks at intervals of up to 10 ms.
+    pub fn snapshot_after(
+        &self,
+        seen: CommitNumber,
+        timeout: Duration,
+    ) -> Result<Option<Snapshot>> {
+        self.0.store.file.ensure_own()?;
+        let attempt = || {
+            let snapshot = self.snapshot();
+            snapshot.0.epoch.ensure_opened()?;
+            Ok(Some(snapshot).filter(|snapshot| snapshot.commit_number() > seen))
+        };
+        repeat(timeout, attempt, |found| !matches!(found, Ok(None)))
     }
 
     /// Begins a transaction, waiting for the one before it.
     ///
     /// # Errors
-    /// [`Deadlock`](ErrorKind::Deadlock) if that one is this thread's own;
-    /// [`ReadOnly`](ErrorKind::ReadOnly) if the file is open for reading.
+    /// [`Deadlock`](crate::ErrorKind::Deadlock) if that one is this thread's own;
+    /// [`ReadOnly`](crate::ErrorKind::ReadOnly) if the file is open for reading.
     pub fn begin(&self) -> Result<Transaction> {
         let (lock, draft) = WriteLock::acquire(&self.0)?;
         Ok(Transaction::new(draft, Some(lock)))
@@ -126,7 +104,10 @@ impl Pager {
             self.0.writer()?.lock().prepare()?;
             self.0.unprepared.store(false, Ordering::Relaxed);
         }
-        self.0.commits.sync()
+        match &self.0.source {
+            Source::Own { commits, .. } => commits.sync(),
+            Source::Live(_) => self.0.store.file.ensure_own(),
+        }
     }
 
     /// Stores every commit so far in pages, which frees their memory and their part of the log.
@@ -162,18 +143,35 @@ impl Pager {
     /// would do more. It stores the commits so far, ends a long log, shortens a file that is mostly
     /// free, and frees unused memory. Others read and write meanwhile. With nothing to do, it
     /// writes nothing.
+    ///
+    /// A [live reader](crate::Access::ReadLive) should call it a few times a second. It then keeps
+    /// no old checkpoint but those of its snapshots.
     pub fn tidy(&self) -> Result<bool> {
-        upkeep::tidy(self.0.writer()?)
+        let Source::Live(follower) = &self.0.source else { return upkeep::tidy(self.0.writer()?) };
+        self.0.store.file.ensure_own()?;
+        follower.lock().tidy()?;
+        self.0.store.frames(Owner::Others).release_unused();
+        Ok(false)
     }
 
     /// Verifies the superblock, every page of the last checkpoint, and that each page of the file
     /// is used once or is free. Others read and write meanwhile.
     pub fn check(&self) -> Result<CheckReport> {
-        self.0.store.file.ensure_own()?;
-        let anchor = self.0.anchor.lock();
-        let (epoch, superblock) = (anchor.epoch().clone(), anchor.superblock().clone());
-        let copies = check::superblock_copies(&self.0.store.file)?;
-        drop(anchor);
+        let file = &self.0.store.file;
+        file.ensure_own()?;
+        let ((epoch, superblock), copies) = match &self.0.source {
+            Source::Own { anchor, .. } => {
+                let anchor = anchor.lock();
+                let checkpoint = (anchor.epoch().clone(), anchor.superblock().clone());
+                (checkpoint, check::superblock_copies(file)?)
+            }
+            Source::Live(follower) => {
+                let is_sound = |found: &Result<Vec<_>>| found.as_ref().is_ok_and(Vec::is_empty);
+                let copies =
+                    repeat(TORN_COPY_PATIENCE, || check::superblock_copies(file), is_sound)?;
+                (follower.lock().checkpoint()?, copies)
+            }
+        };
         let mut account = check::account(&epoch, &superblock)?;
         account.damage.splice(..0, copies);
         Ok(account)
@@ -182,6 +180,13 @@ impl Pager {
     /// Sizes and counts, in O(1). It waits for no sync.
     pub fn stats(&self) -> Stats {
         self.0.store.stats()
+    }
+
+    /// The processes that read the file through other pagers, with
+    /// [`Access::ReadLive`](crate::Access::ReadLive). It takes a few system calls for each.
+    pub fn live_readers(&self) -> Result<Vec<LiveReader>> {
+        self.0.store.file.ensure_own()?;
+        readers::list(&self.0.store.file, self.snapshot().commit_number())
     }
 
     /// [`Stats::is_full`], at the cost of one load.
@@ -209,8 +214,14 @@ mod tests {
     use std::thread;
 
     use super::*;
-    use crate::commit::commits::Durability;
+    use crate::checkpoint::anchor::Anchor;
+    use crate::commit::commits::{Commits, Durability};
     use crate::disk::simulated::SimulatedDisk;
+
+    fn parts(pager: &Pager) -> (&parking_lot::Mutex<Anchor>, &Commits) {
+        let Source::Own { anchor, commits } = &pager.0.source else { panic!("a live reader") };
+        (anchor, commits)
+    }
 
     #[test]
     fn stats_need_none_of_the_locks_that_are_held_across_syncs() {
@@ -218,7 +229,7 @@ mod tests {
         let mut tx = pager.begin().unwrap();
         tx.create_space().unwrap();
         tx.commit().unwrap();
-        let _held = (pager.begin().unwrap(), pager.0.anchor.lock());
+        let _held = (pager.begin().unwrap(), parts(&pager).0.lock());
         assert_eq!(pager.stats().log_bytes, 64 << 10);
     }
 
@@ -233,11 +244,11 @@ mod tests {
             tx.commit().unwrap();
         };
         commit();
-        let replaced = Arc::downgrade(&pager.0.commits.published());
+        let replaced = Arc::downgrade(&parts(&pager).1.published());
         let holders = thread::scope(|scope| {
             let _held = pager.0.store.file.hold_syncs();
             scope.spawn(|| pager.sync().unwrap());
-            while !pager.0.commits.is_syncing() {
+            while !parts(&pager).1.is_syncing() {
                 thread::yield_now();
             }
             commit();

@@ -14,6 +14,7 @@ use crate::commit::room::Leave;
 use crate::commit::upkeep;
 use crate::commit::writer::Writer;
 use crate::ids::CommitNumber;
+use crate::live::follower::Follower;
 use crate::memory::draft::Draft;
 use crate::memory::version::Version;
 use crate::stored::store::Store;
@@ -21,10 +22,9 @@ use crate::stored::store::Store;
 /// The state of one open file. Dropping it closes the file.
 pub(super) struct Shared {
     pub(super) store: Arc<Store>,
-    pub(super) anchor: Arc<Mutex<Anchor>>,
-    pub(super) commits: Arc<Commits>,
+    pub(super) source: Source,
     /// The empty version that a forked child gets as a snapshot, because it must not take the lock
-    /// of `commits`. Every read of it fails.
+    /// of `source`. Every read of it fails.
     pub(super) blank: Arc<Version>,
     /// The write lock. It is `None` if the file is open for reading, or closed.
     pub(super) writer: Option<Arc<Mutex<Writer>>>,
@@ -33,6 +33,14 @@ pub(super) struct Shared {
     /// Opening failed to make the state that it read durable, and no sync has done so since.
     pub(super) unprepared: AtomicBool,
     pub(super) durability: Durability,
+}
+
+/// Where snapshots come from.
+pub(super) enum Source {
+    /// No other pager changes the file.
+    Own { anchor: Arc<Mutex<Anchor>>, commits: Arc<Commits> },
+    /// A writer elsewhere may change it.
+    Live(Box<Mutex<Follower>>),
 }
 
 impl Shared {
@@ -122,7 +130,7 @@ impl WriteLock {
     fn unlock(&mut self) -> Option<PendingCommit> {
         let writer = self.writer.take()?;
         self.shared.writing_thread.store(0, Ordering::Relaxed);
-        let pending = PendingCommit::new(self.shared.commits.clone(), writer.applied().commit);
+        let pending = PendingCommit::new(writer.commits().clone(), writer.applied().commit);
         if !self.shared.store.file.opener.is_this_process() {
             // Unlocking would try to wake threads that do not exist in this process.
             std::mem::forget(writer);

@@ -10,6 +10,9 @@
 //! A failure on the way stops the file, unless it is a write that finds no room, as an overwrite
 //! can on a file system that copies on write. That copy is then *doubtful*, and it is written again
 //! before the other one is touched.
+//!
+//! The anchor also sets and removes the *mark*, which keeps out programs that know nothing of live
+//! readers. That is no update: it changes one flag, and leaves the generation as it is.
 
 use std::sync::Arc;
 
@@ -85,6 +88,17 @@ impl Anchor {
     pub(crate) fn create(&self) -> Result<()> {
         self.rewrite(SuperblockCopy::First)?;
         self.file().sync_name()
+    }
+
+    /// Sets or removes the mark in both copies. Later updates keep it as it is.
+    pub(crate) fn set_mark(&mut self, is_marked: bool) -> Result<()> {
+        self.superblock.is_marked = is_marked;
+        let first = *self.doubtful.get_or_insert(SuperblockCopy::First);
+        if self.was_confirmed {
+            self.rewrite(first)?;
+            self.doubtful = Some(first.other());
+        }
+        self.confirm()
     }
 
     /// Makes both copies durable and equal, if one is doubtful. After opening, no page may be

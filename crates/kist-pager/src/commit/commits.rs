@@ -6,6 +6,9 @@
 //! A thread that waits for its commit while no sync is running does the next sync itself, for
 //! everybody, once its [`Group`] has gathered. Commits that do not wait are synced by a background
 //! thread, the flusher.
+//!
+//! Readers in other processes learn what is published from the [`Horizon`], which is moved before
+//! any commit returns.
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -15,6 +18,7 @@ use fmt_space::{Error, Result};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::commit::group::Group;
+use crate::file::horizon::Horizon;
 use crate::ids::CommitNumber;
 use crate::memory::version::Version;
 use crate::stored::store::Store;
@@ -58,6 +62,10 @@ struct State {
     being_synced: Option<Arc<Version>>,
     group: Group,
     flusher: Flusher,
+    /// What other processes have been told. It is `NoWriter` until the file is ready for writing.
+    horizon: Horizon,
+    /// The durability of the last commit, or of the one that is being written.
+    latest: Durability,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +88,8 @@ impl Commits {
             being_synced: None,
             group: Group::default(),
             flusher: Flusher::Idle,
+            horizon: Horizon::NoWriter,
+            latest: Durability::Synced,
         };
         let (sync_ended, flusher_wakes) = Default::default();
         Self { store, state: Mutex::new(state), sync_ended, flusher_wakes }
@@ -99,9 +109,37 @@ impl Commits {
         self.state.lock().syncing
     }
 
+    /// Tells other processes not to look past the published commit. It must be called before the
+    /// first write, and before writing any commit that has to wait for a sync.
+    pub(crate) fn hold_back(&self) -> Result<()> {
+        let mut state = self.state.lock();
+        state.latest = Durability::Synced;
+        self.move_horizon(&mut state)
+    }
+
+    /// A failure stops the file, since readers would miss commits or see them too soon.
+    fn move_horizon(&self, state: &mut State) -> Result<()> {
+        let file = &self.store.file;
+        let none_waits = state.latest == Durability::EverySecond && state.owed_sync <= state.synced;
+        let horizon =
+            if none_waits { Horizon::LogEnd } else { Horizon::At(state.published.commit) };
+        horizon.publish(state.horizon, file).map_err(|error| file.stop(error))?;
+        state.horizon = horizon;
+        Ok(())
+    }
+
+    /// Moves the horizon after a commit was published.
+    fn announce(&self, state: &mut State) {
+        if state.horizon != Horizon::NoWriter {
+            // The commit stands, and the next write reports the failure.
+            let _ = self.move_horizon(state);
+        }
+    }
+
     /// Makes `version` the applied one, after its record was written to the log.
     pub(crate) fn apply(&self, version: Arc<Version>, durability: Durability) {
         let mut state = self.state.lock();
+        state.latest = durability;
         match durability {
             Durability::Synced => state.owed_sync = version.commit,
             Durability::EverySecond if state.flusher == Flusher::Idle => {
@@ -110,7 +148,7 @@ impl Commits {
             }
             Durability::EverySecond => {}
         }
-        Self::replace(state, version);
+        self.replace(state, version);
     }
 
     /// Replaces the applied version with one that builds on a new checkpoint. That checkpoint made
@@ -118,16 +156,17 @@ impl Commits {
     pub(crate) fn rebase(&self, version: Arc<Version>, durable: CommitNumber) {
         let mut state = self.state.lock();
         state.synced = state.synced.max(durable);
-        Self::replace(state, version);
+        self.replace(state, version);
         self.sync_ended.notify_all();
     }
 
-    fn replace(mut state: MutexGuard<'_, State>, version: Arc<Version>) {
+    fn replace(&self, mut state: MutexGuard<'_, State>, version: Arc<Version>) {
         let publishes = state.owed_sync <= state.synced;
         let old_published =
             publishes.then(|| std::mem::replace(&mut state.published, version.clone()));
         let overtaken = state.being_synced.take_if(|_| publishes);
         let old_applied = std::mem::replace(&mut state.applied, version);
+        self.announce(&mut state);
         // The old versions are dropped outside the lock, because freeing their pages can take long
         // and snapshots need the lock.
         drop(state);
@@ -183,6 +222,7 @@ impl Commits {
             if let Some(latest) = latest.filter(|latest| !Arc::ptr_eq(latest, &state.published)) {
                 retired.push(std::mem::replace(&mut state.published, latest));
             }
+            self.announce(&mut state);
         }
         Ok(())
     }

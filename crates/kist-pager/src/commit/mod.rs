@@ -24,5 +24,6 @@ pub(crate) mod commits;
 pub(crate) mod group;
 pub(crate) mod limits;
 pub(crate) mod room;
+pub(crate) mod sharing;
 pub(crate) mod upkeep;
 pub(crate) mod writer;

@@ -81,7 +81,8 @@ fn relocate(writer: &mut Locked<'_>, most: u64) -> Result<Moved> {
     let kept = writer.owed_pages() + reserve_pages(roots.used_pages) / 2;
     let free = free_pages(writer, PageNumber(writer.file().pages()), u64::MAX)?;
     let spare = free.saturating_sub(kept);
-    let is_held = writer.store().allocator.lock().pins.current().has_old_checkpoints();
+    let is_held =
+        writer.store().allocator.lock().pins.current(writer.file())?.has_old_checkpoints();
     let mut allowance = if is_held { spare } else { spare.max(free / 2) }.min(most);
     while allowance > 0 {
         let job = writer.start_job(Some(Relocation { from: roots.packed_end(), allowance }))?;
@@ -110,6 +111,12 @@ fn trim_tightly(writer: &mut Writer, target: PageNumber) -> Result<()> {
 
 /// Leaves the file as a clean close does.
 pub(crate) fn close(writer: &Mutex<Writer>) -> Result<()> {
+    let finished = finish_writing(writer);
+    writer.lock().sharing.end();
+    finished
+}
+
+fn finish_writing(writer: &Mutex<Writer>) -> Result<()> {
     const ANY_LENGTH: PageNumber = PageNumber(u64::MAX);
     let mut locked = writer.lock();
     locked.stop_threads();

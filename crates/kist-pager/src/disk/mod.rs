@@ -11,6 +11,7 @@
 //! - A 512-byte sector is written whole or not at all.
 //! - A write never harms bytes outside its range.
 
+pub(crate) mod locks;
 pub(crate) mod memory;
 #[cfg(feature = "simulate")]
 pub(crate) mod power_cuts;
@@ -24,12 +25,14 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-use fmt_space::Offset;
+use fmt_space::{Offset, Result};
 
+use crate::disk::locks::Locks;
+use crate::disk::locks::admission::Guard;
 use crate::disk::memory::{FileMap, Memory};
 
 /// One open file. All of the pager's I/O goes through this trait.
-pub(crate) trait Disk: Debug + Send + Sync {
+pub(crate) trait Disk: Locks + Debug + Send + Sync {
     fn len(&self) -> io::Result<u64>;
     fn read_at(&self, offset: Offset, buffer: &mut [u8]) -> io::Result<()>;
     fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()>;
@@ -59,6 +62,20 @@ pub(crate) trait Disk: Debug + Send + Sync {
 
     /// Tries to reserve disk blocks for any holes, which a sparse copy of the file can have.
     fn fill_holes(&self) {}
+
+    // These three keep programs of version 0.1 away, as `locks::admission` describes. No such
+    // program can open a simulated disk.
+
+    /// Whether a writer has the `flock` alone, and so needs no mark.
+    fn is_exclusive(&self) -> bool;
+
+    fn share_flock(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn guard(&self) -> Result<Guard> {
+        Ok(Guard::Unbroken)
+    }
 
     /// Picks the salt for a log that starts at this generation of the superblock. A simulated disk
     /// overrides this, so that its runs can be repeated.

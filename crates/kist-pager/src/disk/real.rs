@@ -7,10 +7,12 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use fmt_space::{Access, LockedFile, Offset, PAGE_BYTES, Result};
+use fmt_space::{Access, LockedFile, Offset, Opener, PAGE_BYTES, Result};
 use parking_lot::Mutex;
 
 use crate::disk::Disk;
+use crate::disk::locks::Locks;
+use crate::disk::locks::admission::{Admission, Guard};
 use crate::disk::memory::{FileMap, Memory};
 use crate::ids::ZEROS;
 
@@ -21,6 +23,8 @@ const REFUSAL_HOLDS: Duration = Duration::from_millis(100);
 #[derive(Debug)]
 pub(crate) struct RealDisk {
     locked: LockedFile,
+    admission: Admission,
+    opener: Opener,
     /// The last failure to grow. It is cached because on ext4 an attempt that finds only part of
     /// its room makes the next one wait for the file system's journal.
     refusal: Mutex<Option<Refusal>>,
@@ -36,10 +40,18 @@ struct Refusal {
 }
 
 impl RealDisk {
-    /// Opens the file and locks it without waiting: shared for reading, exclusive for writing. The
-    /// lock lasts until this value is dropped.
+    /// Opens the file and locks it without waiting. The locks last until this value is dropped.
     pub(crate) fn open(path: &Path, access: Access) -> Result<Self> {
-        Ok(Self { locked: LockedFile::open(path, access)?, refusal: Mutex::new(None) })
+        let (opener, mut admission) = (Opener::default(), None);
+        let locked = LockedFile::open_locking(path, access, |file| {
+            Admission::request(file, access).map(|granted| admission = Some(granted))
+        })?;
+        let admission = admission.expect("a file that is open was admitted");
+        Ok(Self { locked, admission, opener, refusal: Mutex::new(None) })
+    }
+
+    fn named<T>(&self, outcome: Result<T>) -> Result<T> {
+        outcome.map_err(|error| error.in_file(self.path()))
     }
 
     fn file(&self) -> &File {
@@ -63,6 +75,31 @@ impl RealDisk {
         };
         // A failed attempt can keep all the blocks that it found, so they are given back.
         taken.inspect_err(|_| _ = self.file().set_len(old_len))
+    }
+}
+
+impl Drop for RealDisk {
+    fn drop(&mut self) {
+        // A forked child shares its parent's locks, and must leave them alone.
+        if self.opener.is_this_process() {
+            self.admission.end(self.file());
+        }
+    }
+}
+
+/// Where the file system has no byte-range locks, no reader gets in beside a writer, so there is
+/// nobody to tell anything.
+impl Locks for RealDisk {
+    fn hold(&self, range: Range<u64>) -> io::Result<()> {
+        if self.admission.has_ranges { self.file().hold(range) } else { Ok(()) }
+    }
+
+    fn release(&self, range: Range<u64>) -> io::Result<()> {
+        if self.admission.has_ranges { self.file().release(range) } else { Ok(()) }
+    }
+
+    fn find(&self, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+        if self.admission.has_ranges { self.file().find(range) } else { Ok(None) }
     }
 }
 
@@ -144,6 +181,18 @@ impl Disk for RealDisk {
 
     fn path(&self) -> &Path {
         self.locked.path()
+    }
+
+    fn is_exclusive(&self) -> bool {
+        self.admission.is_exclusive()
+    }
+
+    fn share_flock(&self) -> Result<()> {
+        self.named(self.admission.share(self.file()))
+    }
+
+    fn guard(&self) -> Result<Guard> {
+        self.named(self.admission.guard(self.file()))
     }
 }
 

@@ -10,10 +10,13 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use fmt_space::{Error, Offset, Result};
+use fmt_space::{Access, Error, Offset, Result};
 use parking_lot::Mutex;
 
 use crate::disk::Disk;
+use crate::disk::locks::Locks;
+use crate::disk::locks::layout::READERS;
+use crate::disk::locks::simulated::{Holder, LockTable};
 use crate::disk::memory::{FileMap, Memory};
 use crate::disk::power_cuts::{Event, PowerCuts, SECTOR_BYTES};
 
@@ -39,17 +42,29 @@ pub enum Fault {
     /// Every write that starts at this offset finds no room and changes nothing, as an overwrite
     /// can on a file system that copies on write.
     FullAt(u64),
+    /// From this call on, it is as with [`Killed`](Self::Killed).
+    KilledAtCall(u64),
 }
 
 /// A file whose cache is real and whose disk is simulated. Clones share it.
 #[derive(Clone, Debug)]
 pub struct SimulatedDisk(Arc<Inner>);
 
+/// One opening of a simulated disk, with locks of its own.
+#[derive(Debug)]
+pub(crate) struct Opening {
+    disk: Arc<Inner>,
+    holder: Holder,
+    /// A live reader stands for another process, so faults spare it and its calls are not counted.
+    is_bystander: bool,
+}
+
 #[derive(Debug)]
 struct Inner {
     cache: File,
     initial: Vec<u8>,
     state: Mutex<State>,
+    locks: LockTable,
 }
 
 #[derive(Debug, Default)]
@@ -66,7 +81,13 @@ impl SimulatedDisk {
     pub fn new(image: Vec<u8>) -> Result<Self> {
         let cache = nameless_file().and_then(|file| file.write_all_at(&image, 0).map(|()| file));
         let cache = cache.map_err(|cause| Error::io("make a temporary file", cause))?;
-        Ok(Self(Arc::new(Inner { cache, initial: image, state: Mutex::default() })))
+        let (state, locks) = Default::default();
+        Ok(Self(Arc::new(Inner { cache, initial: image, state, locks })))
+    }
+
+    pub(crate) fn opening(&self, access: Access) -> Opening {
+        let (disk, holder) = (self.0.clone(), self.0.locks.new_holder());
+        Opening { disk, holder, is_bystander: access == Access::ReadLive }
     }
 
     /// Sets the fault, in place of any earlier one.
@@ -127,7 +148,11 @@ fn nameless_file() -> io::Result<File> {
 
 impl State {
     fn ensure_alive(&self) -> io::Result<()> {
-        if self.fault == Some(Fault::Killed) { Err(io::Error::other("killed")) } else { Ok(()) }
+        match self.fault {
+            Some(Fault::KilledAtCall(call)) if self.calls < call => Ok(()),
+            Some(Fault::Killed | Fault::KilledAtCall(_)) => Err(io::Error::other("killed")),
+            _ => Ok(()),
+        }
     }
 
     fn call(&mut self) -> io::Result<()> {
@@ -154,27 +179,53 @@ impl State {
     }
 }
 
-impl Disk for SimulatedDisk {
+impl Locks for Opening {
+    fn hold(&self, range: Range<u64>) -> io::Result<()> {
+        self.disk.locks.hold(self.holder, range);
+        Ok(())
+    }
+
+    fn release(&self, range: Range<u64>) -> io::Result<()> {
+        self.disk.locks.release(self.holder, &range);
+        Ok(())
+    }
+
+    fn find(&self, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+        Ok(self.disk.locks.find(self.holder, &range))
+    }
+}
+
+impl Drop for Opening {
+    fn drop(&mut self) {
+        self.disk.locks.release(self.holder, &(0..u64::MAX));
+    }
+}
+
+impl Disk for Opening {
     fn len(&self) -> io::Result<u64> {
-        self.0.state.lock().call()?;
-        Ok(self.0.cache.metadata()?.len())
+        if !self.is_bystander {
+            self.disk.state.lock().call()?;
+        }
+        Ok(self.disk.cache.metadata()?.len())
     }
 
     fn read_at(&self, offset: Offset, buffer: &mut [u8]) -> io::Result<()> {
-        let mut state = self.0.state.lock();
-        state.call()?;
-        state.bytes_read += buffer.len() as u64;
-        self.0.cache.read_exact_at(buffer, offset.get())
+        let mut state = self.disk.state.lock();
+        if !self.is_bystander {
+            state.call()?;
+            state.bytes_read += buffer.len() as u64;
+        }
+        self.disk.cache.read_exact_at(buffer, offset.get())
     }
 
     fn write_at(&self, offset: Offset, bytes: &[u8]) -> io::Result<()> {
-        let mut state = self.0.state.lock();
+        let mut state = self.disk.state.lock();
         state.ensure_alive()?;
         let (start, end) = (offset.get(), offset.get() + bytes.len() as u64);
         let (outcome, reached) = match (state.call_to_write(), state.fault) {
             (Err(failure), _) => (Err(failure), start.midpoint(end) / SECTOR_BYTES * SECTOR_BYTES),
             (Ok(()), Some(Fault::Full(limit)))
-                if end > limit.max(self.0.cache.metadata()?.len()) =>
+                if end > limit.max(self.disk.cache.metadata()?.len()) =>
             {
                 (Err(io::ErrorKind::StorageFull.into()), limit / SECTOR_BYTES * SECTOR_BYTES)
             }
@@ -185,35 +236,39 @@ impl Disk for SimulatedDisk {
         };
         let written = &bytes[..reached.saturating_sub(start) as usize];
         if !written.is_empty() {
-            self.0.cache.write_all_at(written, start)?;
+            self.disk.cache.write_all_at(written, start)?;
             state.history.push(Event::Write { offset, bytes: written.into() });
         }
         outcome
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {
-        let mut state = self.0.state.lock();
+        let mut state = self.disk.state.lock();
         state.call()?;
         state.history.push(Event::Truncate { len });
-        self.0.cache.set_len(len)
+        self.disk.cache.set_len(len)
     }
 
     fn allocate(&self, range: Range<Offset>) -> io::Result<()> {
-        let mut state = self.0.state.lock();
+        let mut state = self.disk.state.lock();
         state.call_to_write()?;
         let len = range.end.get();
-        if len <= self.0.cache.metadata()?.len() {
+        if len <= self.disk.cache.metadata()?.len() {
             return Ok(());
         }
         if matches!(state.fault, Some(Fault::Full(limit)) if len > limit) {
             return Err(io::ErrorKind::StorageFull.into());
         }
         state.history.push(Event::Truncate { len });
-        self.0.cache.set_len(len)
+        self.disk.cache.set_len(len)
     }
 
     fn sync(&self) -> io::Result<()> {
-        let mut state = self.0.state.lock();
+        let mut state = self.disk.state.lock();
+        if self.is_bystander {
+            state.history.push(Event::Sync);
+            return Ok(());
+        }
         state.ensure_alive()?;
         let skipped = state.fault == Some(Fault::SkipSync(state.syncs));
         state.syncs += 1;
@@ -228,24 +283,31 @@ impl Disk for SimulatedDisk {
     }
 
     fn sync_name(&self) -> io::Result<()> {
-        let mut state = self.0.state.lock();
+        let mut state = self.disk.state.lock();
         state.call()?;
         state.history.push(Event::SyncName);
         Ok(())
     }
 
     fn salt(&self, generation: u64) -> u64 {
-        xxhash_rust::xxh3::xxh3_64_with_seed(&generation.to_le_bytes(), self.calls())
+        xxhash_rust::xxh3::xxh3_64_with_seed(
+            &generation.to_le_bytes(),
+            self.disk.state.lock().calls,
+        )
     }
 
     fn map(&self, offset: Offset, len: usize) -> io::Result<FileMap> {
-        FileMap::new(&self.0.cache, offset, len)
+        FileMap::new(&self.disk.cache, offset, len)
     }
 
     #[expect(unsafe_code, reason = "the trait's method is unsafe")]
     unsafe fn map_over(&self, memory: &Memory, range: Range<usize>, offset: Offset) -> bool {
         // SAFETY: the caller makes the same promise.
-        unsafe { memory.map_from(&self.0.cache, range, offset) }
+        unsafe { memory.map_from(&self.disk.cache, range, offset) }
+    }
+
+    fn is_exclusive(&self) -> bool {
+        self.disk.locks.find(self.holder, &READERS).is_none()
     }
 
     fn path(&self) -> &Path {

@@ -51,6 +51,11 @@ impl Length {
         self.pages.load(Ordering::Acquire)
     }
 
+    /// Takes note of the length that another process has given the file.
+    pub(crate) fn set(&self, pages: u64) {
+        self.pages.store(pages, Ordering::Release);
+    }
+
     pub(crate) fn written_pages(&self) -> u64 {
         self.written_pages.load(Ordering::Relaxed)
     }

@@ -11,7 +11,9 @@
 //!   lease, and the allocator hands out and truncates only pages that none of those reach. It
 //!   learns what an epoch reaches from its free map, which only a forged file can get wrong, and
 //!   which `Pager::check` verifies.
-//! - No other program edits the file, as far as an advisory lock can ensure that.
+//! - No other program edits those pages, as far as advisory locks can ensure that. Either there is
+//!   no writer in another process, or the epoch has pinned its pages with locks that the writer's
+//!   allocator heeds.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -112,6 +114,12 @@ impl<'a> MappedPage<'a> {
         } else {
             word.fetch_and(!bit, Ordering::Relaxed);
         }
+    }
+
+    /// Clears the marks that `pages` selects among the 64 from this page on. The page's number must
+    /// be a multiple of 64.
+    pub(crate) fn unverify_from(self, pages: u64) {
+        self.mark().0.fetch_and(!pages, Ordering::Relaxed);
     }
 
     #[inline]

@@ -5,6 +5,7 @@
 //! *stops*: it refuses every write until it is opened again. Reads go on.
 
 use std::io;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -155,7 +156,7 @@ impl PageFile {
         self.disk.fill_holes();
     }
 
-    /// The disk, for a caller that maps frames from it.
+    /// The disk, for the calls that need nothing of this type.
     pub(crate) fn disk(&self) -> &dyn Disk {
         &*self.disk
     }
@@ -173,6 +174,14 @@ impl PageFile {
     pub(crate) fn forget(&self, run: Run) {
         for page in run.numbers().filter_map(|page| self.mapping.get(page)) {
             page.set_verified(false);
+        }
+    }
+
+    /// Clears the verified marks of the pages whose bits are set in `bits`. The first bit is that of
+    /// page `first`, which is a multiple of 64.
+    pub(crate) fn forget_some(&self, first: PageNumber, bits: impl Iterator<Item = u64>) {
+        for (page, word) in (first.0..).step_by(64).zip(bits).filter(|&(_, word)| word != 0) {
+            self.mapping.get(PageNumber(page)).inspect(|page| page.unverify_from(word));
         }
     }
 
@@ -200,6 +209,30 @@ impl PageFile {
     pub(crate) fn measure(&self) -> Result<PageNumber> {
         let bytes = self.disk.len().map_err(self.io("read the file"))?;
         Ok(PageNumber(bytes.div_ceil(PAGE_LEN)))
+    }
+
+    /// Learns the length that a writer in another process has given the file, and returns it in
+    /// bytes.
+    pub(crate) fn follow_length(&self) -> Result<u64> {
+        let bytes = self.disk.len().map_err(self.io("read the file"))?;
+        self.length.set(bytes / PAGE_LEN);
+        Ok(bytes)
+    }
+
+    pub(crate) fn hold_lock(&self, range: Range<u64>) -> Result<()> {
+        self.disk.hold(range).map_err(self.io("lock the file"))
+    }
+
+    pub(crate) fn release_lock(&self, range: Range<u64>) -> Result<()> {
+        self.disk.release(range).map_err(self.io("unlock the file"))
+    }
+
+    pub(crate) fn find_lock(&self, range: Range<u64>) -> Result<Option<Range<u64>>> {
+        self.disk.find(range).map_err(self.io("look for locks on the file"))
+    }
+
+    pub(crate) fn find_locked_bytes(&self, range: Range<u64>) -> Result<Vec<u64>> {
+        self.disk.find_bytes(range).map_err(self.io("look for locks on the file"))
     }
 
     /// Truncates the file to remove `tail`, which must be its last pages and all free.
@@ -254,7 +287,10 @@ mod tests {
     #[test]
     fn a_write_counts_as_made_if_only_its_padding_found_no_room() {
         let disk = SimulatedDisk::new(Vec::new()).unwrap();
-        let file = PageFile::new(Box::new(disk.clone()), Length::new(0, u64::MAX));
+        let file = PageFile::new(
+            Box::new(disk.opening(fmt_space::Access::Write)),
+            Length::new(0, u64::MAX),
+        );
         let offset = PageNumber(5).offset();
         file.write_at(offset, &[7; 1024]).unwrap();
         disk.set_fault(Some(Fault::FullFromCall(0)));

@@ -18,7 +18,7 @@ pub(crate) struct Position(pub(crate) u64);
 
 /// A random seed for the checksums of one log, so that neither stored data nor an earlier log can
 /// pass for one of its records.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Salt(pub(crate) u64);
 
 /// The position of a record, and the checksum of the record before it, which seeds its own.

@@ -40,6 +40,12 @@ impl Version {
         Self { epoch, changed: Trie::default(), next_space, commit, features }
     }
 
+    /// A version that stands for one which could not be read. Every read of it gives `failure`.
+    pub(crate) fn failed(store: &Arc<Store>, commit: CommitNumber, failure: Error) -> Self {
+        let empty = Self::stored(Epoch::empty(store, Some(failure)), &Superblock::empty());
+        Self { next_space: SpaceId::FIRST, commit, ..empty }
+    }
+
     #[inline]
     pub(crate) fn store(&self) -> &Arc<Store> {
         &self.epoch.store
@@ -102,6 +108,7 @@ impl Version {
     /// Every space that is not empty, in order of id.
     pub(crate) fn spaces(&self) -> Result<Vec<SpaceId>> {
         self.file().ensure_own()?;
+        self.epoch.ensure_opened()?;
         let mut ids = self.epoch.spaces()?;
         ids.retain(|&id| self.overlay(id).is_none());
         let changed = self.changed.leaves().into_iter().filter(|(_, overlay)| overlay.len > 0);
@@ -112,6 +119,9 @@ impl Version {
 
     #[cold]
     fn no_such_space(&self, id: SpaceId) -> Error {
+        if let Err(failure) = self.epoch.ensure_opened() {
+            return failure;
+        }
         let message = format_args!("damaged: expected a space with id {id}, which was never made");
         self.file().error(ErrorKind::Corrupt, message)
     }

@@ -9,17 +9,22 @@ use crate::memory::draft::Draft;
 use crate::memory::overlay::{Change, Patching};
 use crate::memory::patches::Patch;
 use crate::memory::trie::Slot;
-use crate::stored::page_table::Descend;
+use crate::memory::version::Version;
+use crate::stored::page_table::{Descend, span};
 
-/// Gives `draft`, which is the checkpoint's pages alone, the checkpoint's patches. It reads none of
-/// the pages that they change.
-pub(crate) fn load_patches(draft: &mut Draft, access: Access) -> Result<()> {
-    let epoch = draft.version.epoch.clone();
-    let file = &epoch.store.file;
+/// Gives `version` the patches in its checkpoint's queue, from page `from` of the queue on. It must
+/// have those of the earlier pages, and no other changes. This reads none of the pages that the
+/// patches change.
+pub(crate) fn load_patches(version: Version, access: Access, from: u64) -> Result<Version> {
+    let epoch = version.epoch.clone();
+    let (file, mut draft) = (&epoch.store.file, Draft::unlogged(version, u64::MAX));
     epoch.roots.patch_queue.walk(file, |visit| {
+        if visit.first + span(visit.level) <= from {
+            return Ok(Descend::No);
+        }
         if visit.level == 0 {
             let page = file.page(visit.pointer)?;
-            let applied = decode_page(page, |id, entry| apply(draft, access, id, entry));
+            let applied = decode_page(page, |id, entry| apply(&mut draft, access, id, entry));
             applied.map_err(|error| match error.path() {
                 Some(_) => error,
                 None => file.corrupt(visit.pointer.page().offset(), "a page of the patch queue"),
@@ -38,7 +43,7 @@ pub(crate) fn load_patches(draft: &mut Draft, access: Access) -> Result<()> {
             return Err(file.error(ErrorKind::Corrupt, message));
         }
     }
-    Ok(())
+    Ok(draft.version)
 }
 
 fn apply(draft: &mut Draft, access: Access, id: SpaceId, entry: Queued<'_>) -> Result<()> {
@@ -47,7 +52,7 @@ fn apply(draft: &mut Draft, access: Access, id: SpaceId, entry: Queued<'_>) -> R
         // The space's page of the directory is damaged, so every read of the space fails anyway.
         Err(error)
             if error.kind() == ErrorKind::Corrupt
-                && access == Access::Read
+                && !access.writes()
                 && id < version.next_space =>
         {
             return Ok(());

@@ -22,7 +22,7 @@
 //! it accepts a transaction, because the records may have been read from the page cache and never
 //! have reached the disk.
 
-mod carried;
+pub(crate) mod carried;
 pub(crate) mod copies;
 mod lossy;
 pub(crate) mod replay;

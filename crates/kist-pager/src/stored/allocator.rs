@@ -32,8 +32,8 @@ pub(crate) struct Request {
 
 impl Allocator {
     /// The page after the last one that is not free.
-    pub(crate) fn end(&mut self) -> PageNumber {
-        self.leased_end().max(self.pins.current().end())
+    pub(crate) fn end(&mut self, file: &PageFile) -> Result<PageNumber> {
+        Ok(self.leased_end().max(self.pins.current(file)?.end()))
     }
 
     /// The page after the last leased one, which may be past the end of the file.
@@ -46,8 +46,13 @@ impl Allocator {
 
     /// Counts the free pages before `end`. It stops once it has found `enough`, and it starts at
     /// the end, where free pages are most likely to be.
-    pub(crate) fn count_free(&self, file: &PageFile, end: PageNumber, enough: u64) -> Result<u64> {
-        let pinned = self.pins.current();
+    pub(crate) fn count_free(
+        &mut self,
+        file: &PageFile,
+        end: PageNumber,
+        enough: u64,
+    ) -> Result<u64> {
+        let pinned = self.pins.current(file)?;
         let mut free = 0;
         for chunk in (0..end.0.div_ceil(CHUNK_PAGES)).rev() {
             let mut taken = self.taken(file, chunk, &pinned)?;
@@ -70,8 +75,8 @@ impl Allocator {
     }
 
     /// The lowest free runs that meet `request`. Past the end of the file all pages are free.
-    pub(super) fn find(&self, file: &PageFile, request: Request) -> Result<Vec<Run>> {
-        let pinned = self.pins.current();
+    pub(super) fn find(&mut self, file: &PageFile, request: Request) -> Result<Vec<Run>> {
+        let pinned = self.pins.current(file)?;
         let (mut runs, mut wanted) = (Vec::new(), request.pages);
         let mut chunk = request.from.0 / CHUNK_PAGES;
         let mut place = request.from.0 % CHUNK_PAGES;

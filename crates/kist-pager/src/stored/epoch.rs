@@ -6,10 +6,11 @@
 
 use std::sync::Arc;
 
-use fmt_space::Result;
+use fmt_space::{Error, Result};
 
-use crate::ids::SpaceId;
+use crate::ids::{CommitNumber, SpaceId};
 use crate::stored::directory::{TABLES_PER_PAGE, live_tables, tables};
+use crate::stored::lock_pins::LockPin;
 use crate::stored::page_table::{Descend, PageTable};
 use crate::stored::pins::Pin;
 use crate::stored::roots::Roots;
@@ -21,25 +22,55 @@ pub(crate) struct Epoch {
     pub(crate) store: Arc<Store>,
     pub(crate) roots: Roots,
     pub(crate) shortcuts: Shortcuts,
-    /// This is `None` only for the empty epoch of [`unpinned`](Self::unpinned).
-    _pin: Option<Pin>,
+    hold: Hold,
+}
+
+/// What keeps an epoch's pages from being reused.
+#[derive(Debug)]
+enum Hold {
+    Pin {
+        _guard: Pin,
+    },
+    Lock {
+        _guard: LockPin,
+    },
+    /// The epoch has no pages. It may stand for one that could not be opened, for this reason.
+    Nothing(Option<Error>),
 }
 
 impl Epoch {
     /// Pins the checkpoint that has these `roots`, for as long as the epoch lives.
     pub(crate) fn pin(store: &Arc<Store>, roots: &Roots) -> Arc<Self> {
         let pin = store.allocator.lock().pins.pin(roots);
-        Self::new(store, roots, Some(pin))
+        Self::new(store, roots, Hold::Pin { _guard: pin })
+    }
+
+    /// Does the same against a writer in another process. No page may be read until the superblock
+    /// has been seen to name the checkpoint afterwards.
+    pub(crate) fn lock(
+        store: &Arc<Store>,
+        roots: &Roots,
+        commit: CommitNumber,
+    ) -> Result<Arc<Self>> {
+        Ok(Self::new(store, roots, Hold::Lock { _guard: LockPin::new(store, roots, commit)? }))
     }
 
     /// An epoch that has no pages, and so needs no pin.
-    pub(crate) fn unpinned(store: &Arc<Store>) -> Arc<Self> {
-        Self::new(store, &Roots::EMPTY, None)
+    pub(crate) fn empty(store: &Arc<Store>, failure: Option<Error>) -> Arc<Self> {
+        Self::new(store, &Roots::EMPTY, Hold::Nothing(failure))
     }
 
-    fn new(store: &Arc<Store>, roots: &Roots, pin: Option<Pin>) -> Arc<Self> {
+    fn new(store: &Arc<Store>, roots: &Roots, hold: Hold) -> Arc<Self> {
         let shortcuts = Shortcuts::default();
-        Arc::new(Self { store: store.clone(), roots: *roots, shortcuts, _pin: pin })
+        Arc::new(Self { store: store.clone(), roots: *roots, shortcuts, hold })
+    }
+
+    /// Fails if the epoch stands for one that could not be opened.
+    pub(crate) fn ensure_opened(&self) -> Result<()> {
+        match &self.hold {
+            Hold::Nothing(Some(failure)) => Err(failure.clone()),
+            _ => Ok(()),
+        }
     }
 
     /// Looks up the page table of a space in the directory.

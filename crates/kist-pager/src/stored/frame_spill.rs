@@ -34,7 +34,10 @@ mod tests {
     #[test]
     fn frames_leave_memory_only_once_the_disk_has_them() {
         let disk = SimulatedDisk::new(Vec::new()).unwrap();
-        let file = PageFile::new(Box::new(disk.clone()), Length::new(0, u64::MAX));
+        let file = PageFile::new(
+            Box::new(disk.opening(fmt_space::Access::Write)),
+            Length::new(0, u64::MAX),
+        );
         file.grow(PageNumber(32)).unwrap();
         let store = &Arc::new(Store::new(file, Features::NONE));
         let frames = store.frames(Owner::Writer);

@@ -33,6 +33,15 @@ impl Bits {
         }
     }
 
+    pub(crate) fn unite(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word |= other);
+    }
+
+    /// The words of the bits that are set here and not in `other`.
+    pub(crate) fn words_without(&self, other: &Self) -> impl Iterator<Item = u64> {
+        self.0.iter().zip(&other.0).map(|(word, other)| word & !other)
+    }
+
     pub(crate) fn set(&mut self, page: PageNumber, on: bool) {
         let (word, bit) = (&mut self.0[page.0 as usize / 64 % CHUNK_WORDS], 1 << (page.0 % 64));
         *word = if on { *word | bit } else { *word & !bit };

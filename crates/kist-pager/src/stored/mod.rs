@@ -17,6 +17,7 @@ pub(crate) mod frame_spill;
 pub(crate) mod free_map;
 pub(crate) mod gauge;
 pub(crate) mod lease;
+pub(crate) mod lock_pins;
 pub(crate) mod page_table;
 pub(crate) mod page_writer;
 pub(crate) mod pins;

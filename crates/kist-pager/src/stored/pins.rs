@@ -1,10 +1,9 @@
 //! Pins: the checkpoints whose pages must not be reused.
 //!
 //! [`Pins`] is the only place that knows who holds a checkpoint. The allocator asks it for a
-//! [`PinSet`], and asks that set which pages are taken. A pinned checkpoint is described by its
-//! roots alone, and needs no handle or open snapshot. So another source of pins, such as roots that
-//! are stored in the file or locked by another process, takes one more field in [`Pins`] and one
-//! more step in [`Pins::current`]. The only source so far is this process's [`Pin`] guards.
+//! [`PinSet`], and asks that set which pages are taken. There are two sources of pins: this
+//! process's [`Pin`] guards, and the [locks](super::lock_pins) of readers in other processes. Another
+//! source takes one more field in [`Pins`] and one more step in [`Pins::current`].
 
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 
@@ -14,6 +13,7 @@ use crate::file::page_file::PageFile;
 use crate::file::pointer::checksum;
 use crate::ids::PageNumber;
 use crate::stored::free_map::{Bits, CHUNK_PAGES};
+use crate::stored::lock_pins::{LockPins, PinnedPages};
 use crate::stored::page_table::PageTable;
 use crate::stored::roots::Roots;
 
@@ -22,6 +22,7 @@ use crate::stored::roots::Roots;
 pub(crate) struct Pins {
     /// The checkpoints that this process has pinned. An entry dies when its [`Pin`] is dropped.
     in_process: Vec<Weak<PinnedCheckpoint>>,
+    locked: LockPins,
 }
 
 /// A guard that keeps the pages of one checkpoint from being reused. Dropping it takes no lock.
@@ -30,8 +31,11 @@ pub(crate) struct Pin {
     _checkpoint: Arc<PinnedCheckpoint>,
 }
 
-/// The checkpoints that were pinned at one moment. They stay pinned while the set lives.
-pub(crate) struct PinSet(Vec<Arc<PinnedCheckpoint>>);
+/// What was pinned at one moment. It stays pinned while the set lives.
+pub(crate) struct PinSet {
+    in_process: Vec<Arc<PinnedCheckpoint>>,
+    locked: Vec<Arc<PinnedPages>>,
+}
 
 /// What it takes to tell which pages a checkpoint reaches.
 #[derive(Debug)]
@@ -53,20 +57,24 @@ impl Pins {
     }
 
     /// Collects the checkpoints that any source pins now.
-    pub(crate) fn current(&self) -> PinSet {
-        PinSet(self.in_process.iter().filter_map(Weak::upgrade).collect())
+    pub(crate) fn current(&mut self, file: &PageFile) -> Result<PinSet> {
+        // The order matters. A reader takes its lock while the superblock still names the
+        // checkpoint, so if this process no longer pins that, the lock is there to be found.
+        let in_process = self.in_process.iter().filter_map(Weak::upgrade).collect();
+        Ok(PinSet { in_process, locked: self.locked.current(file)? })
     }
 }
 
 impl PinSet {
-    /// Whether anything still pins a checkpoint other than the latest.
+    /// Whether pages that the next checkpoint replaces are likely to stay pinned.
     pub(crate) fn has_old_checkpoints(&self) -> bool {
-        self.0.len() > 1
+        self.in_process.len() > 1 || !self.locked.is_empty()
     }
 
     /// The page after the last one that a pinned checkpoint reaches.
     pub(crate) fn end(&self) -> PageNumber {
-        self.0.iter().map(|checkpoint| checkpoint.end).max().unwrap_or_default()
+        let own = self.in_process.iter().map(|checkpoint| checkpoint.end);
+        own.chain(self.locked.iter().map(|pages| pages.end())).max().unwrap_or_default()
     }
 
     /// Sets the bit in `taken` of each page of `chunk` that a pinned checkpoint reaches.
@@ -75,7 +83,8 @@ impl PinSet {
         static FULL: LazyLock<u64> = LazyLock::new(|| checksum(&[u8::MAX; PAGE_BYTES]));
 
         let first = PageNumber(chunk * CHUNK_PAGES);
-        for checkpoint in self.0.iter().filter(|checkpoint| first < checkpoint.end) {
+        self.locked.iter().filter_map(|pages| pages.bits(chunk)).for_each(|bits| taken.unite(bits));
+        for checkpoint in self.in_process.iter().filter(|checkpoint| first < checkpoint.end) {
             let pointer = checkpoint.free_map.pointer(file, chunk)?;
             if pointer.checksum() == *FULL {
                 *taken = Bits::ALL;

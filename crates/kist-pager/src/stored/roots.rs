@@ -5,7 +5,7 @@ use crate::ids::PageNumber;
 use crate::stored::page_table::PageTable;
 
 /// Where a checkpoint's pages are, and how many it has.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Roots {
     /// The page table of the directory, which holds that of every other space.
     pub(crate) directory: PageTable,

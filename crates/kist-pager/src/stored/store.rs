@@ -13,6 +13,7 @@ use crate::frames::frame::{Frames, Owner};
 use crate::ids::{PAGE_LEN, PageNumber, Run};
 use crate::stored::allocator::Allocator;
 use crate::stored::gauge::Gauge;
+use crate::stored::lock_pins::HeldBytes;
 
 #[derive(Debug)]
 pub(crate) struct Store {
@@ -27,6 +28,7 @@ pub(crate) struct Store {
     /// The pools of frames, indexed by [`Owner`].
     frames: [Frames; 2],
     pub(crate) patch_memory: Gauge,
+    pub(crate) held_bytes: HeldBytes,
 }
 
 impl Store {
@@ -39,6 +41,7 @@ impl Store {
             allocator: Mutex::default(),
             frames: [Owner::Others, Owner::Writer].map(Frames::new),
             patch_memory: Gauge::default(),
+            held_bytes: HeldBytes::default(),
         }
     }
 
@@ -86,7 +89,7 @@ impl Store {
     pub(crate) fn trim(&self, keep: u64, least_gain: u64) -> Result<()> {
         let mut allocator = self.allocator.lock();
         let old_end = self.file.measure()?;
-        let mut end = allocator.end();
+        let mut end = allocator.end(&self.file)?;
         if keep > 0 && end + least_gain <= old_end {
             let with_spare =
                 end + keep.saturating_sub(allocator.count_free(&self.file, end, keep)?);

@@ -100,6 +100,8 @@ pub(crate) struct Superblock {
     pub(crate) log_start: Cursor,
     /// The flags that the checkpoint, or any record in the log, may need.
     pub(crate) features: Features,
+    /// Whether it has [`Features::MARK`].
+    pub(crate) is_marked: bool,
 }
 
 impl Superblock {
@@ -112,6 +114,7 @@ impl Superblock {
             log: Layout::default(),
             log_start: Cursor::default(),
             features: Features::NONE,
+            is_marked: false,
         }
     }
 
@@ -121,8 +124,9 @@ impl Superblock {
     }
 
     pub(crate) fn encode(&self) -> Page {
-        let has_queue = self.roots.patch_queue != PageTable::EMPTY;
-        let own = if has_queue { Features::PATCH_QUEUE } else { Features::NONE };
+        let flag = |is_set: bool, flag: Features| if is_set { flag } else { Features::NONE };
+        let own = flag(self.roots.patch_queue != PageTable::EMPTY, Features::PATCH_QUEUE)
+            .union(flag(self.is_marked, Features::MARK));
         let mut raw = RawSuperblock {
             magic: MAGIC,
             format_version: FORMAT_VERSION.into(),
@@ -161,7 +165,7 @@ impl Superblock {
         }
         let intact = raw.checksum.get() == raw.compute_checksum();
         let version = raw.format_version.get();
-        let unknown = raw.features().without(known.union(Features::PATCH_QUEUE)).read;
+        let unknown = raw.features().without(known.union(Features::PAGER)).read;
         if version > FORMAT_VERSION || (intact && unknown != 0) {
             let error = newer_format(version, unknown);
             return Err(if intact { Rejection::Newer(error) } else { Rejection::Damaged(error) });
@@ -201,7 +205,8 @@ impl Superblock {
                 position: Position(raw.log_start.get()),
                 chain: raw.log_chain.get(),
             },
-            features: raw.features().without(Features::PATCH_QUEUE),
+            features: raw.features().without(Features::PAGER),
+            is_marked: raw.features().contains(Features::MARK),
         };
         let Self { log, log_start, .. } = &superblock;
         let agree = raw.format_version.get() == FORMAT_VERSION
@@ -232,7 +237,13 @@ pub(crate) fn is_damaged(copy: &Page, other: &Page) -> bool {
     let is_neighbour = torn.magic == MAGIC
         && torn.generation.get().abs_diff(whole.generation.get()) == 1
         && torn.checksum != whole.checksum;
-    let is_torn = (is_neighbour || copy[..HEAD_BYTES] == other[..HEAD_BYTES])
+    // Setting or removing the mark leaves the generation as it is.
+    let mut remarked: RawSuperblock = transmute!(*other);
+    remarked.read_features ^= Features::MARK.read;
+    remarked.checksum = remarked.compute_checksum().into();
+    let is_twin =
+        [other, remarked.as_bytes()].iter().any(|twin| twin[..HEAD_BYTES] == copy[..HEAD_BYTES]);
+    let is_torn = (is_neighbour || is_twin)
         && torn.log_extents.iter().all(|[first, pages]| (first.get() == 0) == (pages.get() == 0));
     // A new file gets its second copy with its first write.
     !(is_valid(other) && (is_torn || whole.generation.get() == 0))

@@ -9,6 +9,8 @@ mod fork;
 mod formats;
 mod full_disk;
 mod hashmap;
+mod live;
+mod locks;
 mod lossy;
 mod opening;
 mod patches;
@@ -18,7 +20,7 @@ mod transactions;
 mod workload;
 
 use fmt_space::{Offset, Space, SpaceRef};
-use kist_pager::{Durability, Options, Pager, Snapshot, SpaceId};
+use kist_pager::{Access, Durability, Options, Pager, Snapshot, SpaceId};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
@@ -26,6 +28,10 @@ const MIB: u64 = 1 << 20;
 /// So little memory that a few pages reach every limit.
 fn tiny() -> Options {
     Options::new().memory_budget(128 * KIB)
+}
+
+fn live() -> Options {
+    Options::new().access(Access::ReadLive)
 }
 
 /// A real file whose commits are not synced one by one.

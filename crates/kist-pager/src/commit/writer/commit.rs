@@ -65,6 +65,9 @@ impl Writer {
         if version.features != self.applied.features {
             self.anchor.lock().add_features(version.features)?;
         }
+        if durability == Durability::Synced || route == Route::Checkpoint {
+            self.commits.hold_back()?;
+        }
         let Some(mut record) = record.filter(|_| route == Route::Log) else {
             return self.commit_as_checkpoint(version);
         };

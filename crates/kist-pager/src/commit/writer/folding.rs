@@ -103,9 +103,9 @@ impl Writer {
         self.room.forget();
         let (store, reserve) = (version.store(), reserve_pages(version.epoch.roots.used_pages));
         let (end, enough) = (PageNumber(store.file.pages()), owed + reserve + wanted);
-        let allocator = store.allocator.lock();
+        let mut allocator = store.allocator.lock();
         let free = allocator.count_free(&store.file, end, enough)?;
-        let is_held = allocator.pins.current().has_old_checkpoints();
+        let is_held = allocator.pins.current(&store.file)?.has_old_checkpoints();
         drop(allocator);
         if free >= enough || store.file.grow(end + (enough - free)).is_ok() {
             return Ok(wanted);

@@ -23,6 +23,7 @@ use crate::checkpoint::plan::{Checkpoint, Written};
 use crate::commit::commits::Commits;
 use crate::commit::limits::{Limits, Load};
 use crate::commit::room::{Leave, Room};
+use crate::commit::sharing::Sharing;
 use crate::commit::writer::folding::{Folding, Tidying};
 use crate::commit::writer::running::{BackOff, Patience, Running};
 use crate::commit::writer::spare::Spares;
@@ -54,6 +55,7 @@ pub(crate) struct Writer {
     applied: Arc<Version>,
     spares: Spares,
     stage: Stage,
+    pub(crate) sharing: Sharing,
     /// A copy of the anchor's log layout, which saves taking its lock for each commit. It may be
     /// stale, which is safe because a checkpoint only adds room beyond its end.
     log: Layout,
@@ -108,6 +110,7 @@ impl Writer {
         Self {
             limits,
             threads,
+            sharing: Sharing::new(applied.store(), &anchor, threads),
             anchor,
             commits,
             stage: if unclean { Stage::Replayed } else { Stage::Untouched },
@@ -149,17 +152,23 @@ impl Writer {
         self.stage != Stage::Untouched
     }
 
+    pub(crate) fn commits(&self) -> &Arc<Commits> {
+        &self.commits
+    }
+
     /// Readies the file for its first write. It makes both copies of the superblock durable and,
     /// after a crash, stores the replayed log as a checkpoint.
     pub(crate) fn prepare(&mut self) -> Result<()> {
         self.applied.file().ensure_running()?;
         if self.stage != Stage::Writing {
+            self.sharing.shut_out_old_programs()?;
             self.file().fill_holes();
             self.anchor.lock().confirm()?;
             if self.stage == Stage::Replayed {
                 let replayed = self.applied.clone();
                 self.checkpoint_now(&replayed, LogAfter::Ends, Placement::Lowest, Folding::Steady)?;
             }
+            self.commits.hold_back()?;
             self.stage = Stage::Writing;
         }
         Ok(())
