@@ -44,7 +44,7 @@ pub use engine::merge::Merged;
 pub use fmt_hashmap::ScanCursor;
 #[cfg(feature = "simulate")]
 pub use kist_pager::simulate;
-pub use kist_pager::{Access, Durability};
+pub use kist_pager::{Access, Durability, LiveReader};
 pub use model::description::{Description, Encoding};
 pub use model::error::{Error, ErrorKind, MAX_BYTES, Result};
 pub use model::name::{KeyspaceId, Kind};

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
-use kist_pager::{Access, SpaceId};
+use kist_pager::SpaceId;
 
 use crate::api::database::Database;
 use crate::model::error::{Error, ErrorKind, Result};
@@ -123,7 +123,7 @@ impl Database {
     pub fn check(&self) -> Result<CheckReport> {
         let (engine, mut findings) =
             (self.engine(), Findings { path: self.path(), damage: Vec::new() });
-        if engine.settings.access != Access::Read {
+        if engine.settings.access.writes() {
             // The pager checks only the last checkpoint, so make one that covers all commits. If
             // that fails, the commits are still safe in the write-ahead log.
             let _ = engine.pager.checkpoint();

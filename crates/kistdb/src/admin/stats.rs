@@ -4,6 +4,8 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::Duration;
 
+use kist_pager::LiveReader;
+
 use crate::api::database::Database;
 use crate::api::snapshot::Snapshot;
 use crate::model::description::{Description, Encoding};
@@ -51,6 +53,9 @@ pub struct Stats {
     pub open_snapshots: u64,
     /// The oldest open snapshot.
     pub oldest_snapshot: Option<OldestSnapshot>,
+    /// The processes that read the file through other handles, with
+    /// [`Access::ReadLive`](crate::Access::ReadLive).
+    pub live_readers: Vec<LiveReader>,
     /// The number of commits whose write sets are kept for validating optimistic transactions.
     pub conflict_history: u64,
     /// The memory that those write sets take.
@@ -68,7 +73,8 @@ pub struct OldestSnapshot {
 }
 
 impl Database {
-    /// Returns the database's statistics, in O(1). It never waits for a writer or an fsync.
+    /// Returns the database's statistics, with a few system calls for each live reader. It never
+    /// waits for a writer or an fsync.
     pub fn stats(&self) -> Stats {
         let engine = self.engine();
         let (pager, (open_snapshots, oldest)) = (engine.pager.stats(), engine.snapshots.summary());
@@ -94,6 +100,7 @@ impl Database {
                 age: Duration::from_millis(engine.time.now().0.saturating_sub(taken.0)),
                 commits_behind: commits - commit.get(),
             }),
+            live_readers: engine.pager.live_readers().unwrap_or_default(),
             conflict_history: history as u64,
             conflict_history_bytes: history_bytes as u64,
         }

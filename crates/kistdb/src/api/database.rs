@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use kist_pager::{Access, Pager};
 
@@ -30,7 +31,7 @@ pub struct Database(Arc<Shared>);
 struct Shared {
     engine: Arc<Engine>,
     /// The background thread. It starts at the first attempt to commit, or on opening if the file
-    /// has deadlines or anything to sweep. The inner `None` means that it could not be started.
+    /// has deadlines or anything to sweep, or if this is a live reader. The inner `None` means that it could not be started.
     sweeper: OnceLock<Option<Sweeper>>,
     waits: Waits,
     /// The options that the database was opened with. A backup opens its copy with them too.
@@ -56,7 +57,8 @@ impl Database {
             Err(error) if error.kind() != ErrorKind::Corrupt => Err(error.in_file(database.path())),
             _ => Ok(()),
         }?;
-        if snapshot.view().needs_sweeper().unwrap_or(false) {
+        let is_live = database.engine().settings.access == Access::ReadLive;
+        if is_live || snapshot.view().needs_sweeper().unwrap_or(false) {
             database.start_sweeper();
         }
         Ok(database)
@@ -69,6 +71,9 @@ impl Database {
 
     /// Takes a read-only snapshot of the latest committed state, in O(1). It never waits for a
     /// writer.
+    ///
+    /// With [`Access::ReadLive`], it first reads the commits that the writer has made since the
+    /// last snapshot. If that fails, every read from the snapshot returns the error.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -85,6 +90,38 @@ impl Database {
     #[inline]
     pub fn snapshot(&self) -> Snapshot {
         Snapshot::new(self.engine().snapshot(), None)
+    }
+
+    /// Waits up to `timeout` for a commit that `seen` does not have, and returns a snapshot that
+    /// has it. This is how a [live reader](Access::ReadLive) learns of changes. It notices a commit
+    /// within about 10 ms.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("db");
+    /// use std::time::Duration;
+    /// use kistdb::{Access, Database, Options, Value};
+    ///
+    /// const PRICE: Value<u32> = Value::new("price");
+    /// let writer = Database::open(&path)?;
+    /// // As a rule, this is in another process.
+    /// let reader = Options::new().access(Access::ReadLive).open(&path)?;
+    ///
+    /// let seen = reader.snapshot();
+    /// assert!(reader.snapshot_after(&seen, Duration::ZERO)?.is_none());
+    /// writer.write(|tx| tx.open(PRICE)?.set(&5))?;
+    /// let next = reader.snapshot_after(&seen, Duration::MAX)?.unwrap();
+    /// assert_eq!(next.open(PRICE)?.get()?, Some(5));
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Any failure to read the new commits, such as [`NewerFormat`](ErrorKind::NewerFormat) once a
+    /// later version of kistdb has stored something that this one does not know.
+    pub fn snapshot_after(&self, seen: &Snapshot, timeout: Duration) -> Result<Option<Snapshot>> {
+        let engine = self.engine();
+        let pages = engine.pager.snapshot_after(seen.pages().commit_number(), timeout)?;
+        Ok(pages.map(|pages| Snapshot::new(engine.register(pages), None)))
     }
 
     /// Runs `work` in an exclusive transaction, and commits if it returns `Ok`. An error or a panic
@@ -191,14 +228,16 @@ impl Database {
     /// [`ReadOnly`](ErrorKind::ReadOnly) if the file was opened read-only.
     pub fn begin_optimistic(&self) -> Result<Transaction> {
         self.engine().ensure_own()?;
-        if self.engine().settings.access == Access::Read {
+        if !self.engine().settings.access.writes() {
             let error = Error::new(ErrorKind::ReadOnly, "the file is open for reading only");
             return Err(error.in_file(self.path()));
         }
         Ok(Transaction::optimistic(self.clone()))
     }
 
-    /// Subscribes to the changes that later commits make within `topic`.
+    /// Subscribes to the changes that later commits make within `topic`. It reports only commits that
+    /// are made through this handle and its clones, so a live reader uses
+    /// [`snapshot_after`](Self::snapshot_after) instead.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -329,7 +368,7 @@ impl Drop for Shared {
             return std::mem::forget(sweeper);
         }
         sweeper.into_iter().for_each(Sweeper::stop);
-        if !std::thread::panicking() {
+        if self.engine.settings.access.writes() && !std::thread::panicking() {
             sweep_before_closing(&self.engine);
         }
     }

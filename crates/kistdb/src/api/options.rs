@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use kist_pager::{Access, Durability};
 
@@ -56,10 +56,18 @@ impl Options {
     }
 
     /// Whether to read or write, and whether a missing file is created. A file can be open once for
-    /// writing, or any number of times for reading. Reading never changes the file, even after a crash.
+    /// writing, or any number of times with [`Access::Read`]. Beside either, it can be open any
+    /// number of times with [`Access::ReadLive`]. Reading never changes the file, even after a crash.
     #[must_use]
     pub fn access(self, access: Access) -> Self {
         Self { pager: self.pager.access(access), settings: Settings { access, ..self.settings } }
+    }
+
+    /// How long opening waits for a file that is [locked](crate::ErrorKind::Locked). By default it
+    /// does not wait. Those who wait get their turns in no particular order.
+    #[must_use]
+    pub fn lock_timeout(self, timeout: Duration) -> Self {
+        Self { pager: self.pager.lock_timeout(timeout), ..self }
     }
 
     /// When commits reach the disk, unless a transaction says otherwise.
@@ -104,7 +112,9 @@ impl Options {
     /// names and cleared keyspaces, also at closing, and returns disk space and memory when idle.
     ///
     /// Without it, such names are still absent to every read, and writers free them as they add others.
-    /// [`Database::sweep`] and [`Database::compact`] do the rest.
+    /// [`Database::sweep`] and [`Database::compact`] do the rest. A
+    /// [live reader](Access::ReadLive) without it keeps the pages of its last snapshot from being
+    /// reused until it takes the next.
     #[must_use]
     pub fn sweeper(self, sweeper: bool) -> Self {
         Self { settings: Settings { sweeper, ..self.settings }, ..self }

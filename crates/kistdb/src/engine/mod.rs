@@ -57,7 +57,12 @@ impl Engine {
 
     #[inline]
     pub(crate) fn snapshot(&self) -> OpenSnapshot {
-        self.snapshots.register(self.pager.snapshot(), self.time.now())
+        self.register(self.pager.snapshot())
+    }
+
+    #[inline]
+    pub(crate) fn register(&self, pages: kist_pager::Snapshot) -> OpenSnapshot {
+        self.snapshots.register(pages, self.time.now())
     }
 
     /// Takes the write lock, and returns an editor on the newest state. The clock is read after the

@@ -3,7 +3,8 @@
 //! The thread has two jobs. It [reclaims](super::reclaim) the space of expired names and cleared
 //! keyspaces. It also asks the pager to *tidy* the file, which means to run a checkpoint, release a
 //! long write-ahead log, truncate a file that is mostly free, and free unused memory. [`Schedule`]
-//! decides when to tidy.
+//! decides when to tidy. In a live reader the thread only tidies, which there means to let go of old
+//! checkpoints.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -47,6 +48,7 @@ impl Sweeper {
     pub(crate) fn start(engine: Arc<Engine>) -> Option<Self> {
         let (alive, stopped) = mpsc::channel();
         let builder = thread::Builder::new().name("kist-sweep".into());
+        let run = if engine.settings.access.writes() { maintain_writer } else { maintain_reader };
         let thread = builder.spawn(move || run(&engine, &stopped)).ok()?;
         Some(Self { alive, thread })
     }
@@ -65,7 +67,14 @@ pub(crate) fn sweep_before_closing(engine: &Engine) {
     while engine.reclaim_step().unwrap_or(false) && start.elapsed() < CLOSING_TIME {}
 }
 
-fn run(engine: &Engine, stopped: &Receiver<()>) {
+fn maintain_reader(engine: &Engine, stopped: &Receiver<()>) {
+    while stopped.recv_timeout(IDLE_PAUSE) == Err(RecvTimeoutError::Timeout) {
+        // The next snapshot meets the same error, and reports it.
+        let _ = engine.pager.tidy();
+    }
+}
+
+fn maintain_writer(engine: &Engine, stopped: &Receiver<()>) {
     let (mut pause, mut schedule) = (IDLE_PAUSE, Schedule::new(Instant::now()));
     while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
         let start = Instant::now();
