@@ -34,6 +34,7 @@ pub use api::source::Source;
 pub use api::table::{self, Table, TableHandle};
 pub use api::transaction::Transaction;
 pub use api::transaction::nested::Nested;
+pub use api::untyped::{self, Untyped, UntypedHandle};
 pub use codec::number::Counter;
 pub use codec::range::KeyRange;
 pub use codec::serde::{Json, Postcard};

@@ -13,6 +13,7 @@ use kist_pager::SpaceId;
 use crate::api::database::Database;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{KeyspaceId, Name};
+use crate::model::shape::ShapeId;
 use crate::store::catalog::KeyspaceEntry;
 use crate::store::hashed::hashed_entries;
 use crate::store::kinds;
@@ -84,7 +85,11 @@ impl Findings<'_> {
         outcome: Result<T>,
     ) -> Result<Option<T>> {
         let (keyspace, name) = match location {
-            Location::File => (None, None),
+            // No user can name the scratch keyspace. Damage to a shape is also reported for each
+            // collection that has it.
+            Location::File
+            | Location::Keyspace(KeyspaceId::SCRATCH)
+            | Location::Collection(Name { keyspace: KeyspaceId::SCRATCH, .. }) => (None, None),
             Location::Keyspace(keyspace) => (Some(keyspace), None),
             Location::Collection(name) => (Some(name.keyspace), Some(name)),
         };
@@ -140,9 +145,16 @@ impl Database {
         let spaces =
             findings.note(Location::File, snapshot.pages().spaces().map_err(Into::into))?;
         let spaces = spaces.unwrap_or_default().into_iter().map(|id| (id, false)).collect();
-        let (view, owned_empty) = (snapshot.view(), BTreeSet::new());
-        let mut checker =
-            Checker { view, findings, spaces, owned_empty, bad_pages, collections: 0 };
+        let (view, (owned_empty, sound_shapes)) = (snapshot.view(), Default::default());
+        let mut checker = Checker {
+            view,
+            findings,
+            spaces,
+            owned_empty,
+            bad_pages,
+            sound_shapes,
+            collections: 0,
+        };
         checker.check_file()?;
         Ok(CheckReport {
             collections: checker.collections,
@@ -163,6 +175,8 @@ struct Checker<'a> {
     /// The error for the first bad page of each space. It is held back until the space is claimed,
     /// so that it can be attributed to the owner.
     bad_pages: BTreeMap<SpaceId, Error>,
+    /// The shapes that have been read, so that each is verified once.
+    sound_shapes: BTreeSet<ShapeId>,
     collections: u64,
 }
 
@@ -262,6 +276,14 @@ impl Checker<'_> {
         self.collections += u64::from(name.keyspace != KeyspaceId::SCRATCH);
         self.claim(body.all_spaces())?;
         kinds::check(Contents { view: self.view, body }, &holds)?;
+        // A shape that nothing uses is verified too, because a new collection may come to use it.
+        let is_shape = name.keyspace == KeyspaceId::SCRATCH;
+        if let Some(id) = ShapeId::from_bytes(&name.bytes).filter(|_| is_shape).or(holds.shape)
+            && !self.sound_shapes.contains(&id)
+        {
+            self.view.shape(id)?;
+            self.sound_shapes.insert(id);
+        }
         let Some(deadline) = deadline else { return Ok(false) };
         // An unreadable deadline tree is reported as damage to the keyspace, not to this name.
         if self.view.lists_deadline(name, deadline).unwrap_or(true) {

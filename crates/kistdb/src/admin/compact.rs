@@ -10,8 +10,8 @@ use fmt_hashmap::ScanCursor;
 use crate::api::database::Database;
 use crate::engine::rebuild::{Rebuilt, STEP_BYTES, Steps};
 use crate::model::error::Result;
-use crate::model::name::{KeyspaceId, Name};
-use crate::store::edit::NameEdit;
+use crate::model::name::Name;
+use crate::store::editor::Editor;
 use crate::store::kinds;
 use crate::store::kinds::HashMapUse;
 use crate::store::pack::Packable;
@@ -111,8 +111,7 @@ impl Database {
 
     /// Frees any unfinished copy in the scratch keyspace, along with all expired and cleared names.
     fn clear_and_sweep(&self) -> Result<()> {
-        let clear = NameEdit::Clear(KeyspaceId::SCRATCH);
-        self.engine().step(|editor| editor.edit_names(&clear))?;
+        self.engine().step(Editor::discard_copy)?;
         self.sweep().map(drop)
     }
 

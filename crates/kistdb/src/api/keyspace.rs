@@ -9,11 +9,11 @@ use super::collections::iter::{Cursor, iterator};
 use super::snapshot::Snapshot;
 use super::source::{Origin, Source};
 use super::transaction::Transaction;
-use crate::codec::Codec;
+use crate::codec::{Codec, value_type};
 use crate::model::description::Description;
 use crate::model::error::{Result, check_size};
 use crate::model::lent::{Bytes, Lent, Plain};
-use crate::model::name::{KeyspaceId, Kind, Name, Target, Type};
+use crate::model::name::{KeyspaceId, Kind, Name, Target};
 use crate::store::edit::NameEdit;
 use crate::store::hashed::Batch;
 use crate::store::kinds::Edit;
@@ -123,7 +123,7 @@ impl<S: Source> Keyspace<S> {
     }
 
     #[inline]
-    fn record<T: Send + 'static>(
+    pub(super) fn record<T: Send + 'static>(
         &self,
         name: &[u8],
         part: Read<'_>,
@@ -188,9 +188,9 @@ impl Keyspace<&Transaction> {
         value: &V::In<'_>,
         deadline: Option<SystemTime>,
     ) -> Result<()> {
-        let opened_as = Type { kind: Kind::Value, key: "".into(), value: V::type_name() };
-        check_type_names(&opened_as)?;
-        let target = Target { name: Name::new(self.id, name.as_ref()), opened_as };
+        let name = Name::new(self.id, name.as_ref());
+        let target = Target::typed(name, Kind::Value, "".into(), value_type::<V>());
+        check_type_names(&target.opened_as)?;
         let value = V::encode(value)?;
         self.source
             .edit(

@@ -13,4 +13,5 @@ pub(crate) mod snapshot;
 pub(crate) mod source;
 pub mod table;
 pub(crate) mod transaction;
+pub mod untyped;
 mod waiting;

@@ -1,13 +1,16 @@
 //! Codecs, which convert Rust values to stored bytes and back.
 
+pub(crate) mod dynamic;
 pub(crate) mod number;
 pub(crate) mod range;
 pub(crate) mod serde;
+mod trace;
 pub(crate) mod tuple;
 
 use std::borrow::Cow;
 
 use crate::model::error::{Error, Result};
+use crate::model::shape::TracedShape;
 
 /// Converts values of one type to stored bytes and back. Strings, bytes, numbers, `bool`, `()` and
 /// tuples are their own codecs. [`Postcard`](crate::Postcard) and [`Json`](crate::Json) store any
@@ -57,6 +60,19 @@ pub trait Codec: 'static {
 
     /// Decodes `bytes` that [`encode`](Self::encode) produced.
     fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>>;
+
+    /// The shape that is stored with a collection of these values. Only `Postcard` has one.
+    #[doc(hidden)]
+    #[inline]
+    fn traced_shape() -> Option<&'static TracedShape> {
+        None
+    }
+}
+
+/// What a collection stores about the codec of its values: the type name and the shape.
+#[inline]
+pub(crate) fn value_type<V: Codec + ?Sized>() -> (Cow<'static, str>, Option<&'static TracedShape>) {
+    (V::type_name(), V::traced_shape())
 }
 
 /// A codec for keys and set members. Equal values must encode to equal bytes, and the bytes must

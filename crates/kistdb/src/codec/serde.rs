@@ -8,14 +8,23 @@ use serde::de::value::Error as Stop;
 use serde::de::{DeserializeOwned, Error as _, Visitor};
 use serde::{Deserializer, Serialize, forward_to_deserialize_any};
 
-use super::Codec;
+use super::{Codec, trace};
 use crate::model::error::{Error, Result};
+use crate::model::shape::TracedShape;
 
 /// Stores a serde type in the compact [postcard](https://docs.rs/postcard) format.
 ///
-/// Postcard does not store field names, so the fields of `T` must never change. Use [`Json`] if
-/// they may. The serde name of a struct or an enum is stored with the collection, so that one type
-/// cannot be read as another. A renamed type stays readable with `#[serde(rename = "OldName")]`.
+/// Postcard stores fields and variants by position, without names or types. So the collection keeps
+/// the serde name of `T` and its *shape*, which is the names and types of all its parts. Opening it
+/// with a type that would decode the values differently fails with
+/// [`WrongType`](crate::ErrorKind::WrongType), and the message names the field.
+///
+/// You can rename a field or a variant, add variants at the end of an enum, and widen an integer of
+/// 16 bits or more. A renamed type needs `#[serde(rename = "OldName")]`. You cannot add, remove or
+/// reorder fields, so use [`Json`] if you may have to.
+///
+/// A process finds the shape of `T` once, by running its `Deserialize` code against a tracer. A part
+/// that cannot be traced is not checked.
 ///
 /// Each value is test-decoded before it is stored, and rejected if that fails. Postcard cannot read
 /// back untagged enums, flattened structs or fields that were skipped.
@@ -43,6 +52,10 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Postcard<T> {
             Ok(_) => Err(failed::<Self>("decode", "bytes are left over")),
             Err(cause) => Err(failed::<Self>("decode", cause)),
         }
+    }
+
+    fn traced_shape() -> Option<&'static TracedShape> {
+        trace::shape_of::<T>()
     }
 }
 

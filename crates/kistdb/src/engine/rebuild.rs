@@ -28,7 +28,7 @@ use super::Engine;
 use super::commit::Author;
 use crate::model::error::Result;
 use crate::model::lent::Plain;
-use crate::model::name::{KeyspaceId, Name, Target};
+use crate::model::name::{Name, Target};
 use crate::notify::change::Topic;
 use crate::notify::subscription::Subscription;
 use crate::store::copy::Builder;
@@ -121,8 +121,8 @@ impl<'e> Steps<'e> {
             return Ok(Rebuilt::Done);
         }
 
-        let original = Target { name: name.clone(), opened_as: holds.clone().into_owned() };
-        let copy = Target { name: Name::new(KeyspaceId::SCRATCH, b""), ..original.clone() };
+        let original = Target::untyped(name.clone(), holds.clone());
+        let copy = Target { name: Name::of_copy(), ..original.clone() };
         let contents = Contents { view, body };
         let (mut builder, mut has_paused) = (Builder::new(copy, contents), false);
         for part in kinds::of(holds.kind).parts(contents)? {
@@ -196,16 +196,20 @@ fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
         .sum()
 }
 
-/// Renames `copy` over `original`, which keeps its deadline. If the original has expired, the copy
-/// is removed instead.
+/// Renames `copy` over `original`, which keeps its deadline and its shape. If the original has
+/// expired, the copy is removed instead.
 fn replace(editor: &mut Editor, original: &Target, copy: &Target) -> Result<()> {
-    let Some(deadline) = editor.view().with_record(&original.name, |record| Ok(record.deadline))?
-    else {
+    let kept = |record: Record<'_>| Ok((record.deadline, record.holds.shape));
+    let Some((deadline, shape)) = editor.view().with_record(&original.name, kept)? else {
         return editor.edit_names(&NameEdit::Remove(copy.name.clone())).map(drop);
     };
     let kind = kinds::of(original.opened_as.kind);
     if let Some(part) = editor.view().lend::<Plain<_>>(original, |now| kind.last_part(now))? {
         editor.edit(copy, &part.map(Vec::as_slice))?;
+    }
+    // A writer with a newer type may have changed the shape since the copy began.
+    if shape != copy.opened_as.shape {
+        editor.set_shape(&copy.name, shape)?;
     }
     editor.edit_names(&NameEdit::Rename { from: copy.name.clone(), to: original.name.clone() })?;
     editor.edit_names(&NameEdit::SetDeadline(original.name.clone(), deadline)).map(drop)

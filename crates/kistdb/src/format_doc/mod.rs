@@ -1,4 +1,4 @@
-//! The generated parts of `docs/format/database.md` and `docs/format/tables.md`.
+//! The generated parts of `database.md`, `shapes.md` and `tables.md` in `docs/format`.
 //!
 //! This module is compiled only for tests. They build small example databases, dump their bytes,
 //! and fail if the pages no longer match what the code writes.
@@ -6,6 +6,7 @@
 mod codecs;
 mod collections;
 mod list;
+mod shapes;
 mod show;
 mod tables;
 
@@ -23,8 +24,8 @@ use crate::store::catalog::{Garbage, Header, KeyspaceEntry, MARK, VERSION};
 use crate::store::kinds::sorted_map::INLINE_SORTED_MAPS_BIT;
 use crate::store::kinds::sorted_set::score::FLOAT_MARK;
 use crate::store::record::{
-    HAS_DEADLINE, HAS_TYPES, INLINE, INLINE_BYTES, INLINE_SORTED_BYTES, INLINE_VALUE_BYTES, INTSET,
-    RecordHead, SPACES,
+    HAS_DEADLINE, HAS_SHAPE, HAS_TYPES, INLINE, INLINE_BYTES, INLINE_SORTED_BYTES,
+    INLINE_VALUE_BYTES, INTSET, RecordHead, SPACES,
 };
 use crate::store::view::View;
 
@@ -54,7 +55,7 @@ fn head_fields() -> Fields {
     fields!(RecordHead {
         kind: "The number of the [kind](#collections)",
         body: "`INLINE`, `INTSET` or `SPACES`",
-        flags: "`HAS_DEADLINE` and `HAS_TYPES`, or'ed",
+        flags: "`HAS_DEADLINE`, `HAS_TYPES` and `HAS_SHAPE`, or'ed",
     })
 }
 
@@ -95,6 +96,7 @@ fn the_page_is_current() -> Result<()> {
         SPACES: "The body is links, none of them 0",
         HAS_DEADLINE: "The record has a deadline",
         HAS_TYPES: "The record has type names",
+        HAS_SHAPE: "The record has the id of a [shape](shapes.md)",
         INLINE_BYTES: "A writer moves a map, set or list whose body would grow past this to spaces",
         INLINE_SORTED_BYTES: "The same limit, for a sorted map or a sorted set",
         INLINE_VALUE_BYTES: "The same limit, for a value",

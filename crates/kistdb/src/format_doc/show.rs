@@ -84,6 +84,9 @@ pub(crate) fn note_record(dump: &mut Dump<'_>, label: &str, bytes: &[u8]) -> Res
         let (key, value) = (&holds.key, &holds.value);
         dump.note(2 + key.len() + value.len(), format_args!("  type names {key:?}, {value:?}"));
     }
+    if let Some(shape) = holds.shape {
+        dump.note(size_of_val(&shape), "  the id of the shape");
+    }
     match body {
         Body::Absent => unreachable!("a stored record has a body"),
         Body::Inline(value) if holds.kind == Kind::Value => {

@@ -9,6 +9,7 @@ use std::fmt;
 use smallvec::SmallVec;
 
 use super::error::Quoted;
+use super::shape::{ShapeId, TracedShape};
 
 /// The number of a keyspace, which is like a numbered database in Redis. A file has 65,536
 /// keyspaces, and an unused one takes no room.
@@ -18,7 +19,7 @@ pub struct KeyspaceId(i32);
 impl KeyspaceId {
     /// Keyspace 0, which holds every collection that does not name another keyspace.
     pub const DEFAULT: Self = Self(0);
-    /// The hidden keyspace in which compaction builds its copies of collections.
+    /// The hidden keyspace, which holds the stored shapes and the copy that a compaction builds.
     pub(crate) const SCRATCH: Self = Self(-1);
 
     /// The keyspace with this number.
@@ -94,6 +95,11 @@ impl Name {
     pub(crate) fn new(keyspace: KeyspaceId, bytes: &[u8]) -> Self {
         Self { keyspace, bytes: SmallVec::from_slice(bytes) }
     }
+
+    /// The name under which a compaction builds its copy of a collection.
+    pub(crate) fn of_copy() -> Self {
+        Self::new(KeyspaceId::SCRATCH, b"")
+    }
 }
 
 impl fmt::Display for Name {
@@ -113,20 +119,34 @@ pub(crate) struct Type<'a> {
     pub(crate) kind: Kind,
     pub(crate) key: Cow<'a, str>,
     pub(crate) value: Cow<'a, str>,
+    /// The shape of the values, if they are postcard and their type could be traced.
+    pub(crate) shape: Option<ShapeId>,
 }
 
-/// This is written by hand to avoid comparing empty strings. Most codec names are empty, and
-/// `memcmp` can take hundreds of cycles over an empty string, whose dangling address is not mapped.
 impl PartialEq for Type<'_> {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        let same =
-            |one: &str, other: &str| one.len() == other.len() && (one.is_empty() || one == other);
-        self.kind == other.kind && same(&self.key, &other.key) && same(&self.value, &other.value)
+        self.has_names_of(other) && self.shape == other.shape
     }
 }
 
 impl Type<'_> {
+    /// The type of a collection of strings or bytes, or of a table.
+    pub(crate) fn plain(kind: Kind) -> Self {
+        Self { kind, key: "".into(), value: "".into(), shape: None }
+    }
+
+    /// Whether the kinds and the codec names are the same, whatever the shapes are.
+    ///
+    /// This avoids comparing empty strings. Most codec names are empty, and `memcmp` can take
+    /// hundreds of cycles over an empty string, whose dangling address is not mapped.
+    #[inline]
+    pub(crate) fn has_names_of(&self, other: &Type<'_>) -> bool {
+        let same =
+            |one: &str, other: &str| one.len() == other.len() && (one.is_empty() || one == other);
+        self.kind == other.kind && same(&self.key, &other.key) && same(&self.value, &other.value)
+    }
+
     /// Whether both codec names are empty, in which case a record stores neither.
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
@@ -134,8 +154,8 @@ impl Type<'_> {
     }
 
     pub(crate) fn into_owned(self) -> Type<'static> {
-        let Self { kind, key, value } = self;
-        Type { kind, key: key.into_owned().into(), value: value.into_owned().into() }
+        let Self { kind, key, value, shape } = self;
+        Type { kind, key: key.into_owned().into(), value: value.into_owned().into(), shape }
     }
 }
 
@@ -153,8 +173,29 @@ impl fmt::Display for Type<'_> {
 }
 
 /// The collection that an operation addresses: its name, and the type that the caller expects.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub(crate) struct Target {
     pub(crate) name: Name,
     pub(crate) opened_as: Type<'static>,
+    /// The shape that `opened_as` refers to, if it comes from a type of this program.
+    pub(crate) traced: Option<&'static TracedShape>,
+}
+
+impl Target {
+    /// Addresses a collection by the names of its codecs, and the shape of its values.
+    #[inline]
+    pub(crate) fn typed(
+        name: Name,
+        kind: Kind,
+        key: Cow<'static, str>,
+        (value, traced): (Cow<'static, str>, Option<&'static TracedShape>),
+    ) -> Self {
+        let shape = traced.map(|traced| traced.id);
+        Self { name, opened_as: Type { kind, key, value, shape }, traced }
+    }
+
+    /// Addresses a collection for code that does not decode it, and so accepts any shape.
+    pub(crate) fn untyped(name: Name, holds: Type<'_>) -> Self {
+        Self { name, opened_as: holds.into_owned(), traced: None }
+    }
 }

@@ -1,6 +1,6 @@
 //! The catalog: the root from which every keyspace's spaces are found.
 //!
-//! It lies in the pager's first space. It holds a header, then an entry for compaction's scratch
+//! It lies in the pager's first space. It holds a header, then an entry for the hidden scratch
 //! keyspace, and then an entry for each keyspace in order of number. It is empty in a database that
 //! was never written, and ends after the highest keyspace ever used.
 

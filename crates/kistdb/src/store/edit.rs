@@ -76,7 +76,12 @@ impl Editor {
     #[inline]
     pub(crate) fn edit(&mut self, target: &Target, edit: &Edit<&[u8]>) -> Result<u64> {
         self.added_names += edit.added_names();
-        edit.apply(self, target)
+        let count = edit.apply(self, target)?;
+        // A removal stores no value of the opened type, and must not need room for a shape.
+        if target.traced.is_some() && edit.summary().can_add {
+            self.learn_shape(target)?;
+        }
+        Ok(count)
     }
 
     /// Loads the collection that an edit is about to change. On a full disk, it also notes the

@@ -15,7 +15,8 @@ use super::record::{Body, BodyBuf, Record};
 use super::stride::Stride;
 use super::view::{Pages, View};
 use crate::model::error::Result;
-use crate::model::name::{Name, Target};
+use crate::model::name::{Name, Target, Type};
+use crate::model::shape::ShapeId;
 use crate::model::time::Moment;
 use crate::tracking::write_set::{Marks, WriteSet};
 
@@ -51,6 +52,8 @@ pub(crate) struct Editor {
 pub(crate) struct Slot<'t> {
     pub(crate) target: &'t Target,
     pub(crate) deadline: Option<Moment>,
+    /// The stored shape, or for a new collection that of the opened type.
+    shape: Option<ShapeId>,
     found: BodyBuf,
 }
 
@@ -107,14 +110,16 @@ impl Editor {
     /// Finds the collection of `target`. If it has expired, it is deleted and counts as absent.
     #[inline]
     pub(crate) fn load<'t>(&mut self, target: &'t Target) -> Result<Slot<'t>> {
-        let absent = Slot { target, deadline: None, found: BodyBuf::Absent };
+        let shape = target.opened_as.shape;
+        let absent = Slot { target, deadline: None, shape, found: BodyBuf::Absent };
         let Some(bytes) = self.view().stored(&target.name)? else { return Ok(absent) };
         let record = Record::parse(&bytes)?;
         if !record.is_live(self.now) {
             return self.delete(&target.name, Marks::EXPIRED).map(|()| absent);
         }
-        target.check(&record.holds)?;
-        let slot = Slot { target, deadline: record.deadline, found: BodyBuf::new(record.body) };
+        target.check(self.view(), &record.holds)?;
+        let (deadline, shape) = (record.deadline, record.holds.shape);
+        let slot = Slot { target, deadline, shape, found: BodyBuf::new(record.body) };
         // The record of a small collection is about to be rewritten, which caches it anyway.
         if matches!(record.body, Body::Spaces(_)) && self.recent.of(&target.name).is_none() {
             self.remember(&target.name, bytes.into_owned())?;
@@ -124,13 +129,15 @@ impl Editor {
 
     /// Gives a collection a new body. The record is only [held](super::recent) if the body is in it.
     pub(crate) fn save(&mut self, slot: &Slot<'_>, body: Body<'_>) -> Result<()> {
-        let Target { name, opened_as } = slot.target;
-        self.hold(name, &Record { holds: opened_as.clone(), deadline: slot.deadline, body })?;
+        let Target { name, opened_as, .. } = slot.target;
+        if matches!(slot.found, BodyBuf::Absent) {
+            self.store_shape_of(slot.target)?;
+            self.write_set.note(name, Marks::RECORD);
+        }
+        let holds = Type { shape: slot.shape, ..opened_as.clone() };
+        self.hold(name, &Record { holds, deadline: slot.deadline, body })?;
         if matches!(body, Body::Spaces(_)) {
             self.write_back()?;
-        }
-        if matches!(slot.found, BodyBuf::Absent) {
-            self.write_set.note(name, Marks::RECORD);
         }
         Ok(())
     }

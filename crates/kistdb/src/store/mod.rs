@@ -24,6 +24,7 @@ pub(crate) mod names;
 pub(crate) mod pack;
 mod recent;
 pub(crate) mod record;
+pub(crate) mod shapes;
 mod small;
 pub(crate) mod stride;
 mod sweep;

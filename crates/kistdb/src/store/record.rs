@@ -5,6 +5,7 @@
 //! deadline     8 bytes, little-endian; only with `HAS_DEADLINE`
 //! key type     a length of 1 byte, then the codec's name; only with `HAS_TYPES`
 //! value type   a length of 1 byte, then the codec's name; only with `HAS_TYPES`
+//! shape        8 bytes: the id of the values' shape; only with `HAS_SHAPE`
 //! body         the rest: a small collection itself, or the ids of a large one's spaces
 //! ```
 //!
@@ -20,6 +21,7 @@ use super::catalog::SpaceLink;
 use super::kinds;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{Kind, Type};
+use crate::model::shape::ShapeId;
 use crate::model::time::Moment;
 
 /// A map, set or list whose body grows past this size moves to spaces of its own. Removing elements
@@ -37,6 +39,7 @@ pub(crate) const INLINE_VALUE_BYTES: usize = 3072;
 
 pub(crate) const HAS_DEADLINE: u8 = 1;
 pub(crate) const HAS_TYPES: u8 = 2;
+pub(crate) const HAS_SHAPE: u8 = 4;
 
 pub(crate) const INLINE: u8 = 0;
 pub(crate) const INTSET: u8 = 1;
@@ -48,7 +51,7 @@ pub(crate) struct RecordHead {
     pub(crate) kind: u8,
     /// The form of the body: [`INLINE`], [`INTSET`] or [`SPACES`].
     pub(crate) body: u8,
-    /// Any combination of [`HAS_DEADLINE`] and [`HAS_TYPES`].
+    /// Any combination of [`HAS_DEADLINE`], [`HAS_TYPES`] and [`HAS_SHAPE`].
     pub(crate) flags: u8,
 }
 
@@ -149,14 +152,21 @@ impl<'a> Record<'a> {
             let len = *rest.split_off_first()?;
             str::from_utf8(rest.split_off(..usize::from(len))?).ok().map(Cow::Borrowed)
         };
-        let holds = Type { kind, key: type_name()?, value: type_name()? };
+        let mut holds = Type { kind, key: type_name()?, value: type_name()?, shape: None };
+        if head.flags & HAS_SHAPE != 0 {
+            holds.shape = Some(ShapeId::from_bytes(rest.split_off(..8)?)?);
+        }
         let body = match head.body {
             INLINE => Body::Inline(rest),
             INTSET if kinds::of(kind).properties().has_intset => Body::IntSet(rest),
             SPACES => Body::Spaces(FromBytes::ref_from_bytes(rest).ok()?),
             _ => return None,
         };
-        (head.flags <= HAS_DEADLINE | HAS_TYPES).then_some(Self { holds, deadline, body })
+        (head.flags <= HAS_DEADLINE | HAS_TYPES | HAS_SHAPE).then_some(Self {
+            holds,
+            deadline,
+            body,
+        })
     }
 
     /// Replaces the contents of `bytes` with the record.
@@ -169,7 +179,8 @@ impl<'a> Record<'a> {
         };
         let kind = self.holds.kind.tag();
         let flags = self.deadline.map_or(0, |_| HAS_DEADLINE)
-            | if self.holds.is_plain() { 0 } else { HAS_TYPES };
+            | if self.holds.is_plain() { 0 } else { HAS_TYPES }
+            | self.holds.shape.map_or(0, |_| HAS_SHAPE);
         bytes.clear();
         bytes.extend_from_slice(RecordHead { kind, body: tag, flags }.as_bytes());
         bytes.extend(self.deadline.iter().flat_map(|deadline| deadline.0.to_le_bytes()));
@@ -178,6 +189,9 @@ impl<'a> Record<'a> {
                 bytes.push(name.len() as u8);
                 bytes.extend_from_slice(name.as_bytes());
             }
+        }
+        if let Some(shape) = self.holds.shape {
+            bytes.extend_from_slice(&shape.to_bytes());
         }
         bytes.extend_from_slice(body);
     }

@@ -117,17 +117,18 @@ impl<'a> View<'a> {
         if !record.is_live(self.now) {
             return Ok(Contents { view: self, body: Body::Absent });
         }
-        target.check(&record.holds).map(|()| Contents { view: self, body: record.body })
+        target.check(self, &record.holds).map(|()| Contents { view: self, body: record.body })
     }
 }
 
 impl Target {
     /// Fails with `WrongType` unless `holds`, the stored type, is the type that the caller expects.
     #[inline]
-    pub(crate) fn check(&self, holds: &Type<'_>) -> Result<()> {
-        let Self { name, opened_as } = self;
-        if holds == opened_as {
-            return Ok(());
+    pub(crate) fn check(&self, view: View<'_>, holds: &Type<'_>) -> Result<()> {
+        let Self { name, opened_as, .. } = self;
+        if holds.has_names_of(opened_as) {
+            let is_same = holds.shape == opened_as.shape;
+            return if is_same { Ok(()) } else { self.check_shape(view, holds) };
         }
         Err(Error::new(ErrorKind::WrongType, format_args!("{name} holds {holds}, not {opened_as}")))
     }

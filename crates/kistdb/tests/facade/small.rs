@@ -17,10 +17,10 @@ const KINDS: [Kind; 5] = [Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kin
 const SET: Set<str> = Set::new("set");
 const SORTED: SortedMap<str, str> = SortedMap::new("sorted");
 
-type Work<'a> = &'a dyn Fn(&Transaction) -> Result<()>;
+pub(crate) type Work<'a> = &'a dyn Fn(&Transaction) -> Result<()>;
 
 /// Each kind of transaction that writes.
-const WAYS: [fn(&Database, Work<'_>) -> Result<()>; 4] = [
+pub(crate) const WAYS: [fn(&Database, Work<'_>) -> Result<()>; 4] = [
     |db, work| db.write(work),
     |db, work| db.write(|tx| tx.nested(work)),
     |db, work| db.write_optimistic(work),
@@ -190,7 +190,7 @@ fn a_sorted_map_of_one_entry_takes_under_twice_its_data() {
 }
 
 /// Whether a program that knows no feature flag refuses the file, which must then be as newer.
-fn has_flag(path: &std::path::Path) -> bool {
+pub(crate) fn has_flag(path: &std::path::Path) -> bool {
     let refusal = Pager::open(path).err();
     refusal.inspect(|error| assert_eq!(error.kind(), kist_pager::ErrorKind::NewerFormat)).is_some()
 }

@@ -120,7 +120,8 @@ impl Drop for TestDb {
 
 /// Opens a database's file a layer down, with the feature flags that the facade knows.
 pub(crate) fn open_pager(path: &Path) -> Pager {
-    kist_pager::Options::new().known_features(Features::read(0)).open(path).unwrap()
+    let known = Features::read(0).union(Features::read(1));
+    kist_pager::Options::new().known_features(known).open(path).unwrap()
 }
 
 #[track_caller]
@@ -156,7 +157,7 @@ pub(crate) fn space_bytes(pager: &Pager, id: SpaceId) -> Vec<u8> {
     space.read(Offset::ZERO, space.len() as usize).unwrap().into_owned()
 }
 
-fn links(bytes: &[u8]) -> Vec<SpaceId> {
+pub(crate) fn links(bytes: &[u8]) -> Vec<SpaceId> {
     bytes.as_chunks().0.iter().map(|&id| SpaceId::new(u64::from_le_bytes(id))).collect()
 }
 

@@ -2,6 +2,7 @@
 
 mod destination;
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
@@ -13,6 +14,7 @@ use crate::api::database::Database;
 use crate::engine::commit::Author;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{KeyspaceId, Name, Target};
+use crate::model::shape::ShapeId;
 use crate::store::copy::Builder;
 use crate::store::edit::NameEdit;
 use crate::store::editor::Editor;
@@ -118,7 +120,8 @@ impl Database {
         let (view, mut editor) = (snapshot.view(), copy.engine().edit()?);
         editor.now = view.now;
         let findings = Findings { path: self.path(), damage: Vec::new() };
-        let mut copier = Copier { view, editor, findings, salvage: options.salvage };
+        let (salvage, shapes) = (options.salvage, BTreeSet::new());
+        let mut copier = Copier { view, editor, findings, salvage, shapes };
         let mut collections = 0;
         for (id, _) in copier.tolerate(Location::File, view.keyspaces())?.unwrap_or_default() {
             if id != KeyspaceId::SCRATCH {
@@ -141,6 +144,8 @@ struct Copier<'a> {
     editor: Editor,
     findings: Findings<'a>,
     salvage: bool,
+    /// The shapes that the copy has so far.
+    shapes: BTreeSet<ShapeId>,
 }
 
 impl Copier<'_> {
@@ -169,14 +174,29 @@ impl Copier<'_> {
                 (Location::Collection(&name), entry.value().map_err(Error::from));
             let record = bytes.as_deref().map_err(Error::clone).and_then(Record::parse);
             // A damaged map can yield a name twice, so after any damage, skip names already copied.
-            if let Some(record) = self.tolerate(location, record)?
+            if let Some(mut record) = self.tolerate(location, record)?
                 && record.is_live(self.view.now)
                 && (self.findings.damage.is_empty() || self.editor.view().stored(&name)?.is_none())
             {
+                if let Some(id) = record.holds.shape {
+                    record.holds.shape = self.copy_shape(&name, id)?;
+                }
                 self.copy_collection(&name, &record)?;
             }
         }
         Ok(())
+    }
+
+    /// Copies the shape of the collection `name`, and returns its id. In a salvage it returns `None`
+    /// for a damaged shape, since the values are still readable without one.
+    fn copy_shape(&mut self, name: &Name, id: ShapeId) -> Result<Option<ShapeId>> {
+        if !self.shapes.contains(&id) {
+            let shape = self.tolerate(Location::Collection(name), self.view.shape(id))?;
+            let Some((_, encoded)) = shape else { return Ok(None) };
+            self.editor.store_shape(id, &encoded)?;
+            self.shapes.insert(id);
+        }
+        Ok(Some(id))
     }
 
     fn copy_collection(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
@@ -190,7 +210,7 @@ impl Copier<'_> {
         let Some(parts) = self.tolerate(location, kind.parts(contents))? else {
             return Ok(());
         };
-        let target = Target { name: name.clone(), opened_as: record.holds.clone().into_owned() };
+        let target = Target::untyped(name.clone(), record.holds.clone());
         let mut builder = Builder::new(target, contents);
         for part in parts {
             let added =

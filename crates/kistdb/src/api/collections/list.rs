@@ -34,7 +34,7 @@ collection! {
     /// assert_eq!(db.write(|tx| tx.open(JOBS)?.pop_front())?.as_deref(), Some("urgent"));
     /// # Ok::<(), kistdb::Error>(())
     /// ```
-    List<V: Codec>, ListHandle, key: "".into(), value: V::type_name()
+    List<V: Codec>, ListHandle, key: "".into(), value: V
 }
 
 iterator! {

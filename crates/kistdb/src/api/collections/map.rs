@@ -38,7 +38,7 @@ collection! {
     /// assert_eq!(ports.get_many(&["gopher", "https"])?, [None, Some(443)]);
     /// # Ok::<(), kistdb::Error>(())
     /// ```
-    Map<K: Key, V: Codec>, MapHandle, key: K::type_name(), value: V::type_name()
+    Map<K: Key, V: Codec>, MapHandle, key: K::type_name(), value: V
 }
 
 iterator! {

@@ -18,7 +18,8 @@ use crate::model::error::Result;
 
 /// The name and types of a collection, which a snapshot or a transaction can open: a
 /// [`Value`](crate::Value), [`Map`](crate::Map), [`Set`](crate::Set), [`List`](crate::List),
-/// [`SortedMap`](crate::SortedMap), [`SortedSet`](crate::SortedSet) or [`Table`](crate::Table).
+/// [`SortedMap`](crate::SortedMap), [`SortedSet`](crate::SortedSet) or [`Table`](crate::Table), or
+/// an [`Untyped`](crate::Untyped) name.
 pub trait Collection: Sealed {
     /// The handle that opening the collection in the source `S` returns.
     type Handle<S: Source>;
@@ -92,12 +93,12 @@ macro_rules! definition {
 }
 pub(crate) use definition;
 
-/// Declares a definition type and its handle type. `$key` and `$value` are the type names of its
-/// codecs.
+/// Declares a definition type and its handle type. `$key` is the type name of its keys, and `$value`
+/// is the codec of its values.
 macro_rules! collection {
     (
         $(#[$doc:meta])*
-        $name:ident<$($param:ident: $bound:path),*>, $handle:ident, key: $key:expr, value: $value:expr
+        $name:ident<$($param:ident: $bound:path),*>, $handle:ident, key: $key:expr, value: $value:ty
     ) => {
         $crate::api::collections::definition!($(#[$doc])* $name<$($param),*>);
 
@@ -107,8 +108,9 @@ macro_rules! collection {
             #[inline]
             fn open_in<S: $crate::api::source::Source>(self, source: S) -> $crate::model::error::Result<Self::Handle<S>> {
                 let name = $crate::model::name::Name::new(self.keyspace, self.name);
-                let opened_as = $crate::model::name::Type { kind: $crate::model::name::Kind::$name, key: $key, value: $value };
-                let raw = $crate::api::collections::handle::Handle::open(source, $crate::model::name::Target { name, opened_as })?;
+                let kind = $crate::model::name::Kind::$name;
+                let target = $crate::model::name::Target::typed(name, kind, $key, $crate::codec::value_type::<$value>());
+                let raw = $crate::api::collections::handle::Handle::open(source, target)?;
                 Ok($handle { raw, types: std::marker::PhantomData })
             }
         }

@@ -40,7 +40,7 @@ collection! {
     /// assert_eq!(both, [2]);
     /// # Ok::<(), kistdb::Error>(())
     /// ```
-    Set<K: Key>, SetHandle, key: K::type_name(), value: "".into()
+    Set<K: Key>, SetHandle, key: K::type_name(), value: [u8]
 }
 
 iterator! {
@@ -65,7 +65,7 @@ impl<S: Source> Handle<S> {
         self.read_set::<Plain<bool>>(Read::Key(member), |set| set.contains(member))
     }
 
-    fn members(&self) -> Result<Members<'_>> {
+    pub(crate) fn members(&self) -> Result<Members<'_>> {
         let spelling = Spelling::of(&self.target.opened_as);
         self.walk(Read::Whole, |set| Ok(SetRef::open(set, spelling)?.members()))
     }

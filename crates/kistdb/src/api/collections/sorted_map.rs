@@ -40,7 +40,7 @@ collection! {
     /// assert_eq!(readings.count(("attic", 2)..)?, 2);
     /// # Ok::<(), kistdb::Error>(())
     /// ```
-    SortedMap<K: Key, V: Codec>, SortedMapHandle, key: K::type_name(), value: V::type_name()
+    SortedMap<K: Key, V: Codec>, SortedMapHandle, key: K::type_name(), value: V
 }
 
 iterator! {

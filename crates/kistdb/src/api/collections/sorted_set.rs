@@ -49,7 +49,7 @@ collection! {
     /// assert_eq!(laps.count(..60.0)?, 1);
     /// # Ok::<(), kistdb::Error>(())
     /// ```
-    SortedSet<K: Key>, SortedSetHandle, key: K::type_name(), value: "".into()
+    SortedSet<K: Key>, SortedSetHandle, key: K::type_name(), value: [u8]
 }
 
 iterator! {

@@ -32,7 +32,7 @@ collection! {
     /// assert_eq!(db.snapshot().open(MOTTO)?.get()?.as_deref(), Some("less, but better"));
     /// # Ok::<(), kistdb::Error>(())
     /// ```
-    Value<V: Codec>, ValueHandle, key: "".into(), value: V::type_name()
+    Value<V: Codec>, ValueHandle, key: "".into(), value: V
 }
 
 impl<V: Codec + ?Sized, S: Source> ValueHandle<V, S> {

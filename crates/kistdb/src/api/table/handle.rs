@@ -40,8 +40,7 @@ definition! {
 
 impl Table<'_> {
     pub(super) fn target(self) -> Target {
-        let opened_as = Type { kind: Kind::Table, key: "".into(), value: "".into() };
-        Target { name: Name::new(self.keyspace, self.name), opened_as }
+        Target::untyped(Name::new(self.keyspace, self.name), Type::plain(Kind::Table))
     }
 }
 

@@ -37,7 +37,7 @@ mod from_serde;
 pub(crate) mod handle;
 mod plan;
 mod query;
-mod row;
+pub(crate) mod row;
 mod rows;
 mod write;
 

@@ -34,6 +34,7 @@ use super::copy::Parts;
 use super::edit::Summary;
 use super::editor::Editor;
 use super::record::{Body, Record};
+use super::shapes::SHAPES;
 use super::view::{Contents, View};
 use crate::model::description::{Description, Encoding};
 use crate::model::error::{Error, Result};
@@ -197,7 +198,8 @@ pub(crate) trait KindEdit {
 
 /// The feature flags that this version of the facade understands.
 pub(crate) fn known_features() -> Features {
-    Kind::all().map(|kind| of(kind).properties().features).fold(INLINE_SORTED_MAPS, Features::union)
+    let of_kinds = Kind::all().map(|kind| of(kind).properties().features);
+    of_kinds.fold(INLINE_SORTED_MAPS.union(SHAPES), Features::union)
 }
 
 /// The feature flags that a file needs in order to hold `record`.
@@ -207,7 +209,8 @@ pub(crate) fn features_of(record: &Record<'_>) -> Features {
         (Kind::SortedMap, Body::Inline(_)) => INLINE_SORTED_MAPS,
         _ => Features::NONE,
     };
-    of(record.holds.kind).properties().features.union(of_body)
+    let of_shape = record.holds.shape.map_or(Features::NONE, |_| SHAPES);
+    of(record.holds.kind).properties().features.union(of_body).union(of_shape)
 }
 
 /// Checks a stored collection of any kind.

@@ -81,13 +81,15 @@ fn set(editor: &mut Editor, slot: &Slot<'_>, value: &[u8]) -> Result<()> {
 
 fn replace(
     editor: &mut Editor,
-    Target { name, opened_as }: &Target,
+    target: &Target,
     value: &[u8],
     deadline: Option<Moment>,
 ) -> Result<()> {
+    let Target { name, opened_as, .. } = target;
     if deadline.is_some_and(|deadline| deadline <= editor.now) {
         return editor.delete(name, Marks::WHOLE);
     }
+    editor.store_shape_of(target)?;
     with_body(editor, value, |editor, body| {
         editor.overwrite(name, &Record { holds: opened_as.clone(), deadline, body })
     })
