@@ -12,6 +12,7 @@ mod names;
 mod output;
 mod progress;
 mod redis_keys;
+mod rows;
 mod signals;
 mod staged;
 mod terminal;

@@ -7,9 +7,11 @@ mod completions;
 mod exec;
 mod export;
 mod import;
+mod ls;
 mod migrate;
 mod query;
 mod serve;
+mod show;
 mod stats;
 
 use anyhow::Result;
@@ -17,6 +19,8 @@ use anyhow::Result;
 const EXAMPLES: &str = "\
 Examples:
   kist exec app.kist SET greeting hello
+  kist ls app.kist
+  kist show app.kist greeting
   kist import app.kist cities.csv --key name --index population
   kist query app.kist cities --where 'population > 1000000' --order population --desc
   kist serve app.kist
@@ -28,6 +32,8 @@ The exit code is 0 for success, 1 for a failure and 2 for wrong usage.";
 #[command(name = "kist", version, after_help = EXAMPLES)]
 pub(crate) enum Command {
     Exec(exec::Exec),
+    Ls(ls::Ls),
+    Show(show::Show),
     Import(import::Import),
     Export(export::Export),
     Query(query::Query),
@@ -44,6 +50,8 @@ impl Command {
     pub(crate) fn run(self) -> Result<()> {
         match self {
             Self::Exec(command) => command.run(),
+            Self::Ls(command) => command.run(),
+            Self::Show(command) => command.run(),
             Self::Import(command) => command.run(),
             Self::Export(command) => command.run(),
             Self::Query(command) => command.run(),

@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod admin;
+mod browse;
 mod crash;
 mod dumps;
 mod exec;

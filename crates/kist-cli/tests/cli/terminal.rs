@@ -51,12 +51,19 @@ impl Terminal {
 fn control_characters_are_escaped() {
     let folder = Folder::with_table("a\u{7}\n\"\u{1b}]0;x\u{9b}\u{202e}\n\"\nend\n", "");
     folder.run("exec db SET k `\u{1b}]0;x end`").ok();
+    folder.run("exec db SET `\u{9b}\u{1b}]0;x end` 1").ok();
     for line in [
         "query db t",
         "query db t --format csv",
         "query db t --format jsonl",
         "export db - --table t",
         "exec db GET k",
+        "show db k",
+        "show db k --format csv",
+        "show db k --format jsonl",
+        "show db t --format jsonl",
+        "ls db",
+        "ls db --json",
     ] {
         let mut terminal = Terminal::start(&folder, line);
         let shown = terminal.answer("", "end");
@@ -64,7 +71,7 @@ fn control_characters_are_escaped() {
             shown.contains("]0;x") && !shown.contains(['\u{7}', '\u{1b}', '\u{9b}', '\u{202e}']),
             "{shown:?}"
         );
-        assert_eq!(shown.contains("---"), line == "query db t");
+        assert_eq!(shown.contains("---"), ["query db t", "show db k", "ls db"].contains(&line));
         assert!(terminal.child.wait().unwrap().success());
     }
 }
