@@ -5,7 +5,8 @@ use std::time::Duration;
 use fastrand::Rng;
 use kistdb::table::{Cell, Index};
 use kistdb::{
-    KeyspaceId, Kind, List, Map, Result, Set, SortedMap, SortedSet, Table, Transaction, Value,
+    KeyspaceId, Kind, List, Map, Postcard, Result, Set, SortedMap, SortedSet, Table, Transaction,
+    Value,
 };
 
 use crate::model::{Bytes, KINDS, Model, Name, Size, open};
@@ -35,6 +36,7 @@ impl Editor<'_> {
         }
         let small_set = Name { keyspace: KEYSPACES[1], kind: Kind::Set, size: Size::Small };
         self.add(small_set)?;
+        self.add_shaped()?;
         self.set_deadline(small_set, Some(100))
     }
 
@@ -85,7 +87,7 @@ impl Editor<'_> {
 
     fn edit(&mut self) -> Result<()> {
         let name = self.any_name();
-        match self.rng.u8(..40) {
+        match self.rng.u8(..42) {
             ..20 => self.add(name),
             20..30 => self.take(name),
             30..33 => {
@@ -99,11 +101,31 @@ impl Editor<'_> {
             34..37 => self.transfer(name),
             37 => self.toggle_index(Name { kind: Kind::Table, ..name }),
             38 => self.swap_keyspaces(),
+            39..41 => self.add_shaped(),
             _ => {
                 self.model.0.retain(|name, _| name.keyspace != KEYSPACES[1]);
                 self.tx.keyspace(KEYSPACES[1]).clear()
             }
         }
+    }
+
+    /// Appends to [`Name::SHAPED`]. Its second and third elements each bring a wider type, and the
+    /// fourth starts the list again with the first type.
+    fn add_shaped(&mut self) -> Result<()> {
+        let (tx, name, flag) = (self.tx, Name::SHAPED, self.rng.bool());
+        let elements = &mut self.model.content_mut(name).elements;
+        if elements.len() == 3 {
+            elements.clear();
+            tx.keyspace(name.keyspace).remove(name.bytes())?;
+        }
+        let number = 1_u64 << (15 + 16 * elements.len());
+        match elements.len() {
+            0 => open!(tx, List<Postcard<(u16, bool)>>, name).push_back(&(number as u16, flag)),
+            1 => open!(tx, List<Postcard<(u32, bool)>>, name).push_back(&(number as u32, flag)),
+            _ => open!(tx, List<Postcard<(u64, bool)>>, name).push_back(&(number, flag)),
+        }?;
+        elements.push(format!("[{number},{flag}]").into());
+        Ok(())
     }
 
     fn any_name(&mut self) -> Name {

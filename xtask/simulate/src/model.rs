@@ -50,6 +50,10 @@ impl Name {
     /// A map of many pages whose entries are overwritten at random, in the same keyspace.
     pub(crate) const CHURNED: Self = Self { kind: Kind::Map, size: Size::Large, ..Self::PROBE };
 
+    /// A list of postcard values whose shape changes as it grows, in the same keyspace. The model
+    /// has the JSON of its elements.
+    pub(crate) const SHAPED: Self = Self { kind: Kind::List, ..Self::PROBE };
+
     pub(crate) fn bytes(self) -> [u8; 2] {
         [b'a' + self.kind as u8, b'0' + self.size as u8]
     }

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use kistdb::table::Query;
-use kistdb::{Kind, List, Map, Set, Snapshot, SortedMap, SortedSet, Table, Value};
+use kistdb::untyped::Element;
+use kistdb::{Kind, List, Map, Set, Snapshot, SortedMap, SortedSet, Table, Untyped, Value};
 
 use crate::model::{Bytes, Content, Model, Name, open};
 use crate::rows;
@@ -38,6 +39,12 @@ pub(crate) fn content(snapshot: &Snapshot, name: Name) -> Result<Content> {
         Kind::Value => {
             let value = open!(snapshot, Value<[u8]>, name);
             content.value = value.get()?.with_context(|| format!("{name} is absent"))?.into();
+        }
+        Kind::List if name == Name::SHAPED => {
+            for element in open!(snapshot, Untyped, name).iter()? {
+                let Element::Value(value) = element? else { bail!("{name} is not a list") };
+                content.elements.push(value.to_string().into());
+            }
         }
         Kind::List => {
             for element in open!(snapshot, List<[u8]>, name).iter()? {
@@ -77,6 +84,9 @@ pub(crate) fn score_bytes(score: f64) -> Bytes {
 
 /// Looks up a few of the items of `expected`, by the paths that a scan does not take.
 pub(crate) fn look_up(snapshot: &Snapshot, name: Name, expected: &Content) -> Result<()> {
+    if name == Name::SHAPED {
+        return Ok(());
+    }
     for (position, element) in (0..).zip(&expected.elements).step_by(16) {
         let list = open!(snapshot, List<[u8]>, name);
         ensure!(list.get(position)?.as_deref() == Some(element), "a wrong element in {name}");

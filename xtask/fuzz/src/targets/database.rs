@@ -7,8 +7,8 @@ use std::time::{Duration, SystemTime};
 
 use kistdb::simulate::SimulatedDisk;
 use kistdb::{
-    Database, Error, ErrorKind, KeyspaceId, Kind, List, Map, Options, Result, ScanCursor, Set,
-    Snapshot, SortedMap, SortedSet, Table, Transaction, Value,
+    Database, Error, ErrorKind, KeyspaceId, Kind, List, Map, Options, Postcard, Result, ScanCursor,
+    Set, Snapshot, SortedMap, SortedSet, Table, Transaction, Untyped, Value,
 };
 
 use super::tables;
@@ -18,6 +18,10 @@ use crate::script::Script;
 use crate::seal::{normalize, seal};
 
 type Bytes = [u8];
+
+const SHAPED: List<Postcard<(u16, String)>> = List::new("shaped");
+/// The same list, with a type that changes its shape.
+const WIDENED: List<Postcard<(u64, String)>> = List::new("shaped");
 
 /// A long value can be sparse, so its length says nothing of the file's.
 const MOST_VALUE_BYTES: u64 = 64 << 10;
@@ -58,6 +62,9 @@ fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
             }
             for member in 0..count {
                 add(tx, &name, format!("{member:0len$}").as_bytes(), member)?;
+            }
+            if kind == Kind::List {
+                tx.open(SHAPED)?.push_back(&(count.into(), "shaped".into()))?;
             }
             let deadline = (number % 3 == 1).then(|| at_second(u64::from(number) * 50));
             tx.keyspace(name.keyspace).set_deadline(&name.bytes, deadline)
@@ -130,6 +137,10 @@ fn list(snapshot: &Snapshot, names: &mut Vec<Name>) -> Result<()> {
 
 /// Walks a collection, and looks up all that it finds.
 fn read(snapshot: &Snapshot, name: &Name) -> Result<()> {
+    let about = snapshot.keyspace(name.keyspace).describe(&name.bytes)?;
+    if about.is_some_and(|about| about.kind != Kind::Value || about.len <= MOST_VALUE_BYTES) {
+        open!(snapshot, Untyped, name).iter()?.try_for_each(|element| element.map(drop))?;
+    }
     match name.kind {
         Kind::Value => open!(snapshot, Value<Bytes>, name).get_range(..MOST_VALUE_BYTES).map(drop),
         Kind::Map => {
@@ -207,6 +218,7 @@ fn edit(tx: &Transaction, name: &Name, operation: u8, script: &mut Script<'_>) -
     let (keyspace, number) = (tx.keyspace(name.keyspace), script.byte());
     let other = KeyspaceId::new(u16::from(number % 3));
     match (operation, number % 8) {
+        (5, 0) => tx.open(WIDENED)?.push_back(&(u64::MAX, String::new())).map(drop),
         (..6, _) => add(tx, name, &script.bytes(), number),
         (6..10, _) => take(tx, name, number),
         (_, 0 | 1) => keyspace.copy_into(&name.bytes, other, "copy").map(drop),

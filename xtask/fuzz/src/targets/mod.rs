@@ -13,6 +13,7 @@ mod list;
 mod map;
 mod number_index;
 mod pager;
+mod shape;
 mod tables;
 mod tabular;
 mod wire;
@@ -57,6 +58,7 @@ targets! {
     pager: pager::run_file, pager::file_samples, pager::SPARE_BYTES, 1000;
     log: pager::run_log, pager::log_samples, pager::SPARE_BYTES, 1000;
     database: database::run, database::samples, pager::SPARE_BYTES, 1000;
+    shape: shape::run, shape::samples, pager::SPARE_BYTES, 1000;
     commands: commands::run, commands::samples, 256 * MIB, 2000;
     dump: dump::run_file, dump_samples::files, 256 * MIB, 5000;
     payload: dump::run_payload, dump_samples::payloads, 256 * MIB, 10_000;
