@@ -87,7 +87,10 @@ impl Editor<'_> {
 
     fn edit(&mut self) -> Result<()> {
         let name = self.any_name();
-        match self.rng.u8(..42) {
+        if name.kind == Kind::List {
+            self.add_shaped()?;
+        }
+        match self.rng.u8(..40) {
             ..20 => self.add(name),
             20..30 => self.take(name),
             30..33 => {
@@ -101,7 +104,6 @@ impl Editor<'_> {
             34..37 => self.transfer(name),
             37 => self.toggle_index(Name { kind: Kind::Table, ..name }),
             38 => self.swap_keyspaces(),
-            39..41 => self.add_shaped(),
             _ => {
                 self.model.0.retain(|name, _| name.keyspace != KEYSPACES[1]);
                 self.tx.keyspace(KEYSPACES[1]).clear()
@@ -112,7 +114,7 @@ impl Editor<'_> {
     /// Appends to [`Name::SHAPED`]. Its second and third elements each bring a wider type, and the
     /// fourth starts the list again with the first type.
     fn add_shaped(&mut self) -> Result<()> {
-        let (tx, name, flag) = (self.tx, Name::SHAPED, self.rng.bool());
+        let (tx, name, flag) = (self.tx, Name::SHAPED, self.model.0.len().is_multiple_of(2));
         let elements = &mut self.model.content_mut(name).elements;
         if elements.len() == 3 {
             elements.clear();
