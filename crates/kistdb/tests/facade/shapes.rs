@@ -8,7 +8,7 @@ use kist_pager::{Features, SpaceId};
 use kistdb::{
     BackupOptions, ErrorKind, List, Map, Postcard, Result, SortedMap, Transaction, Value,
 };
-use serde::de::{DeserializeOwned, Error as _};
+use serde::de::{DeserializeOwned, Error as _, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::small::{WAYS, has_flag};
@@ -274,4 +274,51 @@ fn a_type_that_resists_tracing_is_checked_as_far_as_it_can_be_and_traced_once() 
     let runs = PICKY_RUNS.load(Ordering::Relaxed);
     assert_eq!(first(&db, "it").unwrap().as_ref(), Some(&values[0]));
     assert_eq!(PICKY_RUNS.load(Ordering::Relaxed), runs + 1);
+}
+
+/// A recursion without a named type, which has more nodes than a shape can hold.
+#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(transparent)]
+struct Endless(BTreeMap<Endless, Endless>);
+
+/// A struct whose hand-written code reads its fields only by position.
+#[derive(Serialize)]
+struct Positional {
+    low: u8,
+    high: i64,
+}
+
+impl<'de> Deserialize<'de> for Positional {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let blank = Self { low: 0, high: 0 };
+        deserializer.deserialize_struct("Positional", &["low", "high"], blank)
+    }
+}
+
+impl<'de> Visitor<'de> for Positional {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("two numbers")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Self, A::Error> {
+        let low = fields.next_element()?.unwrap_or(self.low);
+        Ok(Self { low, high: fields.next_element()?.unwrap_or(self.high) })
+    }
+}
+
+#[test]
+fn an_untraceable_type_works_without_a_shape_and_hand_written_code_is_traced() {
+    let mut db = TestDb::new();
+    let endless = Endless([Default::default()].into());
+    db.run(|tx| push(tx, "endless", &endless));
+    assert_eq!(first(&db, "endless").unwrap(), Some(endless));
+    assert_eq!(shown(&db.snapshot(), "endless"), [r#""\\x010000""#]);
+    db.shut();
+    assert!(!has_flag(&db.file()));
+
+    db.reopen();
+    db.run(|tx| push(tx, "positional", &Positional { low: 1, high: -2 }));
+    assert_eq!(shown(&db.snapshot(), "positional"), [r#"{"low":1,"high":-2}"#]);
 }
