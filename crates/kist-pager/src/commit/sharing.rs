@@ -70,7 +70,7 @@ fn share(store: &Store, anchor: &Mutex<Anchor>) -> Result<()> {
     store.file.disk().share_flock()
 }
 
-/// Starts the thread, if the system can. Without it, live readers are only slower to open.
+/// Starts the thread, if the system can. Without it, live readers go on without their `flock`.
 fn watch(store: Arc<Store>, anchor: Arc<Mutex<Anchor>>) -> Option<(Sender<()>, JoinHandle<()>)> {
     let (alive, stopped) = mpsc::channel();
     let thread = thread::Builder::new().name("kist-share".into()).spawn(move || {

@@ -44,6 +44,8 @@ pub enum Fault {
     FullAt(u64),
     /// From this call on, it is as with [`Killed`](Self::Killed).
     KilledAtCall(u64),
+    /// Each sync of a live reader fails. No other fault affects a live reader.
+    FailReaderSync,
 }
 
 /// A file whose cache is real and whose disk is simulated. Clones share it.
@@ -266,6 +268,9 @@ impl Disk for Opening {
     fn sync(&self) -> io::Result<()> {
         let mut state = self.disk.state.lock();
         if self.is_bystander {
+            if state.fault == Some(Fault::FailReaderSync) {
+                return Err(io::Error::from_raw_os_error(libc::EIO));
+            }
             state.history.push(Event::Sync);
             return Ok(());
         }

@@ -105,7 +105,9 @@ impl PageFile {
 
     /// Whether to read `page` without readahead.
     fn reads_singly(&self, page: PageNumber) -> bool {
-        let is_read = |back| self.verified_page(PageNumber(page.0.saturating_sub(back))).is_some();
+        // A live reader may not pin these pages, so it must not borrow their bytes.
+        let before = |back| self.mapping.get(PageNumber(page.0.saturating_sub(back)));
+        let is_read = |back| before(back).is_some_and(|page| page.is_verified());
         self.counters.get(Counter::Verification) < SINGLE_READS + self.pages() / SINGLE_READS_SHARE
             && !(1..=SCAN_PAGES).all(is_read)
     }
@@ -192,6 +194,19 @@ impl PageFile {
         self.ensure_running()?;
         self.counters.count(Counter::Sync);
         self.disk.sync().map_err(self.io("sync the file")).map_err(|error| self.stop(error))
+    }
+
+    /// Syncs what another process wrote. A read-only medium cannot be synced, and needs not be.
+    pub(crate) fn sync_for_reader(&self) -> Result<()> {
+        use io::ErrorKind::{InvalidInput, ReadOnlyFilesystem, Unsupported};
+        match self.disk.sync() {
+            Err(cause)
+                if matches!(cause.kind(), ReadOnlyFilesystem | InvalidInput | Unsupported) =>
+            {
+                Ok(())
+            }
+            outcome => outcome.map_err(self.io("sync the file")),
+        }
     }
 
     /// Keeps every sync waiting until the guard is dropped.

@@ -4,4 +4,5 @@
 //! stale. `cargo xtask spec` rewrites the pages. Nothing else depends on this module.
 
 mod file;
+mod locks;
 mod log;

@@ -34,6 +34,9 @@ pub(crate) struct Follower {
     commit: CommitNumber,
     /// The state has all of the log that `head` names, and that log has no writer.
     is_settled: bool,
+    /// The sync of what a dead writer left. The system reports a failure only once, so it is kept
+    /// until another writer has had the file.
+    synced: Result<()>,
     /// When tidying first found that no snapshot had been taken since it last looked.
     idle_since: Option<Instant>,
 }
@@ -63,8 +66,9 @@ impl Follower {
     pub(crate) fn open(store: &Arc<Store>, frames: u64) -> Result<Self> {
         store.file.hold_lock(byte(Slot::of_this_process().start()))?;
         let (store, head, commit) = (store.clone(), Head::read(store)?, CommitNumber::default());
+        let (state, synced, idle_since) = (None, Ok(()), None);
         let mut follower =
-            Self { store, frames, head, state: None, commit, is_settled: false, idle_since: None };
+            Self { store, frames, head, state, commit, is_settled: false, synced, idle_since };
         follower.latest().map(|_| follower)
     }
 
@@ -108,7 +112,7 @@ impl Follower {
         self.idle_since.get_or_insert_with(Instant::now);
         self.refresh_head()?;
         let Some(state) = &self.state else { return Ok(()) };
-        if self.head.found().is_ok_and(|found| found.superblock.roots != state.superblock.roots) {
+        if !self.head.found().is_ok_and(|found| found.superblock.roots == state.superblock.roots) {
             match idle {
                 None => self.catch_up(Horizon::read(&self.store.file)?)?,
                 Some(idle) if idle >= IDLE => self.state = None,
@@ -129,7 +133,9 @@ impl Follower {
 
     fn refresh_head(&mut self) -> Result<bool> {
         let has_changed = self.head.refresh(&self.store)?;
-        self.is_settled &= !has_changed;
+        if has_changed {
+            (self.is_settled, self.synced) = (false, Ok(()));
+        }
         Ok(has_changed)
     }
 
@@ -202,9 +208,9 @@ impl Follower {
         if horizon == Horizon::NoWriter
             && (!records.is_empty() || self.head.found()?.older.is_some())
         {
-            // A writer may have died between writing these commits and syncing them. Where the file
-            // cannot be synced, as on a read-only medium, they are read all the same.
-            let _ = file.disk().sync();
+            // A writer may have died between writing these commits and syncing them.
+            self.synced = self.synced.clone().and_then(|()| file.sync_for_reader());
+            self.synced.clone()?;
         }
         let place = records.end();
         let state = match (epoch, self.state.take()) {

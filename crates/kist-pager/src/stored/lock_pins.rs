@@ -150,12 +150,11 @@ impl PinnedPages {
         let (mut pinned, mut bytes) = (Self::default(), ZEROS);
         let mut unread =
             vec![(root.page, root.checksum, root.height, root.place * span(root.height))];
+        let mut reads = 0;
         while let Some((page, expected, level, chunk)) = unread.pop() {
-            // The file may have been longer once, but no page that is pinned has been cut off.
-            if chunk >= file.pages().div_ceil(CHUNK_PAGES) {
-                continue;
-            }
-            if page.0 >= file.pages() {
+            // No page that is pinned has been cut off, and a tree reaches no page twice.
+            reads += 1;
+            if page.0.max(reads) >= file.pages() {
                 return Ok(None);
             }
             file.read_at(page.offset(), &mut bytes)?;
@@ -191,7 +190,37 @@ impl PinnedPages {
 
 #[cfg(test)]
 mod tests {
+    use fmt_space::Access;
+    use zerocopy::IntoBytes;
+
     use super::*;
+    use crate::disk::simulated::SimulatedDisk;
+    use crate::file::length::Length;
+    use crate::file::pointer::Pointer;
+    use crate::ids::{PAGE_LEN, Page};
+    use crate::stored::page_table::FANOUT;
+
+    /// The free map of a file of 40 GiB has a level of table pages.
+    #[test]
+    fn a_lock_pins_what_lies_under_its_root_unless_that_was_reused() {
+        let disk = SimulatedDisk::new(Vec::new()).unwrap().opening(Access::Write);
+        let file = PageFile::new(Box::new(disk), Length::new(40 << 30, u64::MAX));
+        let (mut leaf, mut table) = (ZEROS, [Pointer::HOLE; FANOUT]);
+        leaf[1] = 0b100;
+        table[44] = Pointer::new(PageNumber(3), &leaf);
+        let table: &Page = table.as_bytes().try_into().unwrap();
+        file.write_at(PageNumber(2).offset(), &[*table, leaf].concat()).unwrap();
+
+        let root =
+            PinnedRoot { checksum: checksum(table), page: PageNumber(2), place: 1, height: 1 };
+        let pinned = PinnedPages::read(&file, root).unwrap().unwrap();
+        assert_eq!(pinned.end(), PageNumber(300 * CHUNK_PAGES + 11));
+        let own = pinned.bits(0).unwrap();
+        assert_eq!((own.next(0, true), own.last()), (2, Some(3)));
+
+        file.write_at(PageNumber(3).offset() + (PAGE_LEN - 1), &[1]).unwrap();
+        assert!(PinnedPages::read(&file, root).unwrap().is_none());
+    }
 
     #[test]
     fn a_position_gives_back_the_root_and_lies_among_the_pins() {

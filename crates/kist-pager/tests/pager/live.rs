@@ -139,6 +139,20 @@ fn no_power_cut_loses_a_commit_that_a_reader_has_seen() {
 }
 
 #[test]
+fn a_reader_that_could_not_sync_a_dead_writers_commits_waits_for_the_next_writer() {
+    let disk = empty_disk();
+    let (writer, reader) = (disk.open(&Options::new()).unwrap(), disk.open(&live()).unwrap());
+    put(&writer, 0, b"left").unwrap();
+    kill(&disk, writer);
+    for fault in [Some(Fault::FailReaderSync), None] {
+        disk.set_fault(fault);
+        assert_eq!(read_all(&reader.snapshot()).unwrap_err().kind(), ErrorKind::Io);
+    }
+    disk.open(&Options::new()).unwrap().close().unwrap();
+    assert_eq!(read_all(&reader.snapshot()).unwrap(), b"left");
+}
+
+#[test]
 fn a_reader_keeps_only_its_own_version_however_often_the_writer_restarts() {
     let (disk, data) = (empty_disk(), noise(MIB, 0));
     put(&disk.open(&tiny()).unwrap(), 0, &data).unwrap();

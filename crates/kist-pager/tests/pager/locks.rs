@@ -113,6 +113,22 @@ fn an_old_program_keeps_out_those_whom_it_would_harm_or_be_harmed_by() {
 }
 
 #[test]
+fn writers_that_wait_for_an_old_one_do_not_let_a_live_reader_in() {
+    let (_folder, path) = closed_file();
+    let old = OldProgram::open(&path, Access::Write).unwrap();
+    thread::scope(|threads| {
+        for _ in 0..8 {
+            threads.spawn(|| {
+                Options::new().lock_timeout(Duration::MAX).open(&path).map(drop).unwrap()
+            });
+        }
+        let kinds = [(); 2].map(|()| live().open(&path).map(drop).map_err(|error| error.kind()));
+        drop(old);
+        assert_eq!(kinds, [Err(ErrorKind::Locked); 2]);
+    });
+}
+
+#[test]
 fn opening_can_wait_for_the_writer_to_close() {
     let (_folder, path) = closed_file();
     let first = Pager::open(&path).unwrap();

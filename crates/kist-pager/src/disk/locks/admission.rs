@@ -20,8 +20,8 @@ use std::{io, process, thread};
 
 use fmt_space::{Access, Error, ErrorKind, Result};
 
-use crate::disk::locks::layout::{OWNER, PINS, READERS, Slot, WITHOUT_FLOCK};
-use crate::disk::locks::listing::Listing;
+use crate::disk::locks::layout::{ADMITTED, OWNER, PINS, READERS, Slot, WITHOUT_FLOCK};
+use crate::disk::locks::listing::{Listing, own_id_of};
 use crate::disk::locks::ranges::{self, Mode};
 use crate::disk::locks::{Locks, byte};
 
@@ -69,11 +69,16 @@ impl Admission {
         }
         if access != Access::ReadLive {
             claim(file, mode)?;
-            return insist(file, || {
+            insist(file, || {
                 let is_as_asked = try_flock(file, mode)?;
                 self.is_exclusive.store(is_as_asked && access.writes(), Ordering::Relaxed);
                 Ok(is_as_asked || (has_live_readers(file)? && try_flock(file, Mode::Shared)?))
-            });
+            })?;
+            return if access.writes() {
+                file.hold(byte(ADMITTED)).map_err(failed)
+            } else {
+                Ok(())
+            };
         }
         file.hold(byte(Slot::of_this_process().start())).map_err(failed)?;
         if try_flock(file, Mode::Shared)? {
@@ -93,10 +98,16 @@ impl Admission {
         if !self.lacks_flock.load(Ordering::Relaxed) {
             return Ok(Guard::Unbroken);
         }
-        let owner = || ranges::holder(file, byte(OWNER)).map_err(failed);
-        insist(file, || {
-            Ok(try_flock(file, Mode::Shared)? || matches!(owner()?, Some((_, Mode::Exclusive))))
-        })?;
+        let holder = |position| ranges::holder(file, byte(position)).map_err(failed);
+        let is_safe = || Ok(try_flock(file, Mode::Shared)? || holder(ADMITTED)?.is_some());
+        let start = Instant::now();
+        while let Err(refusal) = insist(file, is_safe) {
+            // A writer with only `OWNER` is between two of its locks, or an old writer keeps it out.
+            let may_be_new = matches!(holder(OWNER)?, Some((_, Mode::Exclusive))) || is_safe()?;
+            if !may_be_new || start.elapsed() > ANSWER_PATIENCE {
+                return Err(refusal);
+            }
+        }
         if !try_flock(file, Mode::Shared)? {
             return Ok(Guard::Unbroken);
         }
@@ -116,16 +127,17 @@ impl Admission {
             // Linux converts the lock in one step, and nobody can be in its way.
             return file.lock_shared().map_err(failed);
         }
-        insist(file, || {
-            let Listing { flocks, live_readers } = Listing::of(file);
-            Ok(flocks.len() <= live_readers.len() + 1)
-        })
+        insist(file, || Ok(!Listing::of(file).has_stranger(process::id(), own_id_of)))
     }
 
     /// Drops all locks. Closing the file is not enough, because a child process shares them between
     /// its `fork` and its `exec`.
     pub(crate) fn end(&self, file: &File) {
-        // The `flock` goes first, or its holder would look like an old program.
+        // `ADMITTED` must not outlast the `flock`. The other locks must, or its holder would look
+        // like an old program.
+        if self.has_ranges {
+            let _ = file.release(byte(ADMITTED));
+        }
         let _ = file.unlock();
         if self.has_ranges {
             let _ = file.release(WITHOUT_FLOCK..PINS.end);

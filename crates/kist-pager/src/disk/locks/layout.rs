@@ -11,6 +11,8 @@ use crate::ids::CommitNumber;
 pub(crate) const OWNER: u64 = 1 << 59;
 /// A live reader locks this byte for as long as it has no `flock`, to ask the writer for a share.
 pub(crate) const WITHOUT_FLOCK: u64 = OWNER - 2;
+/// A writer locks this byte once it has its `flock`. One that is being refused holds only [`OWNER`].
+pub(crate) const ADMITTED: u64 = OWNER - 4;
 /// Each process with a live reader has a slot here.
 pub(crate) const READERS: Range<u64> = 1 << 60..1 << 61;
 /// The writer's lock from the start of this range says which commits are visible.

@@ -32,6 +32,21 @@ impl Listing {
         listed.map(|(name, text)| Self::parse(&text, &name)).unwrap_or_default()
     }
 
+    /// Whether an `flock` belongs neither to `writer` nor to a live reader. A reader can have its slot
+    /// and no listed `flock`, so counting both would not tell. `own_id` is [`own_id_of`].
+    pub(super) fn has_stranger(mut self, writer: u32, own_id: fn(u32) -> Option<u32>) -> bool {
+        self.live_readers.push(writer);
+        let mut unknown = 0;
+        for id in self.flocks.into_iter().map(own_id) {
+            match self.live_readers.iter().position(|&reader| Some(reader) == id) {
+                Some(at) => drop(self.live_readers.swap_remove(at)),
+                None if id.is_some() => return true,
+                None => unknown += 1,
+            }
+        }
+        unknown > self.live_readers.len()
+    }
+
     fn parse(text: &str, name: &str) -> Self {
         let mut listing = Self::default();
         for line in text.lines().filter_map(Line::parse).filter(|line| line.file == name) {
@@ -55,6 +70,13 @@ impl<'a> Line<'a> {
             _ => None,
         }
     }
+}
+
+/// The id by which a listed process knows itself, which differs if it is in a container.
+pub(super) fn own_id_of(listed: u32) -> Option<u32> {
+    let status = fs::read_to_string(format!("/proc/{listed}/status")).ok()?;
+    let ids = status.lines().find_map(|line| line.strip_prefix("NSpid:"))?;
+    ids.split_whitespace().next_back()?.parse().ok()
 }
 
 /// What the list calls the file. The device there is not always the one that `stat` gives, so one
@@ -86,5 +108,17 @@ mod tests {
 ";
         let expected = Listing { flocks: vec![4242], live_readers: vec![7] };
         assert_eq!(Listing::parse(text, "fe:00:131"), expected);
+    }
+
+    #[test]
+    fn a_reader_without_an_flock_hides_no_old_program() {
+        // Process 900 is number 1 of a container, and the status of 500 cannot be read.
+        let own_id = |id| (id != 500).then_some(if id == 900 { 1 } else { id });
+        let has_stranger = |flocks: &[u32], readers: &[u32]| {
+            Listing { flocks: flocks.into(), live_readers: readers.into() }.has_stranger(10, own_id)
+        };
+        assert!(!has_stranger(&[10, 20, 900], &[1, 20, 30]) && !has_stranger(&[10, 500], &[2]));
+        assert!(has_stranger(&[10, 40], &[30]) && has_stranger(&[10, 20, 500], &[20]));
+        assert_eq!(own_id_of(std::process::id()), Some(std::process::id()));
     }
 }
