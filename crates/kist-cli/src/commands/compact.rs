@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::HumanBytes;
-use kistdb::{Access, Options};
+use kistdb::Access;
 
+use crate::database::Wait;
 use crate::text::count;
 use crate::{progress, terminal};
 
@@ -20,12 +21,14 @@ pub(crate) struct Compact {
     /// The database
     #[arg(value_name = "DB")]
     database: PathBuf,
+    #[command(flatten)]
+    wait: Wait,
 }
 
 impl Compact {
     pub(super) fn run(self) -> Result<()> {
         let spinner = progress::spinner("Compacting");
-        let database = Options::new().access(Access::Write).open(&self.database)?;
+        let database = self.wait.options().access(Access::Write).open(&self.database)?;
         let report = database.compact()?;
         // Closing gives back the log, so the size is taken after it.
         database.close()?;

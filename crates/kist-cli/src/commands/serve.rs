@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use kist_server::{Config, Error, Limits, Server};
 use kistdb::Durability;
 
-use crate::database::SizeLimit;
+use crate::database::Writing;
 use crate::exit::{failure, usage};
 use crate::{signals, terminal};
 
@@ -48,7 +48,7 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
     client_memory: Option<u64>,
     #[command(flatten)]
-    limit: SizeLimit,
+    writing: Writing,
 }
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
@@ -84,7 +84,7 @@ impl Serve {
             .with_target(false)
             .log_internal_errors(false)
             .init();
-        let server = Server::bind(self.limit.open(&self.database)?, config)?;
+        let server = Server::bind(self.writing.open(&self.database)?, config)?;
         let address = server.address().map(|address| address.to_string());
         for place in address.into_iter().chain(self.socket.map(|path| path.display().to_string())) {
             let _ = terminal::print(format_args!("Listening on {place}\n"));

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::HumanBytes;
-use kistdb::{Inventory, Stats as Sizes};
+use kistdb::{Inventory, LiveReader, Stats as Sizes};
 use serde_json::json;
 
 use crate::grid::Grid;
@@ -61,6 +61,7 @@ fn as_text(sizes: &Sizes, inventory: &Inventory) -> String {
         size(sizes.live_bytes),
         size(sizes.free_bytes),
     );
+    let summary = sizes.live_readers.iter().fold(summary, |text, reader| text + &as_line(reader));
     if inventory.groups.is_empty() {
         return summary;
     }
@@ -89,6 +90,13 @@ fn as_text(sizes: &Sizes, inventory: &Inventory) -> String {
     format!("{summary}\n{groups}\n{largest}")
 }
 
+fn as_line(reader: &LiveReader) -> String {
+    let held = reader.commits_behind.map_or(String::new(), |commits| {
+        format!(", and keeps a checkpoint of {} ago", count(commits, "commit"))
+    });
+    format!("Process {} is reading it{held}\n", reader.process_id)
+}
+
 fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
     let groups = inventory.groups.iter().map(|group| {
         json!({
@@ -108,6 +116,9 @@ fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
             "bytes": about.bytes,
         })
     });
+    let readers = sizes.live_readers.iter().map(
+        |reader| json!({ "process_id": reader.process_id, "commits_behind": reader.commits_behind }),
+    );
     let all = json!({
         "file_bytes": sizes.file_bytes,
         "live_bytes": sizes.live_bytes,
@@ -115,6 +126,7 @@ fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
         "log_bytes": sizes.log_bytes,
         "commits": sizes.commits,
         "collections": collections(inventory),
+        "live_readers": readers.collect::<Vec<_>>(),
         "groups": groups.collect::<Vec<_>>(),
         "largest": largest.collect::<Vec<_>>(),
     });

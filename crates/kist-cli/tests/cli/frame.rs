@@ -6,7 +6,7 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::support::{Folder, Running, lines};
+use crate::support::{Folder, lines};
 
 /// Those that need `db` to exist.
 const READERS: [&str; 7] = [
@@ -107,15 +107,6 @@ fn a_directory_is_refused() {
     let folder = Folder::new();
     fs::create_dir(folder.path("db")).unwrap();
     every_command_fails(&folder, &["db: ", "directory"]);
-}
-
-#[test]
-fn a_database_that_another_process_writes_is_refused() {
-    let folder = Folder::new();
-    folder.run("exec db SET a 1").ok();
-    let mut holder = Running::start(&mut folder.command("exec db"));
-    assert_eq!(holder.ask("GET a\n"), "1\n");
-    every_command_fails(&folder, &["db: ", "locked for writing"]);
 }
 
 #[test]

@@ -15,5 +15,6 @@ mod refusals;
 mod round_trip;
 mod saved_files;
 mod serve;
+mod sharing;
 mod support;
 mod terminal;

@@ -31,7 +31,7 @@ fn a_signal_closes_the_file_with_all_that_was_answered() {
             cmd("CONFIG").arg(&["GET", "appendfsync"]).query(&mut client).unwrap();
         assert_eq!(setting, ["appendfsync", durability]);
         cmd("SET").arg(&["a", "1"]).exec(&mut client).unwrap();
-        folder.run("exec db GET a").ends(1, &["locked"]);
+        folder.run("exec db SET a 2").ends(1, &["locked"]);
 
         kill_process(Pid::from_child(&server.child), signal).unwrap();
         assert!(server.child.wait().unwrap().success());

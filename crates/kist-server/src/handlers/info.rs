@@ -126,6 +126,7 @@ fn persistence(shared: &Shared, report: &mut Report) {
     report.field("kist_disk_full", u8::from(stats.is_full));
     report.field("kist_memory_bytes", stats.memory_bytes);
     report.field("kist_spilled_snapshot_bytes", stats.spilled_snapshot_bytes);
+    report.field("kist_live_readers", stats.live_readers.len());
 }
 
 fn stats(shared: &Shared, report: &mut Report) {

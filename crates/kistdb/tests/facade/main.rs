@@ -13,6 +13,7 @@ mod full_disk;
 mod histories;
 mod keyspace;
 mod layout;
+mod live;
 mod merging;
 mod misuse;
 mod model;

@@ -16,7 +16,7 @@ use kistdb::Database;
 
 use self::render::Style;
 use self::runner::Runner;
-use crate::database::{self, SizeLimit};
+use crate::database::{self, Writing};
 use crate::terminal;
 
 const EXAMPLES: &str = "\
@@ -25,6 +25,8 @@ Examples:
   kist exec app.kist HGETALL user:1
   kist exec app.kist < commands.txt
   kist exec app.kist                    # a shell";
+
+const READ_ONLY: &str = "the file was opened with --read-only";
 
 /// Run one Redis command, or those on standard input, on the file
 #[derive(Debug, clap::Args)]
@@ -40,8 +42,11 @@ pub(crate) struct Exec {
     #[arg(short = 'n', long, value_name = "N", default_value_t = 0)]
     #[arg(value_parser = clap::value_parser!(u16).range(..i64::from(KEYSPACES)))]
     keyspace: u16,
+    /// Refuse commands that write, and never keep a writer out
+    #[arg(long, conflicts_with_all = ["max_size", "wait"])]
+    read_only: bool,
     #[command(flatten)]
-    limit: SizeLimit,
+    writing: Writing,
     /// The database, which is created if it is missing
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -57,7 +62,12 @@ impl Exec {
         if !self.command.is_empty() {
             return self.run_one(style);
         }
-        let (database, refusal) = database::write_or_read(&self.database, &self.limit)?;
+        let (database, refusal) = if self.read_only {
+            (database::read(&self.database)?, Some(READ_ONLY.to_owned()))
+        } else {
+            let (database, refusal) = database::write_or_read(&self.database, &self.writing)?;
+            (database, refusal.map(|refusal| refusal.to_string()))
+        };
         let runner = Runner::new(&database, self.session(&database)?, refusal, style);
         let outcome =
             if io::stdin().is_terminal() { shell::run(runner) } else { piped::run(runner) };
@@ -68,13 +78,17 @@ impl Exec {
     fn run_one(&self, style: Style) -> Result<()> {
         let words: Vec<_> = self.command.iter().map(|word| word.as_encoded_bytes()).collect();
         let reply = match Request::new(&words) {
+            Ok(request) if self.read_only && request.command().has(Flag::Write) => {
+                Reply::error(format!("READONLY {READ_ONLY}"))
+            }
             Ok(request) => {
                 let has_data = self.database.metadata().is_ok_and(|file| file.len() > 0);
-                let only_reads = has_data && !request.command().has(Flag::Write);
+                let only_reads =
+                    self.read_only || (has_data && !request.command().has(Flag::Write));
                 let database = if only_reads {
                     database::read(&self.database)
                 } else {
-                    self.limit.open(&self.database)
+                    self.writing.open(&self.database)
                 }?;
                 let session = &mut self.session(&database)?;
                 let reply = match request.run(session, &database) {

@@ -44,7 +44,7 @@ pub(super) struct Runner<'a> {
     pub(super) database: &'a Database,
     pub(super) session: Session,
     /// Why the database could be opened only for reading.
-    pub(super) refusal: Option<kistdb::Error>,
+    pub(super) refusal: Option<String>,
     style: Style,
     transaction: Option<Transaction>,
     submitted: Option<PendingCommit>,
@@ -58,7 +58,7 @@ impl<'a> Runner<'a> {
     pub(super) fn new(
         database: &'a Database,
         session: Session,
-        refusal: Option<kistdb::Error>,
+        refusal: Option<String>,
         style: Style,
     ) -> Self {
         Self {

@@ -12,10 +12,11 @@ use kist_tabular::{IfExists, ImportOptions, Input};
 
 use self::flags::{Design, Reading};
 use crate::advice::explain;
+use crate::database::Wait;
 use crate::exit::usage;
 use crate::format::Format;
+use crate::progress;
 use crate::terminal::{self, is_dash};
-use crate::{database, progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,6 +43,8 @@ pub(crate) struct Import {
     /// Leave out a dump's streams, modules, functions and hashes with per-field deadlines
     #[arg(long)]
     skip_unsupported: bool,
+    #[command(flatten)]
+    wait: Wait,
     #[command(flatten)]
     design: Design,
     #[command(flatten)]
@@ -72,18 +75,18 @@ impl Import {
                     "this file is a Redis dump, and the flags for tables do not apply to it",
                 ));
             }
-            return database::change(&self.database, |database| {
-                dump::import(self, database, &mut input)
-            });
+            return self
+                .wait
+                .change(&self.database, |database| dump::import(self, database, &mut input));
         }
         if self.skip_unsupported {
             return Err(usage("--skip-unsupported is for Redis dumps, and this file is a table"));
         }
         let name = self.table_name()?;
         let import = self.options().open(input).map_err(explain)?;
-        let report = database::change(&self.database, |database| {
-            import.load(database, &name).map_err(explain)
-        })?;
+        let report = self
+            .wait
+            .change(&self.database, |database| import.load(database, &name).map_err(explain))?;
         Ok(report::describe(&name, &report))
     }
 
