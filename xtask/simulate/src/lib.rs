@@ -9,6 +9,7 @@
 mod campaign;
 mod edit;
 mod flips;
+mod live;
 mod model;
 mod read;
 mod rows;

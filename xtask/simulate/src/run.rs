@@ -6,9 +6,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Context, Result, bail, ensure};
 use fastrand::Rng;
 use kistdb::simulate::{Fault, SimulatedDisk};
-use kistdb::{Database, Durability, ErrorKind, Options, PendingCommit, Snapshot, Transaction};
+use kistdb::{
+    Access, Database, Durability, ErrorKind, Options, PendingCommit, Snapshot, Transaction,
+};
 
 use crate::edit::Editor;
+use crate::live::LiveReader;
 use crate::model::{Model, Second};
 use crate::read;
 use crate::steps::Step;
@@ -41,6 +44,7 @@ pub(crate) struct Run {
     /// A snapshot that is kept across steps, and what it must go on showing.
     pub(crate) held: Option<(Snapshot, Model)>,
     database: Option<Database>,
+    reader: Option<LiveReader>,
     clock: Arc<AtomicU64>,
     fault: Option<Fault>,
     /// One that explains no error.
@@ -58,10 +62,32 @@ impl Run {
             rng: Rng::with_seed(seed),
             held: None,
             database: None,
+            reader: None,
             fault: None,
             harmless_fault: None,
             openings: seed as usize % BUDGETS.len(),
         })
+    }
+
+    /// Opens a live reader, which is compared with the model after each step. The run must have no
+    /// fault.
+    pub(crate) fn add_live_reader(&mut self) -> Result<()> {
+        let database = self.options().access(Access::ReadLive).open_simulated(&self.disk)?;
+        self.reader = Some(LiveReader::new(database));
+        Ok(())
+    }
+
+    fn options(&self) -> Options {
+        let clock = self.clock.clone();
+        Options::new().clock(move || Second(clock.load(Ordering::Relaxed)).into())
+    }
+
+    fn compare_live_reader(&mut self) -> Result<()> {
+        let Some(mut reader) = self.reader.take() else { return Ok(()) };
+        reader.compare(self.current())?;
+        self.reader = Some(reader);
+        self.tally.live_snapshots += 1;
+        Ok(())
     }
 
     pub(crate) fn set_fault(&mut self, fault: Option<Fault>) {
@@ -103,6 +129,7 @@ impl Run {
     pub(crate) fn step(&mut self, step: Step) -> Result<()> {
         self.clock.fetch_add(u64::from(step.takes_time()), Ordering::Relaxed);
         let outcome = step.take(self).or_else(|error| self.survive(error));
+        let outcome = outcome.and_then(|()| self.compare_live_reader());
         self.mark();
         outcome.with_context(|| format!("in the step {step:?} at second {}", self.now().0))
     }
@@ -141,10 +168,8 @@ impl Run {
         if let Some(database) = &self.database {
             return Ok(database.clone());
         }
-        let (clock, budget) = (self.clock.clone(), BUDGETS[self.openings % BUDGETS.len()]);
+        let options = self.options().memory_budget(BUDGETS[self.openings % BUDGETS.len()]);
         self.openings += 1;
-        let options = Options::new().memory_budget(budget);
-        let options = options.clock(move || Second(clock.load(Ordering::Relaxed)).into());
         let database = match options.open_simulated(&self.disk) {
             Err(error) if matches!(self.fault, Some(Fault::Full(4096..))) => {
                 bail!("a full disk kept the file from opening: {error}")

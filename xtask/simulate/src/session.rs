@@ -57,7 +57,13 @@ impl Session {
     /// # Errors
     /// The first broken promise, with where it was found.
     pub fn explore(&self) -> Result<Tally> {
-        let run = self.run(None)?;
+        let mut run = self.begin(None)?;
+        if self.seed.is_multiple_of(2) {
+            // The first opening finds out which of the promised states the file has.
+            run.step(Step::Open)?;
+            run.add_live_reader()?;
+        }
+        let run = self.finish(run)?;
         let (mut tally, mut rng) = (Tally { sessions: 1, ..run.tally.clone() }, self.rng());
         tally.patch_queues = run.disk.history().iter().filter(|e| names_queue(e)).count() as u64;
         cut_everywhere(&run, &mut rng, &mut tally)?;
@@ -117,7 +123,10 @@ impl Session {
     }
 
     pub(crate) fn run(&self, fault: Option<Fault>) -> Result<Run> {
-        let mut run = self.begin(fault)?;
+        self.finish(self.begin(fault)?)
+    }
+
+    fn finish(&self, mut run: Run) -> Result<Run> {
         run.steps(&self.steps)?;
         run.steps(&[Step::Compare, Step::Close]).map(|()| run)
     }

@@ -38,6 +38,8 @@ pub struct Tally {
     pub log_growths: u64,
     /// Shrinks of the file, other than in closing.
     pub shrinks: u64,
+    /// Snapshots of a live reader that were compared with the model.
+    pub live_snapshots: u64,
     /// The encodings that the files held.
     pub encodings: BTreeSet<(Kind, Encoding)>,
 }
@@ -59,6 +61,7 @@ impl Tally {
             (self.spills, "a spill"),
             (self.log_growths, "a growth of the log"),
             (self.shrinks, "a shrink"),
+            (self.live_snapshots, "a live reader"),
             (self.errors, "an error"),
             (self.ways_out, "a way out of a full disk"),
         ] {
@@ -97,6 +100,7 @@ impl Tally {
         self.spills += other.spills;
         self.log_growths += other.log_growths;
         self.shrinks += other.shrinks;
+        self.live_snapshots += other.live_snapshots;
         self.encodings.extend(other.encodings);
     }
 }
@@ -118,6 +122,7 @@ impl fmt::Display for Tally {
             (self.spills, "spills"),
             (self.log_growths, "log growths"),
             (self.shrinks, "shrinks"),
+            (self.live_snapshots, "snapshots of a live reader"),
             (self.encodings.len() as u64, "encodings"),
         ]
         .iter()

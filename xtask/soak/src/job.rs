@@ -4,18 +4,22 @@
 //! output. A worker ends when its standard input closes, so it never outlives its supervisor.
 
 use std::io::{self, Write};
+use std::time::Duration;
 use std::{panic, process, thread};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::mixed::{StepNumber, WriterId};
-use crate::{expiring, mixed, mounts};
+use crate::{expiring, mixed, mounts, readers};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Job {
     Mixed(mixed::Life),
     Expiring(expiring::Flood),
+    /// Writes beside live readers for so long, and then closes the database.
+    LiveWriter(readers::Role, Duration),
+    LiveReader(readers::Role),
     /// Mounts a file system, and runs one case on it.
     Mounted(mounts::Trial),
     /// Runs the part of a case that comes before a kill, and then waits for the kill.
@@ -32,6 +36,15 @@ pub(crate) enum Report {
     BackupMatched,
     /// So many keys were acknowledged in all.
     Wrote(u64),
+    /// A live reader has taken so many snapshots since its last report.
+    Read {
+        snapshots: u64,
+    },
+    /// A writer has checkpointed or compacted, beside so many live readers.
+    KeptUp {
+        compacted: bool,
+        readers: usize,
+    },
     /// A figure to show to the user.
     Measured(String),
     /// This machine cannot do the job, for this reason.
@@ -64,6 +77,8 @@ fn run(job: &str) -> Result<()> {
     match serde_json::from_str(job)? {
         Job::Mixed(life) => life.run(),
         Job::Expiring(flood) => flood.run(),
+        Job::LiveWriter(role, time) => role.write(time),
+        Job::LiveReader(role) => role.read(),
         Job::Mounted(trial) => trial.run(),
         Job::Victim(trial) => trial.run_until_killed(),
     }

@@ -11,6 +11,7 @@ mod expiring;
 mod job;
 mod mixed;
 mod mounts;
+mod readers;
 mod size;
 mod usage;
 mod worker;
@@ -26,12 +27,14 @@ use kistdb::Database;
 
 use crate::size::Size;
 
-/// Runs a mixed load with kills beside a flood of expiring keys, then fills small file systems. No
-/// commit may be lost, the file and the memory must stay bounded, and a full disk must have a way out.
+/// Runs a mixed load with kills beside a flood of expiring keys, then readers in other
+/// processes, and then fills small file systems. No commit may be lost, the file and the memory must
+/// stay bounded, and a full disk must have a way out.
 #[derive(Parser)]
 #[command(name = "cargo xtask soak", bin_name = "cargo xtask soak")]
 struct Options {
-    /// How long the mixed load and the expiring keys run. The mounts take their own time afterwards.
+    /// How long the mixed load and the expiring keys run. The readers then run for a quarter as long,
+    /// and the mounts take their own time.
     #[arg(long, default_value_t = 60, value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u32).range(10..))]
     seconds: u32,
@@ -49,7 +52,7 @@ struct Options {
     /// Where to put the files [default: beside this program, in cargo's target folder].
     #[arg(long)]
     folder: Option<PathBuf>,
-    /// Keeps the files of the mixed load and the expiring keys.
+    /// Keeps the files of all parts but the mounts.
     #[arg(long)]
     keep: bool,
     /// Makes this process a worker.
@@ -63,6 +66,8 @@ enum Part {
     Mixed,
     /// One writer of keys that live for a second.
     Expiring,
+    /// Eight live readers beside a writer, all of which are stopped and killed.
+    Readers,
     /// Full tmpfs, ext4 and btrfs file systems. Needs root.
     Mounts,
 }
@@ -106,9 +111,8 @@ fn run(options: &Options) -> Result<()> {
         let running: Vec<_> = timed.map(|part| threads.spawn(move || run_part(part))).collect();
         running.into_iter().map(|part| part.join().expect("a part panicked")).collect::<Vec<_>>()
     });
-    if options.has(Part::Mounts) {
-        ends.push(run_part(Part::Mounts));
-    }
+    let in_turn = [Part::Readers, Part::Mounts].into_iter().filter(|part| options.has(*part));
+    ends.extend(in_turn.map(run_part));
 
     for (part, end) in &ends {
         match end {
@@ -131,6 +135,7 @@ impl Options {
         match part {
             Part::Mixed => mixed::run(folder, self.seed, time, Size::mib(self.budget_mib.into()))?,
             Part::Expiring => expiring::run(folder, self.seed, time)?,
+            Part::Readers => readers::run(folder, self.seed, time / 4)?,
             Part::Mounts => return mounts::run(folder, &self.mounts),
         }
         Ok(Outcome::Passed)

@@ -11,6 +11,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
 use crate::job::{Job, Report};
@@ -111,12 +112,26 @@ impl Worker {
         }
     }
 
+    pub(crate) fn signal(&self, signal: Signal) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.child), signal)?)
+    }
+
     /// Sends `SIGKILL`, and returns the reports that were still on their way.
-    pub(crate) fn kill(mut self) -> Result<Vec<Report>> {
+    pub(crate) fn kill(self) -> Result<Vec<Report>> {
+        self.end(false)
+    }
+
+    /// Does the same to a worker that may just have finished its job.
+    pub(crate) fn kill_unless_finished(self) -> Result<Vec<Report>> {
+        self.end(true)
+    }
+
+    fn end(mut self, may_finish: bool) -> Result<Vec<Report>> {
         self.child.kill()?;
         let status = self.child.wait()?;
         let reports = self.lines.iter().map(|line| parse(&line)).collect::<Result<_>>()?;
-        ensure!(status.signal() == Some(SIGKILL), "the worker ended before the kill ({status})");
+        let is_expected = status.signal() == Some(SIGKILL) || (may_finish && status.success());
+        ensure!(is_expected, "the worker ended before the kill ({status})");
         Ok(reports)
     }
 }

@@ -14,25 +14,18 @@
 //! lose the newer data. Only a write that works may change a byte of the file.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
 use super::command_line;
+use super::running::{LISTENING, NEWER_FORMAT, Running, WORDS_OF_DAMAGE};
 use crate::process::Run;
 use crate::workspace::Workspace;
 
-/// The words by which both of the released messages for an unknown feature are recognized.
-const NEWER_FORMAT: &str = "a newer kistdb";
-const WORDS_OF_DAMAGE: [&str; 4] = ["damage", "corrupt", "checksum", "salvage"];
-
 /// The subcommands that open no database.
 const WITHOUT_DATABASE: [&str; 1] = ["completions"];
-
-/// What a server prints before its address, once it is ready.
-const LISTENING: &str = "Listening on ";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Access {
@@ -206,32 +199,6 @@ impl Trial {
             ]
         };
         faults.iter().find(|(is_found, _)| *is_found).map(|(_, fault)| *fault)
-    }
-}
-
-/// A `kist` process, which is killed when this is dropped.
-struct Running(Child);
-
-impl Running {
-    fn start(command: &mut Command) -> Result<Self> {
-        command.env_remove("KIST_PASSWORD").env_remove("REDISCLI_AUTH").stdout(Stdio::piped());
-        command.spawn().map(Self).context("cannot start the released `kist`")
-    }
-
-    /// Reads the standard output to its end, or to the line with which a server reports ready.
-    fn read_until_listening(&mut self) -> Result<String> {
-        let mut output = BufReader::new(self.0.stdout.as_mut().expect("the output is piped"));
-        let mut text = String::new();
-        while !text.contains(LISTENING) && output.read_line(&mut text)? > 0 {}
-        Ok(text)
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        // Neither call can fail in a way that matters: the process may only have ended already.
-        let _ = self.0.kill();
-        let _ = self.0.wait();
     }
 }
 

@@ -2,7 +2,8 @@
 //!
 //! Code and scripts that were written for a release must still work, which [`api`] and
 //! [`command_line`] check. In the other direction, a released program must not harm a file that
-//! uses a feature it has never heard of, which [`feature_flags`] checks.
+//! uses a feature it has never heard of, which [`feature_flags`] checks, or one that today's program
+//! has open, which [`sharing`] checks.
 //!
 //! Each release is unpacked and built in `target/compat/COMMIT`, which later runs reuse.
 
@@ -10,6 +11,8 @@ mod api;
 mod command_line;
 mod feature_flags;
 mod release;
+mod running;
+mod sharing;
 
 use std::path::PathBuf;
 
@@ -40,6 +43,8 @@ enum Check {
     CommandLine,
     /// The release's `kist` refuses a file with a feature flag, and leaves it untouched.
     FeatureFlags,
+    /// The release's `kist` and today's open one file in every order, and do no harm.
+    Sharing,
 }
 
 pub(crate) fn run(workspace: &Workspace, options: &Options) -> Result<()> {
@@ -70,6 +75,7 @@ impl Check {
             Self::OldCode => api::compile_old_code(workspace, old),
             Self::CommandLine => command_line::compare(&build_kist(workspace)?, &old.build_kist()?),
             Self::FeatureFlags => feature_flags::check(workspace, &old.build_kist()?),
+            Self::Sharing => sharing::check(&old.build_kist()?, &build_kist(workspace)?),
         }
     }
 }

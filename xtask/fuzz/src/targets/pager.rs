@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use fmt_space::{Offset, Space, SpaceRef};
 use kist_pager::simulate::SimulatedDisk;
-use kist_pager::{ErrorKind, Options, Pager, Result, SpaceId, Transaction};
+use kist_pager::{Access, ErrorKind, Options, Pager, Result, SpaceId, Transaction};
 
 use crate::Verdict;
 use crate::judge::Judge;
@@ -107,6 +107,9 @@ fn with_log(records: &[u8]) -> Vec<u8> {
 fn run(script: &mut Script<'_>, mut image: Vec<u8>) -> Verdict {
     seal(&mut image);
     let disk = SimulatedDisk::new(image).unwrap();
+    let reader = disk.open(&options().access(Access::ReadLive));
+    // A forged free map leaves pages unpinned, so the reader stays only beside a sound file.
+    let reader = reader.ok().filter(|reader| contents(reader).and(check(reader)).is_ok());
     let Ok(pager) = disk.open(&options()) else { return Verdict::Refused };
     let judge = Judge::new(check(&pager).is_ok());
     judge.succeeds(contents(&pager));
@@ -123,6 +126,9 @@ fn run(script: &mut Script<'_>, mut image: Vec<u8>) -> Verdict {
         }
     }
     let before = judge.succeeds(contents(&pager));
+    if let Some(reader) = reader {
+        judge.agrees(contents(&reader).map(Some), &before);
+    }
     // Now and then the process is killed, and the log has to be replayed.
     let killed = script.flag().then(|| SimulatedDisk::new(disk.image().unwrap()).unwrap());
     judge.succeeds(pager.close());
