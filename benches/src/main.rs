@@ -58,7 +58,8 @@ struct Arguments {
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
     if let Some(child) = arguments.child {
-        return child.run(&arguments.folder, arguments.entries.into());
+        let engine = arguments.engines.first().copied().unwrap_or(Engine::Kistdb);
+        return child.run(engine, &arguments.folder, arguments.entries.into());
     }
     let all = suites::all();
     let names: Vec<_> =

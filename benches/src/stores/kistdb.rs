@@ -2,7 +2,7 @@ use std::hint::black_box;
 use std::path::Path;
 
 use anyhow::Result;
-use kistdb::{Database, Durability, Map, Options, SortedMap};
+use kistdb::{Access, Database, Durability, Map, Options, SortedMap};
 
 use super::{Shape, Store, Syncing, scan_each};
 use crate::data::{Entry, verify};
@@ -25,6 +25,11 @@ pub(super) struct Kistdb(Database, Shape, Syncing);
 impl Kistdb {
     pub(super) fn open(folder: &Path, shape: Shape, syncing: Syncing) -> Result<Self> {
         database(folder, syncing).map(|db| Self(db, shape, syncing))
+    }
+
+    pub(super) fn open_reader(folder: &Path) -> Result<Self> {
+        let db = Options::new().access(Access::ReadLive).open(folder.join("data"))?;
+        Ok(Self(db, Shape::Hashed, Syncing::EachCommit))
     }
 }
 

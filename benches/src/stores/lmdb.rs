@@ -15,7 +15,7 @@ impl Lmdb {
     #[expect(unsafe_code, reason = "heed has no safe way to open")]
     pub(super) fn open(folder: &Path, syncing: Syncing) -> Result<Self> {
         let flags = if syncing == Syncing::Later { EnvFlags::NO_SYNC } else { EnvFlags::empty() };
-        // SAFETY: the folder is this process's own and is opened once at a time, so nothing else
+        // SAFETY: each process opens the folder once at a time, and only LMDB, under its own locks,
         // changes the mapped file. What `NO_SYNC` risks in a power cut is scratch data.
         let env = unsafe { EnvOpenOptions::new().map_size(64 << 30).flags(flags).open(folder) }?;
         let table = env.create_databases_and_commit(env.write_txn()?, |opener, tx| {

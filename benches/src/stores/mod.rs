@@ -81,6 +81,16 @@ pub(crate) fn open(
     })
 }
 
+/// Opens a hashed store for reading, beside its writer in another process.
+pub(crate) fn open_reader(engine: Engine, folder: &Path) -> Result<Box<dyn Store>> {
+    Ok(match engine {
+        Engine::Kistdb => Box::new(kistdb::Kistdb::open_reader(folder)?),
+        // Any process may open an LMDB environment, and holds the write lock only in a transaction.
+        Engine::Lmdb => Box::new(lmdb::Lmdb::open(folder, Syncing::EachCommit)?),
+        _ => bail!("{engine} has no reader in another process"),
+    })
+}
+
 /// Sums the entries that `verify` accepts among the first few that `seek` gives for each key.
 #[inline]
 fn scan_each<'k, I: Iterator<Item = Result<T, E>>, T, E>(

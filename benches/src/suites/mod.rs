@@ -4,6 +4,7 @@ mod applications;
 mod collections;
 mod entries;
 mod opening;
+mod processes;
 mod scale;
 mod server;
 mod sustained;
@@ -17,7 +18,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
-use crate::suite::Suite;
+use crate::suite::{Engine, Suite};
 
 pub(crate) fn all() -> Vec<Suite> {
     let groups = [
@@ -26,6 +27,7 @@ pub(crate) fn all() -> Vec<Suite> {
         ycsb::suites,
         collections::suites,
         threads::suites,
+        processes::suites,
         applications::suites,
         tables::suites,
         server::suites,
@@ -42,20 +44,22 @@ pub(crate) enum Child {
     Map,
     /// It dies without closing.
     Crash,
+    /// It reads beside the writer.
+    Reader,
 }
 
 impl Child {
-    pub(crate) fn run(self, folder: &Path, entries: u64) -> Result<()> {
+    pub(crate) fn run(self, engine: Engine, folder: &Path, entries: u64) -> Result<()> {
         let values = match self {
             Self::Map => scale::map(folder, entries)?,
             Self::Crash => opening::crash(folder, entries)?,
+            Self::Reader => return processes::read_on_request(engine, folder, entries),
         };
         println!("{values:?}");
         Ok(())
     }
 
-    /// Runs it, and returns the values that it printed.
-    fn spawn(self, folder: &Path, entries: u64) -> Result<Vec<f64>> {
+    fn command(self, folder: &Path, entries: u64) -> Result<Command> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args([
             "--child",
@@ -63,7 +67,13 @@ impl Child {
             "--entries",
             &entries.to_string(),
         ]);
-        let output = command.arg("--folder").arg(folder).stderr(Stdio::inherit()).output()?;
+        command.arg("--folder").arg(folder).stderr(Stdio::inherit());
+        Ok(command)
+    }
+
+    /// Runs it, and returns the values that it printed.
+    fn spawn(self, folder: &Path, entries: u64) -> Result<Vec<f64>> {
+        let output = self.command(folder, entries)?.output()?;
         ensure!(output.status.success(), "the child process failed");
         Ok(serde_json::from_slice(&output.stdout)?)
     }
