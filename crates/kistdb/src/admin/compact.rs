@@ -98,6 +98,8 @@ impl Database {
         });
         drop(steps);
         rebuilt?;
+        // The scratch keyspace's map of names takes a page even when it is empty.
+        self.clear_and_sweep()?;
         self.pack_names()?;
         let keyspaces = self.snapshot().view().keyspaces()?;
         for (keyspace, _) in keyspaces {

@@ -46,6 +46,8 @@ pub(crate) const STEP_BYTES: u64 = 1 << 20;
 const STEP_KEYS: usize = 1024;
 /// A rebuild is abandoned once the changed keys that it has queued add up to this much memory.
 const MAX_BEHIND_BYTES: usize = 64 << 20;
+/// How many spaces one page of the pager's directory describes.
+const SPACES_PER_PAGE: u64 = 32;
 
 /// The outcome of an attempt to rebuild a collection.
 #[derive(Clone, Copy)]
@@ -106,7 +108,7 @@ impl<'e> Steps<'e> {
     }
 
     /// Rebuilds the collection `name`. The last transaction is left open, for the caller to commit
-    /// with [`pause`](Self::pause).
+    /// with [`pause`](Self::pause). None may be open before, because it may be rolled back.
     pub(crate) fn rebuild(&mut self, name: &Name) -> Result<Rebuilt> {
         let editor = self.editor()?;
         let (pages, now) = (editor.pages.snapshot()?, editor.now);
@@ -141,7 +143,15 @@ impl<'e> Steps<'e> {
             self.pause()?;
         }
         let old_pages = count_pages(view, name)?;
-        if count_pages(self.editor()?.view(), &builder.target.name)? > old_pages {
+        let new_pages = count_pages(self.editor()?.view(), &builder.target.name)?;
+        // The copy's spaces lengthen the pager's directory, even if they are dropped again. So a
+        // small copy that does not gain that much is rolled back.
+        let directory_pages = (body.all_spaces().len() as u64).div_ceil(SPACES_PER_PAGE);
+        if !has_paused && new_pages + directory_pages > old_pages {
+            self.abandon();
+            return Ok(Rebuilt::Done);
+        }
+        if new_pages > old_pages {
             return self.give_up(&builder.target, Rebuilt::Done);
         }
         self.catch_up(&original, builder, behind)
