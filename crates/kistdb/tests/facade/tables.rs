@@ -165,6 +165,36 @@ fn a_refused_row_names_its_column_and_value_and_changes_nothing() {
 }
 
 #[test]
+fn a_column_changes_its_type_only_while_it_has_no_values() {
+    let (db, first) = customers();
+    let score = |column_type| Column::new("score", column_type).nullable();
+    db.run(|tx| {
+        tx.open(TABLE)?.add_column(score(ColumnType::Text))?;
+        tx.open(TABLE)?.create_index(Index::on("score"))?;
+        tx.open(TABLE)?.insert(&Customer { id: 2, email: None, ..first.clone() })
+    });
+    let late = db.begin_optimistic().unwrap();
+    late.open(TABLE).unwrap().insert(&(3, (), "Free", 0, "", "high")).unwrap();
+    db.run(|tx| {
+        let (table, invalid) = (tx.open(TABLE)?, ErrorKind::InvalidInput);
+        fails(
+            table.redefine_column(Column::new("score", ColumnType::Int8)),
+            invalid,
+            &["nullable"],
+        );
+        table.redefine_column(score(ColumnType::Int8))?;
+        table.update([2], [("score", 7)])?;
+        fails(table.redefine_column(score(ColumnType::Text)), invalid, &["holds values"]);
+        Ok(())
+    });
+    fails(late.commit(), ErrorKind::Conflict, &[]);
+    let table = db.snapshot().open(TABLE).unwrap();
+    assert_eq!(table.count(&Query::new().gt("score", 5)).unwrap(), 1);
+    assert_eq!(table.count(&Query::new().eq("score", Cell::Null)).unwrap(), 1);
+    crate::support::assert_sound(&db);
+}
+
+#[test]
 fn a_schema_that_breaks_a_rule_and_nan_are_refused() {
     let (db, column) = (TestDb::new(), |name: &str| Column::new(name, ColumnType::Float64));
     let wide = |count: u32| Schema::new((0..count).map(|at| column(&at.to_string())));

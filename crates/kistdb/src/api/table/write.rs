@@ -152,6 +152,30 @@ impl TableHandle<&Transaction> {
         self.define(schema)
     }
 
+    /// Changes the type or the decimals of a column that holds no value yet, to those of `column`,
+    /// which has its name. It reads the whole table, unless an index shows that there is no value.
+    ///
+    /// # Errors
+    /// [`InvalidInput`](ErrorKind::InvalidInput) if some row has a value in the column, or if
+    /// `column` differs in whether it is nullable.
+    pub fn redefine_column(&self, column: Column) -> Result<()> {
+        let (mut schema, name) = (self.schema()?, &column.name);
+        let position = schema.position(name)?;
+        if schema.columns[position].nullable != column.nullable {
+            return Err(Error::invalid(format_args!(
+                "column {name:?} must stay as nullable as it is"
+            )));
+        }
+        // A null is stored in the same way for every type, so no row has to be rewritten.
+        if self.count(&Query::new().ne(name, Cell::Null).limit(1))? > 0 {
+            return Err(Error::invalid(format_args!(
+                "column {name:?} holds values, and keeps its type"
+            )));
+        }
+        schema.columns[position] = column;
+        self.define(schema)
+    }
+
     /// Adds an index, and fills it from the existing rows in sorted batches. For a bulk load,
     /// creating the index afterwards is faster than maintaining it during the load.
     ///
