@@ -80,6 +80,10 @@ pub enum Advice {
     /// Leave [`column_type`](crate::ImportOptions::column_type) unset, since appending cannot
     /// change a type.
     KeepType,
+    /// Set [`quoting`](crate::ImportOptions::quoting) if quotes mean something else in this file.
+    SetQuoting,
+    /// Set [`comment`](crate::ImportOptions::comment) if other lines, or none, are comments.
+    SetComment,
 }
 
 impl fmt::Display for Advice {
@@ -112,6 +116,8 @@ impl fmt::Display for Advice {
             Self::ChooseAnotherName => "choose another name for the table",
             Self::KeepKey => "appending cannot change the key",
             Self::KeepType => "appending cannot change its type",
+            Self::SetQuoting => "set the quoting if the file uses another",
+            Self::SetComment => "set the comment prefix if they are data",
         })
     }
 }

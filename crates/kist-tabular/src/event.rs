@@ -92,6 +92,13 @@ impl Reporter {
         self.warnings.push(warning);
     }
 
+    /// Warns, unless the same warning has been given.
+    pub(crate) fn warn_once(&mut self, warning: Warning) {
+        if !self.warnings.contains(&warning) {
+            self.warn(warning);
+        }
+    }
+
     /// Starts a stage, which ends when the result is dropped.
     pub(crate) fn start(&self, stage: Stage, total: Option<u64>) -> Progress {
         self.listener.send(Event::Started { stage, total });

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::advice::Advice;
+use crate::infer::Conversion;
 
 /// What a [`Warning`] is about, for programs to match on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,6 +26,18 @@ pub enum WarningKind {
     TextLooksTyped,
     /// The empty strings of an exported column will be nulls when the file is imported.
     EmptyTextBecomesNull,
+    /// The file fits its header only if quotes are read in another way than the usual one.
+    QuotingGuessed,
+    /// Quoted cells span lines that could be rows of their own.
+    LinesMerged,
+    /// Lines were taken for comments and left out.
+    CommentsSkipped,
+    /// Rows without any value were left out.
+    EmptyRowsSkipped,
+    /// The file was read as one column, although it could be a table under a title.
+    OneColumnAssumed,
+    /// The last row looks like the total of the others, and was imported too.
+    LastRowLooksLikeTotal,
 }
 
 /// Something to tell the user about an import or an export that goes on.
@@ -37,6 +50,7 @@ pub struct Warning {
     line: Option<u64>,
     column: Option<String>,
     advice: Option<Advice>,
+    conversion: Option<Box<Conversion>>,
 }
 
 impl Warning {
@@ -65,8 +79,14 @@ impl Warning {
         self.advice.as_ref()
     }
 
+    /// For a column that [stays text](WarningKind::ColumnStaysText), all the options that it takes
+    /// to convert it. The advice names only the one for the first cell in the way.
+    pub fn conversion(&self) -> Option<&Conversion> {
+        self.conversion.as_deref()
+    }
+
     pub(crate) fn new(kind: WarningKind, message: String) -> Self {
-        Self { kind, message, line: None, column: None, advice: None }
+        Self { kind, message, line: None, column: None, advice: None, conversion: None }
     }
 
     pub(crate) fn with_line(self, line: u64) -> Self {
@@ -75,6 +95,10 @@ impl Warning {
 
     pub(crate) fn with_column(self, name: &str) -> Self {
         Self { column: Some(name.to_owned()), ..self }
+    }
+
+    pub(crate) fn with_conversion(self, conversion: Conversion) -> Self {
+        Self { conversion: Some(Box::new(conversion)), ..self }
     }
 
     pub(crate) fn advise(self, advice: Advice) -> Self {

@@ -17,6 +17,18 @@ pub enum DecimalMark {
     Comma,
 }
 
+/// How much of a number a `float64` keeps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kept {
+    All,
+    /// The last decimals are rounded, as those of any measurement are.
+    WholePart,
+    /// Digits before the decimal mark are rounded, which would spoil an id.
+    LeadingDigits,
+    /// It is out of range.
+    Nothing,
+}
+
 /// The parts of a number's spelling.
 #[derive(Debug, Clone)]
 pub(crate) struct Number<'a> {
@@ -56,7 +68,9 @@ impl<'a> Number<'a> {
             rest = after;
         }
         let mut fraction = "";
-        if let Some(after) = rest.strip_prefix(mark) {
+        if rest == "." && mark == '.' {
+            rest = "";
+        } else if let Some(after) = rest.strip_prefix(mark) {
             (fraction, rest) =
                 Some(split_digits(after)).filter(|(digits, _)| !digits.is_empty())?;
         }
@@ -118,8 +132,38 @@ impl<'a> Number<'a> {
         [sign, "0", &self.whole, ".", self.fraction, "e", exponent].concat()
     }
 
+    /// The value to about 15 digits, leaving out any exponent. It is quicker than parsing.
+    pub(crate) fn rough_value(&self) -> f64 {
+        let push = |sum: f64, digit: u8| sum * 10.0 + f64::from(digit - b'0');
+        let scale = self.fraction.bytes().fold(1.0, |scale, _| scale * 10.0);
+        let magnitude = self.whole.bytes().chain(self.fraction.bytes()).fold(0.0, push) / scale;
+        if self.is_negative { -magnitude } else { magnitude }
+    }
+
+    /// The two parts of `4.10`, if this is spelled as a version number can be. `4` is `4.0`.
+    pub(crate) fn as_version(&self) -> Option<(u16, u16)> {
+        let is_plain = !self.is_negative && self.exponent.is_empty();
+        let is_padded = self.fraction.len() > 1 && self.fraction.starts_with('0');
+        let (Cow::Borrowed(major), minor) = (&self.whole, self.fraction) else { return None };
+        (is_plain && !is_padded && major.len() <= 4 && minor.len() <= 3).then_some(())?;
+        Some((major.parse().ok()?, minor.parse().unwrap_or(0)))
+    }
+
+    /// Says how much of this number the nearest `float64` keeps.
+    pub(crate) fn as_float(&self) -> Kept {
+        if self.survives_as_float() {
+            return Kept::All;
+        }
+        let whole = Self { fraction: "", ..self.clone() };
+        match self.plain().parse::<f64>() {
+            Ok(value) if !value.is_finite() || value == 0.0 => Kept::Nothing,
+            _ if self.exponent.is_empty() && !whole.survives_as_float() => Kept::LeadingDigits,
+            _ => Kept::WholePart,
+        }
+    }
+
     /// Whether the nearest `float64` prints as this same number.
-    pub(crate) fn survives_as_float(&self) -> bool {
+    fn survives_as_float(&self) -> bool {
         if self.exponent.is_empty() && self.whole.len() + self.fraction.len() <= SAFE_DIGITS {
             return true;
         }
@@ -137,25 +181,6 @@ impl<'a> Number<'a> {
         let scale = exponent + self.whole.len() as i64 - digits.len() as i64;
         (digits.trim_start_matches('0').to_owned(), if digits.is_empty() { 0 } else { scale })
     }
-}
-
-/// Rewrites `text` without currency signs, an accountant's minus (`(5)`, `5-`) or full-width
-/// digits. Returns `None` if it has none of them.
-pub(crate) fn strip_symbols(text: &str) -> Option<String> {
-    const FULL_WIDTH_OFFSET: u32 = 0xfee0;
-    let narrow = |character| match character {
-        '！'..='～' => char::from((u32::from(character) - FULL_WIDTH_OFFSET) as u8),
-        other => other,
-    };
-    let is_trimming = |character: char| character.is_whitespace() || "$€£¥₹".contains(character);
-    let narrowed: String = text.chars().map(narrow).collect();
-    let amount = narrowed.trim_matches(is_trimming);
-    let bracketed = amount.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let bare = match bracketed.or(amount.strip_prefix('-')).or(amount.strip_suffix('-')) {
-        Some(magnitude) => format!("-{}", magnitude.trim_matches(is_trimming)),
-        None => amount.to_owned(),
-    };
-    (bare != text).then_some(bare)
 }
 
 /// Whether `text` is one of the names that programs print for an infinity.

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use kistdb::table::{Cell, ColumnType, Date, Timestamp};
 
-use super::{DateOrder, DecimalMark, Moment, Number, is_infinity, strip_symbols};
+use super::{DateOrder, DecimalMark, Doubt, Moment, Number, is_infinity, strip_symbols};
 use crate::error::{Error, ErrorKind, Result};
 use crate::text::quote;
 
@@ -24,6 +24,12 @@ use crate::text::quote;
 /// ```
 pub fn parse_cell(text: &str, column_type: ColumnType) -> Result<Cell<'_>> {
     let read = |order| Parser { order, ..Parser::new(column_type) }.parse(text);
+    let is_inexact = |order| {
+        let doubt = Moment::parse(text.trim(), order).and_then(|moment| moment.doubt);
+        matches!(doubt, Some(Doubt::NoDay | Doubt::TooFine))
+    };
+    let is_moment = matches!(column_type, ColumnType::Date | ColumnType::Timestamp);
+    let read = |order| read(order).filter(|_| !(is_moment && is_inexact(order)));
     match (read(DateOrder::Dmy), read(DateOrder::Mdy)) {
         (Some(one), Some(other)) if one != other => {
             let message = "day and month could be either way round; write YYYY-MM-DD";

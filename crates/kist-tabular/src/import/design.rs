@@ -54,6 +54,11 @@ impl Design {
             .map(|&(_, found)| found)
     }
 
+    /// Whether the column at `position` is to be in the key.
+    pub(super) fn is_key(&self, columns: &[impl AsRef<str>], position: usize) -> bool {
+        self.key(columns).is_ok_and(|key| key.iter().any(|name| name == columns[position].as_ref()))
+    }
+
     /// Fails if an option names a column that is not among `columns`.
     pub(super) fn check_names(&self, columns: &[impl AsRef<str>]) -> Result<()> {
         self.types.iter().try_for_each(|(name, _)| find_column(columns, name).map(drop))?;
@@ -66,15 +71,15 @@ impl Design {
     pub(super) fn schema(&self, columns: &[FileColumn]) -> Result<Schema> {
         let key = self.key(&columns.iter().map(|column| &column.name).collect::<Vec<_>>())?;
         let declare = |found: &FileColumn| {
-            let mut column = Column::new(&found.name, found.parser.column_type);
-            column.decimals = found.decimals;
+            let column = found.describe(Column::new(&found.name, ColumnType::Text));
             if key.contains(&found.name) { column } else { column.nullable() }
         };
         Ok(Schema::new(columns.iter().map(declare)).with_key(key))
     }
 
-    /// Fails if the options contradict the table that is being appended to.
-    pub(super) fn check_agrees(&self, schema: &Schema) -> Result<()> {
+    /// Fails if the options contradict the table that is being appended to. `types` has the type of
+    /// each of its columns, unless that is still open.
+    pub(super) fn check_agrees(&self, schema: &Schema, types: &[Option<ColumnType>]) -> Result<()> {
         let columns = names::of(schema);
         self.check_names(&columns)?;
         let key = self.key(&columns)?;
@@ -82,8 +87,10 @@ impl Design {
             let message = "the given key is not the table's key";
             return Err(Error::new(ErrorKind::SchemaMismatch, message).advise(Advice::KeepKey));
         }
-        for (position, Column { name, column_type, .. }) in schema.columns().iter().enumerate() {
-            if self.type_of(&columns, position).is_some_and(|asked| asked != *column_type) {
+        for (position, name) in columns.iter().enumerate() {
+            if let Some(column_type) = types[position]
+                && self.type_of(&columns, position).is_some_and(|asked| asked != column_type)
+            {
                 let message = format!("column {} is {column_type}", quote(name));
                 return Err(Error::new(ErrorKind::SchemaMismatch, message).advise(Advice::KeepType));
             }

@@ -1,6 +1,6 @@
 //! Creates or finds the table, and inserts the rows of a file into it, in one transaction.
 
-use kistdb::table::{Cell, Column, Index, Schema, TableHandle};
+use kistdb::table::{Cell, Column, ColumnType, Index, Query, TableHandle};
 use kistdb::{Database, KeyspaceId, Kind, Table, Transaction};
 
 use super::{ColumnReport, IfExists, Import, ImportReport};
@@ -8,9 +8,9 @@ use crate::advice::Advice;
 use crate::cells::invalid_cell;
 use crate::error::{Error, ErrorKind, Result};
 use crate::event::{Reporter, Stage};
-use crate::infer::{CellOptions, FileColumn, survey};
+use crate::infer::{CellOptions, FileColumn, is_undecided, survey};
 use crate::names::{self, find_column};
-use crate::read::Record;
+use crate::read::{Heading, Record};
 use crate::text::quote;
 
 type Handle<'t> = TableHandle<&'t Transaction>;
@@ -21,14 +21,14 @@ type Feeds = Vec<Option<FileColumn>>;
 impl Import {
     pub(super) fn run(mut self, database: &Database, name: &str) -> Result<ImportReport> {
         let transaction = database.begin()?;
-        let (table, feeds) = self.prepare_table(&transaction, name)?;
+        let (table, mut feeds) = self.prepare_table(&transaction, name)?;
 
         // An index is built faster after the rows are in. A unique one comes first all the same, so
         // that a repeated value is reported with its line.
         let indexes = self.options.design.indexes(&names::of(&table.schema()?))?;
         let (unique, plain): (Vec<_>, Vec<_>) = indexes.into_iter().partition(|index| index.unique);
         add_indexes(&table, unique, &self.reporter)?;
-        let rows = self.insert_rows(&table, &feeds)?;
+        let rows = self.insert_rows(&table, &mut feeds)?;
         add_indexes(&table, plain, &self.reporter)?;
 
         let schema = table.schema()?;
@@ -37,11 +37,7 @@ impl Import {
         transaction.commit()?;
         drop(progress);
 
-        let describe = |feed: Option<FileColumn>| ColumnReport {
-            is_in_file: feed.is_some(),
-            assumptions: feed.map(|feed| feed.assumptions).unwrap_or_default(),
-        };
-        let columns = feeds.into_iter().map(describe).collect();
+        let columns = feeds.into_iter().map(ColumnReport::of).collect();
         Ok(ImportReport { rows, schema, columns, warnings: self.reporter.into_warnings() })
     }
 
@@ -56,7 +52,7 @@ impl Import {
             (None, _) => self.create(transaction, name),
             (Some(Kind::Table), IfExists::Append) => {
                 let table = transaction.open(Table::new(name))?;
-                let feeds = self.match_columns(&table.schema()?)?;
+                let feeds = self.match_columns(&table)?;
                 Ok((table, feeds))
             }
             (Some(Kind::Table), IfExists::Replace) => {
@@ -85,9 +81,9 @@ impl Import {
         if !file.headings().is_empty() {
             design.check_names(file.headings())?;
         }
-        let columns = survey(file, &options.cells, reporter, |headings, position| {
-            design.type_of(headings, position)
-        })?;
+        let given = |headings: &[Heading], position| design.type_of(headings, position);
+        let is_key = |headings: &[Heading], position| design.is_key(headings, position);
+        let columns = survey(file, &options.cells, reporter, given, is_key)?;
         if columns.is_empty() {
             return Err(Error::new(ErrorKind::Empty, "it has no columns to make a table of"));
         }
@@ -97,11 +93,13 @@ impl Import {
     }
 
     /// Pairs the file's columns with those of an existing table: by name, or by position if the
-    /// file has no header.
-    fn match_columns(&mut self, schema: &Schema) -> Result<Feeds> {
-        let Self { file, options, reporter, .. } = self;
-        options.design.check_agrees(schema)?;
-        let known = names::of(schema);
+    /// file has no header. A column whose type is still open gets that of the file's column.
+    fn match_columns(&mut self, table: &Handle<'_>) -> Result<Feeds> {
+        let (Self { file, options, reporter, .. }, schema) = (self, table.schema()?);
+        let types = schema.columns().iter().map(|column| settled_type(table, column));
+        let types = types.collect::<Result<Vec<_>>>()?;
+        options.design.check_agrees(&schema, &types)?;
+        let known = names::of(&schema);
         let target = |name: &str, position: usize| {
             if options.reading.no_header && position < known.len() {
                 Ok(position)
@@ -109,16 +107,27 @@ impl Import {
                 find_column(&known, name)
             }
         };
-        let columns = survey(file, &options.cells, reporter, |headings, position| {
+        let given = |headings: &[Heading], position: usize| {
             let target = target(&headings[position].name, position).ok()?;
-            Some(schema.columns()[target].column_type)
-        })?;
+            types[target].or_else(|| options.design.type_of(&known, target))
+        };
+        let is_key = |headings: &[Heading], position: usize| {
+            target(&headings[position].name, position)
+                .is_ok_and(|at| !schema.columns()[at].nullable)
+        };
+        let columns = survey(file, &options.cells, reporter, given, is_key)?;
         let mut feeds: Feeds = known.iter().map(|_| None).collect();
         for column in columns {
             let target = target(&column.name, column.position).map_err(|error| {
                 Error::new(ErrorKind::SchemaMismatch, error)
                     .context("the file does not fit the table")
             })?;
+            let (old, is_open) = (&schema.columns()[target], types[target].is_none());
+            if let Some(new) =
+                Some(column.describe(old.clone())).filter(|new| is_open && new != old)
+            {
+                table.redefine_column(new)?;
+            }
             if feeds[target].replace(column).is_some() {
                 let message =
                     format!("two of its columns are for the column {}", quote(known[target]));
@@ -129,19 +138,27 @@ impl Import {
     }
 
     /// Makes the second pass over the file, and returns the number of rows.
-    fn insert_rows(&mut self, table: &Handle<'_>, feeds: &Feeds) -> Result<u64> {
+    fn insert_rows(&mut self, table: &Handle<'_>, feeds: &mut Feeds) -> Result<u64> {
         let schema = table.schema()?;
         let mut rows = 0;
         self.file.each_row(&self.reporter, Stage::Loading, |record, _| {
             let mut cells = Vec::with_capacity(feeds.len());
-            for (column, feed) in schema.columns().iter().zip(feeds) {
-                cells.push(cell(record, column, feed.as_ref(), &self.options.cells)?);
+            for (column, feed) in schema.columns().iter().zip(&mut *feeds) {
+                cells.push(cell(record, column, feed.as_mut(), &self.options.cells)?);
             }
             rows += 1;
             table.insert(&cells).map_err(|error| Error::from(error).in_row(record.line))
         })?;
         Ok(rows)
     }
+}
+
+/// The type of `column`, unless it was never given or seen. Another program may have stored text in
+/// such a column since.
+fn settled_type(table: &Handle<'_>, column: &Column) -> Result<Option<ColumnType>> {
+    let values = Query::new().ne(&column.name, Cell::Null).limit(1);
+    let is_open = is_undecided(column) && table.count(&values)? == 0;
+    Ok((!is_open).then_some(column.column_type))
 }
 
 /// Creates `indexes`. If a column has an index already, that stays unique or ordered as it was, and
@@ -165,11 +182,13 @@ fn add_indexes(table: &Handle<'_>, indexes: Vec<Index>, reporter: &Reporter) -> 
 fn cell<'r>(
     record: &'r Record,
     column: &Column,
-    feed: Option<&FileColumn>,
+    feed: Option<&mut FileColumn>,
     options: &CellOptions,
 ) -> Result<Cell<'r>> {
-    let field = feed.map(|feed| record.field(feed.position)).unwrap_or_default();
-    let error = match feed.map_or(Some(Cell::Null), |feed| feed.cell(field, options)) {
+    let field = feed.as_ref().map(|feed| record.field(feed.position)).unwrap_or_default();
+    let error = match feed
+        .map_or(Some(Cell::Null), |feed| feed.cell(field, column.nullable, options))
+    {
         Some(Cell::Null) if !column.nullable => {
             Error::new(ErrorKind::InvalidCell, "the cell is empty, and the column needs a value")
         }

@@ -10,7 +10,7 @@ use crate::event::{Event, Listener};
 use crate::format::Format;
 use crate::infer::CellOptions;
 use crate::input::Input;
-use crate::read::{Encoding, ReadOptions};
+use crate::read::{Encoding, Quoting, ReadOptions};
 
 /// What an import does if the table exists already.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -20,7 +20,7 @@ pub enum IfExists {
     #[default]
     Fail,
     /// The rows are added to the table. Columns are matched by name, or by position if the file has
-    /// no header, and they keep their types.
+    /// no header. They keep their types, unless an import made them text for want of any values.
     Append,
     /// The table is dropped, with its key and indexes, and a new one is created.
     Replace,
@@ -37,11 +37,11 @@ pub enum IfExists {
 ///
 /// # let folder = tempfile::tempdir()?;
 /// # let db = kistdb::Database::open(folder.path().join("db"))?;
-/// let csv = "Zip Code,Opened\n5003,01/02/2024\n7010,NA\n";
+/// let csv = "Zip Code,Opened\n5003,01/02/2024\n7010,never\n";
 /// let report = ImportOptions::new()
 ///     .column_type("zip_code", ColumnType::Text)
 ///     .date_order(DateOrder::Dmy)
-///     .null("NA")
+///     .null("never")
 ///     .open(Input::from_reader(csv.as_bytes())?)?
 ///     .load(&db, "shops")?;
 /// assert_eq!(report.schema.columns()[1].column_type, ColumnType::Date);
@@ -83,6 +83,20 @@ impl ImportOptions {
         self
     }
 
+    /// Sets what a `"` means in CSV. By default the reading under which the whole file fits its
+    /// header is used, with a warning unless it is [`Quoting::Double`].
+    pub fn quoting(mut self, quoting: Quoting) -> Self {
+        self.reading.quoting = Some(quoting);
+        self
+    }
+
+    /// Leaves out the lines of CSV that start with `prefix`, or none if that is empty. By default
+    /// lines that start with `#` are left out where the table fits better without them.
+    pub fn comment(mut self, prefix: impl Into<String>) -> Self {
+        self.reading.comment = Some(prefix.into());
+        self
+    }
+
     /// Sets whether the first row of CSV names the columns, as it does by default. Without a header
     /// the columns are `c1`, `c2` and so on.
     pub fn header(mut self, has_header: bool) -> Self {
@@ -110,14 +124,22 @@ impl ImportOptions {
         self
     }
 
-    /// Adds a text, such as `NA`, that means a null in any column, as an empty cell does.
+    /// Adds a text that means a null in any column, as an empty cell does. Among numbers or dates,
+    /// the usual ones such as `NA` do so anyway.
     pub fn null(mut self, text: impl Into<String>) -> Self {
         self.cells.nulls.push(text.into());
         self
     }
 
-    /// Sets a column's type instead of inferring it. A cell that is not a value of the type fails
-    /// the import. A numeric type also accepts `0042`, `$5`, `(5)` and `5-`.
+    /// Sets whether a cell that is not of its column's given type becomes a null. By default it
+    /// fails the import.
+    pub fn null_invalid(mut self, is_null: bool) -> Self {
+        self.cells.null_invalid = is_null;
+        self
+    }
+
+    /// Sets a column's type instead of inferring it. A numeric type also accepts `0042`, `$5`, `45%`,
+    /// `(5)` and `5-`.
     pub fn column_type(mut self, column: impl Into<String>, column_type: ColumnType) -> Self {
         self.design.types.push((column.into(), column_type));
         self

@@ -2,7 +2,7 @@
 
 use kistdb::table::Schema;
 
-use crate::infer::Assumption;
+use crate::infer::{Assumption, FileColumn};
 use crate::warning::Warning;
 
 /// The outcome of [`Import::load`](crate::Import::load).
@@ -27,4 +27,17 @@ pub struct ColumnReport {
     pub is_in_file: bool,
     /// The conventions that the values depend on.
     pub assumptions: Vec<Assumption>,
+    /// Each text such as `NA` that was read as a null among numbers or dates, and how often.
+    pub missing: Vec<(String, u64)>,
+    /// How many cells [`null_invalid`](crate::ImportOptions::null_invalid) has made nulls.
+    pub invalid: u64,
+}
+
+impl ColumnReport {
+    pub(super) fn of(feed: Option<FileColumn>) -> Self {
+        let is_in_file = feed.is_some();
+        let found = feed.map(|feed| (feed.assumptions, feed.missing, feed.invalid));
+        let (assumptions, missing, invalid) = found.unwrap_or_default();
+        Self { is_in_file, assumptions, missing, invalid }
+    }
 }

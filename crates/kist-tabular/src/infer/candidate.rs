@@ -3,16 +3,21 @@
 
 use kistdb::table::ColumnType;
 
-use super::spelling::{NumberSpelling, TimeSpelling};
+use super::conversion::Strays;
+use super::spelling::{MAY_BE_VERSION, NumberSpelling, TimeSpelling};
+use super::total::Sum;
+use super::versions::Versions;
 use crate::cells::{
-    DateOrder, DecimalMark, Moment, Number, Parser, hex_digits, is_infinity, strip_symbols, truth,
+    DateOrder, DecimalMark, Kept, Moment, Number, Parser, hex_digits, is_infinity, strip_symbols,
+    truth,
 };
 use crate::read::Form;
 use crate::text::quote;
 
-/// A candidate is no longer tested once its mismatches outnumber both this and its matches. It can
-/// no longer be chosen, and is too far off to be worth a warning.
-const TOLERATED_MISMATCHES: u64 = 16;
+/// Once a candidate's mismatches outnumber both this and its matches, it is tested against only one
+/// cell in [`STRIDE`]. It can no longer be chosen, but may still turn out to be worth a warning.
+const TOLERATED_MISMATCHES: u64 = 500;
+const STRIDE: u64 = 251;
 
 /// A kind of value, with the convention by which it is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,6 +70,14 @@ pub(super) enum Rigour {
     OrderGiven,
     /// The user has given the type, so only the decimal mark or the date order is in question.
     TypeGiven,
+    /// The same, and a cell that is not of the type is a null.
+    Lenient,
+}
+
+impl Rigour {
+    pub(super) fn has_type(self) -> bool {
+        matches!(self, Self::TypeGiven | Self::Lenient)
+    }
 }
 
 #[derive(Debug)]
@@ -72,17 +85,26 @@ pub(super) struct Candidate {
     pub(super) reading: Reading,
     rigour: Rigour,
     /// The number of cells that are values of this kind, even if storing them would lose something.
-    matches: u64,
+    pub(super) matches: u64,
     /// The number of cells that are not values of this kind at all.
     mismatches: u64,
-    pub(super) first_miss: Option<(Example, Miss)>,
+    /// The number of cells that came while only a sample was tested.
+    sampled_from: u64,
+    first_miss: Option<(Example, Miss)>,
+    pub(super) strays: Strays,
+    /// Storing some cell as a value would lose something.
+    has_loss: bool,
+    /// Some date has a year of two digits.
+    pub(super) lacks_century: bool,
     /// The first cell whose value depends on the decimal mark or the date order.
     pub(super) first_ambiguous: Option<Example>,
     /// Some number has a comma.
     pub(super) has_comma: bool,
     /// Dates are written with points, as in `31.01.2024`. That style always has the day first.
     pub(super) is_dotted: bool,
-    numbers: NumberSpelling,
+    pub(super) numbers: NumberSpelling,
+    versions: Versions,
+    pub(super) sum: Sum,
     pub(super) times: TimeSpelling,
 }
 
@@ -93,18 +115,45 @@ impl Candidate {
             rigour,
             matches: 0,
             mismatches: 0,
+            sampled_from: 0,
             first_miss: None,
+            strays: Strays::default(),
+            has_loss: false,
+            lacks_century: false,
             first_ambiguous: None,
             has_comma: false,
             is_dotted: false,
             numbers: NumberSpelling::default(),
+            versions: Versions::default(),
+            sum: Sum::default(),
             times: TimeSpelling::default(),
         }
     }
 
     /// Whether every cell fits. Words such as `inf` alone do not make a column of numbers.
     pub(super) fn holds(&self) -> bool {
-        self.first_miss.is_none() && self.matches > 0
+        self.miss().is_none() && self.matches > 0
+    }
+
+    /// The first cell that does not fit, and why.
+    pub(super) fn miss(&self) -> Option<(&Example, Miss)> {
+        const CLASH: &str = "equals an earlier cell as a number, but not as a version";
+        let first = self.first_miss.as_ref().map(|(cell, miss)| (cell, *miss));
+        first.or(self.versions.clash.as_ref().map(|cell| (cell, Miss::Loses(CLASH))))
+    }
+
+    /// Whether the column gets this type only if the user gives it.
+    pub(super) fn has_loss(&self) -> bool {
+        self.has_loss || self.versions.clash.is_some()
+    }
+
+    /// The type that holds all the matches, even those that were not tested.
+    pub(super) fn widest_type(&self) -> ColumnType {
+        match self.parser().column_type {
+            ColumnType::Int64 if self.sampled_from > 0 => ColumnType::Float64,
+            ColumnType::Date if self.sampled_from > 0 => ColumnType::Timestamp,
+            other => other,
+        }
     }
 
     /// Whether at least half of the cells match, so that the user would expect this type.
@@ -115,7 +164,7 @@ impl Candidate {
     /// Ranks candidates that failed: by the number of matches, and then by how late the first miss
     /// came.
     pub(super) fn merit(&self) -> (u64, u64) {
-        (self.matches, self.first_miss.as_ref().map_or(u64::MAX, |(cell, _)| cell.line))
+        (self.matches, self.miss().map_or(u64::MAX, |(cell, _)| cell.line))
     }
 
     pub(super) fn parser(&self) -> Parser {
@@ -129,18 +178,18 @@ impl Candidate {
         }
     }
 
-    pub(super) fn decimals(&self) -> Option<u8> {
-        self.numbers.decimals()
-    }
-
     pub(super) fn test(&mut self, cell: Specimen<'_>) {
-        if self.mismatches > TOLERATED_MISMATCHES.max(self.matches) {
-            return;
+        let mut weight = 1;
+        if self.mismatches > TOLERATED_MISMATCHES.max(self.matches) && !self.rigour.has_type() {
+            (self.sampled_from, weight) = (self.sampled_from + 1, STRIDE);
+            if !self.sampled_from.is_multiple_of(STRIDE) {
+                return self.strays.give_up();
+            }
         }
         let outcome = match self.reading {
             Reading::Number(_) if is_infinity(cell.text) => {
                 let Err(loss) = self.numbers.admit_infinity() else { return };
-                Err(Miss::Loses(loss))
+                self.judge(Err(loss))
             }
             Reading::Number(decimal) => self.test_number(cell, decimal),
             Reading::Moment(order) => self.test_moment(cell, order),
@@ -149,13 +198,21 @@ impl Candidate {
             _ => Err(Miss::Other),
         };
         if outcome == Err(Miss::Other) {
-            self.mismatches += 1;
+            self.mismatches += weight;
+            self.strays.add(cell.text);
         } else {
-            self.matches += 1;
+            self.matches += weight;
         }
         if let Err(miss) = outcome {
             self.first_miss.get_or_insert_with(|| (cell.into(), miss));
         }
+    }
+
+    /// A loss counts only if the user has not given the type.
+    fn judge(&mut self, outcome: Result<(), &'static str>) -> Result<(), Miss> {
+        let outcome = if self.rigour.has_type() { Ok(()) } else { outcome };
+        self.has_loss |= outcome.is_err();
+        outcome.map_err(Miss::Loses)
     }
 
     fn test_number(&mut self, cell: Specimen<'_>, decimal: DecimalMark) -> Result<(), Miss> {
@@ -171,30 +228,39 @@ impl Candidate {
             let number = Number::parse(&stripped, decimal).ok_or(Miss::Other)?;
             (number, Some("is written with signs that a number would not keep"))
         };
+        let kept = number.as_float();
+        if kept == Kept::Nothing {
+            return Err(Miss::Other);
+        }
         if number.has_marks {
             self.has_comma = self.has_comma || cell.text.contains(',');
             self.first_ambiguous.get_or_insert_with(|| cell.into());
         }
-        let verdict = objection.map_or(Ok(()), Err).and(self.numbers.admit(&number, is_json));
-        if self.rigour == Rigour::TypeGiven { Ok(()) } else { verdict.map_err(Miss::Loses) }
+        if !is_json && !self.rigour.has_type() {
+            self.versions.add(&number, cell);
+            self.sum.add(number.rough_value(), cell.line);
+        }
+        let admitted = self.numbers.admit(&number, kept, is_json);
+        self.judge(objection.map_or(admitted, Err))
     }
 
     fn test_moment(&mut self, cell: Specimen<'_>, order: DateOrder) -> Result<(), Miss> {
-        let moment = Moment::parse(cell.text, order).ok_or(Miss::Other)?;
+        let is_in_range = |moment: &Moment| match moment.time {
+            Some(_) => moment.to_timestamp().is_some(),
+            None => moment.to_date().is_some(),
+        };
+        let moment = Moment::parse(cell.text, order).filter(is_in_range).ok_or(Miss::Other)?;
         let is_dotted = || cell.text.bytes().take(3).any(|byte| byte == b'.');
         if moment.needs_order && self.first_ambiguous.is_none() {
             self.first_ambiguous = Some(cell.into());
             self.is_dotted = is_dotted();
         }
-        match self.rigour {
-            Rigour::TypeGiven => return Ok(()),
-            // A version such as 1.2.24 is as likely as a date.
-            _ if moment.lacks_century && is_dotted() && cell.text.len() < 8 => {
-                return Err(Miss::Other);
-            }
-            Rigour::Lossless if moment.lacks_century => return Err(Miss::LacksCentury),
-            _ => {}
-        }
-        self.times.admit(moment).map_err(Miss::Loses)
+        let admitted = self.times.admit(moment);
+        self.lacks_century |= moment.lacks_century;
+        // A version such as 1.2.24 is as likely as a date.
+        let is_version = moment.lacks_century && is_dotted() && cell.text.len() < 8;
+        self.judge(if is_version { Err(MAY_BE_VERSION) } else { admitted })?;
+        let is_refused = moment.lacks_century && self.rigour == Rigour::Lossless;
+        if is_refused { Err(Miss::LacksCentury) } else { Ok(()) }
     }
 }

@@ -3,15 +3,18 @@
 use kistdb::table::ColumnType;
 
 use super::CellOptions;
-use super::candidate::{Candidate, Reading, Rigour, Specimen};
-use crate::cells::{DateOrder, DecimalMark};
+use super::candidate::{Candidate, Example, Reading, Rigour, Specimen};
+use crate::cells::{DateOrder, DecimalMark, is_missing};
 use crate::read::{Field, Form};
 
 #[derive(Debug)]
 pub(crate) struct Evidence {
     /// The type that the user or an existing table has given.
     pub(super) given: Option<ColumnType>,
+    pub(super) rigour: Rigour,
     pub(super) candidates: Vec<Candidate>,
+    /// The first cell, such as `NA`, that is a null if the others are numbers or dates.
+    pub(super) first_missing: Option<Example>,
     /// The number of cells that are not blank.
     pub(super) values: u64,
     /// Some cell that is not empty has no quotes.
@@ -33,13 +36,14 @@ impl Evidence {
             Some(_) => numbers.collect(),
         };
         let rigour = match (given, options.date_order) {
+            (Some(_), _) if options.null_invalid => Rigour::Lenient,
             (Some(_), _) => Rigour::TypeGiven,
             (None, Some(_)) => Rigour::OrderGiven,
             (None, None) => Rigour::Lossless,
         };
         let candidates =
             readings.into_iter().map(|reading| Candidate::new(reading, rigour)).collect();
-        Self { given, candidates, values: 0, has_bare: false }
+        Self { given, rigour, candidates, first_missing: None, values: 0, has_bare: false }
     }
 
     pub(crate) fn observe(&mut self, field: Field<'_>, line: u64) {
@@ -49,8 +53,14 @@ impl Evidence {
             return;
         }
         self.values += 1;
+        let (cell, is_missing) = (Specimen { text, form: field.form, line }, is_missing(text));
+        if is_missing {
+            self.first_missing.get_or_insert_with(|| cell.into());
+        }
         for candidate in &mut self.candidates {
-            candidate.test(Specimen { text, form: field.form, line });
+            if !is_missing || matches!(candidate.reading, Reading::Bool | Reading::Bytes) {
+                candidate.test(cell);
+            }
         }
     }
 
@@ -60,6 +70,9 @@ impl Evidence {
     }
 
     pub(super) fn holding(&self) -> impl Iterator<Item = &Candidate> {
-        self.candidates.iter().filter(|candidate| candidate.holds())
+        let most = self.candidates.iter().map(|candidate| candidate.matches).max();
+        let is_best = move |candidate: &Candidate| Some(candidate.matches.max(1)) == most;
+        let is_lenient = self.rigour == Rigour::Lenient;
+        self.candidates.iter().filter(move |it| if is_lenient { is_best(it) } else { it.holds() })
     }
 }

@@ -1,9 +1,10 @@
 //! Type inference: the first pass over a file finds the type of each column, and how its cells are
 //! spelled.
 //!
-//! A column gets a type only if every cell is a value of that type and storing the value loses
-//! nothing that the text said. Any other column is text. The whole file is read, and not a sample,
-//! so the last row counts as much as the first.
+//! A column gets a type only if every cell is a value of that type, or stands for a missing one, and
+//! none is a code whose spelling matters. Any other column is text, with a warning if it looks like
+//! another type (`conversion`). The whole file is read, and not a sample, so the last row counts as
+//! much as the first.
 //!
 //! Each column starts with a candidate for each way to read it (`candidate`): numbers with either
 //! decimal mark, dates in either order, booleans and bytes. Every cell is tested against them
@@ -14,20 +15,25 @@
 //! first settles it. Without that too, the import fails and asks for the order.
 
 mod candidate;
+mod column;
+mod conversion;
 mod evidence;
 mod spelling;
+mod total;
 mod verdict;
+mod versions;
 
-use kistdb::table::{Cell, ColumnType};
+use kistdb::table::ColumnType;
 
-use self::candidate::Candidate;
+pub(crate) use self::column::{FileColumn, is_undecided};
+pub use self::conversion::Conversion;
 pub(crate) use self::evidence::Evidence;
 pub use self::verdict::Assumption;
 use self::verdict::Conventions;
 use crate::cells::{DateOrder, DecimalMark, Parser};
 use crate::error::Result;
 use crate::event::{Reporter, Stage};
-use crate::read::{Field, Form, Heading, TableFile};
+use crate::read::{Field, Heading, TableFile};
 
 /// The user's settings for how cells are spelled. Whatever is unset is inferred.
 #[derive(Debug, Clone, Default)]
@@ -36,6 +42,7 @@ pub(crate) struct CellOptions {
     pub(crate) decimal: Option<DecimalMark>,
     /// The texts that mean a null, besides an empty cell.
     pub(crate) nulls: Vec<String>,
+    pub(crate) null_invalid: bool,
 }
 
 impl CellOptions {
@@ -44,45 +51,77 @@ impl CellOptions {
     }
 }
 
-/// How to read one column of a file.
-#[derive(Debug)]
-pub(crate) struct FileColumn {
-    /// Its position in the file's rows.
-    pub(crate) position: usize,
-    pub(crate) name: String,
-    pub(crate) parser: Parser,
-    /// The fewest decimals that any of its floats is written with.
-    pub(crate) decimals: Option<u8>,
-    pub(crate) assumptions: Vec<Assumption>,
-    /// The column is marked as text, so `""` is an empty string and not a null.
-    keeps_empty: bool,
-}
-
-impl FileColumn {
-    /// Parses a field. Returns `None` if it is not a value of the column's type.
-    pub(crate) fn cell<'a>(&self, field: Field<'a>, options: &CellOptions) -> Option<Cell<'a>> {
-        let is_null = match (self.parser.column_type, field.form) {
-            (ColumnType::Text | ColumnType::Bytes, Form::String) => false,
-            (ColumnType::Text, Form::Quoted) if self.keeps_empty => false,
-            (ColumnType::Text, _) => field.text.is_empty(),
-            _ => field.is_blank(),
-        };
-        if is_null || options.means_null(field) {
-            Some(Cell::Null)
-        } else {
-            self.parser.parse(field.text)
-        }
-    }
-}
-
 /// Reads all of `file`, and decides how to parse each column. `given` returns a column's type if
-/// the user or an existing table has fixed it. Columns with no name and no values are left out.
+/// the user or an existing table has fixed it, and `is_key` says whether it cannot hold a null.
+/// Columns with no name and no values are left out.
 pub(crate) fn survey(
     file: &mut TableFile,
     options: &CellOptions,
     reporter: &mut Reporter,
     given: impl Fn(&[Heading], usize) -> Option<ColumnType>,
+    is_key: impl Fn(&[Heading], usize) -> bool,
 ) -> Result<Vec<FileColumn>> {
+    let mut evidence = gather(file, options, reporter, &given);
+    if file.reconsider(reporter) {
+        evidence = gather(file, options, reporter, &given);
+    }
+    let evidence = evidence?;
+    let total = file.last_row().and_then(|last| total::warning(last, &evidence));
+    file.warnings().into_iter().chain(total).for_each(|warning| reporter.warn(warning));
+
+    let is_marked = |heading: &Heading, column: &Evidence| heading.is_marked && !column.has_bare;
+    let columns = || file.headings().iter().zip(&evidence);
+    let unmarked = columns().filter(|(heading, column)| !is_marked(heading, column));
+    let conventions = Conventions::new(unmarked.map(|(_, column)| column), file.delimiter());
+    let mut decided = Vec::new();
+    for (position, (heading, column)) in columns().enumerate() {
+        let is_empty = column.values == 0 && column.given.is_none();
+        if heading.is_unnamed && is_empty {
+            continue;
+        }
+        let (name, keeps_empty) = (heading.name.clone(), is_marked(heading, column));
+        let mut is_text = keeps_empty && column.given.is_none();
+        if let Some(cell) = column.first_missing.as_ref().filter(|_| column.given.is_none())
+            && !is_text
+            && column.suggests_a_type()
+            && is_key(file.headings(), position)
+        {
+            reporter.warn(conversion::stays_text(&name, cell, "cannot be a null in the key"));
+            is_text = true;
+        }
+        let chosen = if is_text { None } else { conventions.choose(&name, column, reporter)? };
+        let parser = match (chosen, column.given) {
+            (Some(chosen), Some(column_type)) => Parser { column_type, ..chosen.parser() },
+            (Some(chosen), None) => chosen.parser(),
+            (None, Some(column_type)) => verdict::closest_parser(column, column_type),
+            (None, None) => {
+                let warning = conversion::explain(&name, column, &conventions).filter(|_| !is_text);
+                warning.into_iter().for_each(|warning| reporter.warn(warning));
+                Parser::new(ColumnType::Text)
+            }
+        };
+        let is_float = matches!(parser.column_type, ColumnType::Float32 | ColumnType::Float64);
+        decided.push(FileColumn {
+            position,
+            name,
+            parser,
+            decimals: chosen.filter(|_| is_float).and_then(|chosen| chosen.numbers.decimals()),
+            assumptions: chosen.map(verdict::assumptions).unwrap_or_default(),
+            keeps_empty,
+            is_undecided: is_empty && !keeps_empty,
+            missing: Vec::new(),
+            invalid: 0,
+        });
+    }
+    Ok(decided)
+}
+
+fn gather(
+    file: &mut TableFile,
+    options: &CellOptions,
+    reporter: &Reporter,
+    given: impl Fn(&[Heading], usize) -> Option<ColumnType>,
+) -> Result<Vec<Evidence>> {
     let mut evidence: Vec<Evidence> = Vec::new();
     let widen = |evidence: &mut Vec<Evidence>, headings: &[Heading]| {
         let new = evidence.len()..headings.len();
@@ -98,34 +137,5 @@ pub(crate) fn survey(
         }
         Ok(())
     })?;
-
-    let is_marked = |heading: &Heading, column: &Evidence| heading.is_marked && !column.has_bare;
-    let columns = || file.headings().iter().zip(&evidence);
-    let unmarked = columns().filter(|(heading, column)| !is_marked(heading, column));
-    let conventions = Conventions::new(unmarked.map(|(_, column)| column), file.delimiter());
-    let mut decided = Vec::new();
-    for (position, (heading, column)) in columns().enumerate() {
-        if heading.is_unnamed && column.values == 0 && column.given.is_none() {
-            continue;
-        }
-        let (name, keeps_empty) = (heading.name.clone(), is_marked(heading, column));
-        let is_text = keeps_empty && column.given.is_none();
-        let chosen = if is_text { None } else { conventions.choose(&name, column, reporter)? };
-        let parser = match (chosen, column.given) {
-            (Some(chosen), Some(column_type)) => Parser { column_type, ..chosen.parser() },
-            (Some(chosen), None) => chosen.parser(),
-            (None, Some(column_type)) => verdict::closest_parser(column, column_type),
-            (None, None) => {
-                if !is_text {
-                    verdict::explain_text(&name, column, reporter);
-                }
-                Parser::new(ColumnType::Text)
-            }
-        };
-        let assumptions = chosen.map(verdict::assumptions).unwrap_or_default();
-        let is_float = matches!(parser.column_type, ColumnType::Float32 | ColumnType::Float64);
-        let decimals = chosen.filter(|_| is_float).and_then(Candidate::decimals);
-        decided.push(FileColumn { position, name, parser, decimals, assumptions, keeps_empty });
-    }
-    Ok(decided)
+    Ok(evidence)
 }

@@ -1,29 +1,27 @@
-//! Checks that a column's numbers or times are written consistently enough to be stored as values.
-//!
-//! For example, `19.90` and `5.00` can be stored as floats, since an export can pad them to two
-//! decimals again. `4.1` and `4.10` cannot, since they would become equal and may be version
-//! numbers.
+//! Checks that a column's numbers or times can be stored as values without losing what they say.
 //!
 //! Whether a column passes depends only on which cells it has, and never on their order. The text
-//! of an `Err` completes the sentence "line 7 has 4.10, which ...".
+//! of an `Err` completes the sentence "line 7 has 0042, which ...".
 
 use kistdb::table::ColumnType;
 
-use crate::cells::{Moment, Number};
+use crate::cells::{Doubt, Kept, Moment, Number};
 
 const TOO_LONG: &str = "has more digits than a number can hold";
 const NEEDS_FLOAT: &str = "needs a float, and that would round a long integer above it";
-const UNEVEN: &str = "is not written with decimals like the others, so zeros at the end may matter";
 
 #[derive(Debug, Default)]
 pub(super) struct NumberSpelling {
+    /// Some number has a fraction or an exponent, or is too large for an integer.
     is_float: bool,
-    /// Some number would be rounded if the column turned out to need floats.
+    /// Some integer would be rounded if the column turned out to need floats.
     has_long_number: bool,
     has_exponent: bool,
+    /// Some number has more decimals than a float keeps.
+    pub(super) is_rounded: bool,
+    /// Some number has a decimal other than zero.
+    has_fraction: bool,
     fewest_decimals: Option<usize>,
-    /// The most decimals of a number whose last one is a zero.
-    longest_padded: usize,
 }
 
 impl NumberSpelling {
@@ -36,46 +34,43 @@ impl NumberSpelling {
         if self.has_long_number { Err(NEEDS_FLOAT) } else { Ok(()) }
     }
 
-    /// Adds a number, and fails if the column can no longer be stored as numbers without loss. A
-    /// JSON number is known to be a number, so only its value is checked and not its spelling.
-    pub(super) fn admit(&mut self, number: &Number<'_>, is_json: bool) -> Result<(), &'static str> {
-        self.is_float |= !number.is_integer();
+    /// Adds a number of which a float keeps `kept`, and fails if the column can no longer be stored
+    /// as numbers. A JSON number is known to be one, so it is never taken for a code.
+    pub(super) fn admit(
+        &mut self,
+        number: &Number<'_>,
+        kept: Kept,
+        is_json: bool,
+    ) -> Result<(), &'static str> {
+        let is_too_large = number.is_integer() && !number.fits_i64();
+        self.is_float |= !number.is_integer() || is_too_large;
+        self.is_rounded |= kept == Kept::WholePart;
+        self.has_long_number |= kept == Kept::LeadingDigits;
         if number.exponent.is_empty() {
             let decimals = number.fraction.len();
             self.fewest_decimals =
                 Some(self.fewest_decimals.map_or(decimals, |fewest| fewest.min(decimals)));
-            if number.fraction.ends_with('0') {
-                self.longest_padded = self.longest_padded.max(decimals);
-            }
+            self.has_fraction = self.has_fraction || number.fraction.bytes().any(|it| it != b'0');
         } else {
             self.has_exponent = true;
         }
         if !is_json && number.is_code() {
-            return Err("reads as a code, whose spelling a number would not keep");
-        }
-        if !number.survives_as_float() {
-            self.has_long_number = true;
-            if self.is_float {
-                return Err(TOO_LONG);
-            }
+            Err("reads as a code, whose spelling a number would not keep")
+        } else if is_too_large || self.is_float && kept == Kept::LeadingDigits {
+            Err(TOO_LONG)
         } else if self.is_float && self.has_long_number {
-            return Err(NEEDS_FLOAT);
+            Err(NEEDS_FLOAT)
+        } else {
+            Ok(())
         }
-        if number.is_integer() && !number.fits_i64() {
-            return Err(TOO_LONG);
-        }
-        if is_json || self.is_even() { Ok(()) } else { Err(UNEVEN) }
-    }
-
-    /// Whether trailing zeros only ever pad numbers to one common minimum of decimals.
-    fn is_even(&self) -> bool {
-        self.fewest_decimals.is_none_or(|fewest| self.longest_padded <= fewest)
     }
 
     /// The number of decimals to which an export pads floats, so that it writes them as the file
-    /// did.
+    /// did. Whole numbers keep a decimal, or they would import back as integers.
     pub(super) fn decimals(&self) -> Option<u8> {
-        self.fewest_decimals.filter(|_| self.is_float && !self.has_exponent)?.try_into().ok()
+        let is_padded = self.is_float && !self.has_exponent && !self.is_rounded;
+        let fewest = self.fewest_decimals.filter(|_| is_padded)?;
+        fewest.max(usize::from(!self.has_fraction)).try_into().ok()
     }
 }
 
@@ -84,6 +79,10 @@ pub(super) struct TimeSpelling {
     has_times: bool,
     has_zoned: bool,
     has_unzoned: bool,
+    /// Some time has digits after the microseconds.
+    pub(super) is_rounded: bool,
+    /// Some date has no day.
+    pub(super) has_months: bool,
 }
 
 impl TimeSpelling {
@@ -101,15 +100,18 @@ impl TimeSpelling {
         self.has_times |= moment.time.is_some();
         self.has_zoned |= is_zoned;
         self.has_unzoned |= !is_zoned;
-        let in_range = match moment.time {
-            Some(_) => moment.to_timestamp().is_some(),
-            None => moment.to_date().is_some(),
-        };
-        match (in_range, self.has_zoned && self.has_unzoned) {
-            (false, _) => Err("is out of range"),
-            (true, true) if is_zoned => Err("has a time zone where others have none"),
-            (true, true) => Err("has no time zone where others have one"),
-            (true, false) => Ok(()),
+        self.is_rounded |= moment.doubt == Some(Doubt::TooFine);
+        self.has_months |= moment.doubt == Some(Doubt::NoDay);
+        match moment.doubt {
+            Some(Doubt::NoDay) => Err("is a month, and has no day"),
+            Some(Doubt::TooFine) => Err("is finer than a microsecond"),
+            Some(Doubt::ZoneName) => Err("names its zone by letters that several zones may use"),
+            Some(Doubt::Version) => Err(MAY_BE_VERSION),
+            None if !(self.has_zoned && self.has_unzoned) => Ok(()),
+            None if is_zoned => Err("has a time zone where others have none"),
+            None => Err("has no time zone where others have one"),
         }
     }
 }
+
+pub(super) const MAY_BE_VERSION: &str = "could be a version number";

@@ -5,7 +5,7 @@ use std::fmt;
 
 use kistdb::table::ColumnType;
 
-use super::candidate::{Candidate, Example, Miss, Reading};
+use super::candidate::{Candidate, Example, Reading};
 use super::evidence::Evidence;
 use crate::advice::Advice;
 use crate::cells::{DateOrder, DecimalMark, Parser};
@@ -56,42 +56,49 @@ impl Conventions {
         reporter: &mut Reporter,
     ) -> Result<Option<&'a Candidate>> {
         let has_rival = column.candidates.iter().any(|candidate| candidate.reading == POINT);
+        let is_in_doubt = has_rival && column.given.is_none() && !self.points_group_digits();
         let (first, second) = match column.holding().collect::<Vec<_>>()[..] {
             [] => return Ok(None),
             // 10.100.200.250 is an IP address, unless other columns show that points separate
             // thousands.
-            [only] if has_rival && is_only_points(only) && !self.points_group_digits() => {
-                return Ok(None);
-            }
+            [only] if is_in_doubt && is_only_points(only) => return Ok(None),
             [only] => return Ok(Some(only)),
             [first, second, ..] => (first, second),
         };
         let Some(cell) = &first.first_ambiguous else { return Ok(Some(first)) };
-        let ambiguous = |why: &str, advice| {
-            let message = format!("{} is ambiguous: {why}", cell.quoted);
-            Error::new(ErrorKind::Ambiguous, message).in_cell(cell.line, name).advise(advice)
+        if let Some(chosen) = self.settle(first, second) {
+            let is_guess = chosen.reading == POINT && !self.favour(POINT, COMMA);
+            if is_guess && self.delimiter == Some(b';') {
+                reporter.warn(decimal_point_assumed(name, cell));
+            }
+            return Ok(Some(chosen));
+        }
+        let column = name.to_owned();
+        let (why, advice) = if first.reading == DAY_FIRST {
+            ("day and month could be either way round", Advice::SetDateOrder { column })
+        } else {
+            let why = "the comma could separate thousands or be a decimal comma";
+            (why, Advice::SetDecimalMark { column })
         };
-        Ok(Some(match first.reading {
-            DAY_FIRST if self.favour(MONTH_FIRST, DAY_FIRST) && !first.is_dotted => second,
-            DAY_FIRST if self.favour(DAY_FIRST, MONTH_FIRST) || first.is_dotted => first,
-            DAY_FIRST => {
-                let why = "day and month could be either way round";
-                return Err(ambiguous(why, Advice::SetDateOrder { column: name.to_owned() }));
-            }
-            _ if self.favour(POINT, COMMA) => first,
-            _ if !first.has_comma && self.points_group_digits() => second,
-            _ if !first.has_comma => {
-                if self.delimiter == Some(b';') {
-                    reporter.warn(decimal_point_assumed(name, cell));
-                }
-                first
-            }
-            _ if self.favour(COMMA, POINT) => second,
-            _ => {
-                let why = "the comma could separate thousands or be a decimal comma";
-                return Err(ambiguous(why, Advice::SetDecimalMark { column: name.to_owned() }));
-            }
-        }))
+        let message = format!("{} is ambiguous: {why}", cell.quoted);
+        Err(Error::new(ErrorKind::Ambiguous, message).in_cell(cell.line, name).advise(advice))
+    }
+
+    /// Picks one of two conventions that fit a column equally well, if the file shows which.
+    pub(super) fn settle<'a>(
+        &self,
+        first: &'a Candidate,
+        second: &'a Candidate,
+    ) -> Option<&'a Candidate> {
+        match first.reading {
+            _ if first.first_ambiguous.is_none() => Some(first),
+            DAY_FIRST if self.favour(MONTH_FIRST, DAY_FIRST) && !first.is_dotted => Some(second),
+            DAY_FIRST if self.favour(DAY_FIRST, MONTH_FIRST) || first.is_dotted => Some(first),
+            DAY_FIRST => None,
+            _ if self.favour(POINT, COMMA) => Some(first),
+            _ if !first.has_comma => Some(if self.points_group_digits() { second } else { first }),
+            _ => self.favour(COMMA, POINT).then_some(second),
+        }
     }
 }
 
@@ -105,7 +112,7 @@ fn decimal_point_assumed(name: &str, cell: &Example) -> Warning {
 
 /// Whether the candidate reads cells such as `1.234.567` as numbers, although no cell has a decimal
 /// comma to confirm that they are.
-fn is_only_points(candidate: &Candidate) -> bool {
+pub(super) fn is_only_points(candidate: &Candidate) -> bool {
     candidate.reading == COMMA && candidate.first_ambiguous.is_some() && !candidate.has_comma
 }
 
@@ -116,31 +123,8 @@ pub(super) fn closest_parser(column: &Evidence, column_type: ColumnType) -> Pars
     Parser { column_type, ..closest }
 }
 
-fn closest(column: &Evidence) -> Option<&Candidate> {
-    let missed = column.candidates.iter().rev().filter(|candidate| candidate.first_miss.is_some());
-    missed.max_by_key(|candidate| candidate.merit())
-}
-
-/// Warns if a column that looks like numbers or dates stays text, with the first cell in the way
-/// and the option that would convert it.
-pub(super) fn explain_text(name: &str, column: &Evidence, reporter: &mut Reporter) {
-    let Some(candidate) = closest(column).filter(|candidate| candidate.is_plausible()) else {
-        return;
-    };
-    let Some((cell, miss)) = &candidate.first_miss else { return };
-    let column_type = candidate.parser().column_type;
-    let (cause, advice) = match miss {
-        Miss::Other => (format!("is not {column_type}"), Advice::DeclareNull),
-        Miss::Loses(loss) => {
-            ((*loss).to_owned(), Advice::ForceType { column: name.to_owned(), column_type })
-        }
-        Miss::LacksCentury => ("has a year of two digits".to_owned(), Advice::AllowShortYears),
-    };
-    let Example { line, quoted } = cell;
-    let message =
-        format!("column {} stays text: line {line} has {quoted}, which {cause}", quote(name));
-    let warning = Warning::new(WarningKind::ColumnStaysText, message);
-    reporter.warn(warning.with_line(*line).with_column(name).advise(advice));
+pub(super) fn closest(column: &Evidence) -> Option<&Candidate> {
+    column.candidates.iter().rev().max_by_key(|candidate| candidate.merit())
 }
 
 /// A convention by which a column was read, where another would have given other values.
@@ -157,6 +141,10 @@ pub enum Assumption {
     MonthFirst,
     /// Times that have no zone are in UTC.
     Utc,
+    /// Digits are dropped: decimals that a float cannot hold, or those after a time's microseconds.
+    Rounded,
+    /// A month without a day is its first day.
+    FirstOfMonth,
 }
 
 impl fmt::Display for Assumption {
@@ -167,6 +155,8 @@ impl fmt::Display for Assumption {
             Self::DayFirst => "read day first",
             Self::MonthFirst => "read month first",
             Self::Utc => "read as UTC",
+            Self::Rounded => "last digits dropped",
+            Self::FirstOfMonth => "months read as their first day",
         })
     }
 }
@@ -180,5 +170,11 @@ pub(super) fn assumptions(candidate: &Candidate) -> Vec<Assumption> {
         MONTH_FIRST => Some(Assumption::MonthFirst),
         _ => None,
     });
-    convention.into_iter().chain(candidate.times.assumes_utc().then_some(Assumption::Utc)).collect()
+    let Candidate { numbers, times, .. } = candidate;
+    let others = [
+        times.assumes_utc().then_some(Assumption::Utc),
+        (numbers.is_rounded || times.is_rounded).then_some(Assumption::Rounded),
+        times.has_months.then_some(Assumption::FirstOfMonth),
+    ];
+    convention.into_iter().chain(others.into_iter().flatten()).collect()
 }

@@ -1,18 +1,21 @@
 //! Reads a CSV or TSV file as a header and rows.
 
-use std::collections::HashSet;
+use std::mem;
 
+use super::comments::{self, Comments};
 use super::delimited::Dialect;
-use super::layout::{DELIMITERS, Layout};
+use super::header::{declared_delimiter, headings, warn_about_header};
+use super::layout::{DELIMITERS, Layout, Search};
 use super::record::{Form, Record};
 use super::source::Source;
+use super::tally::{Lines, Tally};
 use super::window::Window;
 use super::{Heading, ReadOptions};
 use crate::advice::Advice;
 use crate::error::{Error, ErrorKind, Result};
 use crate::event::{Progress, Reporter};
 use crate::text::quote;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 #[derive(Debug)]
 pub(super) struct CsvFile {
@@ -25,6 +28,12 @@ pub(super) struct CsvFile {
     /// Some field of the first row has no quotes, so the program that wrote the file does not quote
     /// everything, and quotes carry meaning.
     quotes_matter: bool,
+    has_quoted_header: bool,
+    comments: Comments,
+    /// The comments among the lines that are skipped.
+    leading_comments: Lines,
+    /// What the last pass has found.
+    tally: Tally,
 }
 
 impl CsvFile {
@@ -45,13 +54,31 @@ impl CsvFile {
             Some(delimiter) => vec![delimiter],
             None => [&[fallback], &DELIMITERS[..]].concat(),
         };
-        let seek_titles = !options.no_header && options.skip_lines.is_none();
+        let search = Search {
+            delimiters: &delimiters,
+            quoting: options.quoting.unwrap_or_default(),
+            comment: options.comment.as_deref().filter(|prefix| !prefix.is_empty()),
+            seeks_titles: !options.no_header && options.skip_lines.is_none(),
+        };
+        let mut leading_comments = Lines::default();
+        if options.comment.is_none() && options.skip_lines.is_none() {
+            for line in comments::leading(window.sample(), search, !options.no_header) {
+                leading_comments.add(line, 1);
+                skip_lines(&mut window, line)?;
+            }
+        }
         let layout = loop {
-            let layout = Layout::find(window.sample(), &delimiters, seek_titles);
+            let layout = Layout::find(window.sample(), search);
             if layout.table().len() > 1 || window.is_last() {
                 break layout;
             }
-            window.extend()?;
+            match window.extend() {
+                // The quote that the first row leaves open may be plain text.
+                Err(error) if error.kind() == ErrorKind::TooLarge && layout.table().len() == 1 => {
+                    break layout;
+                }
+                outcome => outcome?,
+            }
         };
         let Some(top) = layout.table().first() else {
             // Either the first row is malformed, and reading it says how, or there is none.
@@ -65,35 +92,90 @@ impl CsvFile {
             warn_about_header(&layout, top, reporter);
             (top.line + 1, headings(top, quotes_matter, reporter))
         };
-        let skipped_lines = top.line - 1;
-        let width = headings.len();
-        Ok((
-            Self { dialect: layout.dialect, first_line, skipped_lines, width, quotes_matter },
-            headings,
-        ))
+        layout
+            .comments
+            .iter()
+            .filter(|&&line| line < top.line)
+            .for_each(|&line| leading_comments.add(line, 1));
+        let guessed = Comments::Guessed { are_expected: leading_comments.count > 0 };
+        let file = Self {
+            dialect: layout.dialect,
+            first_line,
+            skipped_lines: top.line - 1,
+            width: headings.len(),
+            quotes_matter,
+            has_quoted_header: !options.no_header && top.fields().any(|it| it.form == Form::Quoted),
+            comments: options.comment.clone().map_or(guessed, Comments::Given),
+            leading_comments,
+            tally: Tally::default(),
+        };
+        Ok((file, headings))
     }
 
     pub(super) fn delimiter(&self) -> u8 {
         self.dialect.delimiter
     }
 
+    pub(super) fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Whether the header shows that quotes enclose cells.
+    pub(super) fn has_quoted_header(&self) -> bool {
+        self.has_quoted_header
+    }
+
+    pub(super) fn tally(&self) -> &Tally {
+        &self.tally
+    }
+
+    /// The warnings of the lines that the last pass did not make rows of.
+    pub(super) fn warnings(&self, options: &ReadOptions) -> Vec<Warning> {
+        let trusts_quotes = options.quoting.is_some() || self.has_quoted_header;
+        self.tally.warnings(trusts_quotes, options.comment.is_none())
+    }
+
     pub(super) fn each_row(
-        &self,
+        &mut self,
         mut window: Window<'_>,
         mut visit: impl FnMut(&Record) -> Result<()>,
     ) -> Result<()> {
         skip_lines(&mut window, self.skipped_lines)?;
-        let mut record = Record::default();
-        while self.dialect.read(&mut window, &mut record)? {
-            let extent = record.extent();
-            if record.line < self.first_line || extent == 0 && !self.is_data(&record) {
+        self.tally = Tally { comments: self.leading_comments, ..Tally::default() };
+        let (mut record, mut last) = (Record::default(), Record::default());
+        // Empty lines at the end of the file are not worth counting.
+        let mut empty = Lines::default();
+        loop {
+            let line = window.line();
+            if line >= self.first_line
+                && self.comments.skip(&mut window, self.dialect, self.width)?
+            {
+                self.tally.comments.add(line, 1);
                 continue;
             }
-            if extent > self.width {
+            if !self.dialect.read(&mut window, &mut record)? {
+                break;
+            }
+            let extent = record.extent();
+            if line < self.first_line {
+                continue;
+            } else if extent > self.width {
                 return Err(self.extra_cell_error(&record));
             }
-            visit(&record)?;
+            let is_empty = extent == 0 && !self.is_data(&record);
+            empty.add(line, is_empty.into());
+            if !is_empty || record.len() > 1 {
+                self.tally.empty.take_from(&mut empty);
+            }
+            if !is_empty {
+                // The last row may lack its line end.
+                let may_span_lines = window.line() > line + 1 || window.rest().is_empty();
+                self.tally.add(&record, may_span_lines, self.dialect, self.width);
+                visit(&record)?;
+                mem::swap(&mut record, &mut last);
+            }
         }
+        (self.tally.is_complete, self.tally.last) = (true, Some(last));
         Ok(())
     }
 
@@ -121,70 +203,7 @@ impl CsvFile {
     }
 }
 
-/// Reads Excel's `sep=;` line. Excel pads that line with delimiters, or quotes it, when it saves
-/// the file again.
-fn declared_delimiter(text: &str) -> Option<u8> {
-    let line = text.split(['\r', '\n']).next()?;
-    let line = line.strip_prefix('"').and_then(|line| line.strip_suffix('"')).unwrap_or(line);
-    let (key, [delimiter, padding @ ..]) = line.as_bytes().split_at_checked(4)? else {
-        return None;
-    };
-    let is_hint = key.eq_ignore_ascii_case(b"sep=")
-        && (delimiter.is_ascii_punctuation() || delimiter.is_ascii_whitespace())
-        && *delimiter != b'"'
-        && padding.iter().all(|byte| byte == delimiter || *byte == b' ');
-    is_hint.then_some(*delimiter)
-}
-
 fn skip_lines(window: &mut Window<'_>, lines: u64) -> Result<()> {
     while window.line() <= lines && window.skip_line()? {}
     Ok(())
-}
-
-fn warn_about_header(layout: &Layout, header: &Record, reporter: &mut Reporter) {
-    let line = header.line;
-    if let Some(title) = layout.titles().first() {
-        let message = format!(
-            "the header is taken from line {line}, and what stands above it ({}) is left out",
-            quote(title.field(0).text),
-        );
-        let warning = Warning::new(WarningKind::TitleSkipped, message);
-        reporter.warn(warning.with_line(line).advise(Advice::SkipLines));
-    } else if layout.starts_with_data() {
-        let message = format!("line {line} is taken as the header but looks like data");
-        let warning = Warning::new(WarningKind::HeaderLooksLikeData, message);
-        reporter.warn(warning.with_line(line).advise(Advice::NoHeader));
-    }
-}
-
-fn headings(header: &Record, quotes_matter: bool, reporter: &mut Reporter) -> Vec<Heading> {
-    let mut headings: Vec<Heading> = Vec::new();
-    let mut taken = HashSet::new();
-    for (column, field) in header.fields().enumerate() {
-        let mut heading = Heading::named(column, field.text);
-        heading.is_marked =
-            quotes_matter && field.form == Form::Quoted && is_plain_name(field.text);
-        let stem = heading.name.clone();
-        let mut copies = 1;
-        while !taken.insert(heading.name.clone()) {
-            copies += 1;
-            heading.name = format!("{stem}_{copies}");
-        }
-        if copies > 1 {
-            let (stem, name) = (quote(&stem), quote(&heading.name));
-            let message = format!("the name {stem} is taken, so column {} is {name}", column + 1);
-            let warning = Warning::new(WarningKind::ColumnRenamed, message);
-            reporter.warn(warning.with_line(header.line).with_column(&heading.name));
-        }
-        headings.push(heading);
-    }
-    headings
-}
-
-/// Whether `name` can be written in a header without quotes. It must not hold a delimiter, or make
-/// the file look like JSON, a code fence, a byte-order mark or a `sep=` line.
-pub(crate) fn is_plain_name(name: &str) -> bool {
-    !name.bytes().any(|byte| DELIMITERS.contains(&byte) || b"\"\r\n".contains(&byte))
-        && !name.starts_with([' ', '{', '[', '`', '\u{feff}'])
-        && declared_delimiter(&format!("{name},")).is_none()
 }

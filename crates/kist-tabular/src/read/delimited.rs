@@ -1,15 +1,29 @@
-//! Splits delimited text into records, by RFC 4180 with any line end.
+//! Splits delimited text into records, by RFC 4180 or another [`Quoting`], with any line end.
 //!
 //! General CSV parsers hide three things that an import needs: whether a field had quotes, that a
 //! quote was never closed (it would swallow the rows after it), and quotes that belong to the
 //! text, as in `"Weird Al" Yankovic`.
 
-use memchr::{memchr, memchr2, memchr3};
+use memchr::{memchr2, memchr3};
 
 use super::MAX_COLUMNS;
 use super::record::{Form, Record};
 use super::window::Window;
+use crate::advice::Advice;
 use crate::error::{Error, ErrorKind, Result};
+
+/// What a `"` means in CSV.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+#[non_exhaustive]
+pub enum Quoting {
+    /// Quotes enclose a cell, and a quote inside it is written twice, as RFC 4180 says.
+    #[default]
+    Double,
+    /// Quotes enclose a cell, and `\"` and `\\` stand for a quote and a backslash.
+    Backslash,
+    /// Quotes are text like any other, so each line is one row.
+    None,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Dialect {
@@ -17,6 +31,7 @@ pub(super) struct Dialect {
     pub(super) delimiter: u8,
     /// Each delimiter is followed by a space that is not part of the next field.
     pub(super) spaced: bool,
+    pub(super) quoting: Quoting,
 }
 
 /// Why no record could be taken from some text.
@@ -43,10 +58,10 @@ impl Dialect {
                 }
                 Err(Stop::NeedsMore) => window.extend()?,
                 Err(Stop::OpenQuote) => {
-                    let message = "a quote opens the cell and none closes it; \
-                                   a quote inside a quoted cell is written twice";
+                    let message = "a quote opens the cell and none closes it";
                     return Err(Error::new(ErrorKind::Malformed, message)
-                        .in_field(record.line, record.len()));
+                        .in_field(record.line, record.len())
+                        .advise(Advice::SetQuoting));
                 }
                 Err(Stop::TooWide) => {
                     let message = format!("the row has more than {MAX_COLUMNS} cells");
@@ -54,6 +69,12 @@ impl Dialect {
                 }
             }
         }
+    }
+
+    /// The number of cells of one line on its own, or 0 if it is not a whole row.
+    pub(super) fn width_of(self, line: &str) -> usize {
+        let mut record = Record::default();
+        self.split(line, true, &mut record).map_or(0, |_| record.len())
     }
 
     /// Adds the fields of the first row in `text` to `record`, and returns the row's length in
@@ -86,13 +107,18 @@ impl Dialect {
     /// end after it.
     fn field(self, text: &str, is_last: bool, record: &mut Record) -> Result<usize, Stop> {
         let bytes = text.as_bytes();
-        if bytes.first() == Some(&b'"')
-            && let Some(length) = self.quoted_field(text, is_last, record)?
-        {
-            return Ok(length);
+        if bytes.first() == Some(&b'"') && self.quoting != Quoting::None {
+            if let Some(length) = self.quoted_field(text, is_last, record)? {
+                return Ok(length);
+            }
+            record.is_torn = true;
         }
         let length = memchr3(self.delimiter, b'\r', b'\n', bytes).unwrap_or(bytes.len());
-        record.push(&text[..length], Form::Bare);
+        if self.quoting == Quoting::Backslash {
+            record.push(&unescape(&text[..length], Form::Bare), Form::Bare);
+        } else {
+            record.push(&text[..length], Form::Bare);
+        }
         Ok(length)
     }
 
@@ -107,13 +133,15 @@ impl Dialect {
         let bytes = text.as_bytes();
         let unclosed = if is_last { Stop::OpenQuote } else { Stop::NeedsMore };
         let mut close = 1;
-        let mut has_doubles = false;
+        let escape = if self.quoting == Quoting::Backslash { b'\\' } else { b'"' };
+        let mut has_escapes = false;
         loop {
-            close += memchr(b'"', &bytes[close..]).ok_or(unclosed)?;
-            if bytes.get(close + 1) != Some(&b'"') {
+            close +=
+                bytes.get(close..).and_then(|rest| memchr2(b'"', escape, rest)).ok_or(unclosed)?;
+            if bytes[close] == b'"' && bytes.get(close + 1) != Some(&b'"') {
                 break;
             }
-            has_doubles = true;
+            has_escapes = true;
             close += 2;
         }
         let is_padding = |byte: &&u8| **byte == b' ' && self.delimiter != b' ';
@@ -123,11 +151,25 @@ impl Dialect {
             let spans_lines = memchr2(b'\r', b'\n', inner.as_bytes()).is_some();
             return if spans_lines { Err(Stop::OpenQuote) } else { Ok(None) };
         }
-        if has_doubles {
-            record.push(&inner.replace("\"\"", "\""), Form::Quoted);
-        } else {
-            record.push(inner, Form::Quoted);
+        match self.quoting {
+            _ if !has_escapes => record.push(inner, Form::Quoted),
+            Quoting::Backslash => record.push(&unescape(inner, Form::Quoted), Form::Quoted),
+            _ => record.push(&inner.replace("\"\"", "\""), Form::Quoted),
         }
         Ok(Some(end))
     }
+}
+
+/// Undoes `\"` and `\\`, and within quotes `""` too. Any other backslash is text.
+fn unescape(text: &str, form: Form) -> String {
+    let (mut plain, mut characters) = (String::new(), text.chars().peekable());
+    while let Some(character) = characters.next() {
+        let escapes = |next: &char| match character {
+            '\\' => matches!(next, '"' | '\\'),
+            '"' => *next == '"' && form == Form::Quoted,
+            _ => false,
+        };
+        plain.push(characters.next_if(escapes).unwrap_or(character));
+    }
+    plain
 }

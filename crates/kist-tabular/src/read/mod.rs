@@ -5,37 +5,46 @@
 //! text, and `csv` or `json` splits it into a [`Record`] for each row. What the text of a cell
 //! means is decided in `infer`.
 
+mod comments;
 mod csv;
 mod decode;
 mod delimited;
+mod header;
 mod json;
 mod layout;
+mod quoting;
 mod record;
 mod source;
+mod tally;
 mod window;
 
-pub(crate) use self::csv::is_plain_name;
 pub use self::decode::Encoding;
+pub use self::delimited::Quoting;
+pub(crate) use self::header::is_plain_name;
 pub(crate) use self::layout::DELIMITERS;
 pub(crate) use self::record::{Field, Form, Record};
 pub(crate) use self::source::{Source, scratch_file};
+pub(crate) use self::tally::could_be_rows;
 use self::{csv::CsvFile, json::JsonFile, window::Window};
 use crate::error::{Error, ErrorKind, Result};
 use crate::event::{Reporter, Stage};
 use crate::format::Format;
+use crate::warning::Warning;
 
 /// The most cells in a row, which bounds the memory that a malformed file can take. It is not lower
 /// because spreadsheets pad rows up to this many cells.
 const MAX_COLUMNS: usize = 16_384;
 
 /// The user's settings for how the file was saved. Whatever is unset is detected.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct ReadOptions {
     pub(crate) format: Option<Format>,
     pub(crate) no_header: bool,
     pub(crate) delimiter: Option<u8>,
     pub(crate) encoding: Option<Encoding>,
     pub(crate) skip_lines: Option<u64>,
+    pub(crate) quoting: Option<Quoting>,
+    pub(crate) comment: Option<String>,
 }
 
 /// A column as the file's header, or its JSON keys, describe it.
@@ -71,12 +80,13 @@ impl Heading {
 #[derive(Debug)]
 pub(crate) struct TableFile {
     text: Source,
+    options: ReadOptions,
     syntax: Syntax,
 }
 
 #[derive(Debug)]
 enum Syntax {
-    Csv(CsvFile, Vec<Heading>),
+    Csv(Box<CsvFile>, Vec<Heading>),
     Json(JsonFile),
 }
 
@@ -102,14 +112,43 @@ impl TableFile {
             None => starts_as_json(&text.head(4096)?) || hint == Some(Format::JsonLines),
         };
         if is_json {
-            return Ok(Self { text, syntax: Syntax::Json(JsonFile::default()) });
+            let (options, syntax) = (options.clone(), Syntax::Json(JsonFile::default()));
+            return Ok(Self { text, options, syntax });
         }
         let delimiter =
             options.delimiter.or((options.format == Some(Format::Tsv)).then_some(b'\t'));
         let fallback = if hint == Some(Format::Tsv) { b'\t' } else { b',' };
-        let (file, headings) =
-            CsvFile::open(&text, &ReadOptions { delimiter, ..*options }, fallback, reporter)?;
-        Ok(Self { text, syntax: Syntax::Csv(file, headings) })
+        let options = ReadOptions { delimiter, ..options.clone() };
+        let (file, headings) = CsvFile::open(&text, &options, fallback, reporter)?;
+        Ok(Self { text, options, syntax: Syntax::Csv(Box::new(file), headings) })
+    }
+
+    /// After the first pass, changes how quotes are read if the file fits better another way. Returns
+    /// whether it did, so that the pass must be repeated.
+    pub(crate) fn reconsider(&mut self, reporter: &mut Reporter) -> bool {
+        let (Syntax::Csv(usual, _), None) = (&self.syntax, self.options.quoting) else {
+            return false;
+        };
+        let Some(better) = quoting::find_better(usual, &self.text, &self.options) else {
+            return false;
+        };
+        better.warnings.into_iter().for_each(|warning| reporter.warn_once(warning));
+        self.syntax = Syntax::Csv(Box::new(better.file), better.headings);
+        true
+    }
+
+    /// The warnings of the lines that the last pass did not make rows of.
+    pub(crate) fn warnings(&self) -> Vec<Warning> {
+        self.csv().map(|file| file.warnings(&self.options)).unwrap_or_default()
+    }
+
+    /// The last row of a CSV file, once a pass has reached it.
+    pub(crate) fn last_row(&self) -> Option<&Record> {
+        self.csv()?.tally().last.as_ref()
+    }
+
+    fn csv(&self) -> Option<&CsvFile> {
+        if let Syntax::Csv(file, _) = &self.syntax { Some(file) } else { None }
     }
 
     /// Returns the columns. Those of a JSON file are known only once its rows have been read.
@@ -121,10 +160,7 @@ impl TableFile {
     }
 
     pub(crate) fn delimiter(&self) -> Option<u8> {
-        match &self.syntax {
-            Syntax::Csv(file, _) => Some(file.delimiter()),
-            Syntax::Json(_) => None,
-        }
+        self.csv().map(CsvFile::delimiter)
     }
 
     /// Reads every row from the start of the file, and reports that as `stage`. `visit` also gets

@@ -40,13 +40,15 @@ struct Span {
 pub(crate) struct Record {
     /// The line on which the row starts.
     pub(crate) line: u64,
+    /// Some field goes on after its closing quote, so its quotes were kept as text.
+    pub(super) is_torn: bool,
     text: String,
     spans: Vec<Span>,
 }
 
 impl Record {
     pub(super) fn reset(&mut self, line: u64) {
-        self.line = line;
+        (self.line, self.is_torn) = (line, false);
         self.text.clear();
         self.spans.clear();
     }

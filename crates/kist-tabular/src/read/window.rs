@@ -43,6 +43,23 @@ pub(super) struct Sample<'a> {
     pub(super) is_last: bool,
 }
 
+impl<'a> Sample<'a> {
+    /// Consumes one line, and returns it without its line end, unless it is not all there.
+    pub(super) fn next_line(&mut self) -> Option<&'a str> {
+        let length = match memchr::memchr2(b'\r', b'\n', self.text.as_bytes()) {
+            Some(at) if at + 1 < self.text.len() => {
+                at + 1 + usize::from(self.text[at..].starts_with("\r\n"))
+            }
+            _ if self.is_last && !self.text.is_empty() => self.text.len(),
+            _ => return None,
+        };
+        let line;
+        (line, self.text) = self.text.split_at(length);
+        self.lines.pass(line.as_bytes());
+        Some(line.trim_end_matches(['\r', '\n']))
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Window<'a> {
     reader: Take<&'a File>,
@@ -93,24 +110,26 @@ impl<'a> Window<'a> {
         self.start += length;
     }
 
+    /// Consumes one line if `test` passes for it, and says whether it did.
+    pub(super) fn skip_line_if(&mut self, test: impl Fn(&str) -> bool) -> Result<bool> {
+        loop {
+            let mut sample = self.sample();
+            match sample.next_line() {
+                Some(line) if !test(line) => return Ok(false),
+                Some(_) => {
+                    self.consume(self.rest().len() - sample.text.len());
+                    return Ok(true);
+                }
+                None if self.is_last => return Ok(false),
+                None => self.extend()?,
+            }
+        }
+    }
+
     /// Consumes one line with its line end, or else the rest of the file. Returns false if nothing
     /// was left.
     pub(super) fn skip_line(&mut self) -> Result<bool> {
-        loop {
-            let rest = self.rest().as_bytes();
-            let length = match memchr::memchr2(b'\r', b'\n', rest) {
-                Some(at) if at + 1 < rest.len() => {
-                    at + 1 + usize::from(rest[at..].starts_with(b"\r\n"))
-                }
-                _ if self.is_last => rest.len(),
-                _ => {
-                    self.extend()?;
-                    continue;
-                }
-            };
-            self.consume(length);
-            return Ok(length > 0);
-        }
+        self.skip_line_if(|_| true)
     }
 
     /// Reads more of the file. The unconsumed text at least doubles each time, so parsing a long

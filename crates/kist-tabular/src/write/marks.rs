@@ -3,6 +3,8 @@
 //! A text column of postal codes such as `5003` would import back as integers, and empty strings
 //! would import back as nulls. To prevent that, an export quotes the column's name and all its
 //! cells, and leaves some other name unquoted: `city,"zip"`. An import keeps such a column as text.
+//! A column whose cells could be taken for several rows is marked too, because a quoted name shows
+//! that quotes enclose cells.
 
 use kistdb::table::{Cell, Column};
 
@@ -10,7 +12,7 @@ use crate::advice::Advice;
 use crate::event::Reporter;
 use crate::format::Format;
 use crate::infer::{CellOptions, Evidence};
-use crate::read::{Field, Form, is_plain_name};
+use crate::read::{Field, Form, could_be_rows, is_plain_name};
 use crate::text::quote;
 use crate::warning::{Warning, WarningKind};
 
@@ -18,6 +20,7 @@ use crate::warning::{Warning, WarningKind};
 #[derive(Debug)]
 pub(crate) struct Lookalikes {
     form: Form,
+    delimiter: u8,
     columns: Vec<Suspect>,
 }
 
@@ -25,6 +28,7 @@ pub(crate) struct Lookalikes {
 struct Suspect {
     evidence: Evidence,
     has_empty: bool,
+    has_lines: bool,
 }
 
 impl Lookalikes {
@@ -32,9 +36,11 @@ impl Lookalikes {
         let suspect = |_| Suspect {
             evidence: Evidence::new(None, &CellOptions::default()),
             has_empty: false,
+            has_lines: false,
         };
         Self {
             form: if format == Format::JsonLines { Form::String } else { Form::Bare },
+            delimiter: if format == Format::Tsv { b'\t' } else { b',' },
             columns: (0..columns).map(suspect).collect(),
         }
     }
@@ -43,6 +49,7 @@ impl Lookalikes {
         for (column, cell) in self.columns.iter_mut().zip(cells) {
             if let Cell::Text(text) = cell {
                 column.has_empty |= text.is_empty() && self.form == Form::Bare;
+                column.has_lines |= could_be_rows(text, self.delimiter, cells.len());
                 column.evidence.observe(Field { text, form: self.form }, 0);
             }
         }
@@ -52,7 +59,9 @@ impl Lookalikes {
     /// cannot have one.
     pub(crate) fn marks(&self, columns: &[&Column], reporter: &mut Reporter) -> Vec<bool> {
         let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
-        let needs_mark = |column: &Suspect| column.has_empty || column.evidence.suggests_a_type();
+        let needs_mark = |column: &Suspect| {
+            column.has_empty || column.has_lines || column.evidence.suggests_a_type()
+        };
         let wanted: Vec<_> = self.columns.iter().map(needs_mark).collect();
         let plain = || (0..names.len()).filter(|&column| is_plain_name(names[column]));
         // Quotes are a mark only if some other name has none, so one column must stay unmarked.

@@ -20,7 +20,7 @@ fn each_failure_has_its_kind_and_line_and_leaves_the_old_table() {
         (new(), b"", ErrorKind::Empty, None),
         (new(), b"{}", ErrorKind::Empty, None),
         (new(), b"a,b\n1,2\n3,4,5\n", ErrorKind::Malformed, Some(3)),
-        (new(), b"a,b\n1,\"open\n", ErrorKind::Malformed, Some(2)),
+        (new(), b"a,b\n1,\"open, and\n", ErrorKind::Malformed, Some(2)),
         (new(), b"{\"a\":1}\n{\"a\":1,\"a\":2}", ErrorKind::Malformed, Some(2)),
         (new(), wide.as_bytes(), ErrorKind::TooLarge, Some(1)),
         (new(), b"a\n01/02/2024\n", ErrorKind::Ambiguous, Some(2)),

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc::{Receiver, channel};
 
-use kist_tabular::{Event, ExportOptions, Format, ImportOptions};
+use kist_tabular::{Event, ExportOptions, Format, ImportOptions, Quoting};
 
 use crate::support::Fixture;
 
@@ -42,7 +42,8 @@ fn an_import_counts_bytes() {
 #[test]
 fn a_failed_import_gives_its_warnings_and_ends_its_stage() {
     let (callback, events) = recorder();
-    Fixture::new().import(&ImportOptions::new().on_event(callback), "a,a\n1,\"\n").unwrap_err();
+    let options = ImportOptions::new().quoting(Quoting::Double).on_event(callback);
+    Fixture::new().import(&options, "a,a\n1,\"\n").unwrap_err();
     assert_eq!(summary(&events), "Decoding/8 8 Ended ColumnRenamed Inspecting/8 8 Ended");
 }
 

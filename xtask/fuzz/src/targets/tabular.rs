@@ -5,6 +5,7 @@
 
 use kist_tabular::{
     DateOrder, DecimalMark, Encoding, ErrorKind, ExportOptions, Format, ImportOptions, Input,
+    Quoting,
 };
 use kistdb::simulate::SimulatedDisk;
 use kistdb::{Database, Table};
@@ -22,6 +23,8 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
         "```\ncity|\"zip\"|at\rÅs|\"1430\"|1/31/2024 1:05 PM\r|\"\"|\r```\n",
         "{\"a\":1,\"b\":\"\\u00e9\\n\",\"c\":[1, {\"d\": null}]}\n// note\n\
          {\"b\":\"\",\"e\":-2.5}\n",
+        "# a note, of sorts\nn\titem\n1\t\"3\\\" nail\"\nNA\t\"hook\"\n\nTotal\t45%\n",
+        "n,title,at\n1.0,\"Night,Jun 21 11:00:00 2021\n2,12\",21.6.2021.\n",
         "[\n  {\"on\": \"2024-02-29\", \"ok\": true},\n  {\"on\": null}\n]\n",
     ];
     let mut samples: Vec<_> = texts.map(Vec::from).into();
@@ -78,6 +81,12 @@ fn options(script: &mut Script<'_>) -> ImportOptions {
     }
     if script.flag() {
         options = options.null("1");
+    }
+    if script.flag() {
+        options = options.comment("#").null_invalid(true);
+    }
+    if script.flag() {
+        options = options.quoting(if script.flag() { Quoting::Backslash } else { Quoting::None });
     }
     options
 }
