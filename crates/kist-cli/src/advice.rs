@@ -1,6 +1,6 @@
 //! Words the errors and warnings of `kist-tabular` with the flags that follow their advice.
 
-use kist_tabular::{Advice, Error, Warning};
+use kist_tabular::{Advice, Conversion, DateOrder, DecimalMark, Error, Warning};
 
 use crate::terminal;
 use crate::text::quote;
@@ -12,7 +12,29 @@ pub(crate) fn explain(error: Error) -> anyhow::Error {
 }
 
 pub(crate) fn warn(warning: &Warning) {
-    terminal::warn(with_flags(warning.message(), warning.advice()));
+    let message = warning.message();
+    terminal::warn(match warning.column().zip(warning.conversion()) {
+        Some((column, conversion)) => format!("{message}; {}", converting(column, conversion)),
+        None => with_flags(message, warning.advice()),
+    });
+}
+
+/// Says which flags convert a column that stayed text.
+fn converting(column: &str, conversion: &Conversion) -> String {
+    let Conversion { column_type, nulls, null_invalid, date_order, decimal_mark, .. } = conversion;
+    let mut flags: Vec<_> =
+        column_type.iter().map(|it| type_flag(column, &it.to_string())).collect();
+    flags.extend(nulls.iter().map(|text| format!("--null {}", shell_word(text))));
+    flags.extend(null_invalid.then(|| "--null-invalid".to_owned()));
+    let (convention, proviso) = match (date_order, decimal_mark) {
+        (Some(DateOrder::Dmy), _) => ("--date-order dmy", ", if the day comes first"),
+        (Some(DateOrder::Mdy), _) => ("--date-order mdy", ", if the month comes first"),
+        (_, Some(DecimalMark::Point)) => ("--decimal point", ", if commas separate thousands"),
+        (_, Some(DecimalMark::Comma)) => ("--decimal comma", ", if points separate thousands"),
+        _ => ("", ""),
+    };
+    flags.push(convention.to_owned());
+    format!("{} converts the column{proviso}", flags.join(" ").trim_end())
 }
 
 fn with_flags(message: &str, advice: Option<&Advice>) -> String {
@@ -43,11 +65,8 @@ fn with_flags(message: &str, advice: Option<&Advice>) -> String {
             &format!("pass --decimal point or --decimal comma, or {}", type_flag(column, "text"))
         }
         Advice::UseDecimalComma => "if that separates thousands, pass --decimal comma",
-        Advice::AllowShortYears => "--date-order makes it a date",
-        Advice::DeclareNull => "--null names a text that means no value",
-        Advice::ForceType { column, column_type, .. } => {
-            &format!("{} converts the column anyway", type_flag(column, &column_type.to_string()))
-        }
+        Advice::SetQuoting => "--quote double, backslash or none says what quotes mean",
+        Advice::SetComment => "--comment '' reads every line as data",
         Advice::ImportAsText { column, .. } => {
             &format!("import it with {}", type_flag(column, "text"))
         }
@@ -59,11 +78,14 @@ fn with_flags(message: &str, advice: Option<&Advice>) -> String {
 }
 
 /// Spells `--type COL=TYPE` as it has to be typed in a shell.
-fn type_flag(column: &str, column_type: &str) -> String {
-    let value = format!("{column}={column_type}");
-    if value.chars().all(|c| c.is_alphanumeric() || "=_-.:".contains(c)) {
-        format!("--type {value}")
+pub(crate) fn type_flag(column: &str, column_type: &str) -> String {
+    format!("--type {}", shell_word(&format!("{column}={column_type}")))
+}
+
+fn shell_word(text: &str) -> String {
+    if text.chars().all(|c| c.is_alphanumeric() || "=_-.:".contains(c)) {
+        text.to_owned()
     } else {
-        format!("--type '{}'", value.replace('\'', r"'\''"))
+        format!("'{}'", text.replace('\'', r"'\''"))
     }
 }

@@ -10,6 +10,7 @@ mod exec;
 mod frame;
 mod inference;
 mod migrate;
+mod published;
 mod query;
 mod refusals;
 mod round_trip;

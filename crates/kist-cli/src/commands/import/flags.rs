@@ -1,7 +1,7 @@
 //! The flags for importing a table, and how they map to the library's options.
 
 use anyhow::{Result, bail};
-use kist_tabular::{DecimalMark, Encoding, ImportOptions};
+use kist_tabular::{DecimalMark, Encoding, ImportOptions, Quoting};
 use kistdb::table::{ColumnType, Index};
 
 use crate::names;
@@ -23,7 +23,7 @@ pub(super) struct Design {
     unique: Vec<String>,
     /// Set a column's type: bool, int8, int16, int32, int64, float32, float64, date, timestamp,
     /// text or bytes; repeatable
-    #[arg(long = "type", value_name = "COL=TYPE", value_parser = parse_typing)]
+    #[arg(long = "type", value_name = "COL=TYPE", value_parser = parse_typing, allow_hyphen_values = true)]
     types: Vec<(String, ColumnType)>,
     /// Add the rows to the table if it exists
     #[arg(long, conflicts_with = "replace")]
@@ -72,6 +72,12 @@ pub(super) struct Reading {
     /// The character between cells, or `tab` [default: the one of , ; | and tab that fits]
     #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
     delimiter: Option<u8>,
+    /// What a " means [default: the reading under which the whole file fits its header]
+    #[arg(long, value_name = "STYLE", ignore_case = true)]
+    quote: Option<Quote>,
+    /// Leave out the lines that start with this; '' for none [default: # where that fits better]
+    #[arg(long, value_name = "PREFIX", allow_hyphen_values = true)]
+    comment: Option<String>,
     /// The text encoding, such as windows-1251 [default: UTF-8, UTF-16 or Windows-1252, as found]
     #[arg(long, value_name = "NAME", value_parser = parse_encoding)]
     encoding: Option<Encoding>,
@@ -84,9 +90,23 @@ pub(super) struct Reading {
     /// The decimal mark, which settles 1,234 [default: as the other numbers show]
     #[arg(long, value_name = "MARK", ignore_case = true)]
     decimal: Option<Decimal>,
-    /// A cell that means no value, such as NA; repeatable [default: only an empty cell]
+    /// A cell that means no value in any column; repeatable [default: NA and the like, among
+    /// numbers or dates]
     #[arg(long = "null", value_name = "TEXT", allow_hyphen_values = true)]
     nulls: Vec<String>,
+    /// A cell that is not of its column's --type is null, instead of an error
+    #[arg(long)]
+    null_invalid: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Quote {
+    /// "a 3"" nail"
+    Double,
+    /// "a 3\" nail"
+    Backslash,
+    /// Quotes are text, and each line is a row
+    None,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -126,7 +146,17 @@ fn parse_encoding(label: &str) -> Result<Encoding, &'static str> {
 
 impl Reading {
     pub(super) fn apply(&self, mut options: ImportOptions) -> ImportOptions {
-        options = options.header(!self.no_header);
+        options = options.header(!self.no_header).null_invalid(self.null_invalid);
+        if let Some(quote) = self.quote {
+            options = options.quoting(match quote {
+                Quote::Double => Quoting::Double,
+                Quote::Backslash => Quoting::Backslash,
+                Quote::None => Quoting::None,
+            });
+        }
+        if let Some(prefix) = &self.comment {
+            options = options.comment(prefix);
+        }
         if let Some(delimiter) = self.delimiter {
             options = options.delimiter(delimiter);
         }

@@ -3,7 +3,7 @@
 use kist_tabular::ImportReport;
 
 use crate::grid::Grid;
-use crate::text::{count, escape};
+use crate::text::{count, escape, quote};
 
 pub(super) fn describe(table: &str, report: &ImportReport) -> String {
     let schema = &report.schema;
@@ -21,6 +21,10 @@ pub(super) fn describe(table: &str, report: &ImportReport) -> String {
         let mut notes: Vec<_> =
             [key, index, absent].into_iter().flatten().map(String::from).collect();
         notes.extend(filled.assumptions.iter().map(ToString::to_string));
+        let nulls = |(what, cells): (String, u64)| format!("{} for {what}", count(cells, "null"));
+        let missing = filled.missing.iter().map(|(text, cells)| (quote(text), *cells));
+        let invalid = (filled.invalid > 0).then(|| ("invalid cells".into(), filled.invalid));
+        notes.extend(missing.chain(invalid).map(nulls));
         grid.push([column.name.clone(), column.column_type.to_string(), notes.join(", ")]);
     }
     format!("Imported {} into table {}\n{grid}", count(report.rows, "row"), escape(table))

@@ -3,9 +3,10 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
-use kist_tabular::{ErrorKind, find_column, parse_cell};
+use kist_tabular::{ErrorKind, find_column, look_like_numbers, parse_cell};
 use kistdb::table::{Cell, Column, ColumnType, Comparison, Query, Schema};
 
+use super::numbers;
 use crate::names;
 use crate::text::quote;
 
@@ -48,6 +49,15 @@ impl Condition {
         let column = &schema.columns()[find_column(&names, name)?];
         let cell = value(column, comparison, text)
             .with_context(|| format!("--where {}", quote(&self.0)))?;
+        let is_range = !matches!(
+            comparison,
+            Comparison::Equal | Comparison::NotEqual | Comparison::StartsWith
+        );
+        // Quotes around the value say that text is meant.
+        let is_number = unquote(text) == text && look_like_numbers([text]);
+        if is_range && is_number && column.column_type == ColumnType::Text {
+            numbers::warn(column, "compared");
+        }
         Ok(query.filter(&column.name, comparison, cell))
     }
 

@@ -1,6 +1,7 @@
 //! `kist query`.
 
 mod condition;
+mod numbers;
 
 use std::path::PathBuf;
 
@@ -75,6 +76,9 @@ impl Query {
             .collect::<Result<Vec<_>, _>>()?;
         if selected.is_empty() {
             selected.extend(0..schema.columns().len());
+        }
+        if let Some(order) = &self.order {
+            numbers::check_order(&table, &schema.columns()[find_column(&names, order)?])?;
         }
         if self.explain {
             let plan = table.explain(&query)?.to_string();
