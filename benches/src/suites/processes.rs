@@ -2,9 +2,9 @@
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::Path;
-use std::process;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
+use std::{process, thread};
 
 use anyhow::{Context, Result};
 
@@ -19,6 +19,9 @@ use crate::suite::{Row, Suite};
 const TABLE: &str = "Processes";
 const SNAPSHOT_GETS: usize = 1000;
 const COMMIT_ENTRIES: u64 = 100;
+/// A paced writer commits this often, which every engine can. Each reader then has the same writes
+/// to put up with, while otherwise a faster writer costs its reader more.
+const PACE: Duration = Duration::from_millis(10);
 /// The writer runs this many times without a reader and with one, in turn, so that both rates see
 /// the same file and the same noise.
 const TURNS: u32 = 6;
@@ -29,6 +32,8 @@ pub(super) fn suites() -> Vec<Suite> {
         Row::rate("process-get-beside-writer").must(1.5, Peer(Lmdb)),
         Row::rate("insert-beside-process"),
     ];
+    let paced =
+        [Row::rate("process-get-beside-paced").must(1.5, Peer(Lmdb)), Row::rate("paced-insert")];
     let idle = [
         Row::rate("update-no-reader"),
         Row::rate("update-idle-reader").must(0.9, Own("update-no-reader")),
@@ -36,7 +41,12 @@ pub(super) fn suites() -> Vec<Suite> {
         Row::rate("unsynced-idle-reader").must(0.9, Own("unsynced-no-reader")),
     ];
     vec![
-        Suite::new(TABLE, &[Kistdb, Lmdb], busy, beside_busy_reader),
+        Suite::new(TABLE, &[Kistdb, Lmdb], busy, |harness, engine| {
+            beside_busy_reader(harness, engine, Duration::ZERO)
+        }),
+        Suite::new(TABLE, &[Kistdb, Lmdb], paced, |harness, engine| {
+            beside_busy_reader(harness, engine, PACE).map(|[_, gets, inserts]| [gets, inserts])
+        }),
         Suite::new(TABLE, &[Kistdb], idle, |harness, engine| {
             let synced = beside_idle_reader(harness, engine, Syncing::EachCommit, COMMIT_ENTRIES)?;
             Ok([synced, beside_idle_reader(harness, engine, Syncing::Later, 1)?].concat())
@@ -44,7 +54,8 @@ pub(super) fn suites() -> Vec<Suite> {
     ]
 }
 
-fn beside_busy_reader(harness: &Harness, engine: Engine) -> Result<[f64; 3]> {
+/// The reader's rate alone, its rate beside a writer that commits every `pace`, and the writer's.
+fn beside_busy_reader(harness: &Harness, engine: Engine, pace: Duration) -> Result<[f64; 3]> {
     let scratch = harness.copy(engine, Syncing::EachCommit)?;
     let reader = Reader::start(engine, scratch.folder.path(), harness.entries)?;
     // The first run warms the reader up.
@@ -60,6 +71,8 @@ fn beside_busy_reader(harness: &Harness, engine: Engine) -> Result<[f64; 3]> {
         while !done.load(Ordering::Relaxed) {
             scratch.store.insert(&data::entries(next..next + COMMIT_ENTRIES))?;
             next += COMMIT_ENTRIES;
+            let commits = ((next - harness.entries) / COMMIT_ENTRIES) as u32;
+            thread::sleep((pace * commits).saturating_sub(start.elapsed()));
         }
         Ok((next - harness.entries) as f64 / start.elapsed().as_secs_f64())
     })?;
