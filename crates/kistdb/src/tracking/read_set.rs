@@ -131,10 +131,9 @@ impl SharedReadSet {
 impl ReadSet {
     /// How much of `keyspace` as a whole was read, apart from the reads of single collections.
     pub(crate) fn of_keyspace(&self, keyspace: KeyspaceId) -> Option<KeyspaceRead> {
-        self.keyspaces
-            .get(&keyspace)
-            .copied()
-            .or(self.lists_keyspaces.then_some(KeyspaceRead::Names))
+        // The list of keyspaces leaves out the one that holds shapes and compaction's copies.
+        let is_listed = self.lists_keyspaces && keyspace != KeyspaceId::SCRATCH;
+        self.keyspaces.get(&keyspace).copied().or(is_listed.then_some(KeyspaceRead::Names))
     }
 
     /// Calls `add` with the entry of `name` and the bytes left under the memory limit. `add`
