@@ -34,9 +34,19 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
 }
 
 pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
-    let database = open_at(&SimulatedDisk::new(Vec::new()).unwrap(), 0).unwrap();
     let format = [Format::Csv, Format::Tsv, Format::JsonLines][usize::from(script.byte() % 3)];
-    let Ok(import) = options(script).open(Input::from_reader(bytes).unwrap()) else {
+    let options = options(script);
+    // A sound file need not fit a quoting that is forced on it, so that gives no verdict.
+    if script.flag() {
+        let quoting = if script.flag() { Quoting::Backslash } else { Quoting::None };
+        round_trip(&options.clone().quoting(quoting), bytes, format);
+    }
+    round_trip(&options, bytes, format)
+}
+
+fn round_trip(options: &ImportOptions, bytes: &[u8], format: Format) -> Verdict {
+    let database = open_at(&SimulatedDisk::new(Vec::new()).unwrap(), 0).unwrap();
+    let Ok(import) = options.clone().open(Input::from_reader(bytes).unwrap()) else {
         return Verdict::Refused;
     };
     let report = match import.load(&database, "first") {
@@ -84,9 +94,6 @@ fn options(script: &mut Script<'_>) -> ImportOptions {
     }
     if script.flag() {
         options = options.comment("#").null_invalid(true);
-    }
-    if script.flag() {
-        options = options.quoting(if script.flag() { Quoting::Backslash } else { Quoting::None });
     }
     options
 }
