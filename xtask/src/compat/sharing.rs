@@ -139,7 +139,7 @@ impl Scene<'_> {
         let mut command = self.command(kist, if program.writes() { "exec db" } else { EXPORT });
         let mut guest =
             Guest { program, process: Running::start(&mut command)?, found: self.generation };
-        let is_in = guest.gets_in()?;
+        let is_in = guest.gets_in();
         if is_in {
             self.guests.push(guest);
         } else {
@@ -168,14 +168,14 @@ impl Scene<'_> {
 
 impl Guest {
     /// A reader that is in starts to print. A writer that is in answers a write.
-    fn gets_in(&mut self) -> Result<bool> {
+    fn gets_in(&mut self) -> bool {
         if self.program.writes() {
             // The write fails if the process has been refused already.
             let _ = self.send("SET probe 1\n");
         }
         let mut start = [0; 3];
         let output = self.process.0.stdout.as_mut().expect("the output is piped");
-        Ok(output.read_exact(&mut start).is_ok() && matches!(&start, b"OK\n" | b"RED"))
+        output.read_exact(&mut start).is_ok() && matches!(&start, b"OK\n" | b"RED")
     }
 
     fn send(&mut self, text: &str) -> std::io::Result<()> {

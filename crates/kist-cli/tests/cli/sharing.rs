@@ -66,7 +66,9 @@ fn a_pipe_that_cannot_write_sees_new_commits_through_a_restart() {
     let mut pipes =
         ["exec db", "exec --read-only db"].map(|line| Running::start(&mut folder.command(line)));
     let mut expect = |value: &str| {
-        pipes.iter_mut().for_each(|pipe| assert_eq!(pipe.ask("GET a\n").trim(), value));
+        for pipe in &mut pipes {
+            assert_eq!(pipe.ask("GET a\n").trim(), value);
+        }
     };
     expect("1");
     writer.ask("SET a 2\n");

@@ -88,7 +88,7 @@ pub(super) enum Extent {
 pub(super) struct Records {
     start: Place,
     edits: Vec<u8>,
-    records: Vec<Record>,
+    list: Vec<Record>,
 }
 
 #[derive(Debug)]
@@ -106,7 +106,7 @@ impl Records {
         extent: Extent,
     ) -> Result<Self> {
         let mut reader = Reader::new(file, &superblock.log, start.cursor, start.commit);
-        let mut read = Self { start, edits: Vec::new(), records: Vec::new() };
+        let mut read = Self { start, edits: Vec::new(), list: Vec::new() };
         while !matches!(extent, Extent::Through(last) if read.end().commit >= last) {
             let offset = reader.offset();
             let Some(edits) = reader.next()? else {
@@ -117,28 +117,28 @@ impl Records {
                 };
             };
             read.edits.extend_from_slice(edits);
-            read.records.push(Record { offset, len: edits.len(), next: reader.cursor() });
+            read.list.push(Record { offset, len: edits.len(), next: reader.cursor() });
         }
         Ok(read)
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.records.is_empty()
+        self.list.is_empty()
     }
 
     pub(super) fn end(&self) -> Place {
-        let commit = CommitNumber(self.start.commit.get() + self.records.len() as u64);
-        Place { commit, cursor: self.records.last().map_or(self.start.cursor, |last| last.next) }
+        let commit = CommitNumber(self.start.commit.get() + self.list.len() as u64);
+        Place { commit, cursor: self.list.last().map_or(self.start.cursor, |last| last.next) }
     }
 
     /// Drops the records of the commits after `last`.
     pub(super) fn keep_through(&mut self, last: CommitNumber) {
-        self.records.truncate(last.get().saturating_sub(self.start.commit.get()) as usize);
+        self.list.truncate(last.get().saturating_sub(self.start.commit.get()) as usize);
     }
 
     pub(super) fn apply(&self, replay: &mut Replay) -> Result<()> {
         let mut rest = &self.edits[..];
-        self.records.iter().try_for_each(|record| {
+        self.list.iter().try_for_each(|record| {
             let edits;
             (edits, rest) = rest.split_at(record.len);
             replay.apply(record.offset, edits)

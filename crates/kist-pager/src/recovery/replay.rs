@@ -73,12 +73,12 @@ impl Replay {
                 apply(draft, id, edit)
             }
         });
-        applied.map_err(|error| match error.path() {
-            Some(_) => error,
-            None => {
-                let expected = format_args!("a log record that applies, but found {error}");
-                draft.version.file().corrupt(offset, expected)
+        applied.map_err(|error| {
+            if error.path().is_some() {
+                return error;
             }
+            let expected = format_args!("a log record that applies, but found {error}");
+            draft.version.file().corrupt(offset, expected)
         })?;
         draft.version.commit = draft.version.commit.next();
         Ok(())

@@ -38,9 +38,9 @@ fn snapshots_match_the_model_through_checkpoints_shrinking_and_restarts() {
             history.step(&writer, &mut rng).unwrap();
             if rng.u8(..30) == 0 {
                 if rng.bool() {
-                    kill(&disk, writer)
+                    kill(&disk, writer);
                 } else {
-                    writer.close().unwrap()
+                    writer.close().unwrap();
                 }
                 assert!(history.current().matches(&readers[0].1.snapshot()), "{seed} {step}");
                 writer = disk.open(&options).unwrap();

@@ -119,7 +119,7 @@ fn writers_that_wait_for_an_old_one_do_not_let_a_live_reader_in() {
     thread::scope(|threads| {
         for _ in 0..8 {
             threads.spawn(|| {
-                Options::new().lock_timeout(Duration::MAX).open(&path).map(drop).unwrap()
+                Options::new().lock_timeout(Duration::MAX).open(&path).map(drop).unwrap();
             });
         }
         let kinds = [(); 2].map(|()| live().open(&path).map(drop).map_err(|error| error.kind()));

@@ -81,6 +81,7 @@ impl Rigour {
 }
 
 #[derive(Debug)]
+#[expect(clippy::struct_excessive_bools, reason = "any cell may set each flag by itself")]
 pub(super) struct Candidate {
     pub(super) reading: Reading,
     rigour: Rigour,

@@ -95,8 +95,10 @@ pub(crate) fn survey(
             (Some(chosen), None) => chosen.parser(),
             (None, Some(column_type)) => verdict::closest_parser(column, column_type),
             (None, None) => {
-                let warning = conversion::explain(&name, column, &conventions).filter(|_| !is_text);
-                warning.into_iter().for_each(|warning| reporter.warn(warning));
+                if !is_text && let Some(warning) = conversion::explain(&name, column, &conventions)
+                {
+                    reporter.warn(warning);
+                }
                 Parser::new(ColumnType::Text)
             }
         };

@@ -11,6 +11,7 @@ const TOO_LONG: &str = "has more digits than a number can hold";
 const NEEDS_FLOAT: &str = "needs a float, and that would round a long integer above it";
 
 #[derive(Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "any cell may set each flag by itself")]
 pub(super) struct NumberSpelling {
     /// Some number has a fraction or an exponent, or is too large for an integer.
     is_float: bool,
@@ -75,6 +76,7 @@ impl NumberSpelling {
 }
 
 #[derive(Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "any cell may set each flag by itself")]
 pub(super) struct TimeSpelling {
     has_times: bool,
     has_zoned: bool,

@@ -159,7 +159,8 @@ impl CsvFile {
             let extent = record.extent();
             if line < self.first_line {
                 continue;
-            } else if extent > self.width {
+            }
+            if extent > self.width {
                 return Err(self.extra_cell_error(&record));
             }
             let is_empty = extent == 0 && !self.is_data(&record);

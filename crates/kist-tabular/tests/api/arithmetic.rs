@@ -44,7 +44,7 @@ fn queries_on_mixed_spellings_equal_the_arithmetic_answer() {
         for value in &values {
             let marker = MISSING[rng.usize(..MISSING.len())];
             let cell = value.map_or(format!("\"{marker}\""), |it| spell(it, &mut rng, is_json));
-            content += &if is_json { format!("{{\"x\":{cell}}}\n") } else { format!("a,{cell}\n") };
+            content.extend(if is_json { ["{\"x\":", &cell, "}\n"] } else { ["a,", &cell, "\n"] });
         }
         let options = ImportOptions::new().if_exists(IfExists::Replace);
         let report = fixture.import(&options, &content).unwrap();

@@ -48,7 +48,7 @@ impl Scanner<'_> {
             return assemble(&first[..4], small(&first[4..6])?, &first[6..], false);
         }
         if self.eat("年") {
-            let (month, _, day) = (small(self.digits())?, self.expect("月")?, self.digits());
+            let (month, (), day) = (small(self.digits())?, self.expect("月")?, self.digits());
             return self.expect("日").and(assemble(first, month, day, false));
         }
         self.after_number(first, order)
