@@ -243,8 +243,10 @@ impl<'c, F: FnOnce(Cell<'_>) -> Result<()>> CellWriter<'c, F> {
 
     #[inline]
     fn give(self, cell: Cell<'_>) -> Outcome {
-        let counted = self.counts.and_then(|counts| cell.convert(counts).map(Cell::into_owned));
-        Ok((self.take)(counted.unwrap_or(cell))?)
+        if let Some(counted) = self.counts.and_then(|counts| cell.convert(counts)) {
+            return Ok((self.take)(counted)?);
+        }
+        Ok((self.take)(cell)?)
     }
 
     fn refuse(&self) -> Refusal {
