@@ -129,6 +129,15 @@ fn numbers_are_numbers_however_many_decimals_each_has() {
 }
 
 #[test]
+fn cells_before_the_first_that_shows_a_convention_still_count() {
+    let content = |first: &str| format!("x;at\n{first}\n2;2024-02-05\n1,5;02/28/2024\n");
+    let rows = ["1.0|2024-01-05", "2.0|2024-02-05", "1.5|2024-02-28"];
+    let said = ["read as 1.234,5", "month first"];
+    assert_reads(&content("1;2024-01-05"), "", &said, "x:float64 at:date", &rows);
+    assert_eq!(read(&content("007;2024-01-05 10:00"), "", &["\"007\""]).0, "x:text at:timestamp");
+}
+
+#[test]
 fn dates_are_read_with_any_spaces_and_points() {
     for (cell, value) in [
         ("6/21/2021  11:00:00 AM", "2021-06-21T11:00:00Z"),

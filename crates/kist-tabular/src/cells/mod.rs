@@ -10,7 +10,7 @@ pub(crate) use amount::strip_symbols;
 pub use moment::DateOrder;
 pub(crate) use moment::{Doubt, Moment};
 pub use number::DecimalMark;
-pub(crate) use number::{Kept, Number, is_infinity};
+pub(crate) use number::{Kept, Number, is_infinity, split_digits};
 pub use parse::parse_cell;
 pub(crate) use parse::{Parser, hex_digits, invalid_cell, truth};
 pub(crate) use write::Speller;

@@ -132,11 +132,14 @@ impl<'a> Number<'a> {
         [sign, "0", &self.whole, ".", self.fraction, "e", exponent].concat()
     }
 
-    /// The value to about 15 digits, leaving out any exponent. It is quicker than parsing.
+    /// The value to about 15 digits, leaving out any exponent. It is quicker than parsing, and is
+    /// meaningless if the whole part overflows an `i64`.
     pub(crate) fn rough_value(&self) -> f64 {
-        let push = |sum: f64, digit: u8| sum * 10.0 + f64::from(digit - b'0');
-        let scale = self.fraction.bytes().fold(1.0, |scale, _| scale * 10.0);
-        let magnitude = self.whole.bytes().chain(self.fraction.bytes()).fold(0.0, push) / scale;
+        let push = |sum: i64, digit: u8| sum.wrapping_mul(10).wrapping_add((digit - b'0').into());
+        let decimals = self.fraction.bytes().take(SAFE_DIGITS);
+        let (fraction, scale) =
+            decimals.fold((0, 1_i64), |(sum, scale), it| (push(sum, it), scale * 10));
+        let magnitude = self.whole.bytes().fold(0, push) as f64 + fraction as f64 / scale as f64;
         if self.is_negative { -magnitude } else { magnitude }
     }
 
@@ -150,7 +153,16 @@ impl<'a> Number<'a> {
     }
 
     /// Says how much of this number the nearest `float64` keeps.
+    #[inline]
     pub(crate) fn as_float(&self) -> Kept {
+        if self.is_short() { Kept::All } else { self.as_long_float() }
+    }
+
+    fn is_short(&self) -> bool {
+        self.exponent.is_empty() && self.whole.len() + self.fraction.len() <= SAFE_DIGITS
+    }
+
+    fn as_long_float(&self) -> Kept {
         if self.survives_as_float() {
             return Kept::All;
         }
@@ -164,7 +176,7 @@ impl<'a> Number<'a> {
 
     /// Whether the nearest `float64` prints as this same number.
     fn survives_as_float(&self) -> bool {
-        if self.exponent.is_empty() && self.whole.len() + self.fraction.len() <= SAFE_DIGITS {
+        if self.is_short() {
             return true;
         }
         let Ok(value) = self.plain().parse::<f64>() else { return false };
@@ -189,6 +201,6 @@ pub(crate) fn is_infinity(text: &str) -> bool {
 }
 
 /// The digits that `text` starts with, and the rest.
-pub(super) fn split_digits(text: &str) -> (&str, &str) {
+pub(crate) fn split_digits(text: &str) -> (&str, &str) {
     text.split_at(text.bytes().take_while(u8::is_ascii_digit).count())
 }

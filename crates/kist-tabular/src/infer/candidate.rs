@@ -1,6 +1,8 @@
 //! A candidate is one guess at what a column holds. It is tested against each of the column's
 //! cells.
 
+use std::mem::discriminant;
+
 use kistdb::table::ColumnType;
 
 use super::conversion::Strays;
@@ -8,8 +10,8 @@ use super::spelling::{MAY_BE_VERSION, NumberSpelling, TimeSpelling};
 use super::total::Sum;
 use super::versions::Versions;
 use crate::cells::{
-    DateOrder, DecimalMark, Kept, Moment, Number, Parser, hex_digits, is_infinity, strip_symbols,
-    truth,
+    DateOrder, DecimalMark, Kept, Moment, Number, Parser, hex_digits, is_infinity, split_digits,
+    strip_symbols, truth,
 };
 use crate::read::Form;
 use crate::text::quote;
@@ -26,6 +28,23 @@ pub(super) enum Reading {
     Bytes,
     Number(DecimalMark),
     Moment(DateOrder),
+}
+
+impl Reading {
+    /// Whether the two differ at most in their convention.
+    pub(super) fn is_of_kind(self, other: Self) -> bool {
+        discriminant(&self) == discriminant(&other)
+    }
+
+    /// Whether another convention could read `cell` differently.
+    pub(super) fn may_matter_for(self, cell: Specimen<'_>) -> bool {
+        let unsigned = cell.text.strip_prefix('-').unwrap_or(cell.text);
+        match self {
+            Self::Number(_) => cell.form == Form::Json || !split_digits(unsigned).1.is_empty(),
+            Self::Moment(_) => split_digits(cell.text).0.len() != 4,
+            Self::Bool | Self::Bytes => false,
+        }
+    }
 }
 
 /// A cell that is not empty, without the spaces around it.
@@ -80,7 +99,7 @@ impl Rigour {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 #[expect(clippy::struct_excessive_bools, reason = "any cell may set each flag by itself")]
 pub(super) struct Candidate {
     pub(super) reading: Reading,
@@ -89,8 +108,10 @@ pub(super) struct Candidate {
     pub(super) matches: u64,
     /// The number of cells that are not values of this kind at all.
     mismatches: u64,
-    /// The number of cells that came while only a sample was tested.
-    sampled_from: u64,
+    /// Only a sample of the cells is being tested.
+    is_failing: bool,
+    /// That has been so at some time.
+    has_gaps: bool,
     first_miss: Option<(Example, Miss)>,
     pub(super) strays: Strays,
     /// Storing some cell as a value would lose something.
@@ -116,7 +137,8 @@ impl Candidate {
             rigour,
             matches: 0,
             mismatches: 0,
-            sampled_from: 0,
+            is_failing: false,
+            has_gaps: false,
             first_miss: None,
             strays: Strays::default(),
             has_loss: false,
@@ -151,8 +173,8 @@ impl Candidate {
     /// The type that holds all the matches, even those that were not tested.
     pub(super) fn widest_type(&self) -> ColumnType {
         match self.parser().column_type {
-            ColumnType::Int64 if self.sampled_from > 0 => ColumnType::Float64,
-            ColumnType::Date if self.sampled_from > 0 => ColumnType::Timestamp,
+            ColumnType::Int64 if self.has_gaps => ColumnType::Float64,
+            ColumnType::Date if self.has_gaps => ColumnType::Timestamp,
             other => other,
         }
     }
@@ -179,14 +201,18 @@ impl Candidate {
         }
     }
 
-    pub(super) fn test(&mut self, cell: Specimen<'_>) {
-        let mut weight = 1;
-        if self.mismatches > TOLERATED_MISMATCHES.max(self.matches) && !self.rigour.has_type() {
-            (self.sampled_from, weight) = (self.sampled_from + 1, STRIDE);
-            if !self.sampled_from.is_multiple_of(STRIDE) {
-                return self.strays.give_up();
-            }
+    /// Tests `cell`, which is the column's `number`th value, unless it is left out of the sample.
+    #[inline]
+    pub(super) fn offer(&mut self, cell: Specimen<'_>, number: u64) {
+        if !self.is_failing {
+            self.test(cell, 1);
+        } else if number.is_multiple_of(STRIDE) {
+            self.test(cell, STRIDE);
         }
+    }
+
+    /// Tests a cell that stands for `weight` of them.
+    fn test(&mut self, cell: Specimen<'_>, weight: u64) {
         let outcome = match self.reading {
             Reading::Number(_) if is_infinity(cell.text) => {
                 let Err(loss) = self.numbers.admit_infinity() else { return };
@@ -206,6 +232,12 @@ impl Candidate {
         }
         if let Err(miss) = outcome {
             self.first_miss.get_or_insert_with(|| (cell.into(), miss));
+        }
+        self.is_failing =
+            self.mismatches > TOLERATED_MISMATCHES.max(self.matches) && !self.rigour.has_type();
+        if self.is_failing {
+            self.has_gaps = true;
+            self.strays.give_up();
         }
     }
 

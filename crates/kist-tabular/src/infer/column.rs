@@ -45,6 +45,7 @@ impl FileColumn {
 
     /// Parses a field. Returns `None` if it is not a value of the column's type. Only a blank field
     /// and the user's own texts for it are null unless the column `is_nullable`.
+    #[inline]
     pub(crate) fn cell<'a>(
         &mut self,
         field: Field<'a>,
@@ -67,6 +68,7 @@ impl FileColumn {
     }
 
     /// Says whether a text that is not a value is a null, and counts it if so.
+    #[cold]
     fn forgive(&mut self, text: &str, options: &CellOptions) -> bool {
         if !is_missing(text) {
             self.invalid += 1;

@@ -1,8 +1,6 @@
 //! The warning for a column that stays text although it looks like numbers or dates, and the options
 //! that would convert it.
 
-use std::mem::discriminant;
-
 use kistdb::table::ColumnType;
 
 use super::candidate::{Candidate, Example, Miss, Reading};
@@ -35,7 +33,7 @@ pub struct Conversion {
 }
 
 /// The different cells that are not values of a candidate's kind.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 pub(super) struct Strays {
     texts: Vec<String>,
     is_incomplete: bool,
@@ -86,8 +84,7 @@ pub(super) fn stays_text(name: &str, cell: &Example, cause: &str) -> Warning {
 
 fn conversion(column: &Evidence, closest: &Candidate, conventions: &Conventions) -> Conversion {
     let is_rival = |other: &&Candidate| {
-        discriminant(&other.reading) == discriminant(&closest.reading)
-            && other.matches == closest.matches
+        other.reading.is_of_kind(closest.reading) && other.matches == closest.matches
     };
     let settled = match column.candidates.iter().filter(is_rival).collect::<Vec<_>>()[..] {
         [first, second] => conventions.settle(first, second),

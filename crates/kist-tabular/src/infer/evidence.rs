@@ -13,6 +13,9 @@ pub(crate) struct Evidence {
     pub(super) given: Option<ColumnType>,
     pub(super) rigour: Rigour,
     pub(super) candidates: Vec<Candidate>,
+    /// The conventions that have no candidate yet, because every cell so far reads the same by the
+    /// usual one. So a column of integers or ISO dates is parsed once, and not twice.
+    rivals: Vec<Reading>,
     /// The first cell, such as `NA`, that is a null if the others are numbers or dates.
     pub(super) first_missing: Option<Example>,
     /// The number of cells that are not blank.
@@ -23,17 +26,18 @@ pub(crate) struct Evidence {
 
 impl Evidence {
     pub(crate) fn new(given: Option<ColumnType>, options: &CellOptions) -> Self {
-        let decimals =
-            options.decimal.map_or(vec![DecimalMark::Point, DecimalMark::Comma], |one| vec![one]);
-        let orders =
-            options.date_order.map_or(vec![DateOrder::Dmy, DateOrder::Mdy], |one| vec![one]);
-        let numbers = decimals.into_iter().map(Reading::Number);
-        let moments = orders.into_iter().map(Reading::Moment);
-        let readings: Vec<_> = match given {
-            None => numbers.chain(moments).chain([Reading::Bool, Reading::Bytes]).collect(),
+        let number = Reading::Number(options.decimal.unwrap_or(DecimalMark::Point));
+        let moment = Reading::Moment(options.date_order.unwrap_or(DateOrder::Dmy));
+        let rivals = [
+            options.decimal.is_none().then_some(Reading::Number(DecimalMark::Comma)),
+            options.date_order.is_none().then_some(Reading::Moment(DateOrder::Mdy)),
+        ];
+        let rivals = rivals.into_iter().flatten().collect();
+        let readings = match given {
+            None => vec![number, moment, Reading::Bool, Reading::Bytes],
             Some(ColumnType::Text | ColumnType::Bytes | ColumnType::Bool) => Vec::new(),
-            Some(ColumnType::Date | ColumnType::Timestamp) => moments.collect(),
-            Some(_) => numbers.collect(),
+            Some(ColumnType::Date | ColumnType::Timestamp) => vec![moment],
+            Some(_) => vec![number],
         };
         let rigour = match (given, options.date_order) {
             (Some(_), _) if options.null_invalid => Rigour::Lenient,
@@ -43,7 +47,7 @@ impl Evidence {
         };
         let candidates =
             readings.into_iter().map(|reading| Candidate::new(reading, rigour)).collect();
-        Self { given, rigour, candidates, first_missing: None, values: 0, has_bare: false }
+        Self { given, rigour, candidates, rivals, first_missing: None, values: 0, has_bare: false }
     }
 
     pub(crate) fn observe(&mut self, field: Field<'_>, line: u64) {
@@ -56,10 +60,24 @@ impl Evidence {
         let (cell, is_missing) = (Specimen { text, form: field.form, line }, is_missing(text));
         if is_missing {
             self.first_missing.get_or_insert_with(|| cell.into());
+        } else if self.rivals.iter().any(|rival| rival.may_matter_for(cell)) {
+            self.admit_rivals(cell);
         }
         for candidate in &mut self.candidates {
             if !is_missing || matches!(candidate.reading, Reading::Bool | Reading::Bytes) {
-                candidate.test(cell);
+                candidate.offer(cell, self.values);
+            }
+        }
+    }
+
+    /// Gives each rival that may read `cell` differently a copy of the usual convention's candidate.
+    #[cold]
+    fn admit_rivals(&mut self, cell: Specimen<'_>) {
+        for rival in self.rivals.extract_if(.., |rival| rival.may_matter_for(cell)) {
+            if let Some(at) = self.candidates.iter().position(|it| it.reading.is_of_kind(rival)) {
+                let mut copy = self.candidates[at].clone();
+                copy.reading = rival;
+                self.candidates.insert(at + 1, copy);
             }
         }
     }

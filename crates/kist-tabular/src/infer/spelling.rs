@@ -10,7 +10,7 @@ use crate::cells::{Doubt, Kept, Moment, Number};
 const TOO_LONG: &str = "has more digits than a number can hold";
 const NEEDS_FLOAT: &str = "needs a float, and that would round a long integer above it";
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 #[expect(clippy::struct_excessive_bools, reason = "any cell may set each flag by itself")]
 pub(super) struct NumberSpelling {
     /// Some number has a fraction or an exponent, or is too large for an integer.
@@ -75,7 +75,7 @@ impl NumberSpelling {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 #[expect(clippy::struct_excessive_bools, reason = "any cell may set each flag by itself")]
 pub(super) struct TimeSpelling {
     has_times: bool,

@@ -13,7 +13,7 @@ const LABELS: [&str; 12] = [
 ];
 
 /// The running sum of a column of numbers.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 pub(super) struct Sum {
     /// The sum of all but the last number, and how many of those are not zero.
     before: (f64, u64),

@@ -9,7 +9,7 @@ use crate::cells::Number;
 /// A column with more different values than this holds measurements. That bounds the memory.
 const MAX_VERSIONS: usize = 1024;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 pub(super) struct Versions {
     /// The major and minor number of each, in order.
     seen: Vec<(u16, u16)>,

@@ -142,7 +142,7 @@ impl CsvFile {
     ) -> Result<()> {
         skip_lines(&mut window, self.skipped_lines)?;
         self.tally = Tally { comments: self.leading_comments, ..Tally::default() };
-        let (mut record, mut last) = (Record::default(), Record::default());
+        let [mut record, mut last] = [(); 2].map(|()| Box::<Record>::default());
         // Empty lines at the end of the file are not worth counting.
         let mut empty = Lines::default();
         loop {
@@ -176,7 +176,7 @@ impl CsvFile {
                 mem::swap(&mut record, &mut last);
             }
         }
-        (self.tally.is_complete, self.tally.last) = (true, Some(last));
+        (self.tally.is_complete, self.tally.last) = (true, Some(*last));
         Ok(())
     }
 
