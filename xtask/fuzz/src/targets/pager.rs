@@ -107,9 +107,11 @@ fn with_log(records: &[u8]) -> Vec<u8> {
 fn run(script: &mut Script<'_>, mut image: Vec<u8>) -> Verdict {
     seal(&mut image);
     let disk = SimulatedDisk::new(image).unwrap();
+    // A forged free map leaves pages unpinned, so the live reader stays only beside a sound file.
+    // Its own check would wait for a writer to finish a damaged copy of the superblock.
+    let is_sound = disk.open(&options().access(Access::Read)).is_ok_and(|it| check(&it).is_ok());
     let reader = disk.open(&options().access(Access::ReadLive));
-    // A forged free map leaves pages unpinned, so the reader stays only beside a sound file.
-    let reader = reader.ok().filter(|reader| contents(reader).and(check(reader)).is_ok());
+    let reader = reader.ok().filter(|reader| contents(reader).is_ok() && is_sound);
     let Ok(pager) = disk.open(&options()) else { return Verdict::Refused };
     let judge = Judge::new(check(&pager).is_ok());
     judge.succeeds(contents(&pager));
