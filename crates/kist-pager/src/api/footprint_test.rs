@@ -32,8 +32,31 @@ fn edit(draft: &mut Draft, rng: &mut fastrand::Rng) -> Result<()> {
     }
 }
 
+/// Fills a space, or patches or discards a little of it, often next to earlier changes.
+fn edit_densely(draft: &mut Draft, rng: &mut fastrand::Rng) -> Result<()> {
+    const PAGES: u64 = 1100;
+    let mut space = SpaceMut::open(draft, SpaceId::FIRST)?;
+    if space.view().len() == 0 {
+        space.resize(PAGES * PAGE_LEN)?;
+        return (0..PAGES)
+            .step_by(7)
+            .try_for_each(|at| space.write(Offset::new(at * PAGE_LEN), &[1]));
+    }
+    let at = Offset::new((rng.u64(..4) * 256 + rng.u64(230..270)) * PAGE_LEN);
+    if rng.u8(..4) == 0 {
+        space.patch(at, &[2])
+    } else {
+        space.discard(at, rng.u64(..40) * PAGE_LEN)
+    }
+}
+
 #[test]
 fn a_count_and_the_tally_since_cover_the_checkpoint() {
+    assert_covered(edit);
+    assert_covered(edit_densely);
+}
+
+fn assert_covered(edit: fn(&mut Draft, &mut fastrand::Rng) -> Result<()>) {
     for seed in 0..60 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let disk = SimulatedDisk::new(Vec::new()).unwrap();

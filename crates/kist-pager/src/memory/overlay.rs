@@ -288,13 +288,16 @@ impl Overlay {
         if pages.is_empty() {
             return Ok(());
         }
-        // The checkpoint rewrites the table pages on the path to each end of the range.
-        tally.table_pages += 2 * u64::from(PageTable::height_for(self.len) + 1);
-        if self.patching != Patching::Never {
-            tally.retraction_bytes += 2 * u64::from(u64::BITS / NODE_BITS) * NODE_RETRACTION_BYTES;
-        }
         let neighbours = [pages.start.saturating_sub(1), pages.end];
-        self.changes.clear(pages);
+        // The checkpoint rewrites the table pages on the path to each end of the range. Those under
+        // the nodes that the trie has already were counted with the nodes.
+        if self.changes.clear(pages) {
+            tally.table_pages += 2 * u64::from(PageTable::height_for(self.len) + 1);
+            if self.patching != Patching::Never {
+                let nodes = 2 * u64::from(u64::BITS / NODE_BITS);
+                tally.retraction_bytes += nodes * NODE_RETRACTION_BYTES;
+            }
+        }
         neighbours.into_iter().try_for_each(|index| self.verify_tables(store, index))
     }
 

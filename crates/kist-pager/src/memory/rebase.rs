@@ -75,7 +75,7 @@ impl Version {
             (target.len, target.patching) = (source.len, target.patching.max(source.patching));
             edits.visit(|index, part| match part {
                 Part::Node { .. } => {}
-                Part::Cleared { bits } => target.changes.clear(index..index + (1 << bits)),
+                Part::Cleared { bits } => _ = target.changes.clear(index..index + (1 << bits)),
                 Part::Leaf(Change::Patched { patches, written, .. }) => {
                     let slot = target.changes.slot_mut(index);
                     for patch in patches.list().iter().filter(|patch| is_own(patch.written)) {

@@ -148,11 +148,14 @@ impl<T: Leaf> Trie<T> {
         slot
     }
 
-    pub(crate) fn clear(&mut self, range: Range<u64>) {
-        if !range.is_empty() {
-            self.reach(range.end - 1);
-            self.root.fill(0, self.bits, &range, &Slot::Cleared);
+    /// Returns whether that took a new node or level.
+    pub(crate) fn clear(&mut self, range: Range<u64>) -> bool {
+        if range.is_empty() {
+            return false;
         }
+        let bits = self.bits;
+        self.reach(range.end - 1);
+        self.root.fill(0, self.bits, &range, &Slot::Cleared) || self.bits > bits
     }
 
     /// Takes back the changes to `range`.
@@ -273,22 +276,25 @@ impl<T: Leaf> Slot<T> {
         }
     }
 
-    /// Sets the indexes in `range` to `with`, which is unchanged or cleared.
-    fn fill(&mut self, first: u64, bits: u32, range: &Range<u64>, with: &Self) {
-        let end = first + (1 << bits);
+    /// Sets the indexes in `range` to `with`, which is unchanged or cleared. Returns whether it
+    /// made a node.
+    fn fill(&mut self, first: u64, bits: u32, range: &Range<u64>, with: &Self) -> bool {
+        let (end, mut made_node) = (first + (1 << bits), false);
         if range.start <= first && end <= range.end {
             *self = with.clone();
         } else if range.start < end && first < range.end && discriminant(self) != discriminant(with)
         {
+            made_node = !matches!(self, Self::Node(_));
             let (bits, children) = (bits - NODE_BITS, self.children_mut());
             for (place, child) in (0..).zip(&mut *children) {
-                child.fill(first + (place << bits), bits, range, with);
+                made_node |= child.fill(first + (place << bits), bits, range, with);
             }
             // A node makes a checkpoint read the table page of its range, which may be damaged.
             if children.iter().all(|child| matches!(child, Self::Unchanged)) {
                 *self = Self::Unchanged;
             }
         }
+        made_node
     }
 
     /// `range` overlaps this slot.

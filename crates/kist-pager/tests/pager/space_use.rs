@@ -40,6 +40,24 @@ fn a_transaction_of_many_times_the_budget_commits_while_a_read_is_borrowed() {
     assert_sound(&pager);
 }
 
+/// A hash map that is being compacted discards its gap again at each step.
+#[test]
+fn discarding_a_growing_range_again_and_again_sets_little_room_aside() {
+    let (_folder, pager) = open(16 * MIB);
+    put(&pager, 0, &noise(4 * MIB, 1)).unwrap();
+    pager.checkpoint().unwrap();
+    let before = pager.stats().file_bytes;
+    let mut tx = pager.begin().unwrap();
+    for step in 0..4096 {
+        let len = step / 16 * 4 * KIB;
+        tx.space_mut(SpaceId::FIRST).unwrap().discard(Offset::ZERO, len).unwrap();
+        assert!(tx.has_room());
+    }
+    tx.commit().unwrap();
+    assert!(pager.stats().file_bytes < before + MIB, "{before}, then {:?}", pager.stats());
+    assert_sound(&pager);
+}
+
 #[test]
 fn a_rollback_frees_what_was_spilled() {
     let (_folder, pager) = open(256 * KIB);
