@@ -108,10 +108,10 @@ fn run(script: &mut Script<'_>, mut image: Vec<u8>) -> Verdict {
     seal(&mut image);
     let disk = SimulatedDisk::new(image).unwrap();
     // A forged free map leaves pages unpinned, so the live reader stays only beside a sound file.
-    // Its own check would wait for a writer to finish a damaged copy of the superblock.
+    // Its own check comes last, as it waits for a writer to finish a damaged superblock.
     let is_sound = disk.open(&options().access(Access::Read)).is_ok_and(|it| check(&it).is_ok());
     let reader = disk.open(&options().access(Access::ReadLive));
-    let reader = reader.ok().filter(|reader| contents(reader).is_ok() && is_sound);
+    let reader = reader.ok().filter(|it| contents(it).is_ok() && is_sound && check(it).is_ok());
     let Ok(pager) = disk.open(&options()) else { return Verdict::Refused };
     let judge = Judge::new(check(&pager).is_ok());
     judge.succeeds(contents(&pager));
