@@ -38,9 +38,12 @@ impl Reading {
 
     /// Whether another convention could read `cell` differently.
     pub(super) fn may_matter_for(self, cell: Specimen<'_>) -> bool {
-        let unsigned = cell.text.strip_prefix('-').unwrap_or(cell.text);
         match self {
-            Self::Number(_) => cell.form == Form::Json || !split_digits(unsigned).1.is_empty(),
+            Self::Number(_) => {
+                let unsigned = cell.text.strip_prefix('-').unwrap_or(cell.text);
+                cell.form == Form::Json || !split_digits(unsigned).1.is_empty()
+            }
+            // A date that starts with its year has only one order.
             Self::Moment(_) => split_digits(cell.text).0.len() != 4,
             Self::Bool | Self::Bytes => false,
         }

@@ -6,7 +6,7 @@
 //! another type (`conversion`). The whole file is read, and not a sample, so the last row counts as
 //! much as the first.
 //!
-//! Each column starts with a candidate for each way to read it (`candidate`): numbers with either
+//! Each column gets a candidate for each way to read it (`candidate`): numbers with either
 //! decimal mark, dates in either order, booleans and bytes. Every cell is tested against them
 //! (`evidence`), and at the end one of the candidates that fit all cells is chosen (`verdict`).
 //!

@@ -142,7 +142,8 @@ impl CsvFile {
     ) -> Result<()> {
         skip_lines(&mut window, self.skipped_lines)?;
         self.tally = Tally { comments: self.leading_comments, ..Tally::default() };
-        let [mut record, mut last] = [(); 2].map(|()| Box::<Record>::default());
+        // They are boxed because they trade places after each row.
+        let (mut record, mut last) = (Box::<Record>::default(), Box::<Record>::default());
         // Empty lines at the end of the file are not worth counting.
         let mut empty = Lines::default();
         loop {
