@@ -3,6 +3,8 @@
 //! All steps use one profile, one target folder and the same compiler flags, so that none builds
 //! again what an earlier one has built.
 
+use std::env;
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::Instant;
 
@@ -13,6 +15,13 @@ use crate::process::{Run, cargo};
 use crate::workspace::Workspace;
 use crate::{floors, fuzz, layers, no_std};
 
+/// The servers that tests need besides the system's: the name that a test's reason for being
+/// ignored gives, and the program within the folder of servers.
+const NEWER_SERVERS: [(&str, &str); 2] = [
+    ("Redis 8.8", "redis-server-8.8.0/bin/redis-server"),
+    ("Valkey 9.1", "valkey-server-9.1.0/bin/valkey-server"),
+];
+
 #[derive(Args)]
 pub(crate) struct Options {
     /// The steps to run [default: all].
@@ -20,6 +29,9 @@ pub(crate) struct Options {
     /// Fails the soak if it cannot mount its file systems, instead of skipping those cases.
     #[arg(long)]
     require_mounts: bool,
+    /// Fails if Redis 8.8 or Valkey 9.1 is not installed, instead of skipping their tests.
+    #[arg(long)]
+    require_servers: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -73,7 +85,7 @@ impl Step {
                 .env("RUSTDOCFLAGS", "-D warnings")
                 .run(),
             Self::Clippy => clippy(workspace),
-            Self::Test => test(workspace),
+            Self::Test => test(workspace, options),
             Self::Soak => soak(workspace, options),
         }
     }
@@ -92,17 +104,37 @@ fn clippy(workspace: &Workspace) -> Result<()> {
 
 /// The test harness cannot select by the reason for ignoring, but it prints the reason. So the
 /// first run names the tests of the second, and those that are ignored for being long stay out.
-fn test(workspace: &Workspace) -> Result<()> {
-    let mut redis_tests = Vec::new();
+fn test(workspace: &Workspace, options: &Options) -> Result<()> {
+    let servers = servers_folder(workspace);
+    let missing = NEWER_SERVERS.iter().filter(|(_, program)| !servers.join(program).exists());
+    let missing: Vec<_> = missing.map(|&(name, _)| name).collect();
+    let absence = format!("{} lacks {}", servers.display(), missing.join(" and "));
+    ensure!(missing.is_empty() || !options.require_servers, "{absence}");
+
+    let (mut redis_tests, mut skipped) = (Vec::new(), 0);
     workspace.cargo("test --workspace --no-fail-fast").read_lines(|line| {
         println!("{line}");
-        redis_tests.extend(ignored_for_redis(line).map(String::from));
+        match ignored_for_redis(line) {
+            Some((_, needs)) if missing.iter().any(|server| needs.contains(server)) => skipped += 1,
+            Some((name, _)) => redis_tests.push(name.to_owned()),
+            None => {}
+        }
     })?;
     ensure!(!redis_tests.is_empty(), "no test was reported as ignored for needing Redis");
 
     println!("== The {} tests that need Redis", redis_tests.len());
     let arguments = "test --workspace --no-fail-fast --tests -- --ignored --exact";
-    workspace.cargo(arguments).args(&redis_tests).run()
+    workspace.cargo(arguments).args(&redis_tests).env("KIST_TEST_SERVERS", &servers).run()?;
+    if skipped > 0 {
+        println!("== SKIPPED {skipped} tests, because {absence}.");
+        println!("   With micromamba on the PATH, `bash .ci/run` installs what they need.");
+    }
+    Ok(())
+}
+
+fn servers_folder(workspace: &Workspace) -> PathBuf {
+    let chosen = env::var_os("KIST_TEST_SERVERS");
+    chosen.map_or_else(|| workspace.target.join("servers"), |folder| workspace.root.join(folder))
 }
 
 /// The program is built as a part of the workspace's tests, so after them nothing is left to build.
@@ -114,10 +146,11 @@ fn soak(workspace: &Workspace, options: &Options) -> Result<()> {
         .run()
 }
 
-/// The name of the test, if `line` says that it was ignored for needing a part of Redis.
-fn ignored_for_redis(line: &str) -> Option<&str> {
+/// The name of the test and what it needs, if `line` says that it needs Valkey or a part of Redis.
+fn ignored_for_redis(line: &str) -> Option<(&str, &str)> {
     let (name, needs) = line.strip_prefix("test ")?.split_once(" ... ignored, needs ")?;
-    needs.to_lowercase().contains("redis").then_some(name)
+    let lowercase = needs.to_lowercase();
+    (lowercase.contains("redis") || lowercase.contains("valkey")).then_some((name, needs))
 }
 
 #[cfg(test)]
@@ -126,8 +159,10 @@ mod tests {
 
     #[test]
     fn only_tests_that_need_redis_are_picked() {
-        assert_eq!(ignored_for_redis("test a::b ... ignored, needs redis-server"), Some("a::b"));
-        assert_eq!(ignored_for_redis("test c ... ignored, needs python3-redis"), Some("c"));
+        for needs in ["redis-server", "python3-redis", "Redis 8.8", "Valkey 9.1"] {
+            let line = format!("test a::b ... ignored, needs {needs}");
+            assert_eq!(ignored_for_redis(&line), Some(("a::b", needs)));
+        }
         assert_eq!(ignored_for_redis("test redis::d ... ignored, fills 140 MB"), None);
         assert_eq!(ignored_for_redis("test redis::e ... ignored, needs 8 GiB"), None);
         assert_eq!(ignored_for_redis("test redis::f ... ok"), None);

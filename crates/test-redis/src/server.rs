@@ -14,6 +14,8 @@ use std::time::{Duration, Instant};
 use redis::{Client, Connection, ConnectionAddr};
 use tempfile::TempDir;
 
+use crate::Flavor;
+
 const SOCKET: &str = "redis.sock";
 const LOG: &str = "redis.log";
 const START_TIMEOUT: Duration = Duration::from_mins(1);
@@ -22,6 +24,7 @@ const PORT_ATTEMPTS: usize = 5;
 /// A running `redis-server`, killed on drop.
 #[derive(Debug)]
 pub struct Server {
+    flavor: Flavor,
     child: Child,
     address: Option<SocketAddr>,
     folder: TempDir,
@@ -33,16 +36,26 @@ impl Server {
     /// `arguments` follow the defaults (no automatic saves), and so override them. If the server
     /// exits or stays silent for a minute, the error holds its log.
     pub fn start(arguments: &[&str]) -> io::Result<Self> {
-        Self::launch(None, arguments)
+        Self::start_as(Flavor::System, arguments)
+    }
+
+    /// Like [`start`](Self::start), with a chosen program.
+    pub fn start_as(flavor: Flavor, arguments: &[&str]) -> io::Result<Self> {
+        Self::launch(flavor, None, arguments)
     }
 
     /// Like [`start`](Self::start), and also listens on a free loopback port.
     pub fn start_on_loopback(arguments: &[&str]) -> io::Result<Self> {
+        Self::start_on_loopback_as(Flavor::System, arguments)
+    }
+
+    /// Like [`start_on_loopback`](Self::start_on_loopback), with a chosen program.
+    pub fn start_on_loopback_as(flavor: Flavor, arguments: &[&str]) -> io::Result<Self> {
         let mut attempts = 1;
         loop {
             // Another process can take the port between this probe and the server's own bind.
             let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
-            match Self::launch(Some(address), arguments) {
+            match Self::launch(flavor, Some(address), arguments) {
                 Err(error) if error.kind() == ErrorKind::AddrInUse && attempts < PORT_ATTEMPTS => {
                     attempts += 1;
                 }
@@ -74,11 +87,12 @@ impl Server {
         })
     }
 
-    fn launch(address: Option<SocketAddr>, arguments: &[&str]) -> io::Result<Self> {
+    fn launch(flavor: Flavor, address: Option<SocketAddr>, arguments: &[&str]) -> io::Result<Self> {
         let folder = tempfile::tempdir()?;
         let log = File::create(folder.path().join(LOG))?;
         let port = address.map_or(0, |address| address.port());
-        let child = Command::new("redis-server")
+        let program = flavor.program();
+        let child = Command::new(&program)
             .current_dir(folder.path())
             .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", ""])
             .arg("--unixsocket")
@@ -89,9 +103,9 @@ impl Server {
             .stderr(log)
             .spawn()
             .map_err(|cause| {
-                io::Error::new(cause.kind(), format!("cannot run redis-server: {cause}"))
+                io::Error::new(cause.kind(), format!("cannot run {}: {cause}", program.display()))
             })?;
-        let mut server = Self { child, address, folder };
+        let mut server = Self { flavor, child, address, folder };
         server.wait_until_ready()?;
         Ok(server)
     }
@@ -123,7 +137,7 @@ impl Server {
         let log = String::from_utf8_lossy(&log);
         let in_use = log.contains("Address already in use");
         let kind = if in_use { ErrorKind::AddrInUse } else { ErrorKind::Other };
-        io::Error::new(kind, format!("redis-server {what}:\n{log}"))
+        io::Error::new(kind, format!("{} {what}:\n{log}", self.flavor))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::os::unix::net::UnixStream;
 
-use test_redis::{Server, blob_payload, redis};
+use test_redis::{Flavor, Server, blob_payload, redis};
 
 #[test]
 #[ignore = "needs redis-server"]
@@ -39,4 +39,22 @@ fn dropping_ends_the_server_and_removes_its_folder() {
 fn a_refused_argument_is_reported_with_the_log() {
     let error = Server::start(&["--no-such-option", "1"]).unwrap_err();
     assert!(error.to_string().contains("no-such-option"), "{error}");
+}
+
+fn server_info(server: &Server) -> String {
+    redis::cmd("INFO").arg("server").query(&mut server.connection().unwrap()).unwrap()
+}
+
+#[test]
+#[ignore = "needs Redis 8.8"]
+fn redis_8_can_be_chosen() {
+    let info = server_info(&Server::start_as(Flavor::Redis8, &[]).unwrap());
+    assert!(info.contains("redis_version:8.8."), "{info}");
+}
+
+#[test]
+#[ignore = "needs Valkey 9.1"]
+fn valkey_9_can_be_chosen() {
+    let info = server_info(&Server::start_on_loopback_as(Flavor::Valkey9, &[]).unwrap());
+    assert!(info.contains("valkey_version:9.1."), "{info}");
 }
