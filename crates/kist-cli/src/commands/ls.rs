@@ -166,7 +166,7 @@ impl Entry {
             .map(|name| Some(if name.is_empty() { "bytes" } else { name.as_str() }));
         match kind {
             Kind::Table => [None, None],
-            Kind::Value | Kind::List => [None, value],
+            Kind::Value | Kind::List | Kind::Stream => [None, value],
             Kind::Set | Kind::SortedSet => [key, None],
             _ => [key, value],
         }

@@ -100,6 +100,7 @@ fn columns_of(about: &Description) -> Vec<Column> {
     let columns: &[_] = match about.kind {
         Kind::Map | Kind::SortedMap => &[("key", key), ("value", value)],
         Kind::SortedSet => &[("member", key), ("score", "f64")],
+        Kind::Stream => &[("id", ""), ("value", value)],
         Kind::Set => &[("value", key)],
         _ => &[("value", value)],
     };
@@ -117,6 +118,7 @@ fn fields(element: Element<'_, Dynamic>) -> Result<Vec<Dynamic>> {
         Element::Value(value) => vec![value],
         Element::Entry { key, value } => vec![key, value],
         Element::Scored { member, score } => vec![member, Dynamic::Float64(score)],
+        Element::Appended { id, value } => vec![Dynamic::Text(id.to_string()), value],
         _ => bail!("this kind of collection cannot be shown"),
     })
 }

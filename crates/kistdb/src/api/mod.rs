@@ -11,6 +11,7 @@ pub(crate) mod keyspace;
 pub(crate) mod options;
 pub(crate) mod snapshot;
 pub(crate) mod source;
+pub mod stream;
 pub mod table;
 pub(crate) mod transaction;
 pub mod untyped;

@@ -1,6 +1,7 @@
 //! Codecs, which convert Rust values to stored bytes and back.
 
 pub(crate) mod dynamic;
+pub(crate) mod fields;
 pub(crate) mod number;
 pub(crate) mod range;
 pub(crate) mod serde;

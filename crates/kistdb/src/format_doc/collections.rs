@@ -27,6 +27,9 @@ pub(super) fn kind_row(kind: Kind) -> [String; 5] {
             "A hash map from member to score, then an ordered tree of places",
         ),
         Kind::Table => ("none", "Never", "See [Tables](tables.md)"),
+        Kind::Stream => {
+            ("value", "As for a sorted map", "An ordered tree. See [Streams](streams.md)")
+        }
     };
     [kind.tag().to_string(), kind.to_string(), types.into(), inline.into(), spaces.into()]
 }

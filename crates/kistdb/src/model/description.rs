@@ -22,7 +22,7 @@ pub enum Encoding {
     HashMap,
     /// A large list.
     Segments,
-    /// A large sorted map or sorted set, or a table.
+    /// A large sorted map, sorted set or stream, or a table.
     Tree,
 }
 

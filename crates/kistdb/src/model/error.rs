@@ -41,7 +41,7 @@ pub enum ErrorKind {
     Codec,
     /// An optimistic transaction read something that has changed since. It can be run again.
     Conflict,
-    /// There is no such table or column.
+    /// There is no such table, column or consumer group.
     NotFound,
     /// A table's name, a row's primary key or a value of a unique index is already in use.
     Duplicate,

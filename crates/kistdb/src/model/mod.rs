@@ -11,5 +11,6 @@ pub(crate) mod name;
 pub(crate) mod order;
 pub(crate) mod range;
 pub(crate) mod shape;
+pub(crate) mod stream;
 pub(crate) mod table;
 pub(crate) mod time;

@@ -67,6 +67,8 @@ pub enum Kind {
     SortedSet,
     /// A [`Table`](crate::Table).
     Table,
+    /// A [`Stream`](crate::Stream).
+    Stream,
 }
 
 impl fmt::Display for Kind {
@@ -79,6 +81,7 @@ impl fmt::Display for Kind {
             Self::SortedMap => "sorted map",
             Self::SortedSet => "sorted set",
             Self::Table => "table",
+            Self::Stream => "stream",
         })
     }
 }
@@ -165,7 +168,7 @@ impl fmt::Display for Type<'_> {
             [&self.key, &self.value].map(|name| if name.is_empty() { "bytes" } else { name });
         match self.kind {
             Kind::Table => f.write_str("a table"),
-            Kind::Value | Kind::List => write!(f, "a {} of {value}", self.kind),
+            Kind::Value | Kind::List | Kind::Stream => write!(f, "a {} of {value}", self.kind),
             Kind::Set | Kind::SortedSet => write!(f, "a {} of {key}", self.kind),
             Kind::Map | Kind::SortedMap => write!(f, "a {} from {key} to {value}", self.kind),
         }

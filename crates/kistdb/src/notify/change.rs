@@ -77,8 +77,8 @@ pub struct Change {
     /// was cleared or swapped, or the commit changed too many names to list.
     pub name: Option<Vec<u8>>,
     /// The keys or members that were written or removed, as their codec encodes them, sorted. It is
-    /// `None` if any key may have changed, and for a change to the contents of a value or a list.
-    /// It is empty if only the deadline changed.
+    /// `None` if any key may have changed, and for a change to the contents of a value, a list or a
+    /// stream. It is empty if only the deadline changed.
     pub keys: Option<Vec<Vec<u8>>>,
 }
 
@@ -87,6 +87,7 @@ impl Change {
     /// sorted by keyspace and name.
     pub(crate) fn list(write_set: &WriteSet, topic: Option<&Topic>) -> Vec<Self> {
         let keyless = Marks::CONTENTS | Marks::PUSH_FRONT | Marks::PUSH_BACK;
+        let unlisted = Marks::WHOLE | Marks::EXPIRED | Marks::OPAQUE;
         let keyspaces = (write_set.keyspaces.iter())
             .filter(|&&keyspace| topic.is_none_or(|topic| topic.covers_keyspace(keyspace)))
             .map(|&keyspace| Self { keyspace, name: None, keys: None });
@@ -97,8 +98,7 @@ impl Change {
                 let mut keys: Vec<_> = changes.keys.iter().map(<[u8]>::to_vec).collect();
                 keys.sort_unstable();
                 keys.dedup();
-                let keys =
-                    (!changes.marks.intersects(Marks::WHOLE | Marks::EXPIRED)).then_some(keys);
+                let keys = (!changes.marks.intersects(unlisted)).then_some(keys);
                 let keys =
                     keys.filter(|keys| !keys.is_empty() || !changes.marks.intersects(keyless));
                 Self { keyspace: name.keyspace, name: Some(name.bytes.to_vec()), keys }

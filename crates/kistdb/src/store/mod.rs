@@ -6,7 +6,7 @@
 //! Each of the [`kinds`] chooses between its encodings, reads through a [`View`](view::View), and
 //! writes through an [`Editor`](editor::Editor).
 //!
-//! Two rules hold throughout. An empty collection has no record, unless it is a table or a value. A
+//! Two rules hold throughout. An empty collection has no record, unless it is a table, a stream or a value. A
 //! record whose [deadline](deadlines) has passed counts as absent, whether or not it has been
 //! *swept*, which means deleted so that its pages are freed.
 //!

@@ -36,6 +36,8 @@ pub(crate) const INLINE_BYTES: usize = 6144;
 pub(crate) const INLINE_SORTED_BYTES: usize = 8192;
 /// The same limit for a value, whose space has no overhead but the rest of its last page.
 pub(crate) const INLINE_VALUE_BYTES: usize = 3072;
+/// The same limit for a stream. It is lower, because each claim or acknowledgement makes several edits.
+pub(crate) const INLINE_STREAM_BYTES: usize = 2048;
 
 pub(crate) const HAS_DEADLINE: u8 = 1;
 pub(crate) const HAS_TYPES: u8 = 2;

@@ -69,18 +69,23 @@ impl End {
     }
 }
 
-/// Turns each entry of `tree` into a part of a copy. A damaged entry yields an error, and the
-/// iterator continues with the next entry.
+/// Turns each of the [entries](tree_entries) of `tree` into a part of a copy.
 pub(super) fn tree_parts<'a>(
     tree: Tree<'a>,
     part: impl Fn(TreeEntry<'a>) -> Result<Part<'a>> + 'a,
 ) -> Parts<'a> {
+    Box::new(tree_entries(tree).map(move |entry| entry.and_then(&part)))
+}
+
+/// Yields each entry of `tree`. A damaged entry yields an error, and the iterator continues with the
+/// next entry.
+pub(super) fn tree_entries(tree: Tree<'_>) -> impl Iterator<Item = Result<TreeEntry<'_>>> {
     let (mut entries, mut ranks) = (tree.iter(), 0..tree.len());
-    Box::new(from_fn(move || {
+    from_fn(move || {
         let (_, entry) = ranks.next().zip(entries.next())?;
         if entry.is_err() {
             entries = tree.range_by_rank(ranks.clone());
         }
-        Some(entry.map_err(Into::into).and_then(&part))
-    }))
+        Some(entry.map_err(Into::into))
+    })
 }

@@ -51,6 +51,8 @@ bitflags::bitflags! {
         /// The collection was freed after its deadline. That is no change for a transaction that
         /// already saw it as absent.
         const EXPIRED = 1 << 6;
+        /// The keys are those under which a stream is stored, which mean nothing to users.
+        const OPAQUE = 1 << 7;
     }
 }
 
@@ -68,7 +70,8 @@ pub(crate) struct NameChanges {
     pub(crate) keys: KeyLog,
     /// The changed positions in the collection's second sort order, which range reads are checked
     /// against. In a sorted set, a place is a score followed by the member. In a table, it is the
-    /// number of an index followed by the indexed value.
+    /// number of an index followed by the indexed value. In a stream, it is the name of a group
+    /// that was created or removed.
     pub(crate) places: KeyLog,
 }
 

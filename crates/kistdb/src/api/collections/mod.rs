@@ -18,8 +18,8 @@ use crate::model::error::Result;
 
 /// The name and types of a collection, which a snapshot or a transaction can open: a
 /// [`Value`](crate::Value), [`Map`](crate::Map), [`Set`](crate::Set), [`List`](crate::List),
-/// [`SortedMap`](crate::SortedMap), [`SortedSet`](crate::SortedSet) or [`Table`](crate::Table), or
-/// an [`Untyped`](crate::Untyped) name.
+/// [`SortedMap`](crate::SortedMap), [`SortedSet`](crate::SortedSet), [`Stream`](crate::Stream) or
+/// [`Table`](crate::Table), or an [`Untyped`](crate::Untyped) name.
 pub trait Collection: Sealed {
     /// The handle that opening the collection in the source `S` returns.
     type Handle<S: Source>;
@@ -135,7 +135,7 @@ macro_rules! collection {
         }
     };
 }
-use collection;
+pub(crate) use collection;
 
 /// Decodes a key and its value.
 #[inline]

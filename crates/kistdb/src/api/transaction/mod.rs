@@ -8,6 +8,7 @@ pub(super) mod merge;
 pub(crate) mod nested;
 mod state;
 
+use std::cell::Cell;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
@@ -53,6 +54,8 @@ pub struct Transaction {
     state: StateCell,
     reads: Option<SharedReadSet>,
     now: Moment,
+    /// The earliest time at which a waiting write should run its closure again.
+    wake: Cell<Option<Moment>>,
     /// A subscription that must not be notified of this transaction's commit.
     hidden_from: Option<Subscription>,
     /// This field is last so that it is dropped last. Dropping it may close the database, which
@@ -62,8 +65,8 @@ pub struct Transaction {
 
 impl Transaction {
     pub(crate) fn exclusive(database: Database, editor: Editor) -> Self {
-        let now = editor.now;
-        Self { state: StateCell::new(editor), reads: None, now, hidden_from: None, database }
+        let (now, wake) = (editor.now, Cell::new(None));
+        Self { state: StateCell::new(editor), reads: None, now, wake, hidden_from: None, database }
     }
 
     pub(crate) fn optimistic(database: Database) -> Self {
@@ -80,7 +83,8 @@ impl Transaction {
 
     /// Opens a collection for reading and writing. A collection that does not exist reads as empty.
     /// It is created by its first insert, and deleted when its last element is removed. A
-    /// [`Table`](crate::Table) is the exception: it must be created first, and it can be empty.
+    /// [`Table`](crate::Table) must be created first, and it and a
+    /// [`Stream`](crate::Stream) can be empty.
     ///
     /// # Errors
     /// [`WrongType`](crate::ErrorKind::WrongType) if the name holds another kind of collection, or
@@ -99,6 +103,19 @@ impl Transaction {
     /// deadlines (TTLs) with this time.
     pub fn now(&self) -> SystemTime {
         self.now.into()
+    }
+
+    /// Asks [`Database::write_when`] to run its closure again at `time`, even if nothing has changed
+    /// by then, as for a job that is due later. The earliest of several times counts. In any other
+    /// transaction it has no effect.
+    pub fn wake_at(&self, time: SystemTime) {
+        // Rounding down would wake the closure before `now` has reached the time.
+        let rounded = Moment::from(time);
+        self.wake_by(Moment(rounded.0.saturating_add(u64::from(SystemTime::from(rounded) < time))));
+    }
+
+    pub(crate) fn wake_by(&self, time: Moment) {
+        self.wake.set(Some(self.wake.get().map_or(time, |asked| asked.min(time))));
     }
 
     /// Takes a snapshot of the transaction's current state, including its uncommitted changes, in

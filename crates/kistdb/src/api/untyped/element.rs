@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::api::table::row::Row;
 use crate::model::error::Result;
+use crate::model::stream::StreamId;
 
 /// One element of a collection. `T` is the form of its keys and values: the stored bytes, or a
 /// [`Dynamic`](super::Dynamic).
@@ -28,6 +29,13 @@ pub enum Element<'a, T> {
     },
     /// A row of a table, whose cells have the types of its schema.
     Row(Row<'a>),
+    /// An entry of a stream.
+    Appended {
+        /// Its id.
+        id: StreamId,
+        /// Its value.
+        value: T,
+    },
 }
 
 /// An iterator over the elements of an [`Untyped`](crate::Untyped) collection. It ends after an

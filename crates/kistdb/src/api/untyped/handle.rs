@@ -17,10 +17,13 @@ use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::lent::Bytes;
 use crate::model::name::{Kind, Name, Target};
 use crate::model::range::End;
+use crate::model::stream::StreamId;
 use crate::store::kinds::list::read::ListRef;
 use crate::store::kinds::map::read::MapRef;
 use crate::store::kinds::sorted_map::read::SortedMapRef;
 use crate::store::kinds::sorted_set::read::SortedSetRef;
+use crate::store::kinds::stream::layout::id_of;
+use crate::store::kinds::stream::read::StreamRef;
 use crate::store::kinds::value::read::ValueRef;
 use crate::store::walk::{Item, Walk};
 use crate::tracking::read_set::Read;
@@ -97,6 +100,9 @@ impl<S: Source> UntypedHandle<S> {
                     Element::Scored { member: keys.decode(member), score }
                 }
                 Element::Row(row) => Element::Row(row),
+                Element::Appended { id, value } => {
+                    Element::Appended { id, value: values.decode(value) }
+                }
             })
         })))
     }
@@ -124,6 +130,13 @@ impl<S: Source> UntypedHandle<S> {
             Kind::SortedSet => {
                 let cursor = raw.walk(all, |set| SortedSetRef::open(set)?.by_rank(0..u64::MAX))?;
                 elements(cursor, |(member, score)| Element::Scored { member, score })
+            }
+            Kind::Stream => {
+                let ids = StreamId::inclusive(&..);
+                let mut cursor = raw.walk(all, |stream| StreamRef::unnoted(stream)?.range(&ids))?;
+                let entry =
+                    |(key, value): (Raw<'_>, _)| Ok(Element::Appended { id: id_of(&key)?, value });
+                ElementIter::new(from_fn(move || Some(cursor.step(End::Front)?.and_then(entry))))
             }
             Kind::Table => {
                 let rows = self.table.as_ref().map(TableHandle::iter).transpose()?;

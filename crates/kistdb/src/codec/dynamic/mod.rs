@@ -8,8 +8,10 @@ use std::sync::Arc;
 
 use serde::de::IgnoredAny;
 
+use super::fields::{FIELDS_TYPE, split};
 use crate::model::order::{Ordered, unescape};
 use crate::model::shape::{Form, Shape};
+use crate::model::stream::StreamId;
 
 /// A key or a value that was decoded without its Rust type.
 ///
@@ -40,7 +42,7 @@ pub enum Dynamic {
     Json(String),
     /// A tuple, an array or a sequence.
     List(Vec<Dynamic>),
-    /// The keys and values of a map.
+    /// The keys and values of a map, or the [`Fields`](crate::Fields) of a stream's entry.
     Map(Vec<(Dynamic, Dynamic)>),
     /// The names and values of a struct's fields.
     Struct(Vec<(Arc<str>, Dynamic)>),
@@ -57,6 +59,8 @@ pub(crate) enum Decoder {
     Fixed(Form),
     Tuple(Vec<Form>),
     Json,
+    Fields,
+    StreamId,
     Postcard(Shape),
     /// An application's own codec, or postcard without a shape.
     Unknown,
@@ -73,6 +77,8 @@ impl Decoder {
         let known = match (type_name, parts) {
             ("", _) => Some(Self::Plain),
             ("json", _) => Some(Self::Json),
+            (FIELDS_TYPE, _) => Some(Self::Fields),
+            ("StreamId", _) => Some(Self::StreamId),
             ("()", _) => Some(Self::Fixed(Form::Unit)),
             (_, Some(parts)) => parts.split(", ").map(form).collect::<Option<_>>().map(Self::Tuple),
             // Only a part of a tuple is called `bytes`.
@@ -96,6 +102,16 @@ impl Decoder {
                 .ok()
                 .filter(|text| serde_json::from_str::<IgnoredAny>(text).is_ok())
                 .map(|text| Dynamic::Json(text.into())),
+            Self::Fields => split(&std::mem::take(&mut rest).into()).ok().map(|pairs| {
+                let text = |string: Cow<'_, [u8]>| text_or_bytes(string.into_owned());
+                Dynamic::Map(
+                    pairs.into_iter().map(|(one, other)| (text(one), text(other))).collect(),
+                )
+            }),
+            Self::StreamId => std::mem::take(&mut rest)
+                .try_into()
+                .ok()
+                .map(|id| Dynamic::Text(StreamId::from_bytes(id).to_string())),
             Self::Postcard(shape) => shaped::take(shape, &mut rest),
             Self::Unknown => None,
         };

@@ -10,6 +10,7 @@ pub(crate) mod map;
 pub(crate) mod set;
 pub(crate) mod sorted_map;
 pub(crate) mod sorted_set;
+pub(crate) mod stream;
 pub(crate) mod table;
 pub(crate) mod value;
 
@@ -26,6 +27,8 @@ use self::sorted_map::edit::SortedMapEdit;
 use self::sorted_map::{INLINE_SORTED_MAPS, SortedMaps};
 use self::sorted_set::SortedSets;
 use self::sorted_set::edit::SortedSetEdit;
+use self::stream::Streams;
+use self::stream::edit::StreamEdit;
 use self::table::Tables;
 use self::table::edit::TableEdit;
 use self::value::Values;
@@ -122,6 +125,7 @@ kinds! {
     SortedMap = 5, SortedMaps, SortedMapEdit;
     SortedSet = 6, SortedSets, SortedSetEdit;
     Table = 7, Tables, TableEdit;
+    Stream = 8, Streams, StreamEdit;
 }
 
 /// What is asked of a collection of any kind. No method has a default, so that a new kind has to

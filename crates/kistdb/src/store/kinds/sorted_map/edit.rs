@@ -71,7 +71,12 @@ impl KindEdit for SortedMapEdit<&[u8]> {
 }
 
 #[inline]
-fn insert(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) -> Result<bool> {
+pub(crate) fn insert(
+    editor: &mut Editor,
+    slot: &Slot<'_>,
+    key: &[u8],
+    value: &[u8],
+) -> Result<bool> {
     let added = match slot.body().spaces()? {
         Some([id]) => editor.tree(id)?.insert(key, value)?,
         None => insert_small(editor, slot, key, value)?,
@@ -101,7 +106,7 @@ fn insert_small(editor: &mut Editor, slot: &Slot<'_>, key: &[u8], value: &[u8]) 
     Ok(is_new)
 }
 
-fn remove(editor: &mut Editor, slot: &Slot<'_>, key: &[u8]) -> Result<bool> {
+pub(crate) fn remove(editor: &mut Editor, slot: &Slot<'_>, key: &[u8]) -> Result<bool> {
     let Some([id]) = slot.body().spaces()? else {
         let span = (Bound::Included(key), Bound::Included(key));
         return remove_small(editor, slot, span).map(|count| count > 0);
@@ -117,7 +122,7 @@ fn remove(editor: &mut Editor, slot: &Slot<'_>, key: &[u8]) -> Result<bool> {
     Ok(removed)
 }
 
-fn remove_span(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>) -> Result<u64> {
+pub(crate) fn remove_span(editor: &mut Editor, slot: &Slot<'_>, span: Span<'_>) -> Result<u64> {
     let Some([id]) = slot.body().spaces()? else { return remove_small(editor, slot, span) };
     let name = &slot.target.name;
     let tree = Tree::open(editor.pages.space(id)?)?;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Bound::Unbounded;
-use std::ops::Range;
+use std::ops::{Range, RangeFrom};
 
 use kist_pager::SpaceId;
 use ziplist::ZiplistRef;
@@ -80,6 +80,33 @@ impl<'a> SortedMapRef<'a> {
                 let all: Span<'_> = (Unbounded, Unbounded);
                 let entry = end.step(&mut tree.cursor(all)?, tree)?;
                 entry.as_ref().map(Pair::from_tree_entry).transpose()
+            }
+        }
+    }
+
+    /// The key at `rank`. Its value is not read.
+    #[inline]
+    pub(crate) fn key_at(&self, rank: u64) -> Result<Option<Cow<'a, [u8]>>> {
+        match self {
+            Self::Small(list) => {
+                Ok(small_entries(*list, rank..rank.saturating_add(1)).next().map(|(key, _)| key))
+            }
+            Self::Large(_, tree) => Ok(tree.nth(rank)?.map(|entry| entry.key()).transpose()?),
+        }
+    }
+
+    /// Gives `visit` the keys at `ranks`, without reading their values.
+    pub(crate) fn try_for_each_key(
+        &self,
+        ranks: RangeFrom<u64>,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Small(list) => {
+                small_entries(*list, ranks.start..u64::MAX).try_for_each(|(key, _)| visit(&key))
+            }
+            Self::Large(_, tree) => {
+                tree.range_by_rank(ranks).try_for_each(|entry| visit(&entry?.key()?))
             }
         }
     }
