@@ -18,7 +18,7 @@ use crate::store::catalog::KeyspaceEntry;
 use crate::store::hashed::hashed_entries;
 use crate::store::kinds;
 use crate::store::record::Record;
-use crate::store::view::{Contents, View};
+use crate::store::view::View;
 
 /// A report lists at most this many findings.
 const MAX_LISTED: usize = 1000;
@@ -244,7 +244,7 @@ impl Checker<'_> {
 
     fn check_keyspace(&mut self, id: KeyspaceId, entry: KeyspaceEntry) -> Result<()> {
         let claimed = self.claim(entry.names.get().into_iter().chain(entry.deadlines.get()));
-        let (names, mut with_deadline) = (self.view.names(id)?, 0);
+        let (names, mut listings) = (self.view.names(id)?, 0);
         for entry in names.into_iter().flat_map(hashed_entries) {
             let name = entry.and_then(|entry| Ok((Name::new(id, &entry.key()?), entry)));
             let Some((name, entry)) = self.findings.note(Location::Keyspace(id), name)? else {
@@ -254,42 +254,33 @@ impl Checker<'_> {
                 .value()
                 .map_err(Into::into)
                 .and_then(|record| self.check_record(&name, &record));
-            with_deadline += u64::from(
-                self.findings.note(Location::Collection(&name), checked)?.unwrap_or(false),
-            );
+            listings += self.findings.note(Location::Collection(&name), checked)?.unwrap_or(0);
         }
         claimed?;
         names.map(|names| names.check()).transpose()?;
         let deadlines = self.view.deadlines(id)?;
         deadlines.map(|tree| tree.check()).transpose()?;
-        if deadlines.map_or(0, |tree| tree.len()) != with_deadline
-            && self.findings.damage.is_empty()
-        {
+        if deadlines.map_or(0, |tree| tree.len()) != listings && self.findings.damage.is_empty() {
             return Err(Error::corrupt("a name for each listed deadline"));
         }
         Ok(())
     }
 
-    /// Checks one name's record and collection, and returns whether the name has a deadline.
-    fn check_record(&mut self, name: &Name, record: &[u8]) -> Result<bool> {
-        let Record { holds, deadline, body } = Record::parse(record)?;
+    /// Checks one name's record and collection, and returns how often the deadline tree lists it.
+    fn check_record(&mut self, name: &Name, record: &[u8]) -> Result<u64> {
+        let record = Record::parse(record)?;
         self.collections += u64::from(name.keyspace != KeyspaceId::SCRATCH);
-        self.claim(body.all_spaces())?;
-        kinds::check(Contents { view: self.view, body }, &holds)?;
+        self.claim(record.body.all_spaces())?;
+        kinds::check(self.view, &record)?;
         // A shape that nothing uses is verified too, because a new collection may come to use it.
         let is_shape = name.keyspace == KeyspaceId::SCRATCH;
-        if let Some(id) = ShapeId::from_bytes(&name.bytes).filter(|_| is_shape).or(holds.shape)
+        if let Some(id) =
+            ShapeId::from_bytes(&name.bytes).filter(|_| is_shape).or(record.holds.shape)
             && !self.sound_shapes.contains(&id)
         {
             self.view.shape(id)?;
             self.sound_shapes.insert(id);
         }
-        let Some(deadline) = deadline else { return Ok(false) };
-        // An unreadable deadline tree is reported as damage to the keyspace, not to this name.
-        if self.view.lists_deadline(name, deadline).unwrap_or(true) {
-            Ok(true)
-        } else {
-            Err(Error::corrupt("its deadline to be listed"))
-        }
+        self.view.check_listed(name, record.deadlines)
     }
 }

@@ -161,12 +161,15 @@ impl Database {
 
     fn rebuild(&self, steps: &mut Steps<'_>, name: &Name) -> Result<Rebuilt> {
         let snapshot = self.snapshot();
-        let kind = snapshot.view().with_record(name, |record| Ok(record.holds.kind))?;
+        let is_only_hashed = snapshot.view().with_record(name, |record| {
+            let hash_map = kinds::of(record.holds.kind).properties().hash_map;
+            Ok(hash_map == HashMapUse::Whole && record.deadlines.entries.is_none())
+        })?;
         let hashed = snapshot.view().hashed_stats(&Packable::Collection(name.clone()))?;
         drop(snapshot);
         // A collection that is only a hash map has already been packed. A rebuild helps only if it
         // is small, since it may then fit inline in its record again.
-        if kind.is_some_and(|kind| kinds::of(kind).properties().hash_map == HashMapUse::Whole)
+        if is_only_hashed == Some(true)
             && hashed.is_some_and(|(_, stats)| stats.used_bytes > STEP_BYTES)
         {
             return Ok(Rebuilt::Done);

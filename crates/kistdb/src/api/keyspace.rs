@@ -76,7 +76,8 @@ impl<S: Source> Keyspace<S> {
 
     /// The deadline of `name`, if it is present and has one.
     pub fn deadline(&self, name: impl AsRef<[u8]>) -> Result<Option<SystemTime>> {
-        let deadline = self.record(name.as_ref(), Read::Record, |_, record| Ok(record.deadline))?;
+        let deadline =
+            self.record(name.as_ref(), Read::Record, |_, record| Ok(record.deadlines.name))?;
         Ok(deadline.flatten().map(SystemTime::from))
     }
 

@@ -19,7 +19,7 @@
 //! Had commit 8 set `bolts`, step 4 would have failed with a conflict and written nothing, unless T
 //! had registered a [merge function](super::merge) for that key.
 //!
-//! Time can cause a conflict too: the commit fails if a name that the transaction relied on has
+//! Time can cause a conflict too: the commit fails if a name or an entry that it relied on has
 //! expired since it began. The fork's changed pages and the list of effects must each stay within
 //! the optimistic memory limit. The rules for comparing reads with commits are in
 //! [`crate::isolation::validate`].
@@ -51,8 +51,8 @@ pub(crate) struct OptimisticState {
     ticket: Ticket,
     pub(crate) reads: SharedReadSet,
     /// The earliest future deadline that this transaction has set, even in a child transaction that
-    /// rolled back, and the name that it was set on. Later operations assumed that the name was
-    /// present, so the commit must fail if this deadline has passed by then.
+    /// rolled back, and the name that it was set on. Later operations assumed that the name or
+    /// its entry was present, so the commit must fail if this deadline has passed by then.
     next_deadline: Option<(Moment, Name)>,
     effects: Vec<Effect>,
     effect_bytes: u64,

@@ -209,7 +209,7 @@ fn count_pages(view: View<'_>, name: &Name) -> Result<u64> {
 /// Renames `copy` over `original`, which keeps its deadline and its shape. If the original has
 /// expired, the copy is removed instead.
 fn replace(editor: &mut Editor, original: &Target, copy: &Target) -> Result<()> {
-    let kept = |record: Record<'_>| Ok((record.deadline, record.holds.shape));
+    let kept = |record: Record<'_>| Ok((record.deadlines.name, record.holds.shape));
     let Some((deadline, shape)) = editor.view().with_record(&original.name, kept)? else {
         return editor.edit_names(&NameEdit::Remove(copy.name.clone())).map(drop);
     };

@@ -75,10 +75,14 @@ pub(crate) fn record_dump(bytes: &[u8]) -> Result<String> {
 
 /// Annotates the fields of the record `bytes`, which must come next in `dump`.
 pub(crate) fn note_record(dump: &mut Dump<'_>, label: &str, bytes: &[u8]) -> Result<()> {
-    let Record { holds, deadline, body } = Record::parse(bytes)?;
+    let Record { holds, deadlines, body } = Record::parse(bytes)?;
     dump.note(size_of::<RecordHead>(), format_args!("{label}: {holds}"));
-    if let Some(deadline) = deadline {
+    if let Some(deadline) = deadlines.name {
         dump.note(size_of_val(&deadline), format_args!("  deadline {}", deadline.0));
+    }
+    if let Some(entries) = deadlines.entries {
+        let (first, last) = (entries.first.0, entries.last.map_or(0, |last| last.0));
+        dump.note(2 * size_of_val(&first), format_args!("  entries expire from {first} to {last}"));
     }
     if !holds.is_plain() {
         let (key, value) = (&holds.key, &holds.value);
@@ -92,7 +96,7 @@ pub(crate) fn note_record(dump: &mut Dump<'_>, label: &str, bytes: &[u8]) -> Res
         Body::Inline(value) if holds.kind == Kind::Value => {
             dump.note(value.len(), "  the value");
         }
-        Body::Inline(list) => {
+        Body::Inline(list) | Body::Timed(list) => {
             let entries: Vec<_> = ZiplistRef::new(list).unwrap().iter().map(entry).collect();
             dump.note(list.len(), format_args!("  ziplist: {}", entries.join(", ")));
         }

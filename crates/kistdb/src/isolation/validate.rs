@@ -30,6 +30,8 @@
 //!
 //! - A name expires without any commit. So each name that was read is also looked up in both the
 //!   snapshot and the newest state, which reveals a deadline that has passed or a change of type.
+//! - So does an entry of a map. The entries that have expired since the snapshot are checked as if
+//!   one more commit had removed them.
 //! - A write set may say only that a whole collection or keyspace changed. That conflicts with any
 //!   read inside it, except one that depended on the type alone.
 //! - A value or a map entry that the transaction has a merge function for is exempt. The caller
@@ -42,7 +44,8 @@ use super::history::Unseen;
 use crate::model::error::{Error, ErrorKind, Quoted, Result};
 use crate::model::name::Name;
 use crate::store::deadlines::Presence;
-use crate::store::view::View;
+use crate::store::kinds::map::timed::read::TimedRef;
+use crate::store::view::{Contents, View};
 use crate::tracking::read_set::{KeyspaceRead, NameReads, ReadParts, ReadSet, SharedReadSet};
 use crate::tracking::write_set::{Marks, NameChanges, WriteSet};
 
@@ -79,11 +82,16 @@ impl Validation<'_> {
         })?;
         for (name, read) in &reads.names {
             self.check_record(name, read, freed.contains(name))?;
+            self.check_expired_entries(reads, name)?;
         }
-        for &keyspace in reads.keyspaces.keys() {
+        for (&keyspace, &read) in &reads.keyspaces {
             let due = |view: View<'_>| self.newest.count_due(keyspace, view.now);
-            if due(self.base)? != due(self.newest)? {
-                let message = format_args!("conflict: a name of keyspace {keyspace} has expired");
+            let reads_entries = read == KeyspaceRead::Whole && self.base.now < self.newest.now;
+            if due(self.base)? != due(self.newest)?
+                || (reads_entries && self.newest.has_expired_entries(keyspace)?)
+            {
+                let message =
+                    format_args!("conflict: a name or an entry of keyspace {keyspace} has expired");
                 return Err(Error::new(ErrorKind::Conflict, message));
             }
         }
@@ -112,7 +120,10 @@ impl Validation<'_> {
                     continue;
                 }
             }
-            let comes_or_goes = marks.intersects(Marks::WHOLE | Marks::RECORD);
+            let comes_or_goes = marks.intersects(Marks::WHOLE | Marks::RECORD)
+                || (listed.is_some()
+                    && marks.contains(Marks::LENGTH)
+                    && self.has_come_or_gone(name)?);
             if listed.is_some_and(|read| comes_or_goes || read == KeyspaceRead::Whole) {
                 return Err(conflict(name, None, CHANGED));
             }
@@ -123,6 +134,41 @@ impl Validation<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether `name` is live in only one of the two states. A change to the entries of a map can have
+    /// that effect, because it moves the time at which the last of them expires.
+    fn has_come_or_gone(&self, name: &Name) -> Result<bool> {
+        let is_live =
+            |view: View<'_>| Ok::<_, Error>(view.with_record(name, |_| Ok(()))?.is_some());
+        Ok(is_live(self.base)? != is_live(self.newest)?)
+    }
+
+    /// Checks the reads of `name` against its entries that have expired since the snapshot.
+    fn check_expired_entries(&self, reads: &ReadSet, name: &Name) -> Result<()> {
+        if self.base.now >= self.newest.now {
+            return Ok(());
+        }
+        let expired = self.base.with_record(name, |record| {
+            if record.deadlines.entries.is_none_or(|entries| entries.first > self.newest.now) {
+                return Ok(None);
+            }
+            let mut expired = WriteSet::default();
+            TimedRef(Contents { view: self.base, body: record.body }).expiring_by(
+                self.newest.now,
+                |key| {
+                    expired.note_key(name, Marks::LENGTH, key);
+                    expired.needs_notes(name)
+                },
+            )?;
+            Ok(Some(expired))
+        })?;
+        match expired.flatten().map_or(Ok(()), |expired| self.check_commit(reads, &expired)) {
+            Err(error) if error.kind() == ErrorKind::Conflict => {
+                Err(conflict(name, None, "has an entry that reached its deadline meanwhile"))
+            }
+            outcome => outcome,
+        }
     }
 
     /// Checks the reads of a collection that may have changed in any way. Every read conflicts,

@@ -52,7 +52,7 @@ pub(crate) struct Header {
 pub(crate) struct KeyspaceEntry {
     /// A hash map from name to record.
     pub(crate) names: SpaceLink,
-    /// The deadline tree, or an empty space. Each key is a big-endian deadline followed by a name.
+    /// The [deadline tree](super::deadlines), or an empty space.
     pub(crate) deadlines: SpaceLink,
 }
 

@@ -1,19 +1,25 @@
-//! Deadlines, which are the expiry times (TTLs) of names.
+//! Deadlines, which are the expiry times (TTLs) of names and of the entries of maps.
 //!
-//! A deadline is stored twice. The copy in the name's record is authoritative: from that moment on,
-//! every read and write treats the name as absent. The other copy is an entry in the keyspace's
-//! *deadline tree*, whose keys are the big-endian deadline followed by the name. That tree lists
-//! names in the order in which they expire, so expired names can be counted in O(log n) and freed
-//! without a scan.
+//! What a record says is authoritative. A name is absent for every read and write from its deadline
+//! on. A map in which every entry has a deadline also *lapses* at the last of those, and is absent from
+//! then on like any other empty map.
 //!
-//! This module keeps the two copies in step, and is the only one that knows the tree's keys.
+//! The keyspace's *deadline tree* repeats these times in order, so that expired names can be counted
+//! in O(log n) and freed without a scan. Each key is a [`Listing`], a big-endian time and a name. For
+//! example, a map with the deadline 900 whose two entries expire at 500 and 700 is listed twice: as a
+//! name at 700, and as having entries to sweep at 500.
+//!
+//! This module keeps the records and the tree in step, and is the only one that knows the tree's keys.
+
+use std::ops::Range;
 
 use super::catalog::KeyspaceEntry;
 use super::editor::Editor;
+use super::kinds::map;
 use super::record::Record;
 use super::view::{Pages, Tree, View};
 use crate::model::error::{Error, Result};
-use crate::model::name::{KeyspaceId, Name, Type};
+use crate::model::name::{KeyspaceId, Name, Target, Type};
 use crate::model::time::Moment;
 use crate::tracking::write_set::Marks;
 
@@ -26,14 +32,82 @@ pub(crate) enum Presence {
     Live(Type<'static>),
 }
 
-fn tree_key(deadline: Moment, name: &[u8]) -> Vec<u8> {
-    [&deadline.0.to_be_bytes(), name].concat()
+/// All the times in a record.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Deadlines {
+    /// The name's own deadline.
+    pub(crate) name: Option<Moment>,
+    pub(crate) entries: Option<EntryDeadlines>,
+}
+
+/// A summary of the deadlines of a map's entries, including those that have passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct EntryDeadlines {
+    pub(crate) first: Moment,
+    /// When the map lapses: the latest deadline, if every entry has one.
+    pub(crate) last: Option<Moment>,
+}
+
+/// The parts of a deadline tree. The keys of the first have no prefix. The others hide behind the
+/// time 0, which is never stored because it has always passed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Listing {
+    /// Names that have a deadline, at the time that they expire or lapse.
+    Names,
+    /// Maps that have none, at the time that they lapse.
+    Lapses,
+    /// Maps, at the earliest deadline of their entries.
+    Entries,
+}
+
+impl Listing {
+    const ALL: [Self; 3] = [Self::Names, Self::Lapses, Self::Entries];
+
+    fn prefix(self) -> &'static [u8] {
+        match self {
+            Self::Names => &[],
+            Self::Lapses => &[0, 0, 0, 0, 0, 0, 0, 0, 1],
+            Self::Entries => &[0, 0, 0, 0, 0, 0, 0, 0, 2],
+        }
+    }
+
+    fn key(self, time: Moment, name: &[u8]) -> Vec<u8> {
+        [self.prefix(), &time.0.to_be_bytes(), name].concat()
+    }
+
+    /// The ranks of the keys whose time is `moment` or earlier.
+    fn due(self, tree: &Tree<'_>, moment: Moment) -> Result<Range<u64>> {
+        let start = self.key(Moment(1), &[]);
+        Ok(match moment.0.checked_add(1) {
+            Some(later) => tree.ranks(&start[..]..&self.key(Moment(later), &[])[..]),
+            None if self == Self::Names => tree.ranks(&start[..]..),
+            None => tree.ranks(&start[..]..&self.key(moment, &[])[..]),
+        }?)
+    }
+}
+
+impl Deadlines {
+    pub(crate) const fn of_name(name: Option<Moment>) -> Self {
+        Self { name, entries: None }
+    }
+
+    /// The time at which the record is to be listed in `listing`, if at all.
+    fn time_in(self, listing: Listing) -> Option<Moment> {
+        let lapse = self.entries.and_then(|entries| entries.last);
+        match listing {
+            Listing::Names => self.name.map(|own| lapse.map_or(own, |lapse| lapse.min(own))),
+            Listing::Lapses => lapse.filter(|_| self.name.is_none()),
+            Listing::Entries => self.entries.map(|entries| entries.first),
+        }
+    }
 }
 
 impl Record<'_> {
     #[inline]
     pub(crate) fn is_live(&self, now: Moment) -> bool {
-        self.deadline.is_none_or(|deadline| now < deadline)
+        let Deadlines { name, entries } = self.deadlines;
+        name.is_none_or(|deadline| now < deadline)
+            && entries.is_none_or(|entries| entries.last.is_none_or(|last| now < last))
     }
 }
 
@@ -53,30 +127,39 @@ impl<'a> View<'a> {
         self.tree_if_any(self.keyspace(keyspace)?.deadlines.get())
     }
 
-    /// How many stored names have a deadline of `moment` or earlier.
-    pub(crate) fn count_due(self, keyspace: KeyspaceId, moment: Moment) -> Result<u64> {
+    fn count_listed(self, keyspace: KeyspaceId, listings: &[Listing], by: Moment) -> Result<u64> {
         let Some(tree) = self.deadlines(keyspace)? else { return Ok(0) };
-        let later = moment.0.checked_add(1).map(u64::to_be_bytes);
-        later.map_or(Ok(tree.len()), |later| Ok(tree.count(..&later[..])?))
+        let count = |listing: &Listing| listing.due(&tree, by).map(|ranks| ranks.end - ranks.start);
+        listings.iter().map(count).try_fold(0, |sum: u64, count| Ok(sum.saturating_add(count?)))
+    }
+
+    /// How many stored names are absent at `moment`.
+    pub(crate) fn count_due(self, keyspace: KeyspaceId, moment: Moment) -> Result<u64> {
+        self.count_listed(keyspace, &[Listing::Names, Listing::Lapses], moment)
+    }
+
+    /// Whether any map stores an entry that has expired.
+    pub(crate) fn has_expired_entries(self, keyspace: KeyspaceId) -> Result<bool> {
+        Ok(self.count_listed(keyspace, &[Listing::Entries], self.now)? > 0)
     }
 
     /// How many live names have a deadline.
     pub(crate) fn count_deadlines(self, keyspace: KeyspaceId) -> Result<u64> {
-        let stored = self.deadlines(keyspace)?.map_or(0, |tree| tree.len());
-        Ok(stored.saturating_sub(self.count_due(keyspace, self.now)?))
+        let count = |by| self.count_listed(keyspace, &[Listing::Names], by);
+        Ok(count(Moment(u64::MAX))?.saturating_sub(count(self.now)?))
     }
 
-    /// The first keyspace that has an expired name to free.
+    /// The first keyspace that has an expired name or entry to free.
     pub(super) fn first_due(self) -> Result<Option<KeyspaceId>> {
         for (keyspace, _) in self.keyspaces()? {
-            if self.count_due(keyspace, self.now)? > 0 {
+            if self.count_listed(keyspace, &Listing::ALL, self.now)? > 0 {
                 return Ok(Some(keyspace));
             }
         }
         Ok(None)
     }
 
-    /// Whether any stored name has a deadline.
+    /// Whether any stored name or entry has a deadline.
     pub(super) fn has_deadlines(self) -> Result<bool> {
         for (keyspace, _) in self.keyspaces()? {
             if self.deadlines(keyspace)?.is_some() {
@@ -86,10 +169,47 @@ impl<'a> View<'a> {
         Ok(false)
     }
 
-    /// Whether the deadline tree has an entry for `name` at `deadline`.
-    pub(crate) fn lists_deadline(self, name: &Name, deadline: Moment) -> Result<bool> {
-        let Some(tree) = self.deadlines(name.keyspace)? else { return Ok(false) };
-        Ok(tree.contains_key(&tree_key(deadline, &name.bytes))?)
+    /// Checks that the deadline tree lists `name` as it should, and returns how often that is. An
+    /// unreadable tree is not held against the name, since it is reported as damage to the keyspace.
+    pub(crate) fn check_listed(self, name: &Name, deadlines: Deadlines) -> Result<u64> {
+        let is_listed = |key: &[u8]| -> Result<bool> {
+            self.deadlines(name.keyspace)?.map_or(Ok(false), |tree| Ok(tree.contains_key(key)?))
+        };
+        let mut count = 0;
+        for listing in Listing::ALL {
+            let Some(time) = deadlines.time_in(listing) else { continue };
+            if time == Moment(0) || !is_listed(&listing.key(time, &name.bytes)).unwrap_or(true) {
+                return Err(Error::corrupt("its deadline to be listed"));
+            }
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    /// The first `limit` names that are due in `listing`, with their types.
+    fn due(self, keyspace: KeyspaceId, listing: Listing, limit: usize) -> Result<Vec<Target>> {
+        let (Some(tree), mut due) = (self.deadlines(keyspace)?, Vec::new()) else {
+            return Ok(Vec::new());
+        };
+        for entry in tree.range_by_rank(listing.due(&tree, self.now)?).take(limit) {
+            let key = entry?.key()?;
+            let rest = key.get(listing.prefix().len()..).and_then(<[u8]>::split_first_chunk);
+            let (listed, name) = rest.unwrap_or((&[0; 8], &[]));
+            let (name, listed) = (Name::new(keyspace, name), Moment(u64::from_be_bytes(*listed)));
+            let stored = self.stored(&name)?;
+            // A damaged tree must not delete a name whose record has another deadline, or none.
+            match stored.as_deref().map(Record::parse).transpose()? {
+                Some(record)
+                    if record.deadlines.time_in(listing) == Some(listed) && listed <= self.now =>
+                {
+                    due.push(Target::untyped(name, record.holds));
+                }
+                _ => {
+                    return Err(Error::corrupt(format_args!("{name} to have its listed deadline")));
+                }
+            }
+        }
+        Ok(due)
     }
 }
 
@@ -101,32 +221,33 @@ impl Editor {
             if deadline.is_some_and(|deadline| deadline <= editor.now) {
                 return editor.delete(name, Marks::WHOLE);
             }
-            if deadline != record.deadline {
-                editor.move_deadline(name, record.deadline, deadline)?;
-                editor.put(name, &Record { deadline, ..record })?;
+            if deadline != record.deadlines.name {
+                let deadlines = Deadlines { name: deadline, ..record.deadlines };
+                editor.relist(name, record.deadlines, deadlines)?;
+                editor.put(name, &Record { deadlines, ..record })?;
                 editor.write_set.note(name, Marks::RECORD);
             }
             Ok(())
         })
     }
 
-    /// Changes the entry of `name` in its keyspace's deadline tree.
-    pub(super) fn move_deadline(
-        &mut self,
-        name: &Name,
-        from: Option<Moment>,
-        to: Option<Moment>,
-    ) -> Result<()> {
-        if from == to {
-            return Ok(());
-        }
+    /// Changes the keys of `name` in its keyspace's deadline tree.
+    #[inline]
+    pub(super) fn relist(&mut self, name: &Name, from: Deadlines, to: Deadlines) -> Result<()> {
+        if from == to { Ok(()) } else { self.relist_changed(name, from, to) }
+    }
+
+    fn relist_changed(&mut self, name: &Name, from: Deadlines, to: Deadlines) -> Result<()> {
         let id = self.keyspace_space(name.keyspace, |entry| &mut entry.deadlines)?;
         let mut tree = self.tree(id)?;
-        if let Some(deadline) = to {
-            tree.insert(&tree_key(deadline, &name.bytes), &[])?;
-        }
-        if let Some(deadline) = from {
-            tree.remove(&tree_key(deadline, &name.bytes))?;
+        for listing in Listing::ALL {
+            let (from, to) = (from.time_in(listing), to.time_in(listing));
+            if let Some(time) = to.filter(|_| from != to) {
+                tree.insert(&listing.key(time, &name.bytes), &[])?;
+            }
+            if let Some(time) = from.filter(|_| from != to) {
+                tree.remove(&listing.key(time, &name.bytes))?;
+            }
         }
         if tree.is_empty() {
             self.pages.drop_space(id)?;
@@ -139,26 +260,23 @@ impl Editor {
         keyspace.deadlines.get().map_or(Ok(()), |id| Ok(self.pages.drop_space(id)?))
     }
 
-    /// Deletes a batch of expired names, earliest first, and returns whether there were any.
+    /// Deletes a batch of expired names and one of expired entries, earliest first, and returns
+    /// whether there were any.
     pub(super) fn free_expired(&mut self) -> Result<bool> {
-        let view = self.view();
-        let Some(keyspace) = view.first_due()? else { return Ok(false) };
-        let due = view.count_due(keyspace, self.now)?.min(self.stride.batch_names() as u64);
-        let mut names = Vec::new();
-        for entry in view.deadlines(keyspace)?.iter().flat_map(|tree| tree.range_by_rank(..due)) {
-            let key = entry?.key()?;
-            let (listed, name) = key.split_first_chunk().unwrap_or((&[0; 8], &[]));
-            let name = Name::new(keyspace, name);
-            let stored = view.stored(&name)?;
-            let record = stored.as_deref().map(Record::parse).transpose()?;
-            // A damaged tree must not delete a name whose record has another deadline, or none.
-            let listed = Moment(u64::from_be_bytes(*listed));
-            if record.and_then(|record| record.deadline) != Some(listed) {
-                return Err(Error::corrupt(format_args!("{name} to have its listed deadline")));
+        let Some(keyspace) = self.view().first_due()? else { return Ok(false) };
+        let mut left = self.stride.batch_names();
+        for listing in [Listing::Names, Listing::Lapses] {
+            for target in self.view().due(keyspace, listing, left)? {
+                self.delete(&target.name, Marks::EXPIRED)?;
             }
-            names.push(name);
         }
-        names.iter().try_for_each(|name| self.delete(name, Marks::EXPIRED)).map(|()| true)
+        for target in self.view().due(keyspace, Listing::Entries, left)? {
+            left = left.saturating_sub(map::edit::free_expired(self, &target, left)?);
+            if left == 0 {
+                break;
+            }
+        }
+        self.write_back().map(|()| true)
     }
 
     /// Rebuilds a keyspace's deadline tree, which removes its dead space.

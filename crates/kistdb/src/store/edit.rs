@@ -23,7 +23,7 @@ pub(crate) struct Summary {
     /// The end at which the edit appends, as [`Marks::PUSH_FRONT`] or [`Marks::PUSH_BACK`], or no
     /// marks if it does not append.
     pub(crate) pushes: Marks,
-    /// The deadline that the edit gives to the name.
+    /// The deadline that the edit gives to the name, or to an entry.
     pub(crate) deadline: Option<Moment>,
     /// Whether the edit's success depends on other entries, as when a row must have a unique value.
     pub(crate) checks_uniqueness: bool,

@@ -8,6 +8,7 @@ use fmt_space::{Space, SpaceRef};
 use kist_pager::{SpaceId, SpaceMut};
 
 use super::catalog::SpaceLink;
+use super::deadlines::{Deadlines, EntryDeadlines};
 use super::kinds::table::layout::Layout;
 use super::pack::Litter;
 use super::recent::Recent;
@@ -51,7 +52,7 @@ pub(crate) struct Editor {
 /// The record of a collection that is being edited, as it was before the edit.
 pub(crate) struct Slot<'t> {
     pub(crate) target: &'t Target,
-    pub(crate) deadline: Option<Moment>,
+    pub(crate) deadlines: Deadlines,
     /// The stored shape, or for a new collection that of the opened type.
     shape: Option<ShapeId>,
     found: BodyBuf,
@@ -111,15 +112,16 @@ impl Editor {
     #[inline]
     pub(crate) fn load<'t>(&mut self, target: &'t Target) -> Result<Slot<'t>> {
         let shape = target.opened_as.shape;
-        let absent = Slot { target, deadline: None, shape, found: BodyBuf::Absent };
+        let absent =
+            Slot { target, deadlines: Deadlines::default(), shape, found: BodyBuf::Absent };
         let Some(bytes) = self.view().stored(&target.name)? else { return Ok(absent) };
         let record = Record::parse(&bytes)?;
         if !record.is_live(self.now) {
             return self.delete(&target.name, Marks::EXPIRED).map(|()| absent);
         }
         target.check(self.view(), &record.holds)?;
-        let (deadline, shape) = (record.deadline, record.holds.shape);
-        let slot = Slot { target, deadline, shape, found: BodyBuf::new(record.body) };
+        let (deadlines, shape) = (record.deadlines, record.holds.shape);
+        let slot = Slot { target, deadlines, shape, found: BodyBuf::new(record.body) };
         // The record of a small collection is about to be rewritten, which caches it anyway.
         if matches!(record.body, Body::Spaces(_)) && self.recent.of(&target.name).is_none() {
             self.remember(&target.name, bytes.into_owned())?;
@@ -129,13 +131,26 @@ impl Editor {
 
     /// Gives a collection a new body. The record is only [held](super::recent) if the body is in it.
     pub(crate) fn save(&mut self, slot: &Slot<'_>, body: Body<'_>) -> Result<()> {
+        self.save_with(slot, body, slot.deadlines.entries)
+    }
+
+    /// Like [`save`](Self::save), for a map whose `entries` have other deadlines than before.
+    #[inline]
+    pub(crate) fn save_with(
+        &mut self,
+        slot: &Slot<'_>,
+        body: Body<'_>,
+        entries: Option<EntryDeadlines>,
+    ) -> Result<()> {
         let Target { name, opened_as, .. } = slot.target;
+        let deadlines = Deadlines { entries, ..slot.deadlines };
+        self.relist(name, slot.deadlines, deadlines)?;
         if matches!(slot.found, BodyBuf::Absent) {
             self.store_shape_of(slot.target)?;
             self.write_set.note(name, Marks::RECORD);
         }
         let holds = Type { shape: slot.shape, ..opened_as.clone() };
-        self.hold(name, &Record { holds, deadline: slot.deadline, body })?;
+        self.hold(name, &Record { holds, deadlines, body })?;
         if matches!(body, Body::Spaces(_)) {
             self.write_back()?;
         }
@@ -183,10 +198,10 @@ impl Editor {
     /// says whether there is one.
     pub(crate) fn release(&mut self, name: &Name) -> Result<bool> {
         let Some(bytes) = self.view().stored(name)? else { return Ok(false) };
-        let Record { deadline, body, .. } = Record::parse(&bytes)?;
+        let Record { deadlines, body, .. } = Record::parse(&bytes)?;
         for id in body.all_spaces() {
             self.pages.drop_space(id)?;
         }
-        self.move_deadline(name, deadline, None).map(|()| true)
+        self.relist(name, deadlines, Deadlines::default()).map(|()| true)
     }
 }

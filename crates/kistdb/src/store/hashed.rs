@@ -49,7 +49,11 @@ pub(crate) struct HashedWalk<L> {
 
 impl<L: FromEntry> HashedWalk<L> {
     pub(crate) fn over<'a>(space: SpaceId) -> Run<'a, Self> {
-        Run::Many(Self { space, cursor: Cursor::new(), item: PhantomData })
+        Run::Many(Self::new(space))
+    }
+
+    pub(crate) fn new(space: SpaceId) -> Self {
+        Self { space, cursor: Cursor::new(), item: PhantomData }
     }
 }
 

@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 use zerocopy::FromZeros;
 
 use super::catalog::SpaceLink;
+use super::deadlines::Deadlines;
 use super::editor::Editor;
 use super::hashed::{HashedEntry, scan_with};
 use super::record::{Body, Record};
@@ -132,7 +133,7 @@ impl Editor {
             if from == to {
                 return Ok(());
             }
-            editor.move_deadline(from, record.deadline, None)?;
+            editor.relist(from, record.deadlines, Deadlines::default())?;
             editor.remove_record(from)?;
             editor.write_set.note(from, Marks::WHOLE);
             editor.overwrite(to, &record)
@@ -177,7 +178,7 @@ impl Editor {
     /// Replaces whatever `name` holds with `record`, and frees the old collection.
     pub(super) fn overwrite(&mut self, name: &Name, record: &Record<'_>) -> Result<()> {
         self.release(name)?;
-        self.move_deadline(name, None, record.deadline)?;
+        self.relist(name, Deadlines::default(), record.deadlines)?;
         self.put(name, record)?;
         self.write_set.note(name, Marks::WHOLE);
         Ok(())

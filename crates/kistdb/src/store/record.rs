@@ -3,6 +3,7 @@
 //! ```text
 //! head         3 bytes: the kind, the form of the body, and flags (see `RecordHead`)
 //! deadline     8 bytes, little-endian; only with `HAS_DEADLINE`
+//! entries      16 bytes: a map's first and last entry deadlines; only with `HAS_ENTRY_DEADLINES`
 //! key type     a length of 1 byte, then the codec's name; only with `HAS_TYPES`
 //! value type   a length of 1 byte, then the codec's name; only with `HAS_TYPES`
 //! shape        8 bytes: the id of the values' shape; only with `HAS_SHAPE`
@@ -18,6 +19,7 @@ use smallvec::SmallVec;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::catalog::SpaceLink;
+use super::deadlines::{Deadlines, EntryDeadlines};
 use super::kinds;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{Kind, Type};
@@ -42,18 +44,21 @@ pub(crate) const INLINE_STREAM_BYTES: usize = 2048;
 pub(crate) const HAS_DEADLINE: u8 = 1;
 pub(crate) const HAS_TYPES: u8 = 2;
 pub(crate) const HAS_SHAPE: u8 = 4;
+pub(crate) const HAS_ENTRY_DEADLINES: u8 = 8;
+const ALL_FLAGS: u8 = HAS_DEADLINE | HAS_TYPES | HAS_SHAPE | HAS_ENTRY_DEADLINES;
 
 pub(crate) const INLINE: u8 = 0;
 pub(crate) const INTSET: u8 = 1;
 pub(crate) const SPACES: u8 = 2;
+pub(crate) const TIMED: u8 = 3;
 
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(crate) struct RecordHead {
     pub(crate) kind: u8,
-    /// The form of the body: [`INLINE`], [`INTSET`] or [`SPACES`].
+    /// The form of the body: [`INLINE`], [`INTSET`], [`SPACES`] or [`TIMED`].
     pub(crate) body: u8,
-    /// Any combination of [`HAS_DEADLINE`], [`HAS_TYPES`] and [`HAS_SHAPE`].
+    /// Any combination of [`HAS_DEADLINE`], [`HAS_TYPES`], [`HAS_SHAPE`] and [`HAS_ENTRY_DEADLINES`].
     pub(crate) flags: u8,
 }
 
@@ -67,6 +72,8 @@ pub(crate) enum Body<'a> {
     /// A value's bytes, or a collection's ziplist.
     Inline(&'a [u8]),
     IntSet(&'a [u8]),
+    /// The ziplist of a map in which some entry has a deadline.
+    Timed(&'a [u8]),
     /// The ids of all of a large collection's spaces. No space holds the id of another, so copying
     /// these spaces copies the collection.
     Spaces(&'a [SpaceLink]),
@@ -101,6 +108,7 @@ pub(crate) enum BodyBuf {
     Absent,
     Inline(Vec<u8>),
     IntSet(Vec<u8>),
+    Timed(Vec<u8>),
     Spaces(SmallVec<[SpaceLink; 3]>),
 }
 
@@ -111,6 +119,7 @@ impl BodyBuf {
             Body::Absent => Self::Absent,
             Body::Inline(bytes) => Self::Inline(bytes.to_vec()),
             Body::IntSet(bytes) => Self::IntSet(bytes.to_vec()),
+            Body::Timed(bytes) => Self::Timed(bytes.to_vec()),
             Body::Spaces(links) => Self::Spaces(SmallVec::from_slice(links)),
         }
     }
@@ -121,6 +130,7 @@ impl BodyBuf {
             Self::Absent => Body::Absent,
             Self::Inline(bytes) => Body::Inline(bytes),
             Self::IntSet(bytes) => Body::IntSet(bytes),
+            Self::Timed(bytes) => Body::Timed(bytes),
             Self::Spaces(links) => Body::Spaces(links),
         }
     }
@@ -129,7 +139,7 @@ impl BodyBuf {
 #[derive(Clone, Debug)]
 pub(crate) struct Record<'a> {
     pub(crate) holds: Type<'a>,
-    pub(crate) deadline: Option<Moment>,
+    pub(crate) deadlines: Deadlines,
     pub(crate) body: Body<'a>,
 }
 
@@ -143,9 +153,15 @@ impl<'a> Record<'a> {
     fn try_parse(bytes: &'a [u8]) -> Option<Self> {
         let (head, mut rest) = RecordHead::read_from_prefix(bytes).ok()?;
         let kind = Kind::from_tag(head.kind)?;
-        let mut deadline = None;
+        let mut deadlines = Deadlines::default();
+        let mut moment = || Some(Moment(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)));
         if head.flags & HAS_DEADLINE != 0 {
-            deadline = Some(Moment(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)));
+            deadlines.name = Some(moment()?);
+        }
+        if head.flags & HAS_ENTRY_DEADLINES != 0 {
+            let (first, last) = (moment()?, Some(moment()?).filter(|&last| last != Moment(0)));
+            deadlines.entries =
+                Some((kind == Kind::Map).then_some(EntryDeadlines { first, last })?);
         }
         let mut type_name = || {
             if head.flags & HAS_TYPES == 0 {
@@ -161,14 +177,11 @@ impl<'a> Record<'a> {
         let body = match head.body {
             INLINE => Body::Inline(rest),
             INTSET if kinds::of(kind).properties().has_intset => Body::IntSet(rest),
+            TIMED if deadlines.entries.is_some() => Body::Timed(rest),
             SPACES => Body::Spaces(FromBytes::ref_from_bytes(rest).ok()?),
             _ => return None,
         };
-        (head.flags <= HAS_DEADLINE | HAS_TYPES | HAS_SHAPE).then_some(Self {
-            holds,
-            deadline,
-            body,
-        })
+        (head.flags <= ALL_FLAGS).then_some(Self { holds, deadlines, body })
     }
 
     /// Replaces the contents of `bytes` with the record.
@@ -177,15 +190,23 @@ impl<'a> Record<'a> {
             Body::Absent => unreachable!("an absent collection is deleted, not stored"),
             Body::Inline(body) => (INLINE, body),
             Body::IntSet(body) => (INTSET, body),
+            Body::Timed(body) => (TIMED, body),
             Body::Spaces(links) => (SPACES, links.as_bytes()),
         };
         let kind = self.holds.kind.tag();
-        let flags = self.deadline.map_or(0, |_| HAS_DEADLINE)
+        let Deadlines { name: deadline, entries } = self.deadlines;
+        let flags = deadline.map_or(0, |_| HAS_DEADLINE)
+            | entries.map_or(0, |_| HAS_ENTRY_DEADLINES)
             | if self.holds.is_plain() { 0 } else { HAS_TYPES }
             | self.holds.shape.map_or(0, |_| HAS_SHAPE);
         bytes.clear();
         bytes.extend_from_slice(RecordHead { kind, body: tag, flags }.as_bytes());
-        bytes.extend(self.deadline.iter().flat_map(|deadline| deadline.0.to_le_bytes()));
+        bytes.extend(deadline.iter().flat_map(|deadline| deadline.0.to_le_bytes()));
+        if let Some(EntryDeadlines { first, last }) = entries {
+            bytes.extend(
+                [first, last.unwrap_or(Moment(0))].iter().flat_map(|at| at.0.to_le_bytes()),
+            );
+        }
         if !self.holds.is_plain() {
             for name in [&self.holds.key, &self.holds.value] {
                 bytes.push(name.len() as u8);

@@ -10,6 +10,7 @@
 
 use kist_pager::Features;
 
+use super::deadlines::Deadlines;
 use super::edit::NameEdit;
 use super::editor::Editor;
 use super::record::{Body, Record};
@@ -69,7 +70,10 @@ impl Editor {
             return Ok(());
         }
         let holds = Type::plain(Kind::Value);
-        self.put(&name, &Record { holds, deadline: None, body: Body::Inline(encoded) })
+        self.put(
+            &name,
+            &Record { holds, deadlines: Deadlines::default(), body: Body::Inline(encoded) },
+        )
     }
 
     /// Stores the shape of the opened type, before a record first refers to it.

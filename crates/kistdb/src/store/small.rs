@@ -23,7 +23,9 @@ pub(super) fn open(body: Body<'_>, group: usize) -> Result<ZiplistRef<'_>> {
     let list = match body {
         Body::Absent => return Ok(ZiplistRef::default()),
         Body::Inline(bytes) => ZiplistRef::new(bytes).map_err(damaged)?,
-        Body::IntSet(_) | Body::Spaces(_) => return Err(Error::corrupt("a ziplist")),
+        Body::IntSet(_) | Body::Timed(_) | Body::Spaces(_) => {
+            return Err(Error::corrupt("a ziplist"));
+        }
     };
     if list.is_empty() || list.len() % group != 0 {
         return Err(Error::corrupt(format_args!("a ziplist with entries in groups of {group}")));

@@ -1,4 +1,4 @@
-//! Sweeping, which frees what users can no longer reach: [expired names](super::deadlines), and the
+//! Sweeping, which frees what users can no longer reach: [expired names and entries](super::deadlines), and the
 //! collections of [cleared keyspaces](super::garbage).
 
 use super::editor::Editor;

@@ -203,7 +203,7 @@ impl Copier<'_> {
         let (contents, location) =
             (Contents { view: self.view, body: record.body }, Location::Collection(name));
         if !matches!(record.body, Body::Spaces(_)) {
-            let sound = self.tolerate(location, kinds::check(contents, &record.holds))?;
+            let sound = self.tolerate(location, kinds::check(self.view, record))?;
             return sound.map_or(Ok(()), |()| self.editor.import(self.view, name, record));
         }
         let kind = kinds::of(record.holds.kind);
@@ -225,6 +225,8 @@ impl Copier<'_> {
                 return self.editor.edit_names(&NameEdit::Remove(name.clone())).map(drop);
             }
         }
-        self.editor.edit_names(&NameEdit::SetDeadline(name.clone(), record.deadline)).map(drop)
+        self.editor
+            .edit_names(&NameEdit::SetDeadline(name.clone(), record.deadlines.name))
+            .map(drop)
     }
 }

@@ -1,6 +1,8 @@
 //! Hash maps, the counterpart of Redis hashes.
 
 use std::borrow::Borrow;
+use std::ops::Bound::Included;
+use std::time::SystemTime;
 
 use fmt_hashmap::ScanCursor;
 use smallvec::SmallVec;
@@ -13,17 +15,21 @@ use crate::api::transaction::merge::{merger, sums};
 use crate::codec::number::{Counter, add};
 use crate::codec::{Codec, Key};
 use crate::engine::merge::Merged;
-use crate::model::error::Result;
+use crate::model::error::{Error, Result};
 use crate::model::lent::{Bytes, Pair};
 use crate::model::range::End;
-use crate::store::hashed::{Batch, HashedWalk};
+use crate::model::time::Moment;
+use crate::store::hashed::Batch;
 use crate::store::kinds::Edit;
-use crate::store::kinds::map::edit::MapEdit;
-use crate::store::kinds::map::read::MapRef;
+use crate::store::kinds::map::edit::{MAX_ENTRY_DEADLINE, MapEdit};
+use crate::store::kinds::map::read::{MapRef, MapWalk};
 use crate::tracking::read_set::Read;
 
 collection! {
     /// An unordered map, whose operations on one key take O(1).
+    ///
+    /// An entry can have a [deadline](MapHandle::set_deadline) of its own. While any entry has one, the
+    /// map's operations take O(log n).
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -43,10 +49,27 @@ collection! {
 
 iterator! {
     /// An iterator over the entries of a [`Map`].
-    MapIter<'a, K, V>, HashedWalk<Pair>, (K::Out<'a>, V::Out<'a>), decode_pair::<K, V>
+    MapIter<'a, K, V>, MapWalk, (K::Out<'a>, V::Out<'a>), decode_pair::<K, V>
 }
 
 type Entry<'a, K, V> = (<K as Codec>::Out<'a>, <V as Codec>::Out<'a>);
+
+/// A read of `key` that its merge function does not excuse, since that merges values and not
+/// deadlines.
+fn unmerged(key: &[u8]) -> Read<'_> {
+    Read::Keys((Included(key), Included(key)))
+}
+
+#[inline]
+fn in_range(deadline: Option<SystemTime>) -> Result<Option<Moment>> {
+    match deadline.map(Moment::from) {
+        Some(Moment(millis)) if millis > MAX_ENTRY_DEADLINE.0 => Err(Error::invalid(format_args!(
+            "a deadline of {millis} ms after 1970 is out of range: an entry's is at most {}",
+            MAX_ENTRY_DEADLINE.0
+        ))),
+        deadline => Ok(deadline),
+    }
+}
 
 impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
     /// The value of `key`.
@@ -86,7 +109,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
 
     /// The number of entries, in O(1).
     pub fn len(&self) -> Result<u64> {
-        self.raw.get(Read::Length, |map| Ok(MapRef::open(map)?.len()))
+        self.raw.get(Read::Length, |map| MapRef::open(map)?.len())
     }
 
     /// Whether there are no entries.
@@ -94,9 +117,23 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
         Ok(self.len()? == 0)
     }
 
+    /// The deadline of `key`, if it is present and has one.
+    pub fn deadline(&self, key: &K::In<'_>) -> Result<Option<SystemTime>> {
+        let key = K::encode_key(key)?;
+        let deadline = self
+            .raw
+            .get(unmerged(key.as_ref()), |map| MapRef::open(map)?.deadline(key.as_ref()))?;
+        Ok(deadline.map(SystemTime::from))
+    }
+
+    /// The number of entries that have a deadline.
+    pub fn count_deadlines(&self) -> Result<u64> {
+        self.raw.get(Read::Length, |map| MapRef::open(map)?.count_deadlines())
+    }
+
     /// Iterates over every entry once, in an unspecified order.
     pub fn iter(&self) -> Result<MapIter<'_, K, V>> {
-        self.raw.walk(Read::Whole, |map| Ok(MapRef::open(map)?.entries())).map(MapIter::new)
+        self.raw.walk(Read::Whole, |map| MapRef::open(map)?.entries()).map(MapIter::new)
     }
 
     /// Runs one step of a cursor-based scan, like Redis's `HSCAN`. Returns about `count` entries,
@@ -123,7 +160,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> MapHandle<K, V, S> {
 }
 
 impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
-    /// Sets the value of `key`, and says whether the key is new.
+    /// Sets the value of `key`, and says whether the key is new. An entry keeps its deadline.
     ///
     /// # Errors
     /// [`TooLarge`](crate::ErrorKind::TooLarge) if the key or the value is over
@@ -132,6 +169,60 @@ impl<K: Key + ?Sized, V: Codec + ?Sized> MapHandle<K, V, &Transaction> {
     pub fn insert(&self, key: &K::In<'_>, value: &V::In<'_>) -> Result<bool> {
         let (key, value) = (K::encode_key(key)?, V::encode(value)?);
         self.raw.edit_key(key.as_ref(), &Edit::Map(MapEdit::Insert(key.as_ref(), value.as_ref())))
+    }
+
+    /// Like [`insert`](Self::insert), but also replaces the entry's [deadline](Self::set_deadline).
+    #[inline]
+    pub fn insert_with_deadline(
+        &self,
+        key: &K::In<'_>,
+        value: &V::In<'_>,
+        deadline: Option<SystemTime>,
+    ) -> Result<bool> {
+        let (key, value, deadline) = (K::encode_key(key)?, V::encode(value)?, in_range(deadline)?);
+        self.raw.edit_key(
+            key.as_ref(),
+            &Edit::Map(MapEdit::Replace(key.as_ref(), value.as_ref(), deadline)),
+        )
+    }
+
+    /// Sets the deadline (TTL) of `key`, to the millisecond, or clears it if `deadline` is `None`.
+    /// Returns whether the key was present.
+    ///
+    /// It means what [a name's deadline](crate::Keyspace) does. From then on the entry is absent for
+    /// every operation, and its space is freed soon after. A deadline that is not in the future removes
+    /// the entry. A map whose entries have all expired is absent, like any empty map.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let db = kistdb::Database::open(folder.path().join("db"))?;
+    /// use std::time::Duration;
+    /// use kistdb::Map;
+    ///
+    /// const SESSIONS: Map<str, u64> = Map::new("sessions");
+    /// db.write(|tx| {
+    ///     let (sessions, hour) = (tx.open(SESSIONS)?, Duration::from_secs(3600));
+    ///     sessions.insert_with_deadline("c0ffee", &7, Some(tx.now() + hour))?;
+    ///     sessions.insert_with_deadline("decade", &8, Some(tx.now() + hour))?;
+    ///     sessions.set_deadline("decade", Some(tx.now()))
+    /// })?;
+    /// assert_eq!(db.snapshot().open(SESSIONS)?.len()?, 1);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the deadline is 2⁴⁸ milliseconds or more
+    /// after 1970, which is in the year 10889.
+    pub fn set_deadline(&self, key: &K::In<'_>, deadline: Option<SystemTime>) -> Result<bool> {
+        let (key, deadline) = (K::encode_key(key)?, in_range(deadline)?);
+        let edit = match deadline {
+            // As a removal, it is accepted on a full disk.
+            Some(deadline) if deadline <= self.raw.source.now().into() => {
+                MapEdit::Remove(key.as_ref())
+            }
+            _ => MapEdit::SetDeadline(key.as_ref(), deadline),
+        };
+        self.raw.edit(unmerged(key.as_ref()), &Edit::Map(edit)).map(|count| count > 0)
     }
 
     /// Removes `key`, and says whether it was present.

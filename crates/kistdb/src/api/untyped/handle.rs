@@ -117,7 +117,7 @@ impl<S: Source> UntypedHandle<S> {
                 })?;
                 ElementIter::new(value.into_iter().map(|value| Ok(Element::Value(value))))
             }
-            Kind::Map => elements(raw.walk(all, |map| Ok(MapRef::open(map)?.entries()))?, entry),
+            Kind::Map => elements(raw.walk(all, |map| MapRef::open(map)?.entries())?, entry),
             Kind::Set => elements(raw.members()?, Element::Value),
             Kind::List => {
                 let cursor = raw.walk(all, |list| Ok(ListRef::open(list)?.range(0..u64::MAX)))?;

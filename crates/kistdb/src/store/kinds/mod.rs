@@ -21,6 +21,7 @@ use self::list::Lists;
 use self::list::edit::ListEdit;
 use self::map::Maps;
 use self::map::edit::MapEdit;
+use self::map::timed::ENTRY_DEADLINES;
 use self::set::Sets;
 use self::set::edit::SetEdit;
 use self::sorted_map::edit::SortedMapEdit;
@@ -42,6 +43,7 @@ use super::view::{Contents, View};
 use crate::model::description::{Description, Encoding};
 use crate::model::error::{Error, Result};
 use crate::model::name::{Kind, Target, Type};
+use crate::model::time::Moment;
 
 macro_rules! kinds {
     ($($kind:ident = $tag:literal, $implementation:ident, $edit:ident;)*) => {
@@ -182,7 +184,7 @@ pub(crate) struct Properties {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum HashMapUse {
     None,
-    /// Its one space is a hash map.
+    /// Its one space is a hash map, unless it is a map whose entries have deadlines.
     Whole,
     /// The first of its spaces is a hash map.
     FirstSpace,
@@ -203,7 +205,7 @@ pub(crate) trait KindEdit {
 /// The feature flags that this version of the facade understands.
 pub(crate) fn known_features() -> Features {
     let of_kinds = Kind::all().map(|kind| of(kind).properties().features);
-    of_kinds.fold(INLINE_SORTED_MAPS.union(SHAPES), Features::union)
+    of_kinds.fold(INLINE_SORTED_MAPS.union(SHAPES).union(ENTRY_DEADLINES), Features::union)
 }
 
 /// The feature flags that a file needs in order to hold `record`.
@@ -211,16 +213,21 @@ pub(crate) fn known_features() -> Features {
 pub(crate) fn features_of(record: &Record<'_>) -> Features {
     let of_body = match (record.holds.kind, record.body) {
         (Kind::SortedMap, Body::Inline(_)) => INLINE_SORTED_MAPS,
+        (Kind::Map, _) if record.deadlines.entries.is_some() => ENTRY_DEADLINES,
         _ => Features::NONE,
     };
     let of_shape = record.holds.shape.map_or(Features::NONE, |_| SHAPES);
     of(record.holds.kind).properties().features.union(of_body).union(of_shape)
 }
 
-/// Checks a stored collection of any kind.
-pub(crate) fn check(contents: Contents<'_>, holds: &Type<'_>) -> Result<()> {
-    let kind = of(holds.kind);
+/// Checks a stored collection of any kind, including whatever has expired.
+pub(crate) fn check(view: View<'_>, record: &Record<'_>) -> Result<()> {
+    let contents = Contents { view: View { now: Moment(0), ..view }, body: record.body };
+    let (kind, holds) = (of(record.holds.kind), &record.holds);
     kind.check(contents, holds)?;
+    if holds.kind == Kind::Map {
+        map::check_summary(contents, record.deadlines.entries)?;
+    }
     if !kind.properties().can_be_empty && kind.len(contents, holds)? == 0 {
         return Err(Error::corrupt("at least one element"));
     }
@@ -237,10 +244,10 @@ pub(crate) fn hash_map_of(kind: Kind, body: Body<'_>) -> Option<SpaceId> {
 
 impl Description {
     pub(crate) fn new(view: View<'_>, name: &[u8], record: &Record<'_>) -> Result<Self> {
-        let Record { holds, deadline, body } = record;
+        let Record { holds, deadlines, body } = record;
         let kind = of(holds.kind);
         let encoding = match body {
-            Body::Absent | Body::Inline(_) => kind.properties().small,
+            Body::Absent | Body::Inline(_) | Body::Timed(_) => kind.properties().small,
             Body::IntSet(_) => Encoding::IntSet,
             Body::Spaces(_) => kind.properties().large,
         };
@@ -255,7 +262,7 @@ impl Description {
             encoding,
             key_type: holds.key.to_string(),
             value_type: holds.value.to_string(),
-            deadline: deadline.map(Into::into),
+            deadline: deadlines.name.map(Into::into),
             len: kind.len(Contents { view, body: *body }, holds)?,
             bytes,
         })

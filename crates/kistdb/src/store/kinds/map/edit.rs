@@ -1,18 +1,27 @@
 //! Changing a map.
 
+use super::timed;
 use crate::model::error::{Result, check_size};
 use crate::model::name::Target;
+use crate::model::time::Moment;
 use crate::store::edit::Summary;
 use crate::store::editor::{Editor, Slot};
 use crate::store::kinds::KindEdit;
 use crate::store::{hashed, small};
 use crate::tracking::write_set::Marks;
 
-/// A change to a map.
+/// The latest deadline of an entry, in the year 10889.
+pub(crate) const MAX_ENTRY_DEADLINE: Moment = Moment((1 << 48) - 1);
+
+/// A change to a map. Its count is 1 if it finds the key absent and inserts, or finds it present and
+/// does anything else.
 #[derive(Clone, Debug)]
 pub(crate) enum MapEdit<B> {
-    /// Sets a key to a value.
+    /// Sets a key to a value, and keeps the entry's deadline.
     Insert(B, B),
+    /// Sets a key to a value and a deadline.
+    Replace(B, B, Option<Moment>),
+    SetDeadline(B, Option<Moment>),
     Remove(B),
 }
 
@@ -21,8 +30,20 @@ impl<B> MapEdit<B> {
     pub(crate) fn map<'a, C>(&'a self, mut convert: impl FnMut(&'a B) -> C) -> MapEdit<C> {
         match self {
             Self::Insert(key, value) => MapEdit::Insert(convert(key), convert(value)),
+            Self::Replace(key, value, deadline) => {
+                MapEdit::Replace(convert(key), convert(value), *deadline)
+            }
+            Self::SetDeadline(key, deadline) => MapEdit::SetDeadline(convert(key), *deadline),
             Self::Remove(key) => MapEdit::Remove(convert(key)),
         }
+    }
+
+    pub(super) fn key(&self) -> &B {
+        let (Self::Insert(key, _)
+        | Self::Replace(key, ..)
+        | Self::SetDeadline(key, _)
+        | Self::Remove(key)) = self;
+        key
     }
 }
 
@@ -31,28 +52,46 @@ impl KindEdit for MapEdit<&[u8]> {
     fn summary(&self) -> Summary {
         match *self {
             Self::Insert(..) => Summary::WRITE,
-            Self::Remove(_) => Summary::REMOVAL,
+            Self::Replace(.., deadline) | Self::SetDeadline(_, deadline @ Some(_)) => {
+                Summary { deadline, ..Summary::WRITE }
+            }
+            Self::SetDeadline(_, None) | Self::Remove(_) => Summary::REMOVAL,
         }
     }
 
     #[inline]
     fn check_sizes(&self) -> Result<()> {
         match *self {
-            Self::Insert(key, value) => {
+            Self::Insert(key, value) | Self::Replace(key, value, _) => {
                 check_size("a key", key.len() as u64)?;
                 check_size("a value", value.len() as u64)
             }
-            Self::Remove(_) => Ok(()),
+            Self::SetDeadline(..) | Self::Remove(_) => Ok(()),
         }
     }
 
     #[inline]
     fn apply(&self, editor: &mut Editor, target: &Target) -> Result<u64> {
         let slot = &editor.load_to_edit(target)?;
-        match *self {
-            Self::Insert(key, value) => insert(editor, slot, key, value).map(u64::from),
-            Self::Remove(key) => remove(editor, slot, key).map(u64::from),
+        match (self, slot.deadlines.entries) {
+            (Self::Insert(key, value) | Self::Replace(key, value, None), None) => {
+                insert(editor, slot, key, value)
+            }
+            (Self::Remove(key), None) => remove(editor, slot, key),
+            _ => timed::edit::apply(editor, slot, self),
         }
+        .map(u64::from)
+    }
+}
+
+/// Removes about `limit` of a map's expired entries, and returns how many names or entries that was.
+pub(crate) fn free_expired(editor: &mut Editor, target: &Target, limit: usize) -> Result<usize> {
+    let slot = editor.load_to_edit(target)?;
+    // Loading has freed the map if all of it has expired.
+    if slot.deadlines.entries.is_none() {
+        Ok(1)
+    } else {
+        timed::edit::free_expired(editor, &slot, limit)
     }
 }
 

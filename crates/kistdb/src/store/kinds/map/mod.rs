@@ -1,7 +1,9 @@
 //! A map. A small one is a ziplist of alternating keys and values, and a large one is a hash map.
+//! One in which some entry has a deadline is [`timed`].
 
 pub(crate) mod edit;
 pub(crate) mod read;
+pub(crate) mod timed;
 
 use std::iter::empty;
 
@@ -9,12 +11,17 @@ use kist_pager::Features;
 
 use self::edit::MapEdit;
 use self::read::MapRef;
+use self::timed::is_timed;
+use self::timed::read::TimedRef;
+use self::timed::schedule::Schedule;
 use super::{CollectionKind, Edit, HashMapUse, Properties};
 use crate::model::description::Encoding;
-use crate::model::error::Result;
+use crate::model::error::{Error, Result};
+use crate::model::lent::Pair;
 use crate::model::name::Type;
 use crate::store::copy::Parts;
-use crate::store::hashed::hashed_entries;
+use crate::store::deadlines::EntryDeadlines;
+use crate::store::hashed::{FromEntry, hashed_entries};
 use crate::store::record::INLINE_BYTES;
 use crate::store::view::Contents;
 
@@ -35,7 +42,7 @@ impl CollectionKind for Maps {
     }
 
     fn len(&self, contents: Contents<'_>, _: &Type<'_>) -> Result<u64> {
-        Ok(MapRef::open(contents)?.len())
+        MapRef::open(contents)?.len()
     }
 
     fn check(&self, contents: Contents<'_>, _: &Type<'_>) -> Result<()> {
@@ -43,10 +50,23 @@ impl CollectionKind for Maps {
     }
 
     fn parts<'a>(&self, contents: Contents<'a>) -> Result<Parts<'a>> {
-        let Some([id]) = contents.body.spaces()? else { return Ok(Box::new(empty())) };
-        Ok(Box::new(hashed_entries(contents.view.hashed(id)?).map(|entry| {
-            let entry = entry?;
-            Ok(Edit::Map(MapEdit::Insert(entry.key()?, entry.value()?)))
+        let Contents { view, body } = contents;
+        let spaces = if is_timed(body) {
+            body.spaces()?.map(|[id, schedule]| (id, Some(Schedule::open(view, schedule))))
+        } else {
+            body.spaces()?.map(|[id]| (id, None))
+        };
+        let Some((id, schedule)) = spaces else { return Ok(Box::new(empty())) };
+        Ok(Box::new(hashed_entries(view.hashed(id)?).flat_map(move |entry| {
+            let pair = entry.and_then(|entry| Pair::from_entry(&entry));
+            let deadline = match (&pair, &schedule) {
+                (Ok((key, _)), Some(schedule)) => schedule.clone().and_then(|all| all.get(key)),
+                _ => Ok(None),
+            };
+            // A salvage keeps an entry whose deadline cannot be read, and reports the loss of that.
+            let known = deadline.clone().unwrap_or(None);
+            let part = pair.map(|(key, value)| Edit::Map(MapEdit::Replace(key, value, known)));
+            deadline.err().map(Err).into_iter().chain([part])
         })))
     }
 
@@ -60,11 +80,21 @@ impl CollectionKind for Maps {
         _: &Type<'_>,
         key: &[u8],
     ) -> Result<Option<Edit<Vec<u8>>>> {
-        let value = MapRef::open(contents)?.get(key)?;
-        Ok(value.map(|value| Edit::Map(MapEdit::Insert(key.into(), value.into()))))
+        let map = MapRef::open(contents)?;
+        let (value, deadline) = (map.get(key)?, map.deadline(key)?);
+        Ok(value.map(|value| Edit::Map(MapEdit::Replace(key.into(), value.into(), deadline))))
     }
 
     fn last_part(&self, _: Contents<'_>) -> Result<Option<Edit<Vec<u8>>>> {
         Ok(None)
     }
+}
+
+/// Checks that `stored` is what the record of a map must say of the deadlines of its entries.
+pub(super) fn check_summary(contents: Contents<'_>, stored: Option<EntryDeadlines>) -> Result<()> {
+    let is_timed = is_timed(contents.body);
+    if is_timed == stored.is_some() && (!is_timed || TimedRef(contents).summary()? == stored) {
+        return Ok(());
+    }
+    Err(Error::corrupt("the record to have the first and the last deadline of its entries"))
 }

@@ -6,12 +6,17 @@ use fmt_hashmap::ScanCursor;
 use kist_pager::SpaceId;
 use ziplist::ZiplistRef;
 
+use super::timed::is_timed;
+use super::timed::read::TimedRef;
+use super::timed::schedule::Schedule;
 use crate::model::error::Result;
 use crate::model::lent::{Lent, Pair};
+use crate::model::range::End;
+use crate::model::time::Moment;
 use crate::store::hashed::{HashedWalk, random_position};
 use crate::store::small::check_distinct;
-use crate::store::view::{Contents, Hashed};
-use crate::store::walk::Run;
+use crate::store::view::{Contents, Hashed, View};
+use crate::store::walk::{Run, Walk};
 use crate::store::{hashed, small};
 
 type Entry<'a> = <Pair as Lent>::At<'a>;
@@ -19,22 +24,35 @@ type Entry<'a> = <Pair as Lent>::At<'a>;
 pub(crate) enum MapRef<'a> {
     Small(ZiplistRef<'a>),
     Large(SpaceId, Hashed<'a>),
+    Timed(TimedRef<'a>),
 }
 
 impl<'a> MapRef<'a> {
     #[inline]
     pub(crate) fn open(Contents { view, body }: Contents<'a>) -> Result<Self> {
+        if is_timed(body) {
+            return Ok(Self::Timed(TimedRef(Contents { view, body })));
+        }
         match body.spaces()? {
             Some([id]) => Ok(Self::Large(id, view.hashed(id)?)),
             None => small::open(body, 2).map(Self::Small),
         }
     }
 
-    pub(crate) fn len(&self) -> u64 {
+    pub(crate) fn len(&self) -> Result<u64> {
         match self {
-            Self::Small(list) => list.len() as u64 / 2,
-            Self::Large(_, map) => map.len(),
+            Self::Small(list) => Ok(list.len() as u64 / 2),
+            Self::Large(_, map) => Ok(map.len()),
+            Self::Timed(map) => map.len(),
         }
+    }
+
+    pub(crate) fn count_deadlines(&self) -> Result<u64> {
+        if let Self::Timed(map) = self { map.count_deadlines() } else { Ok(0) }
+    }
+
+    pub(crate) fn deadline(&self, key: &[u8]) -> Result<Option<Moment>> {
+        if let Self::Timed(map) = self { Ok(map.find(key)?.1) } else { Ok(None) }
     }
 
     #[inline]
@@ -42,6 +60,7 @@ impl<'a> MapRef<'a> {
         match self {
             Self::Small(list) => Ok(small::value_of(*list, key).map(small::bytes)),
             Self::Large(_, map) => Ok(map.get(key)?),
+            Self::Timed(map) => map.get(key),
         }
     }
 
@@ -62,13 +81,15 @@ impl<'a> MapRef<'a> {
         match self {
             Self::Small(list) => Ok(list.find(key, 2).is_some()),
             Self::Large(_, map) => Ok(map.contains_key(key)?),
+            Self::Timed(map) => Ok(map.find(key)?.0),
         }
     }
 
-    pub(crate) fn entries(&self) -> Run<'a, HashedWalk<Pair>> {
+    pub(crate) fn entries(&self) -> Result<Run<'a, MapWalk>> {
         match *self {
-            Self::Small(list) => Run::Few(small::byte_pairs(list).collect()),
-            Self::Large(id, _) => HashedWalk::over(id),
+            Self::Small(list) => Ok(Run::Few(small::byte_pairs(list).collect())),
+            Self::Large(id, _) => Ok(MapWalk::over(id, None)),
+            Self::Timed(map) => map.entries(),
         }
     }
 
@@ -80,6 +101,7 @@ impl<'a> MapRef<'a> {
         match self {
             Self::Small(list) => Ok((small::byte_pairs(*list).collect(), ScanCursor::START)),
             Self::Large(_, map) => hashed::scan::<Pair>(map, from, count),
+            Self::Timed(map) => map.scan(from, count),
         }
     }
 
@@ -89,6 +111,7 @@ impl<'a> MapRef<'a> {
                 Ok(small::pairs(*list).nth(random_position(list.len() / 2)).map(small::byte_pair))
             }
             Self::Large(_, map) => hashed::random::<Pair>(map),
+            Self::Timed(map) => map.random(),
         }
     }
 
@@ -96,6 +119,42 @@ impl<'a> MapRef<'a> {
         match self {
             Self::Small(list) => check_distinct(small::pairs(*list).map(|(key, _)| key)),
             Self::Large(_, map) => Ok(map.check()?),
+            Self::Timed(map) => map.check(),
+        }
+    }
+}
+
+/// A walk over the live entries of a large map.
+pub(crate) struct MapWalk {
+    entries: HashedWalk<Pair>,
+    /// The space of the map's schedule, if some entry has expired.
+    schedule: Option<SpaceId>,
+}
+
+impl MapWalk {
+    pub(super) fn over<'a>(map: SpaceId, schedule: Option<SpaceId>) -> Run<'a, Self> {
+        Run::Many(Self { entries: HashedWalk::new(map), schedule })
+    }
+
+    fn next_live<'a>(&mut self, view: View<'a>, schedule: SpaceId) -> Result<Option<Entry<'a>>> {
+        let schedule = Schedule::open(view, schedule)?;
+        while let Some(entry) = self.entries.step(view, End::Front)? {
+            if schedule.get(&entry.0)?.is_none_or(|deadline| view.now < deadline) {
+                return Ok(Some(entry));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Walk for MapWalk {
+    type Item = Pair;
+
+    #[inline]
+    fn step<'a>(&mut self, view: View<'a>, end: End) -> Result<Option<Entry<'a>>> {
+        match self.schedule {
+            None => self.entries.step(view, end),
+            Some(schedule) => self.next_live(view, schedule),
         }
     }
 }

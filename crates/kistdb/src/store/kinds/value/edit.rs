@@ -6,6 +6,7 @@ use crate::model::error::{Result, check_size};
 use crate::model::name::Target;
 use crate::model::time::Moment;
 use crate::store::catalog::SpaceLink;
+use crate::store::deadlines::Deadlines;
 use crate::store::edit::Summary;
 use crate::store::editor::{Editor, Slot};
 use crate::store::kinds::KindEdit;
@@ -91,7 +92,10 @@ fn replace(
     }
     editor.store_shape_of(target)?;
     with_body(editor, value, |editor, body| {
-        editor.overwrite(name, &Record { holds: opened_as.clone(), deadline, body })
+        editor.overwrite(
+            name,
+            &Record { holds: opened_as.clone(), deadlines: Deadlines::of_name(deadline), body },
+        )
     })
 }
 
