@@ -11,11 +11,17 @@ pub const MAX_STRING_BYTES: usize = 512 << 20;
 /// How much is read from a source, or gathered for a sink, at a time.
 pub(crate) const BUFFER_BYTES: usize = 64 << 10;
 
-pub(crate) const WRITTEN_VERSION: u16 = 9;
+/// What a consumer group stores if it does not know how many entries it has read.
+pub(crate) const UNKNOWN_ENTRIES_READ: u64 = u64::MAX;
+
+/// What stands for the absence of a time that takes 8 bytes.
+pub(crate) const NO_TIME: i64 = -1;
 
 pub(crate) mod opcode {
     /// Valkey's alone: Redis gives this byte another meaning.
     pub(crate) const SLOT_IMPORT: u8 = 243;
+    /// Redis's alone: what modules attach to the key that follows. A payload can start with it.
+    pub(crate) const KEY_METADATA: u8 = 243;
     pub(crate) const SLOT_SIZES: u8 = 244;
     pub(crate) const FUNCTION: u8 = 245;
     pub(crate) const PRERELEASE_FUNCTION: u8 = 246;
@@ -37,6 +43,64 @@ pub(crate) mod plain_type {
     pub(crate) const SET: u8 = 2;
     pub(crate) const HASH: u8 = 4;
     pub(crate) const SORTED_SET: u8 = 5;
+    /// A count, then each field's name, value and deadline.
+    pub(crate) const VALKEY_EXPIRING_HASH: u8 = 22;
+    /// A time that no deadline is before, a count, then each field's deadline, name and value. The
+    /// deadline is a length: 0 for none, or else 1 more than its distance from that time.
+    pub(crate) const REDIS_EXPIRING_HASH: u8 = 24;
+}
+
+/// The type bytes of streams. Each revision adds to the one before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum StreamRevision {
+    First = 15,
+    /// Redis 7.0: the first id, the highest deleted id, and how many entries were added and read.
+    Counters = 19,
+    /// Redis 7.2: when each consumer was last active.
+    ActiveTimes = 21,
+    /// Redis 8.6: at the end, what idempotent producers have sent lately.
+    Producers = 26,
+    /// Redis 8.8: after each group's consumers, the pending entries that belong to none.
+    Released = 27,
+}
+
+/// A node of a stream is an id, its base, and a listpack.
+///
+/// The listpack starts with the numbers of live and of deleted entries, a count of names, those
+/// names, and 0. Each entry is its flags, the two differences of its id from the base, its fields,
+/// and the number of items in all that. The fields are a count and that many names and values, or
+/// only values if the entry has the names that the node starts with.
+pub(crate) mod stream_node {
+    pub(crate) const DELETED: i64 = 1;
+    pub(crate) const SAME_NAMES: i64 = 2;
+
+    /// The number that ends an entry. It saturates, because `fields` may come from the input.
+    pub(crate) fn item_count(fields: u64, shares_names: bool) -> u64 {
+        if shares_names {
+            fields.saturating_add(3)
+        } else {
+            fields.saturating_mul(2).saturating_add(4)
+        }
+    }
+}
+
+/// Total bytes (4), number of entries (2), the entries, and an end mark. An entry is an encoding,
+/// the content, and the size of those two for walking backwards.
+pub(crate) mod listpack {
+    pub(crate) const HEADER_BYTES: usize = 6;
+    /// In place of the number of entries, this means "walk to count".
+    pub(crate) const COUNT_UNKNOWN: u16 = u16::MAX;
+    pub(crate) const END_MARK: u8 = 0xFF;
+
+    /// How a size is stored that fills two or more groups of 7 bits to the last bit. A server
+    /// derives the width from the size, so it cannot read the other form.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub(crate) enum FullSizes {
+        /// After a zero byte.
+        Padded,
+        /// Like any other size, from Redis 8.8 and Valkey 9.1 on.
+        Tight,
+    }
 }
 
 /// The first byte of a length, or of a string. Below `LEN_14` it is the length itself.

@@ -61,7 +61,7 @@ impl Version {
 
     pub(crate) fn unknown_type(self, byte: u8, offset: u64) -> Error {
         let newest = match self.dialect {
-            Dialect::Redis => 12,
+            Dialect::Redis => 14,
             Dialect::Valkey => 80,
         };
         let hint = if self.number > newest {

@@ -6,14 +6,15 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DatabaseId(pub u32);
 
-/// A deadline, in milliseconds since 1970. One from before then is read as 0.
+/// A deadline or another time, in milliseconds since 1970. One from before then is read as 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UnixMillis(pub u64);
 
 /// The type of a value, which decides the form of its elements.
 ///
 /// It will not grow, and neither will [`Element`], so a program that copies a dump can cover every
-/// case. Any other type is [`Unsupported`](crate::Unsupported).
+/// case. Any other type is [`Unsupported`](crate::Unsupported), unless the program asks for an
+/// [`AnyValue`](crate::AnyValue).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     /// Exactly one [`Element::Bytes`].

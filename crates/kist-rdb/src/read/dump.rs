@@ -4,8 +4,9 @@ use std::io::Read;
 
 use super::encoding::Encoding;
 use super::input::{Input, Source};
-use super::value::{Decoder, Opened};
-use super::{Reason, Unsupported, ValueReader, skip};
+use super::string::to_time;
+use super::value::{Decoder, Opened, Scope};
+use super::{AnyValue, Reason, Unsupported, ValueReader, skip};
 use crate::error::Latch;
 use crate::format::{BUFFER_BYTES, opcode};
 use crate::header::{Dialect, Version};
@@ -45,6 +46,24 @@ pub struct Entry<'a> {
     pub value: ValueReader<'a>,
 }
 
+/// What a dump holds next, for a program that also reads streams and the deadlines of fields.
+#[derive(Debug)]
+pub enum Record<'a> {
+    /// A key whose value is about to be read. What is left unread is passed over.
+    Key {
+        /// The database that the key is in.
+        database: DatabaseId,
+        /// The key.
+        key: &'a [u8],
+        /// When the key expires, which may be in the past.
+        deadline: Option<UnixMillis>,
+        /// Its value.
+        value: AnyValue<'a>,
+    },
+    /// Something that was passed over. The caller can fail, or count it and read on.
+    Unsupported(Unsupported<'a>),
+}
+
 impl<R: Read> Reader<R> {
     /// Reads the header.
     pub fn new(source: R) -> Result<Self> {
@@ -54,14 +73,16 @@ impl<R: Read> Reader<R> {
             database: DatabaseId(0),
             key: Vec::new(),
             decoder: Decoder::new(),
+            announced: None,
             has_ended: false,
         };
         Ok(Self { input, records, latch: Latch::default() })
     }
 
     /// The next item, or `None` once the checksum has matched and the source is at its end.
+    /// Streams, and hashes whose fields have deadlines, are [`Unsupported`].
     pub fn next_item(&mut self) -> Result<Option<Item<'_>>> {
-        let found = self.latch.run(|| self.records.advance(self.input.source()))?;
+        let found = self.latch.run(|| self.records.advance(self.input.source(), Scope::Kinds))?;
         let Records { database, ref key, ref mut decoder, .. } = self.records;
         Ok(found.map(|found| match found {
             Found::Entry { deadline } => {
@@ -73,6 +94,23 @@ impl<R: Read> Reader<R> {
                 Item::Unsupported(Unsupported { key: Some((database, key)), reason })
             }
             Found::Unsupported(reason) => Item::Unsupported(Unsupported { key: None, reason }),
+        }))
+    }
+
+    /// Like [`next_item`](Self::next_item), and also reads streams, and hashes whose fields have
+    /// deadlines.
+    pub fn next_record(&mut self) -> Result<Option<Record<'_>>> {
+        let found = self.latch.run(|| self.records.advance(self.input.source(), Scope::Any))?;
+        let Records { database, ref key, ref mut decoder, .. } = self.records;
+        Ok(found.map(|found| match found {
+            Found::Entry { deadline } => {
+                let value = decoder.reader(self.input.source(), &mut self.latch, Some(key));
+                Record::Key { database, key, deadline, value }
+            }
+            Found::UnsupportedKey(reason) => {
+                Record::Unsupported(Unsupported { key: Some((database, key)), reason })
+            }
+            Found::Unsupported(reason) => Record::Unsupported(Unsupported { key: None, reason }),
         }))
     }
 
@@ -95,12 +133,22 @@ struct Records {
     database: DatabaseId,
     key: Vec<u8>,
     decoder: Decoder,
+    /// The encoding and the deadline of a key whose metadata was reported, and whose value is next.
+    announced: Option<(Encoding, Option<UnixMillis>)>,
     has_ended: bool,
 }
 
 impl Records {
-    fn advance(&mut self, input: &mut Source<'_>) -> Result<Option<Found>> {
-        self.decoder.drain(input).map_err(|error| error.in_key(Some(&self.key)))?;
+    fn advance(&mut self, input: &mut Source<'_>, scope: Scope) -> Result<Option<Found>> {
+        let drained = self.decoder.drain(input);
+        if let Some(reason) = drained.map_err(|error| error.in_key(Some(&self.key)))? {
+            return Ok(Some(Found::UnsupportedKey(reason)));
+        }
+        if let Some((encoding, deadline)) = self.announced.take()
+            && let Some(found) = self.open_value(input, encoding, deadline, scope)?
+        {
+            return Ok(Some(found));
+        }
         let mut deadline = None;
         while !self.has_ended {
             let offset = input.offset();
@@ -109,11 +157,9 @@ impl Records {
                 opcode::END => self.end(input)?,
                 opcode::SELECT_DATABASE => self.database = database(input)?,
                 opcode::DEADLINE_SECONDS => {
-                    deadline = to_deadline(i64::from(i32::from_le_bytes(input.array()?)) * 1000);
+                    deadline = to_time(i64::from(i32::from_le_bytes(input.array()?)) * 1000);
                 }
-                opcode::DEADLINE_MILLIS => {
-                    deadline = to_deadline(i64::from_le_bytes(input.array()?));
-                }
+                opcode::DEADLINE_MILLIS => deadline = input.optional_time()?,
                 opcode::AUXILIARY_FIELD => input.skip_strings(2)?,
                 opcode::DATABASE_SIZES => input.skip_lengths(2)?,
                 opcode::SLOT_SIZES => input.skip_lengths(3)?,
@@ -134,19 +180,40 @@ impl Records {
                     skip::slot_import(input)?;
                     return unsupported(Reason::SlotImport);
                 }
-                byte => match self.open_key(input, Encoding::of(byte, self.version, offset)?)? {
-                    Opened::Elements => return Ok(Some(Found::Entry { deadline })),
-                    Opened::Unsupported(reason) => return Ok(Some(Found::UnsupportedKey(reason))),
-                    Opened::Empty => deadline = None,
-                },
+                opcode::KEY_METADATA => {
+                    skip::key_metadata(input)?;
+                    let offset = input.offset();
+                    let encoding = Encoding::of(input.byte()?, self.version, offset)?;
+                    input.string(&mut self.key)?;
+                    self.announced = Some((encoding, deadline));
+                    return Ok(Some(Found::UnsupportedKey(Reason::KeyMetadata)));
+                }
+                byte => {
+                    let encoding = Encoding::of(byte, self.version, offset)?;
+                    input.string(&mut self.key)?;
+                    if let Some(found) = self.open_value(input, encoding, deadline.take(), scope)? {
+                        return Ok(Some(found));
+                    }
+                }
             }
         }
         Ok(None)
     }
 
-    fn open_key(&mut self, input: &mut Source<'_>, encoding: Encoding) -> Result<Opened> {
-        input.string(&mut self.key)?;
-        self.decoder.open(input, encoding).map_err(|error| error.in_key(Some(&self.key)))
+    /// Returns `None` for an empty collection.
+    fn open_value(
+        &mut self,
+        input: &mut Source<'_>,
+        encoding: Encoding,
+        deadline: Option<UnixMillis>,
+        scope: Scope,
+    ) -> Result<Option<Found>> {
+        let opened = self.decoder.open(input, encoding, scope);
+        Ok(match opened.map_err(|error| error.in_key(Some(&self.key)))? {
+            Opened::Value => Some(Found::Entry { deadline }),
+            Opened::Unsupported(reason) => Some(Found::UnsupportedKey(reason)),
+            Opened::Empty => None,
+        })
     }
 
     fn end(&mut self, input: &mut Source<'_>) -> Result<()> {
@@ -179,9 +246,4 @@ fn database(input: &mut Source<'_>) -> Result<DatabaseId> {
     u32::try_from(number)
         .map(DatabaseId)
         .map_err(|_| Error::corrupt(offset, format_args!("no server has a database {number}")))
-}
-
-/// Redis takes -1 for no deadline, and any other negative time as long past.
-fn to_deadline(millis: i64) -> Option<UnixMillis> {
-    (millis != -1).then(|| UnixMillis(millis.try_into().unwrap_or(0)))
 }

@@ -1,12 +1,15 @@
 //! What each type byte says of the value that follows.
 
-use crate::format::plain_type;
+use crate::format::{StreamRevision, plain_type};
 use crate::header::{Dialect, Version};
 use crate::{Kind, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Encoding {
     Readable(Kind, Layout),
+    /// A count, then fields that each have a deadline or none.
+    ExpiringHash(Deadlines),
+    Stream(StreamRevision),
     Foreign(Foreign),
 }
 
@@ -25,8 +28,21 @@ pub(super) enum Layout {
     /// A count, then that many nodes, each marked as a listpack or as one bare element.
     MarkedQuicklist,
     /// A listpack of names, values and deadlines, after the earliest deadline if `has_earliest`.
-    /// A hash keeps this form when its last deadline has gone, and can then be read.
+    /// A hash keeps this form when its last deadline has gone, and is then an ordinary one.
     PackedDeadlines { has_earliest: bool },
+    /// Fields, each after a length: 0, or else 1 more than its deadline's distance from `earliest`.
+    LeadingDeadlines { earliest: u64 },
+    /// Fields, each before a deadline of 8 bytes.
+    TrailingDeadlines,
+}
+
+/// Where a hash that is not packed has its deadlines.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Deadlines {
+    /// Redis has them before each field. Its release candidates did not start with the earliest.
+    Leading { has_earliest: bool },
+    /// Valkey has them after each field.
+    Trailing,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,18 +58,10 @@ pub(super) enum Packing {
 /// A value that is only ever passed over.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Foreign {
-    Stream {
-        revision: u8,
-    },
+    Array,
     Module,
     /// From the release candidates of Redis 4.0. Only the module can tell where it ends.
     UnframedModule,
-    /// Redis's hash with a deadline before each field, and first the earliest if `has_earliest`.
-    LeadingDeadlines {
-        has_earliest: bool,
-    },
-    /// Valkey's hash, with a deadline after each field.
-    TrailingDeadlines,
 }
 
 impl Encoding {
@@ -75,20 +83,23 @@ impl Encoding {
             (12, _) => packed(Kind::SortedSet, Packing::Ziplist),
             (13, _) => packed(Kind::Hash, Packing::Ziplist),
             (14, _) => Self::Readable(Kind::List, Layout::Quicklist),
-            (15, _) => Self::Foreign(Foreign::Stream { revision: 1 }),
+            (15, _) => Self::Stream(StreamRevision::First),
             (16, _) => packed(Kind::Hash, Packing::Listpack),
             (17, _) => packed(Kind::SortedSet, Packing::Listpack),
             (18, _) => Self::Readable(Kind::List, Layout::MarkedQuicklist),
-            (19, _) => Self::Foreign(Foreign::Stream { revision: 2 }),
+            (19, _) => Self::Stream(StreamRevision::Counters),
             (20, _) => packed(Kind::Set, Packing::Listpack),
-            (21, _) => Self::Foreign(Foreign::Stream { revision: 3 }),
-            (22, Dialect::Valkey) => Self::Foreign(Foreign::TrailingDeadlines),
+            (21, _) => Self::Stream(StreamRevision::ActiveTimes),
+            (22, Dialect::Valkey) => Self::ExpiringHash(Deadlines::Trailing),
             (22 | 24, Dialect::Redis) => {
-                Self::Foreign(Foreign::LeadingDeadlines { has_earliest: byte == 24 })
+                Self::ExpiringHash(Deadlines::Leading { has_earliest: byte == 24 })
             }
             (23 | 25, Dialect::Redis) => {
                 Self::Readable(Kind::Hash, Layout::PackedDeadlines { has_earliest: byte == 25 })
             }
+            (26, Dialect::Redis) => Self::Stream(StreamRevision::Producers),
+            (27, Dialect::Redis) => Self::Stream(StreamRevision::Released),
+            (28, Dialect::Redis) => Self::Foreign(Foreign::Array),
             _ => return Err(version.unknown_type(byte, offset)),
         })
     }

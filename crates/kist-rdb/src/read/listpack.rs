@@ -1,19 +1,22 @@
 //! Listpacks, which replace ziplists from version 10 on.
-//!
-//! Total bytes (4), number of entries (2; 65,535 means "walk to count"), the entries, `FF`. An
-//! entry is an encoding, the content, and the size of those two for walking backwards.
 
 use ziplist::Entry;
 
-const HEADER_BYTES: usize = 6;
-const COUNT_UNKNOWN: u16 = u16::MAX;
-const END_MARK: u8 = 0xFF;
+use crate::format::listpack::{COUNT_UNKNOWN, END_MARK, HEADER_BYTES};
+
+/// Where an entry of a listpack starts, or where its end mark is.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Position(usize);
+
+impl Position {
+    pub(super) const FIRST: Self = Self(HEADER_BYTES);
+}
 
 /// The entries of a listpack, front to back.
 #[derive(Debug)]
 pub(super) struct Listpack {
     bytes: Vec<u8>,
-    position: usize,
+    position: Position,
 }
 
 impl Listpack {
@@ -37,19 +40,28 @@ impl Listpack {
         if stated != COUNT_UNKNOWN && usize::from(stated) != count {
             return Err(format!("a listpack of {count} entries says that it has {stated}"));
         }
-        Ok((Self { bytes, position: HEADER_BYTES }, count))
+        Ok((Self { bytes, position: Position::FIRST }, count))
     }
 
     pub(super) fn next_entry(&mut self) -> Option<Entry<'_>> {
-        let mut rest = &self.bytes[self.position..];
-        let entry = take_entry(&mut rest)?;
-        self.position = self.bytes.len() - rest.len();
-        Some(entry)
+        entry_at(&self.bytes, &mut self.position)
+    }
+
+    /// The entry at `position`, which moves past it.
+    pub(super) fn entry_at(&self, position: &mut Position) -> Option<Entry<'_>> {
+        entry_at(&self.bytes, position)
     }
 
     pub(super) fn rewind(&mut self) {
-        self.position = HEADER_BYTES;
+        self.position = Position::FIRST;
     }
+}
+
+fn entry_at<'a>(bytes: &'a [u8], position: &mut Position) -> Option<Entry<'a>> {
+    let mut rest = &bytes[position.0..];
+    let entry = take_entry(&mut rest)?;
+    position.0 = bytes.len() - rest.len();
+    Some(entry)
 }
 
 fn take_entry<'a>(rest: &mut &'a [u8]) -> Option<Entry<'a>> {
@@ -87,7 +99,7 @@ fn take_integer(rest: &mut &[u8], width: usize) -> Option<i64> {
 /// Checks an entry's closing `size`: 7 bits a byte, highest first, flagged in all but the first.
 fn take_size(rest: &mut &[u8], size: usize) -> Option<()> {
     let mut groups = size.ilog2() / 7 + 1;
-    // Redis spends one more byte, a zero, on a size that fills two or more to the last bit.
+    // Older servers spend one more byte, a zero, on a size that fills two or more to the last bit.
     if groups > 1 && (size + 1).trailing_zeros() == 7 * groups && rest.first() == Some(&0) {
         groups += 1;
     }

@@ -1,13 +1,13 @@
 //! The argument of `RESTORE`.
 
-use super::ValueReader;
 use super::encoding::Encoding;
 use super::input::Input;
-use super::value::{Decoder, Opened};
+use super::value::{Decoder, Opened, Scope};
+use super::{AnyValue, Reason, ValueReader};
 use crate::checksum::Checksum;
 use crate::error::Latch;
-use crate::format::BUFFER_BYTES;
-use crate::header::Version;
+use crate::format::{BUFFER_BYTES, opcode};
+use crate::header::{Dialect, Version};
 use crate::{Error, ErrorKind, Result};
 
 /// Reads what `DUMP` returns: one value, a version and a checksum.
@@ -64,24 +64,44 @@ impl<'a> PayloadReader<'a> {
     ///
     /// Damage, an empty collection, or [`ErrorKind::Unsupported`] with the reason.
     pub fn value(&mut self) -> Result<ValueReader<'_>> {
-        self.open()?;
-        let input = self.input.source();
-        self.decoder.drain(input)?;
-        if !input.is_at_end()? {
-            return Err(Error::corrupt(input.offset(), "bytes follow the end of the value"));
-        }
-        self.open()?;
+        self.check_and_open(Scope::Kinds)?;
         let Self { input, decoder, latch, .. } = self;
         Ok(ValueReader { input: input.source(), decoder, latch, key: None })
     }
 
-    fn open(&mut self) -> Result<()> {
+    /// Like [`value`](Self::value), and also reads a stream, or a hash whose fields have deadlines.
+    ///
+    /// # Errors
+    ///
+    /// A payload has no way to report a part that was passed over, so a value with key metadata or
+    /// with a record of idempotent producers is [`ErrorKind::Unsupported`].
+    pub fn any_value(&mut self) -> Result<AnyValue<'_>> {
+        self.check_and_open(Scope::Any)?;
+        Ok(self.decoder.reader(self.input.source(), &mut self.latch, None))
+    }
+
+    fn check_and_open(&mut self, scope: Scope) -> Result<()> {
+        self.open(scope)?;
+        let input = self.input.source();
+        if let Some(reason) = self.decoder.drain(input)? {
+            return Err(reason.into_error(0));
+        }
+        if !input.is_at_end()? {
+            return Err(Error::corrupt(input.offset(), "bytes follow the end of the value"));
+        }
+        self.open(scope)
+    }
+
+    fn open(&mut self, scope: Scope) -> Result<()> {
         self.input = Input::new(self.body, self.body.len().min(BUFFER_BYTES));
         self.decoder = Decoder::new();
         let input = self.input.source();
-        let encoding = Encoding::of(input.byte()?, self.version, 0)?;
-        match self.decoder.open(input, encoding)? {
-            Opened::Elements => Ok(()),
+        let byte = input.byte()?;
+        if byte == opcode::KEY_METADATA && self.version.dialect == Dialect::Redis {
+            return Err(Reason::KeyMetadata.into_error(0));
+        }
+        match self.decoder.open(input, Encoding::of(byte, self.version, 0)?, scope)? {
+            Opened::Value => Ok(()),
             Opened::Empty => Err(Error::corrupt(0, "the collection is empty")),
             Opened::Unsupported(reason) => Err(reason.into_error(0)),
         }

@@ -1,10 +1,10 @@
-//! Lengths, strings and scores: what values and records are made of.
+//! Lengths, strings, scores and times: what values and records are made of.
 
 use super::input::Source;
 use super::lzf;
 use crate::error::Quoted;
-use crate::format::prefix;
-use crate::{Error, MAX_STRING_BYTES, Result};
+use crate::format::{NO_TIME, prefix};
+use crate::{Error, MAX_STRING_BYTES, Result, UnixMillis};
 
 /// What the first bytes of a string say of the rest.
 enum Head {
@@ -51,6 +51,11 @@ impl Source<'_> {
             Head::Plain { len } | Head::Compressed { stored_len: len, .. } => self.skip(len),
             Head::Integer(_) => Ok(()),
         })
+    }
+
+    /// A time of 8 bytes.
+    pub(super) fn optional_time(&mut self) -> Result<Option<UnixMillis>> {
+        Ok(to_time(i64::from_le_bytes(self.array()?)))
     }
 
     pub(super) fn binary_score(&mut self) -> Result<f64> {
@@ -102,6 +107,11 @@ impl Source<'_> {
 pub(super) fn replace(out: &mut Vec<u8>, entry: ziplist::Entry<'_>) {
     out.clear();
     out.extend_from_slice(&entry.to_bytes());
+}
+
+/// Redis takes -1 for no time, and any other negative time as long past.
+pub(super) fn to_time(millis: i64) -> Option<UnixMillis> {
+    (millis != NO_TIME).then(|| UnixMillis(millis.try_into().unwrap_or(0)))
 }
 
 pub(super) fn parse_score(text: &[u8], offset: u64) -> Result<f64> {

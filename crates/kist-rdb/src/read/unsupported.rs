@@ -9,7 +9,8 @@ use crate::{DatabaseId, Error, ErrorKind};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unsupported<'a> {
-    /// The database and the key, unless the part belongs to the whole server.
+    /// The database and the key, unless the part belongs to the whole server. With
+    /// [`Reason::KeyMetadata`] and [`Reason::IdempotentProducers`], the key's value is still read.
     pub key: Option<(DatabaseId, &'a [u8])>,
     /// What the part is.
     pub reason: Reason,
@@ -19,7 +20,7 @@ pub struct Unsupported<'a> {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Reason {
-    /// A stream.
+    /// A stream, which only [`next_record`](crate::Reader::next_record) reads.
     Stream,
     /// A value of a type that a module defines; this is the type's name, such as `ReJSON-RL`.
     Module(String),
@@ -27,10 +28,18 @@ pub enum Reason {
     ModuleData(String),
     /// A library of functions.
     Function,
-    /// A hash in which fields have deadlines of their own.
+    /// A hash in which fields have deadlines of their own, which only
+    /// [`next_record`](crate::Reader::next_record) reads.
     FieldDeadlines,
     /// Valkey was receiving slots from another node, so only some of their keys are in the dump.
     SlotImport,
+    /// An array, from Redis 8.8 on.
+    Array,
+    /// What modules have attached to a key, from Redis 8.6 on. It is reported before the key.
+    KeyMetadata,
+    /// The messages that a stream remembers for `XADD IDMP`, or its own settings for that, from
+    /// Redis 8.6 on. It is reported after the stream.
+    IdempotentProducers,
 }
 
 impl Reason {
@@ -58,6 +67,9 @@ impl fmt::Display for Reason {
             Self::Function => f.write_str("a library of functions"),
             Self::FieldDeadlines => f.write_str("a hash with per-field deadlines"),
             Self::SlotImport => f.write_str("an unfinished import of cluster slots"),
+            Self::Array => f.write_str("an array"),
+            Self::KeyMetadata => f.write_str("metadata that a module has attached to the key"),
+            Self::IdempotentProducers => f.write_str("a stream's record of idempotent producers"),
         }
     }
 }

@@ -2,13 +2,25 @@
 
 use std::fmt;
 
-use super::encoding::{Encoding, Layout, Packing};
+use super::encoding::{Deadlines, Encoding, Layout, Packing};
 use super::input::Source;
 use super::packed::Packed;
+use super::stream::{StreamDecoder, StreamReader};
 use super::string::parse_score;
 use super::{Reason, skip};
-use crate::error::Latch;
-use crate::{Element, Error, Kind, Result};
+use crate::error::{Latch, Quoted};
+use crate::{Element, Error, Kind, Result, UnixMillis};
+
+/// A value of any type that can be read.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum AnyValue<'a> {
+    /// A value of one of the five [`Kind`]s. The fields of a hash may have deadlines, so read it
+    /// with [`next_with_deadline`](ValueReader::next_with_deadline).
+    Elements(ValueReader<'a>),
+    /// A stream.
+    Stream(StreamReader<'a>),
+}
 
 /// The elements of one value of a dump or a payload. There is at least one.
 #[derive(Debug)]
@@ -27,13 +39,31 @@ impl ValueReader<'_> {
 
     /// The next element, or `None` after the last. It is lent until the next call.
     pub fn next_element(&mut self) -> Result<Option<Element<'_>>> {
+        Ok(self.next_with_deadline()?.map(|(element, _)| element))
+    }
+
+    /// The next element with its own deadline, which may be in the past. Only the fields of a
+    /// hash that came as an [`AnyValue`] can have one.
+    pub fn next_with_deadline(&mut self) -> Result<Option<(Element<'_>, Option<UnixMillis>)>> {
         self.latch.run(|| self.decoder.next(self.input).map_err(|error| error.in_key(self.key)))
     }
 }
 
+type Timed<'a> = (Element<'a>, Option<UnixMillis>);
+
+/// Which values the caller can take. The others are passed over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scope {
+    /// Those that a [`Kind`] and its [`Element`]s describe in full.
+    Kinds,
+    /// Also streams, and hashes whose fields have deadlines.
+    Any,
+}
+
 /// What the start of a value turned out to be.
 pub(super) enum Opened {
-    Elements,
+    /// The decoder is at the start of the value.
+    Value,
     /// A collection without elements. Old servers left such keys behind; none loads them now.
     Empty,
     /// The whole value has been passed over.
@@ -49,26 +79,64 @@ pub(super) struct Decoder {
     packed: Option<Packed>,
     first: Vec<u8>,
     second: Vec<u8>,
+    /// The progress through the value if it is a stream, which has no elements.
+    stream: Option<StreamDecoder>,
 }
 
 impl Decoder {
     /// A decoder at the end of a value.
     pub(super) fn new() -> Self {
-        let (first, second) = (Vec::new(), Vec::new());
-        Self { kind: Kind::String, layout: Layout::Single, unread: 0, packed: None, first, second }
+        Self {
+            kind: Kind::String,
+            layout: Layout::Single,
+            unread: 0,
+            packed: None,
+            first: Vec::new(),
+            second: Vec::new(),
+            stream: None,
+        }
     }
 
     /// Starts on a value. The one before must have been read to its end.
-    pub(super) fn open(&mut self, input: &mut Source<'_>, encoding: Encoding) -> Result<Opened> {
+    pub(super) fn open(
+        &mut self,
+        input: &mut Source<'_>,
+        encoding: Encoding,
+        scope: Scope,
+    ) -> Result<Opened> {
+        self.stream = None;
         (self.kind, self.layout) = match encoding {
             Encoding::Readable(kind, layout) => (kind, layout),
+            Encoding::ExpiringHash(deadlines) if scope == Scope::Kinds => {
+                skip::expiring_hash(input, deadlines)?;
+                return Ok(Opened::Unsupported(Reason::FieldDeadlines));
+            }
+            Encoding::ExpiringHash(Deadlines::Leading { has_earliest }) => {
+                // Counting from 1 makes each stored distance the deadline itself.
+                let earliest = if has_earliest { u64::from_le_bytes(input.array()?) } else { 1 };
+                (Kind::Hash, Layout::LeadingDeadlines { earliest })
+            }
+            Encoding::ExpiringHash(Deadlines::Trailing) => (Kind::Hash, Layout::TrailingDeadlines),
+            Encoding::Stream(revision) if scope == Scope::Kinds => {
+                skip::stream(input, revision)?;
+                return Ok(Opened::Unsupported(Reason::Stream));
+            }
+            Encoding::Stream(revision) => {
+                self.stream = Some(StreamDecoder::open(input, revision)?);
+                return Ok(Opened::Value);
+            }
             Encoding::Foreign(foreign) => {
                 return skip::value(input, foreign).map(Opened::Unsupported);
             }
         };
         match self.layout {
             Layout::Single => self.unread = 1,
-            Layout::Counted | Layout::TextScores | Layout::Quicklist | Layout::MarkedQuicklist => {
+            Layout::Counted
+            | Layout::TextScores
+            | Layout::Quicklist
+            | Layout::MarkedQuicklist
+            | Layout::LeadingDeadlines { .. }
+            | Layout::TrailingDeadlines => {
                 self.unread = input.length()?;
             }
             Layout::Packed(packing) => {
@@ -78,22 +146,40 @@ impl Decoder {
             Layout::PackedDeadlines { has_earliest } => {
                 input.skip(if has_earliest { skip::TIME_BYTES } else { 0 })?;
                 let mut packed = Packed::read(input, Packing::Listpack, 3)?;
-                if packed.has_field_deadline() {
+                if scope == Scope::Kinds && packed.has_field_deadline() {
                     return Ok(Opened::Unsupported(Reason::FieldDeadlines));
                 }
                 self.packed = Some(packed);
             }
         }
-        Ok(if self.seek_element(input)? { Opened::Elements } else { Opened::Empty })
+        Ok(if self.seek_element(input)? { Opened::Value } else { Opened::Empty })
+    }
+
+    /// The reader of the value that was just opened.
+    pub(super) fn reader<'a>(
+        &'a mut self,
+        input: &'a mut Source<'a>,
+        latch: &'a mut Latch,
+        key: Option<&'a [u8]>,
+    ) -> AnyValue<'a> {
+        match self.stream {
+            Some(ref mut decoder) => AnyValue::Stream(StreamReader { input, decoder, latch, key }),
+            None => AnyValue::Elements(ValueReader { input, decoder: self, latch, key }),
+        }
     }
 
     /// Reads the rest of the value, so that damage is found whether or not anyone wants it.
-    pub(super) fn drain(&mut self, input: &mut Source<'_>) -> Result<()> {
+    /// Returns the reason, once, if a part of the value was passed over.
+    pub(super) fn drain(&mut self, input: &mut Source<'_>) -> Result<Option<Reason>> {
+        if let Some(mut stream) = self.stream.take() {
+            stream.drain(input)?;
+            return Ok(stream.had_producers.then_some(Reason::IdempotentProducers));
+        }
         while self.next(input)?.is_some() {}
-        Ok(())
+        Ok(None)
     }
 
-    fn next(&mut self, input: &mut Source<'_>) -> Result<Option<Element<'_>>> {
+    fn next(&mut self, input: &mut Source<'_>) -> Result<Option<Timed<'_>>> {
         if !self.seek_element(input)? {
             return Ok(None);
         }
@@ -102,8 +188,12 @@ impl Decoder {
             return unpack_element(packed, *kind, *layout, first, second).map(Some);
         }
         self.unread -= 1;
+        let mut deadline = match *layout {
+            Layout::LeadingDeadlines { earliest } => leading_deadline(input, earliest)?,
+            _ => None,
+        };
         input.string(first)?;
-        Ok(Some(match kind {
+        let element = match kind {
             Kind::String | Kind::List | Kind::Set => Element::Bytes(first),
             Kind::SortedSet if *layout == Layout::TextScores => {
                 Element::Scored { member: first, score: input.text_score(second)? }
@@ -111,9 +201,13 @@ impl Decoder {
             Kind::SortedSet => Element::Scored { member: first, score: input.binary_score()? },
             Kind::Hash => {
                 input.string(second)?;
+                if *layout == Layout::TrailingDeadlines {
+                    deadline = input.optional_time()?;
+                }
                 Element::Field { name: first, value: second }
             }
-        }))
+        };
+        Ok(Some((element, deadline)))
     }
 
     /// Whether an element is left: in `packed` if that is there afterwards, else in the input.
@@ -150,9 +244,10 @@ fn unpack_element<'a>(
     layout: Layout,
     first: &'a mut Vec<u8>,
     second: &'a mut Vec<u8>,
-) -> Result<Element<'a>> {
+) -> Result<Timed<'a>> {
     packed.next_into(first);
-    Ok(match kind {
+    let mut deadline = None;
+    let element = match kind {
         Kind::String | Kind::List | Kind::Set => Element::Bytes(first),
         Kind::SortedSet => {
             packed.next_into(second);
@@ -161,11 +256,31 @@ fn unpack_element<'a>(
         Kind::Hash => {
             packed.next_into(second);
             if matches!(layout, Layout::PackedDeadlines { .. }) {
-                packed.next_into(&mut Vec::new());
+                deadline = packed_deadline(packed)?;
             }
             Element::Field { name: first, value: second }
         }
-    })
+    };
+    Ok((element, deadline))
+}
+
+fn leading_deadline(input: &mut Source<'_>, earliest: u64) -> Result<Option<UnixMillis>> {
+    let offset = input.offset();
+    let Some(distance) = input.length()?.checked_sub(1) else { return Ok(None) };
+    match earliest.checked_add(distance).filter(|&millis| i64::try_from(millis).is_ok()) {
+        Some(millis) => Ok(Some(UnixMillis(millis))),
+        None => Err(Error::corrupt(offset, "a field's deadline is out of range")),
+    }
+}
+
+fn packed_deadline(packed: &mut Packed) -> Result<Option<UnixMillis>> {
+    let mut digits = Vec::new();
+    packed.next_into(&mut digits);
+    let Some(Ok(millis)) = ziplist::parse_decimal(&digits).map(u64::try_from) else {
+        let flaw = format_args!("a field has {} for a deadline", Quoted(&digits));
+        return Err(Error::corrupt(packed.offset, flaw));
+    };
+    Ok((millis != 0).then_some(UnixMillis(millis)))
 }
 
 fn node_packing(input: &mut Source<'_>) -> Result<Packing> {

@@ -4,8 +4,8 @@ use std::fmt;
 use std::io::Write;
 
 use crate::checksum::Checksum;
-use crate::format::{BUFFER_BYTES, prefix};
-use crate::{Error, MAX_STRING_BYTES, Result};
+use crate::format::{BUFFER_BYTES, NO_TIME, prefix};
+use crate::{Error, MAX_STRING_BYTES, Result, UnixMillis};
 
 /// The writer's type is erased, so that one [`ValueWriter`](super::ValueWriter) serves every sink.
 pub(super) type Sink<'a> = Output<dyn Write + 'a>;
@@ -69,6 +69,23 @@ impl Sink<'_> {
             self.length(string.len() as u64);
             string
         };
+        self.raw(content)
+    }
+
+    /// Adds a time of 8 bytes.
+    pub(super) fn time(&mut self, time: Option<UnixMillis>) -> Result<()> {
+        let millis = time.map_or(Ok(NO_TIME), |UnixMillis(millis)| {
+            // Redis would read it as negative.
+            i64::try_from(millis).map_err(|_| {
+                Error::invalid(format_args!("the time {millis} is too late for Redis"))
+            })
+        })?;
+        self.put(&millis.to_le_bytes());
+        Ok(())
+    }
+
+    /// Adds bytes without a length, and writes out what has gathered if that fills the buffer.
+    pub(super) fn raw(&mut self, content: &[u8]) -> Result<()> {
         if self.pending.len() + content.len() < BUFFER_BYTES {
             self.put(content);
             return Ok(());

@@ -3,9 +3,10 @@
 use fastrand::Rng;
 use kist_rdb::ErrorKind;
 
-use crate::build::{dump, payload, unchecked_dump};
+use crate::any::{read_records, skim_records};
+use crate::build::{dump, payload, record, unchecked_dump};
 use crate::model::{Value, read, skim};
-use crate::samples;
+use crate::{field_deadlines, samples, streams};
 
 pub(crate) fn assert_every_cut_is_found(file: &[u8]) {
     for len in 0..file.len() {
@@ -15,14 +16,19 @@ pub(crate) fn assert_every_cut_is_found(file: &[u8]) {
 }
 
 /// Damages `file` with its checksum turned off, which leaves the decoders on their own.
+fn damage(file: &[u8], rng: &mut Rng) -> Vec<u8> {
+    let mut damaged = unchecked_dump("", &file[..file.len() - 9]);
+    for _ in 0..rng.usize(1..4) {
+        let edge = rng.choice([0, 1, 0x7F, 0x80, 0x81, 0xC3, 0xF0, 0xFE, 0xFF]).unwrap();
+        damaged[rng.usize(..file.len())] = if rng.bool() { edge } else { rng.u8(..) };
+    }
+    damaged
+}
+
 pub(crate) fn assert_damage_is_survived(file: &[u8], rounds: usize) {
     let (mut rng, mut refused) = (Rng::with_seed(7), 0);
     for round in 0..rounds {
-        let mut damaged = unchecked_dump("", &file[..file.len() - 9]);
-        for _ in 0..rng.usize(1..4) {
-            let edge = rng.choice([0, 1, 0x7F, 0x80, 0x81, 0xC3, 0xF0, 0xFE, 0xFF]).unwrap();
-            damaged[rng.usize(..file.len())] = if rng.bool() { edge } else { rng.u8(..) };
-        }
+        let damaged = damage(file, &mut rng);
         let mut skimmed = Ok(0);
         let memory = allocation_counter::measure(|| skimmed = skim(&*damaged));
         assert!(memory.bytes_max < 70_000 + 100 * file.len() as u64, "round {round}");
@@ -81,4 +87,25 @@ fn any_byte_in_a_resealed_payload_gives_a_value_or_a_format_error() {
             }
         }
     }
+}
+
+#[test]
+fn streams_and_field_deadlines_survive_cuts_and_damage() {
+    let streams = [15, 19, 21, 26, 27].map(streams::sample);
+    let values = streams.into_iter().chain(field_deadlines::redis_samples());
+    let file = dump("REDIS0014", &values.flat_map(|value| record("k", &value)).collect::<Vec<_>>());
+    for len in 0..file.len() {
+        let error = skim_records(&file[..len]).unwrap_err();
+        assert_eq!((error.kind(), error.offset()), (ErrorKind::Truncated, Some(len as u64)));
+    }
+    let (mut rng, mut refused, rounds) = (Rng::with_seed(8), 0, 10_000);
+    for round in 0..rounds {
+        let (damaged, mut skimmed) = (damage(&file, &mut rng), Ok(0));
+        let memory = allocation_counter::measure(|| skimmed = skim_records(&damaged));
+        assert!(memory.bytes_max < 70_000 + 100 * file.len() as u64, "round {round}");
+        let read = read_records(&damaged).map(|records| records.len());
+        assert_eq!(format!("{read:?}"), format!("{skimmed:?}"), "round {round}");
+        refused += usize::from(read.is_err());
+    }
+    assert!(0 < refused && refused < rounds, "{refused} of {rounds} were refused");
 }

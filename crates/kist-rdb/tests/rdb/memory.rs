@@ -3,8 +3,12 @@
 use std::io::{self, Read};
 
 use allocation_counter::measure;
-use kist_rdb::{DatabaseId, Element, ErrorKind, Item, Kind, MAX_STRING_BYTES, Reader, Writer};
+use kist_rdb::stream::{Id, Part, Totals};
+use kist_rdb::{
+    DatabaseId, Element, ErrorKind, Item, Kind, MAX_STRING_BYTES, Reader, UnixMillis, Writer,
+};
 
+use crate::any::skim_records;
 use crate::build::{dump, join, listpack, record, wide_length};
 use crate::model::skim;
 
@@ -23,12 +27,14 @@ fn a_claimed_size_reserves_nothing() {
         (join![[0, 0xC3, 2], wide_length(LIMIT + 1), [0, 0]], ErrorKind::TooLarge),
         (join![[0, 0xC3], wide_length(LIMIT + 1), [1]], ErrorKind::TooLarge),
     ];
-    for counted in [1, 2, 3, 4, 5, 14, 15, 18, 22] {
+    for counted in [1, 2, 3, 4, 5, 14, 15, 18, 22, 27, 28] {
         claims.push((join![[counted], wide_length(u64::MAX)], ErrorKind::Truncated));
     }
     for (claim, kind) in claims {
         let file = join!["REDIS0012", record("k", &claim)];
         let memory = measure(|| assert_eq!(skim(&*file).unwrap_err().kind(), kind));
+        assert!(memory.bytes_max < SMALL, "{claim:?} took {}", memory.bytes_max);
+        let memory = measure(|| assert_eq!(skim_records(&file).unwrap_err().kind(), kind));
         assert!(memory.bytes_max < SMALL, "{claim:?} took {}", memory.bytes_max);
     }
 }
@@ -77,4 +83,29 @@ fn huge_collections_stream_both_ways() {
         });
         assert!(memory.bytes_max < SMALL, "{}", memory.bytes_max);
     }
+}
+
+#[test]
+fn a_huge_stream_with_every_entry_pending_streams_both_ways() {
+    let ids = || (1..=100_000).map(|millis| Id { millis, sequence: 0 });
+    let (last_id, time) = (ids().next_back().unwrap(), UnixMillis(5));
+    let mut file = Vec::with_capacity(8 << 20);
+    let memory = measure(|| {
+        let mut writer = Writer::new(&mut file);
+        let written = writer.stream(DatabaseId(0), b"k", None, |stream| {
+            let field = Part::Field { name: b"name", value: b"value" };
+            ids()
+                .flat_map(|id| [Part::Entry(id), field])
+                .chain([Part::Totals(Totals { last_id, ..Totals::default() })])
+                .chain([Part::Group { name: b"g", last_delivered: last_id, entries_read: None }])
+                .chain(ids().map(|id| Part::Pending { id, delivered_at: time, deliveries: 1 }))
+                .chain([Part::Consumer { name: b"c", seen_at: time, active_at: None }])
+                .chain(ids().map(Part::Held))
+                .try_for_each(|part| stream.push(part))
+        });
+        written.and_then(|()| writer.finish()).unwrap();
+    });
+    assert!(file.len() > 5 << 20 && memory.bytes_max < 4 * SMALL, "{}", memory.bytes_max);
+    let memory = measure(|| assert_eq!(skim_records(&file).unwrap(), 1));
+    assert!(memory.bytes_max < SMALL, "{}", memory.bytes_max);
 }

@@ -175,7 +175,7 @@ fn random_value(rng: &mut Rng) -> Value {
     Value { kind, elements: elements.collect() }.sorted()
 }
 
-fn random_string(rng: &mut Rng, variety: u8) -> Vec<u8> {
+pub(crate) fn random_string(rng: &mut Rng, variety: u8) -> Vec<u8> {
     match rng.u8(..variety) {
         // On and beside each power of two, where the width of an integer changes.
         0 => ((i64::MIN >> rng.u32(..64)).wrapping_mul(rng.choice([1, -1]).unwrap()))

@@ -41,6 +41,7 @@ fn the_second_step_refuses_a_bad_value_before_giving_any_of_it() {
         (join![[1, 3], b"\x01a\x01b"], 9, ErrorKind::Truncated),
         (join![[1, 1], b"\x01a\x01b"], 9, ErrorKind::Corrupt),
         (join![[0xFF]], 9, ErrorKind::UnknownType),
+        (join![[0xF3, 1], "abcd", [0], PLAIN], 13, ErrorKind::Unsupported),
         (valkey_hash.clone(), 80, ErrorKind::Unsupported),
         (valkey_hash, 12, ErrorKind::Truncated),
     ];

@@ -16,7 +16,7 @@ fn plain() -> Key {
 
 #[test]
 fn every_version_reads_and_has_a_checksum_from_the_fifth() {
-    let redis = (1..=13).chain([9999]).map(|number| (format!("REDIS{number:04}"), number));
+    let redis = (1..=15).chain([9999]).map(|number| (format!("REDIS{number:04}"), number));
     for (header, number) in redis.chain([80, 81].map(|n| (format!("VALKEY{n:03}"), n))) {
         let file = if number < 5 { join![header, PLAIN, [0xFF]] } else { dump(&header, PLAIN) };
         assert!(is_dump(&file));
@@ -98,11 +98,30 @@ fn unsupported_parts_display_their_key_if_they_have_one() {
 }
 
 #[test]
+fn the_metadata_of_a_key_is_reported_and_the_key_is_read() {
+    let metadata = join![[0xF3, 2], "abcd", [2, 9, 5], string("x"), [0], "efgh", [0]];
+    let records = join![
+        join![[0xFC], 7_i64.to_le_bytes(), metadata, PLAIN],
+        join![metadata, record("odd", &join![[7], samples::module()])],
+        join![[0xFC], 7_i64.to_le_bytes(), metadata, record("empty", &[1, 0])],
+        PLAIN,
+    ];
+    let contents = read(&*dump("REDIS0013", &records)).unwrap();
+    assert_eq!(contents.keys, [Key { deadline: Some(7), ..plain() }, plain()]);
+    let texts: Vec<_> = contents.left_out.into_iter().map(|(_, text)| text).collect();
+    let about =
+        |key| format!("key {key:?} of database 0: metadata that a module has attached to the key");
+    let module = r#"key "odd" of database 0: a value of the module type ReJSON-RL"#.into();
+    assert_eq!(texts, [about("k"), about("odd"), module, about("empty")]);
+}
+
+#[test]
 fn a_value_whose_end_cannot_be_found_stops_the_reading() {
     let unknown = [
         ("REDIS0012", 8, "Redis dump version 12 has none such"),
-        ("REDIS0013", 26, "as far as it agrees with version 12"),
-        ("REDIS0013", 243, "as far as it agrees with version 12"),
+        ("REDIS0015", 29, "as far as it agrees with version 14"),
+        ("REDIS0015", 242, "as far as it agrees with version 14"),
+        ("VALKEY080", 27, "Valkey dump version 80 has none such"),
         ("VALKEY080", 24, "Valkey dump version 80 has none such"),
         ("VALKEY081", 23, "as far as it agrees with version 80"),
     ];

@@ -4,31 +4,35 @@ use std::collections::BTreeSet;
 use std::fs;
 
 use kist_rdb::{Kind, Reason};
-use test_redis::Server;
 use test_redis::redis::{Connection, FromRedisValue, cmd, pipe};
+use test_redis::{Flavor, Server};
 
 use crate::build::{dump, join, payload, record, string};
 use crate::damage::{assert_damage_is_survived, assert_every_cut_is_found};
 use crate::model::{Key, Owned, Value, random_keys, read, write};
 use crate::samples;
 
-struct Redis {
+pub(crate) struct Redis {
     server: Server,
-    connection: Connection,
+    pub(crate) connection: Connection,
 }
 
 impl Redis {
     fn start(settings: &[&str]) -> Self {
+        Self::start_as(Flavor::System, settings)
+    }
+
+    pub(crate) fn start_as(flavor: Flavor, settings: &[&str]) -> Self {
         let strict = ["--enable-debug-command", "yes", "--sanitize-dump-payload", "yes"];
-        let server = Server::start(&[&strict, settings].concat()).unwrap();
+        let server = Server::start_as(flavor, &[&strict, settings].concat()).unwrap();
         Self { connection: server.connection().unwrap(), server }
     }
 
-    fn ask<T: FromRedisValue>(&mut self, words: &[&str]) -> T {
+    pub(crate) fn ask<T: FromRedisValue>(&mut self, words: &[&str]) -> T {
         cmd(words[0]).arg(&words[1..]).query(&mut self.connection).unwrap()
     }
 
-    fn run(&mut self, line: &str) {
+    pub(crate) fn run(&mut self, line: &str) {
         self.ask::<()>(&line.split(' ').collect::<Vec<_>>());
     }
 
@@ -59,23 +63,23 @@ impl Redis {
         commands.exec(&mut self.connection).unwrap();
     }
 
-    fn save(&mut self) -> Vec<u8> {
+    pub(crate) fn save(&mut self) -> Vec<u8> {
         self.run("SAVE");
         fs::read(self.server.folder().join("dump.rdb")).unwrap()
     }
 
-    fn load(&mut self, file: &[u8]) {
+    pub(crate) fn load(&mut self, file: &[u8]) {
         fs::write(self.server.folder().join("dump.rdb"), file).unwrap();
         self.run("DEBUG RELOAD NOSAVE");
     }
 
-    fn restore(&mut self, name: &[u8], deadline: Option<u64>, payload: &[u8]) {
+    pub(crate) fn restore(&mut self, name: &[u8], deadline: Option<u64>, payload: &[u8]) {
         let mut restore = cmd("RESTORE");
         restore.arg(name).arg(deadline.unwrap_or(0)).arg(payload).arg("ABSTTL").arg("REPLACE");
         restore.exec(&mut self.connection).unwrap();
     }
 
-    fn dump(&mut self, name: &[u8]) -> Vec<u8> {
+    pub(crate) fn dump(&mut self, name: &[u8]) -> Vec<u8> {
         cmd("DUMP").arg(name).query(&mut self.connection).unwrap()
     }
 

@@ -116,7 +116,13 @@ pub(crate) fn unsupported() -> Vec<(Vec<u8>, Reason)> {
         let pending = join![[1], id, [0xFF; 8], [1]];
         let consumers = join![[1], string("ada"), [0xFF; 8].repeat(times), [1], id];
         let group = join![string("g"), wide_length(9).repeat(group_numbers), pending, consumers];
-        (join![[byte], nodes, wide_length(9).repeat(numbers), [2], group, group], Reason::Stream)
+        let group = if byte == 27 { join![group, [1], id] } else { group };
+        let producers = join![[9, 9, 1], string("p"), [1], string("message"), [1, 1, 9, 9]];
+        let end = if byte >= 26 { producers } else { Vec::new() };
+        (
+            join![[byte], nodes, wide_length(9).repeat(numbers), [2], group, group, end],
+            Reason::Stream,
+        )
     };
     let fields = join![[2, 0], string("a"), string("b"), wide_length(1 << 41), b"\x01c\x01d"];
     let packed = raw_listpack(6, b"\x81a\x02\x81b\x02\x00\x01\x81c\x02\x00\x01\x09\x01");
@@ -124,6 +130,10 @@ pub(crate) fn unsupported() -> Vec<(Vec<u8>, Reason)> {
         stream(15, 3, 2, 1),
         stream(19, 8, 3, 1),
         stream(21, 8, 3, 2),
+        stream(26, 8, 3, 2),
+        stream(27, 8, 3, 2),
+        (join![[28, 2, 0], [0, 0], string("text"), [5, 1], [0xFF; 8]], Reason::Array),
+        (join![[28, 2, 1, 7], [0, 3], string("t"), [5, 2], [0xFF; 8]], Reason::Array),
         (join![[7], module()], Reason::Module("ReJSON-RL".into())),
         (join![[22], fields], Reason::FieldDeadlines),
         (join![[23], packed], Reason::FieldDeadlines),
@@ -140,7 +150,8 @@ pub(crate) fn every_value() -> Vec<Vec<u8>> {
 /// Every value under a key, after one of each of the other records.
 pub(crate) fn every_record() -> Vec<u8> {
     let hints = b"\xFA\x01a\x01b\xFE\x01\xFB\x01\x01\xF4\x01\x01\x01\xF8\x05\xF9\x05";
-    let unsupported = join![[0xF5], string("code"), [0xF7], module()];
+    let metadata = join![[0xF3, 1], "abcd", [2, 9, 0], record("k", b"\0\0")];
+    let unsupported = join![[0xF5], string("code"), [0xF7], module(), metadata];
     let keys: Vec<_> = every_value().iter().map(|value| record("k", value)).collect();
     join![unsupported, hints, [0xFC], [1; 8], keys[0], [0xFD], [1; 4], keys.concat()]
 }
