@@ -7,6 +7,7 @@ use kist_rdb::{
     UnixMillis, ValueReader, ValueWriter, Writer,
 };
 
+use super::dump_any;
 use crate::Verdict;
 use crate::script::Script;
 use crate::target::within_memory;
@@ -111,13 +112,16 @@ pub(super) fn run_file(_: &mut Script<'_>, bytes: &[u8]) -> Verdict {
     let is_old = bytes.get(..9).is_some_and(|header| header < &b"REDIS0005"[..]);
     let file = if is_old { bytes.into() } else { sealed(bytes) };
     let skimmed = within_memory(reader_bytes(&file), || skim_file(&file));
+    // This also looks inside the values that the rest passes over.
+    let is_sound = within_memory(reader_bytes(&file), || dump_any::file_is_sound(&file));
     match (read_file(&file), skimmed) {
         (Ok(records), Ok(count)) => {
             assert_eq!(records.len(), count);
             assert_eq!(read_file(&write_file(&records).unwrap()).unwrap(), records);
-            Verdict::Sound
+            if is_sound { Verdict::Sound } else { Verdict::Damaged }
         }
         (Err(error), Err(same)) => {
+            assert!(!is_sound, "only reading less fails: {error}");
             assert_eq!(error.to_string(), same.to_string());
             assert!(error.offset().is_some_and(|offset| offset <= file.len() as u64), "{error}");
             if error.kind() == ErrorKind::NotADump { Verdict::Refused } else { Verdict::Damaged }
@@ -129,8 +133,16 @@ pub(super) fn run_file(_: &mut Script<'_>, bytes: &[u8]) -> Verdict {
 pub(super) fn run_payload(_: &mut Script<'_>, bytes: &[u8]) -> Verdict {
     let payload = sealed(bytes);
     let Ok(mut reader) = PayloadReader::new(&payload) else { return Verdict::Refused };
-    if within_memory(reader_bytes(&payload), || reader.value().is_err()) {
+    let (is_plain, is_sound) = within_memory(reader_bytes(&payload), || {
+        (reader.value().is_ok(), reader.any_value().is_ok())
+    });
+    if !is_sound {
+        assert!(!is_plain, "only reading more fails");
         return Verdict::Damaged;
+    }
+    if !is_plain {
+        dump_any::copy_payload(&payload);
+        return Verdict::Sound;
     }
     let read = |payload: &[u8]| {
         let value = Value::read(&mut PayloadReader::new(payload).unwrap().value().unwrap());

@@ -62,23 +62,63 @@ fn packed_values() -> Vec<(u8, Vec<u8>)> {
     ]
 }
 
-/// The same of values that a dump passes over and a payload refuses.
+/// A stream of the type `byte`, with a deleted entry, an entry that has its own names, and a group.
+fn stream(byte: u8) -> (u8, Vec<u8>) {
+    let since = |first: u8, bytes: &[u8]| if byte >= first { bytes.to_vec() } else { Vec::new() };
+    let (id, time) = (&(1_u128 << 64).to_be_bytes()[..], &[2; 8][..]);
+    let items: &[u8] = b"\x02 \x01 \x01 \x81f \0 \x02 \0 \0 \x81v \x04 \x03 \0 \x01 \x07 \x04 \
+                         \0 \x01 \0 \x01 \x81g \x81w \x06";
+    let node = listpack(&items.split(|&byte| byte == b' ').collect::<Vec<_>>());
+    let parts: [&[u8]; 17] = [
+        b"\x01",
+        &string(id),
+        &node,
+        b"\x02\x02\0",
+        &since(19, b"\x01\0\x01\x01\x03"),
+        b"\x01\x01g\x02\0",
+        &since(19, b"\x03"),
+        b"\x01",
+        id,
+        time,
+        b"\x01\x01\x01c",
+        time,
+        &since(21, time),
+        b"\x01",
+        id,
+        &since(27, &[b"\x01", id].concat()),
+        &since(26, b"\x40\x64\x40\x64\0\0\0"),
+    ];
+    (byte, parts.concat())
+}
+
+/// The same of the values that are only read on request.
+fn streams_and_expiring_hashes() -> Vec<(u8, Vec<u8>)> {
+    let (earliest, fields) = (&[2; 8][..], &b"\x02\x09\x01f\x01v\0\x01g\x01w"[..]);
+    let packed = listpack(&[b"\x81f", b"\x81v", b"\xF4abcdef\0\0", b"\x81g", b"\x05", b"\0"]);
+    let hashes = [
+        (22, fields.into()),
+        (23, packed.clone()),
+        (24, [earliest, fields].concat()),
+        (25, [earliest, &packed].concat()),
+    ];
+    [15, 19, 21, 26, 27].map(stream).into_iter().chain(hashes).collect()
+}
+
+/// The same of values that a dump passes over, in whole or in part, and a payload refuses.
 fn unsupported_values() -> Vec<(u8, Vec<u8>)> {
-    let (id, time) = (&[1; 16][..], &[2; 8][..]);
-    let node = [&[1][..], &string(id), &listpack(&[b"\x01"])].concat();
-    let group = [b"\x01\x01g\x01\x01\x01\x01", id, time, b"\x01\x01\x01c", time, time, b"\x01", id];
     vec![
         (7, b"\x81moduleid\x02\x01\x03real\x04a double\x05\x01s\x00".into()),
-        (21, [&node[..], &[1; 8], &group.concat()].concat()),
-        (24, [time, b"\x01\x09\x01f\x01v"].concat()),
+        (26, b"\0\0\x01\x01\0\0\0\0\x01\0\x09\x09\x01\x01p\x01\x01m\x01\x01\x01\0".into()),
+        (28, b"\x02\x01\x05\0\x03\x01s\x09\x01integer!".into()),
     ]
 }
 
 pub(super) fn payloads() -> Vec<Vec<u8>> {
     let written = plain_values().into_iter().map(|value| value.to_payload().unwrap());
-    let packed = packed_values().into_iter();
+    let packed = packed_values().into_iter().chain(streams_and_expiring_hashes());
     let packed = packed.map(|(byte, value)| [&[byte][..], &value, &[12, 0], NO_CHECKSUM].concat());
-    written.chain(packed).collect()
+    let valkey = [b"\x16\x01\x01f\x01vdeadline\x50\0", NO_CHECKSUM].concat();
+    written.chain(packed).chain([valkey]).collect()
 }
 
 pub(super) fn files() -> Vec<Vec<u8>> {
@@ -88,12 +128,15 @@ pub(super) fn files() -> Vec<Vec<u8>> {
         deadline: (number == 3).then_some(UnixMillis(1 << 41)),
         value,
     });
-    let values = packed_values().into_iter().chain(unsupported_values());
+    let values = packed_values()
+        .into_iter()
+        .chain(streams_and_expiring_hashes())
+        .chain(unsupported_values());
     let keyed = values.map(|(byte, value)| [&[byte, 1, b'k'][..], &value].concat());
     let opcodes =
         b"\xFA\x01n\x01v\xF5\x01c\xFE\x02\xFB\x01\x00\xF8\x01\xF9\x01\xFDsecs\x00\x01k\x01v";
     let mut files: Vec<_> = keyed
-        .chain([opcodes.into()])
+        .chain([opcodes.into(), b"\xF3\x01meta\x02\x05\0\0\x01k\x01v".into()])
         .map(|records| [b"REDIS0012", &records[..], b"\xFF", NO_CHECKSUM].concat())
         .collect();
     files.push([b"VALKEY080\x16\x01k\x01\x01f\x01vdeadline\xFF", NO_CHECKSUM].concat());

@@ -4,6 +4,7 @@ mod bytes_tree;
 mod commands;
 mod database;
 mod dump;
+mod dump_any;
 mod dump_samples;
 mod hashed_index;
 mod hashmap;
