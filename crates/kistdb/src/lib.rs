@@ -43,7 +43,7 @@ pub use codec::range::KeyRange;
 pub use codec::serde::{Json, Postcard};
 pub use codec::tuple::{KeyPart, PartValue, Prefix};
 pub use codec::{Codec, Key};
-pub use engine::commit::PendingCommit;
+pub use engine::commit::{CommitFuture, PendingCommit};
 pub use engine::merge::Merged;
 pub use fmt_hashmap::ScanCursor;
 #[cfg(feature = "simulate")]
@@ -54,4 +54,6 @@ pub use model::error::{Error, ErrorKind, MAX_BYTES, Result};
 pub use model::name::{KeyspaceId, Kind};
 pub use model::stream::StreamId;
 pub use notify::change::{Change, Topic};
+#[cfg(feature = "futures")]
+pub use notify::listener::Notices;
 pub use notify::subscription::{Notice, Subscription};

@@ -95,6 +95,12 @@ impl Pager {
         Ok(Transaction::new(draft, Some(lock)))
     }
 
+    /// Like [`begin`](Self::begin), but returns `None` if another writer keeps the lock for `timeout`.
+    pub fn begin_within(&self, timeout: Duration) -> Result<Option<Transaction>> {
+        let acquired = WriteLock::acquire_within(&self.0, timeout)?;
+        Ok(acquired.map(|(lock, draft)| Transaction::new(draft, Some(lock))))
+    }
+
     /// Makes every commit so far durable.
     pub fn sync(&self) -> Result<()> {
         // A transaction can only have begun on a file that was prepared.

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
 
 use fmt_space::{ErrorKind, Result};
 use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
@@ -90,7 +91,25 @@ pub(crate) struct WriteLock {
 impl WriteLock {
     /// Waits for the transaction before, and starts a draft on top of the latest commit.
     pub(super) fn acquire(shared: &Arc<Shared>) -> Result<(Self, Draft)> {
-        let mut writer = shared.writer()?.lock_arc();
+        Self::start(shared, shared.writer()?.lock_arc())
+    }
+
+    /// The same, unless the transaction before lasts for longer than `timeout`.
+    pub(super) fn acquire_within(
+        shared: &Arc<Shared>,
+        timeout: Duration,
+    ) -> Result<Option<(Self, Draft)>> {
+        shared
+            .writer()?
+            .try_lock_arc_for(timeout)
+            .map(|writer| Self::start(shared, writer))
+            .transpose()
+    }
+
+    fn start(
+        shared: &Arc<Shared>,
+        mut writer: ArcMutexGuard<RawMutex, Writer>,
+    ) -> Result<(Self, Draft)> {
         let draft = writer.begin()?;
         shared.writing_thread.store(this_thread(), Ordering::Relaxed);
         let (shared, durability) = (shared.clone(), shared.durability);

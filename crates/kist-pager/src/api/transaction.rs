@@ -235,8 +235,14 @@ impl Transaction {
     /// # Errors
     /// If a commit that the transaction built on has failed, so that what it read never held.
     pub fn rollback(self) -> Result<()> {
+        self.abandon().map_or(Ok(()), PendingCommit::wait)
+    }
+
+    /// Like [`rollback`](Self::rollback), but leaves the waiting to the caller. A fork has nothing to
+    /// wait for.
+    pub fn abandon(self) -> Option<PendingCommit> {
         drop((self.draft, self.savepoints));
-        self.lock.map_or(Ok(()), |lock| lock.release().wait())
+        self.lock.map(WriteLock::release)
     }
 }
 

@@ -271,6 +271,14 @@ impl PendingCommit {
         Self { commits: Some(commits), commit }
     }
 
+    /// Whether [`wait`](Self::wait) would return at once.
+    pub fn is_ready(&self) -> bool {
+        self.commits.as_ref().is_none_or(|commits| {
+            !commits.store.file.opener.is_this_process()
+                || commits.state.lock().published.commit >= self.commit
+        })
+    }
+
     /// Returns once the commit is as durable as was asked, and snapshots see it.
     pub fn wait(mut self) -> Result<()> {
         self.wait_once()

@@ -13,6 +13,7 @@ use super::transaction::Transaction;
 use super::waiting::register::{Waits, comes_to_hold};
 use crate::engine::Engine;
 use crate::engine::sweeper::{Sweeper, sweep_before_closing};
+use crate::engine::worker::Worker;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::notify::change::Topic;
 use crate::notify::subscription::Subscription;
@@ -34,6 +35,8 @@ struct Shared {
     /// has deadlines or anything to sweep, or if this is a live reader. The inner `None` means that it could not be started.
     sweeper: OnceLock<Option<Sweeper>>,
     waits: Waits,
+    /// Runs the closures of [`Database::write_async`].
+    writer: Worker,
     /// The options that the database was opened with. A backup opens its copy with them too.
     options: Options,
 }
@@ -50,7 +53,8 @@ impl Database {
     pub(crate) fn new(pager: Pager, options: Options) -> Result<Self> {
         let (engine, (sweeper, waits)) =
             (Arc::new(Engine::new(pager, options.settings.clone())), Default::default());
-        let database = Self(Arc::new(Shared { engine, sweeper, waits, options }));
+        let writer = Worker::new("kist-write");
+        let database = Self(Arc::new(Shared { engine, sweeper, waits, writer, options }));
         let snapshot = database.snapshot();
         // A damaged catalog does not prevent opening. Reads and `check` report the damage.
         match snapshot.view().header() {
@@ -302,7 +306,7 @@ impl Database {
         Ok(())
     }
 
-    /// Frees the space of all expired names and cleared keyspaces now, in short transactions.
+    /// Frees the space of all expired names and entries, and of cleared keyspaces, now, in short transactions.
     pub fn sweep(&self) -> Result<()> {
         while self.engine().sweep_step()? {}
         Ok(())
@@ -311,7 +315,12 @@ impl Database {
     /// Closes the file, as dropping the last clone does, but reports any error. If other clones or
     /// a transaction still exist, it only syncs the file, which stays open.
     ///
-    /// If all other clones are blocked in [`write_when`](Self::write_when) or in a blocking pop
+    /// It ends every async wait, on any clone, now and from now on:
+    /// [`write_when_async`](Self::write_when_async) fails with [`Stopped`](ErrorKind::Stopped), and
+    /// [`recv_async`](Subscription::recv_async) returns `None`. To give up one clone and leave the
+    /// others waiting, drop it.
+    ///
+    /// If all other clones are then blocked in [`write_when`](Self::write_when) or in a blocking pop
     /// such as [`wait_pop_front`](Self::wait_pop_front), those calls fail with
     /// [`Stopped`](ErrorKind::Stopped), so that their threads can drop the clones.
     ///
@@ -321,7 +330,14 @@ impl Database {
     pub fn close(self) -> Result<()> {
         self.engine().ensure_own()?;
         let others = || Arc::strong_count(&self.0) - 1;
-        let is_left_open = self.0.waits.end_if_all_wait(others) && !comes_to_hold(|| others() == 0);
+        let (waits, woke_tasks) =
+            (&self.0.waits, self.engine().publisher.subscribers.end_async_waits());
+        // Tasks that were woken need a moment to drop their clones.
+        let has_ended = waits.end_if_all_wait(others)
+            || (woke_tasks
+                && waits.is_any_blocked()
+                && comes_to_hold(|| waits.end_if_all_wait(others)));
+        let is_left_open = has_ended && !comes_to_hold(|| others() == 0);
         if is_left_open {
             self.0.waits.resume();
         }
@@ -340,6 +356,10 @@ impl Database {
 
     pub(crate) fn options(&self) -> &Options {
         &self.0.options
+    }
+
+    pub(super) fn writer(&self) -> &Worker {
+        &self.0.writer
     }
 
     pub(super) fn waits(&self) -> &Waits {
@@ -362,6 +382,8 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
+        // A commit that is still being waited for keeps the file locked.
+        self.engine.publisher.worker.finish();
         let Some(sweeper) = self.sweeper.take() else { return };
         if !self.engine.opener.is_this_process() {
             // The thread does not exist in a forked child, so it cannot be stopped or joined.

@@ -6,11 +6,13 @@
 pub(crate) mod commit;
 pub(crate) mod merge;
 pub(crate) mod optimistic;
+pub(crate) mod promise;
 pub(crate) mod rebuild;
 mod reclaim;
 pub(crate) mod settings;
 pub(crate) mod snapshots;
 pub(crate) mod sweeper;
+pub(crate) mod worker;
 
 use std::sync::Arc;
 
@@ -68,11 +70,14 @@ impl Engine {
     /// Takes the write lock, and returns an editor on the newest state. The clock is read after the
     /// wait for the lock, so the transaction's time is not stale.
     pub(crate) fn edit(&self) -> Result<Editor> {
-        let pages = self.pager.begin()?;
+        Ok(self.editor_on(self.pager.begin()?))
+    }
+
+    fn editor_on(&self, pages: kist_pager::Transaction) -> Editor {
         let mut editor = Editor::new(pages, self.time.now(), self.settings.seeds);
         if self.pager.is_full() {
             editor.stride = Stride::Short;
         }
-        Ok(editor)
+        editor
     }
 }

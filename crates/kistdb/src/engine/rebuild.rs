@@ -244,6 +244,10 @@ impl Behind {
         for commit in self.changes.take_all()? {
             let changes =
                 commit.names.get(name).filter(|_| !commit.keyspaces.contains(&name.keyspace))?;
+            // The copy has the same deadlines, so its entries expire by themselves.
+            if changes.is_only_swept() {
+                continue;
+            }
             // A collection that was deleted and created again may have another type now.
             if changes.keys.is_empty()
                 || changes.marks.intersects(Marks::WHOLE | Marks::RECORD | Marks::EXPIRED)

@@ -3,7 +3,7 @@
 //! Some data stops being visible before its pages are free. Two kinds of work free them, both in
 //! small steps so that other writers never wait long:
 //!
-//! - *Sweeping* deletes expired names, and the contents of cleared keyspaces.
+//! - *Sweeping* deletes expired names and entries, and the contents of cleared keyspaces.
 //! - *Packing* moves the entries of a hash map together, over the dead bytes that removals left.
 //!   Writes normally do this as they go. On a full disk a removal skips it, in order to change few
 //!   pages, and a map that has enough dead bytes to be worth packing is called *littered*.
@@ -25,6 +25,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use kist_pager::Durability;
 use parking_lot::Mutex;
@@ -110,7 +111,17 @@ impl Engine {
     /// Takes the write lock for a user's transaction. If the disk is full, it first frees what it
     /// can, in separate transactions.
     pub(crate) fn begin(&self) -> Result<Editor> {
-        let editor = self.edit()?;
+        self.make_room(self.edit()?)
+    }
+
+    /// Like [`begin`](Self::begin), but returns `None` if another writer keeps the lock for `timeout`.
+    pub(crate) fn begin_within(&self, timeout: Duration) -> Result<Option<Editor>> {
+        let pages = self.pager.begin_within(timeout)?;
+        pages.map(|pages| self.make_room(self.editor_on(pages))).transpose()
+    }
+
+    #[inline]
+    fn make_room(&self, editor: Editor) -> Result<Editor> {
         if editor.stride == Stride::Usual || !self.can_reclaim(editor.view()).unwrap_or(false) {
             return Ok(editor);
         }

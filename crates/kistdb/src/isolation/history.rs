@@ -20,7 +20,7 @@ const BLOCK_BYTES: usize = 1 << 20;
 
 type Keys<'a> = Vec<&'a [u8]>;
 /// The changes to one collection: its keyspace's index, its name, and its marks, keys and places.
-type PackedName<'a> = (usize, &'a [u8], u8, Keys<'a>, Keys<'a>);
+type PackedName<'a> = (usize, &'a [u8], u16, Keys<'a>, Keys<'a>);
 /// One commit: its number, the keyspaces that it changed as a whole, and its changes to
 /// collections.
 type Packed<'a> = (u64, Vec<usize>, Vec<PackedName<'a>>);

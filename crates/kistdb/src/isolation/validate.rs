@@ -31,7 +31,7 @@
 //! - A name expires without any commit. So each name that was read is also looked up in both the
 //!   snapshot and the newest state, which reveals a deadline that has passed or a change of type.
 //! - So does an entry of a map. The entries that have expired since the snapshot are checked as if
-//!   one more commit had removed them.
+//!   one more commit had removed them, so sweeping them counts for nothing.
 //! - A write set may say only that a whole collection or keyspace changed. That conflicts with any
 //!   read inside it, except one that depended on the type alone.
 //! - A value or a map entry that the transaction has a merge function for is exempt. The caller
@@ -88,7 +88,8 @@ impl Validation<'_> {
             let due = |view: View<'_>| self.newest.count_due(keyspace, view.now);
             let reads_entries = read == KeyspaceRead::Whole && self.base.now < self.newest.now;
             if due(self.base)? != due(self.newest)?
-                || (reads_entries && self.newest.has_expired_entries(keyspace)?)
+                || (reads_entries
+                    && View { now: self.newest.now, ..self.base }.has_expired_entries(keyspace)?)
             {
                 let message =
                     format_args!("conflict: a name or an entry of keyspace {keyspace} has expired");
@@ -110,7 +111,7 @@ impl Validation<'_> {
             let mut inside = reads.names.iter().filter(|(name, _)| name.keyspace == keyspace);
             inside.try_for_each(|(name, read)| self.check_unchanged(name, read))?;
         }
-        for (name, changes) in &commit.names {
+        for (name, changes) in commit.names.iter().filter(|(_, changes)| !changes.is_only_swept()) {
             let (listed, read) = (reads.of_keyspace(name.keyspace), reads.names.get(name));
             let mut marks = changes.marks - Marks::EXPIRED;
             if marks != changes.marks && (listed.is_some() || read.is_some()) {

@@ -76,7 +76,7 @@ pub struct Change {
     /// The name of the collection. It is `None` if any collection may have changed: the keyspace
     /// was cleared or swapped, or the commit changed too many names to list.
     pub name: Option<Vec<u8>>,
-    /// The keys or members that were written or removed, as their codec encodes them, sorted. It is
+    /// The keys or members that were written, removed or swept, as their codec encodes them, sorted. It is
     /// `None` if any key may have changed, and for a change to the contents of a value, a list or a
     /// stream. It is empty if only the deadline changed.
     pub keys: Option<Vec<Vec<u8>>>,
@@ -95,7 +95,9 @@ impl Change {
             .filter(|(name, _)| !write_set.keyspaces.contains(&name.keyspace))
             .filter(|(name, _)| topic.is_none_or(|topic| topic.covers(name)))
             .map(|(name, changes)| {
-                let mut keys: Vec<_> = changes.keys.iter().map(<[u8]>::to_vec).collect();
+                let swept = changes.places.iter().filter(|_| changes.marks.contains(Marks::SWEPT));
+                let mut keys: Vec<_> =
+                    changes.keys.iter().chain(swept).map(<[u8]>::to_vec).collect();
                 keys.sort_unstable();
                 keys.dedup();
                 let keys = (!changes.marks.intersects(unlisted)).then_some(keys);

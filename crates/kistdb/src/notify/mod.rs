@@ -7,4 +7,5 @@
 //! This floor knows write sets, but not how data is stored or when a commit is durable.
 
 pub(crate) mod change;
+pub(crate) mod listener;
 pub(crate) mod subscription;

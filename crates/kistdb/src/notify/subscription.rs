@@ -4,7 +4,9 @@
 //! out. A full mailbox drops its oldest commits and counts them, so a writer never waits for room.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use fmt_space::Opener;
@@ -32,9 +34,9 @@ pub enum Notice {
 
 /// A stream of the commits that change a [`Topic`], in commit order, from
 /// [`Database::subscribe`](crate::Database::subscribe). As an iterator, it blocks until the next
-/// notice arrives.
+/// notice arrives. Async code uses [`recv_async`](Self::recv_async).
 ///
-/// An expired name is reported when it is swept (freed), which can be later than its deadline.
+/// An expired name or entry is reported when it is swept (freed), which can be later than its deadline.
 #[derive(Debug)]
 pub struct Subscription(Arc<Mailbox>);
 
@@ -47,7 +49,7 @@ struct Mailbox {
 }
 
 #[derive(Debug, Default)]
-struct Queue {
+pub(super) struct Queue {
     /// Commits up to this one are not delivered, because they have been delivered already or the
     /// subscriber made them itself.
     known: CommitNumber,
@@ -55,6 +57,32 @@ struct Queue {
     commits: VecDeque<Arc<WriteSet>>,
     bytes: usize,
     closed: bool,
+    /// Whether a clone of the database has been closed, which ends the waits of tasks.
+    is_closing: bool,
+    /// The tasks that await a commit.
+    listeners: Vec<(ListenerId, Waker)>,
+}
+
+/// Tells apart the tasks that await one mailbox.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct ListenerId(u64);
+
+impl ListenerId {
+    pub(super) fn new() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+/// Tasks that are woken when this is dropped. Waking runs the executor's code, so it is put off until
+/// the locks of delivery are released.
+#[derive(Default)]
+pub(crate) struct Wakeups(Vec<Waker>);
+
+impl Drop for Wakeups {
+    fn drop(&mut self) {
+        self.0.drain(..).for_each(Waker::wake);
+    }
 }
 
 impl Subscription {
@@ -82,7 +110,42 @@ impl Subscription {
     }
 
     pub(crate) fn recv_until(&self, deadline: Option<Instant>) -> Option<Notice> {
-        let mut queue = self.0.wait_until(deadline)?;
+        self.take_from(self.0.wait_until(deadline)?)
+    }
+
+    /// The async form of waiting: returns the queue locked once it has a commit or is being closed,
+    /// and `None` in a forked child process.
+    pub(super) fn poll_queue(
+        &self,
+        listener: ListenerId,
+        context: &Context<'_>,
+    ) -> Poll<Option<MutexGuard<'_, Queue>>> {
+        if !self.0.opener.is_this_process() {
+            return Poll::Ready(None);
+        }
+        let mut queue = self.0.queue.lock();
+        if !queue.commits.is_empty() || queue.closed || queue.is_closing {
+            return Poll::Ready(Some(queue));
+        }
+        match queue.listeners.iter_mut().find(|(id, _)| *id == listener) {
+            Some((_, waker)) => waker.clone_from(context.waker()),
+            None => queue.listeners.push((listener, context.waker().clone())),
+        }
+        Poll::Pending
+    }
+
+    pub(super) fn forget(&self, listener: ListenerId) {
+        if self.0.opener.is_this_process() {
+            self.0.queue.lock().listeners.retain(|(id, _)| *id != listener);
+        }
+    }
+
+    pub(crate) fn is_closing(&self) -> bool {
+        self.0.queue.lock().is_closing
+    }
+
+    /// Takes the next notice out of `queue`, if it has one.
+    pub(super) fn take_from(&self, mut queue: MutexGuard<'_, Queue>) -> Option<Notice> {
         if queue.missed > 0 {
             return Some(Notice::Missed(std::mem::take(&mut queue.missed)));
         }
@@ -92,8 +155,13 @@ impl Subscription {
     }
 
     /// Delivers a commit before it is published. Commits must be given in order.
-    pub(crate) fn deliver_early(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
-        self.0.deliver(commit, changes);
+    pub(crate) fn deliver_early(
+        &self,
+        commit: CommitNumber,
+        changes: &Arc<WriteSet>,
+        woken: &mut Wakeups,
+    ) {
+        self.0.deliver(commit, changes, woken);
     }
 
     /// Skips the commits up to `last` that have not been delivered yet. A subscriber uses this to
@@ -113,16 +181,19 @@ impl Subscription {
 
     /// Closes the mailbox and wakes its waiters. The notices that are queued can still be received.
     pub(crate) fn end(&self) {
-        self.0.queue.lock().closed = true;
+        let mut woken = Wakeups::default();
+        let mut queue = self.0.queue.lock();
+        queue.closed = true;
+        queue.wake(&mut woken);
         self.0.filled.notify_all();
     }
 
     /// Takes all queued commits. Returns `None` if any were dropped because the mailbox was full.
     pub(crate) fn take_all(&self) -> Option<VecDeque<Arc<WriteSet>>> {
         let mut queue = self.0.queue.lock();
-        let empty = Queue { known: queue.known, closed: queue.closed, ..Queue::default() };
-        let Queue { missed, commits, .. } = std::mem::replace(&mut *queue, empty);
-        (missed == 0).then_some(commits)
+        queue.bytes = 0;
+        let commits = std::mem::take(&mut queue.commits);
+        (std::mem::take(&mut queue.missed) == 0).then_some(commits)
     }
 }
 
@@ -148,7 +219,7 @@ impl Mailbox {
         Some(queue)
     }
 
-    fn deliver(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
+    fn deliver(&self, commit: CommitNumber, changes: &Arc<WriteSet>, woken: &mut Wakeups) {
         if !self.topic.is_touched_by(changes) {
             return;
         }
@@ -163,11 +234,17 @@ impl Mailbox {
         }
         queue.bytes += changes.memory();
         queue.commits.push_back(changes.clone());
+        queue.wake(woken);
         self.filled.notify_all();
     }
 }
 
 impl Queue {
+    #[inline]
+    fn wake(&mut self, woken: &mut Wakeups) {
+        woken.0.extend(self.listeners.drain(..).map(|(_, waker)| waker));
+    }
+
     fn pop(&mut self) -> Option<Arc<WriteSet>> {
         self.commits.pop_front().inspect(|commit| self.bytes -= commit.memory())
     }
@@ -177,6 +254,8 @@ impl Queue {
 #[derive(Debug, Default)]
 pub(crate) struct Subscribers {
     mailboxes: Mutex<Vec<Weak<Mailbox>>>,
+    /// What new mailboxes start with as `Queue::is_closing`. It is read under the lock of `mailboxes`.
+    is_closing: AtomicBool,
     opener: Opener,
 }
 
@@ -186,10 +265,23 @@ impl Subscribers {
         let mailbox = Arc::new(Mailbox { topic, queue, filled, opener: self.opener });
         if self.opener.is_this_process() {
             let mut mailboxes = self.mailboxes.lock();
+            mailbox.queue.lock().is_closing = self.is_closing.load(Ordering::Relaxed);
             mailboxes.retain(|mailbox| mailbox.strong_count() > 0);
             mailboxes.push(Arc::downgrade(&mailbox));
         }
         Subscription(mailbox)
+    }
+
+    /// Ends the waits of all tasks, now and from now on. Returns whether any was waiting.
+    pub(crate) fn end_async_waits(&self) -> bool {
+        let mut woken = Wakeups::default();
+        self.is_closing.store(true, Ordering::Relaxed);
+        for mailbox in self.mailboxes.lock().iter().filter_map(Weak::upgrade) {
+            let mut queue = mailbox.queue.lock();
+            queue.is_closing = true;
+            queue.wake(&mut woken);
+        }
+        !woken.0.is_empty()
     }
 
     /// Whether `subscription` belongs to this database.
@@ -200,10 +292,15 @@ impl Subscribers {
 
     /// Delivers a commit to every subscriber whose topic it touches, and removes the mailboxes of
     /// dropped subscriptions.
-    pub(crate) fn deliver(&self, commit: CommitNumber, changes: &Arc<WriteSet>) {
+    pub(crate) fn deliver(
+        &self,
+        commit: CommitNumber,
+        changes: &Arc<WriteSet>,
+        woken: &mut Wakeups,
+    ) {
         self.mailboxes.lock().retain(|mailbox| {
             let Some(mailbox) = mailbox.upgrade() else { return false };
-            mailbox.deliver(commit, changes);
+            mailbox.deliver(commit, changes, woken);
             true
         });
     }

@@ -34,7 +34,7 @@ pub(crate) type KeySet = Dict<SmallVec<[u8; 32]>, ()>;
 bitflags::bitflags! {
     /// Changes to a collection that no key describes.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub(crate) struct Marks: u8 {
+    pub(crate) struct Marks: u16 {
         /// Anything about the collection may have changed.
         const WHOLE = 1;
         /// The collection was created or deleted, or its deadline changed.
@@ -53,6 +53,9 @@ bitflags::bitflags! {
         const EXPIRED = 1 << 6;
         /// The keys are those under which a stream is stored, which mean nothing to users.
         const OPAQUE = 1 << 7;
+        /// Entries of a map were freed after their deadlines, and the places are their keys. They are
+        /// kept apart from the changed keys, because no transaction can tell that they were freed.
+        const SWEPT = 1 << 8;
     }
 }
 
@@ -73,6 +76,13 @@ pub(crate) struct NameChanges {
     /// number of an index followed by the indexed value. In a stream, it is the name of a group
     /// that was created or removed.
     pub(crate) places: KeyLog,
+}
+
+impl NameChanges {
+    /// Whether nothing has happened but the freeing of entries that had expired.
+    pub(crate) fn is_only_swept(&self) -> bool {
+        self.marks == Marks::SWEPT && self.keys.is_empty()
+    }
 }
 
 #[derive(Debug, Default)]
@@ -110,6 +120,10 @@ impl WriteSet {
     #[inline]
     pub(crate) fn note_place(&mut self, name: &Name, place: &[u8]) {
         self.add_to(name, Marks::empty(), place, |changes| &mut changes.places);
+    }
+
+    pub(crate) fn note_swept(&mut self, name: &Name, key: &[u8]) {
+        self.add_to(name, Marks::SWEPT, key, |changes| &mut changes.places);
     }
 
     pub(crate) fn note_keyspace(&mut self, keyspace: KeyspaceId) {

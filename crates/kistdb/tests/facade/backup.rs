@@ -22,11 +22,11 @@ fn a_backup_has_all_that_is_live_and_nothing_else() {
     });
     db.set_clock(START + 1);
     let report = db.backup(db.beside("copy")).unwrap();
-    assert_eq!((report.collections, report.damage.len(), db.files()), (15, 0, 2));
+    assert_eq!((report.collections, report.damage.len(), db.files()), (17, 0, 2));
     assert_eq!(report.file_bytes, db.beside("copy").metadata().unwrap().len());
     let copy = db.open_beside("copy");
     assert!(contents(&copy.snapshot()) == contents(&db.snapshot()));
-    assert_eq!(copy.check().unwrap().collections, 15);
+    assert_eq!(copy.check().unwrap().collections, 17);
     assert_sound(&copy);
 }
 

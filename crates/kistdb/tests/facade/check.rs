@@ -21,12 +21,12 @@ pub(crate) fn one_of_each() -> TestDb {
         tx.keyspace(MAIN).replace::<str>("fleeting", "", Some(at(START + 1)))
     });
     let report = db.check().unwrap();
-    assert_eq!((report.collections, report.damage.len()), (15, 0));
+    assert_eq!((report.collections, report.damage.len()), (17, 0));
     db
 }
 
 /// What the check names after `edit`, with `*` for the names of a keyspace and `-` for the file.
-fn named_after(
+pub(crate) fn named_after(
     db: &mut TestDb,
     edit: impl FnOnce(&kist_pager::Pager, &mut Transaction),
 ) -> Vec<String> {
@@ -116,7 +116,7 @@ fn a_broken_record_is_found() {
     type Rewrite = fn(&mut Vec<u8>);
     let mut db = one_of_each();
     let edits: [(&str, Rewrite); 10] = [
-        ("small value", |record| record[0] = 9),
+        ("small value", |record| record[0] = 99),
         ("small map", |record| record.truncate(50)),
         ("small list", |record| record[3] ^= 1),
         ("small set", |record| record[1] = 1),
@@ -143,7 +143,7 @@ fn a_broken_record_is_found() {
     db.reopen();
 }
 
-fn put(pager: &kist_pager::Pager, tx: &mut Transaction, name: &str, record: &[u8]) {
+pub(crate) fn put(pager: &kist_pager::Pager, tx: &mut Transaction, name: &str, record: &[u8]) {
     let names = tx.space_mut(keyspace_spaces(pager)[0]).unwrap();
     HashMap::open(names).unwrap().insert(name.as_bytes(), record).unwrap();
 }

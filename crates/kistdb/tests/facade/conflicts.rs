@@ -39,7 +39,7 @@ fn filled() -> TestDb {
 }
 
 /// Runs `mine` optimistically, and commits it after `theirs` has committed.
-fn race<A, B>(
+pub(crate) fn race<A, B>(
     db: &TestDb,
     mine: impl FnOnce(&Transaction) -> Result<A>,
     theirs: impl FnOnce(&Transaction) -> Result<B>,

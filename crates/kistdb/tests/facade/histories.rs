@@ -42,14 +42,15 @@ struct History<'a> {
 }
 
 impl History<'_> {
-    fn step(&mut self, depth: u32) -> Step {
+    fn step(&mut self, began: u64, depth: u32) -> Step {
         if depth < 2 && self.random.u8(..7) == 0 {
-            let steps = (0..self.random.u8(1..4)).map(|_| self.step(depth + 1)).collect();
+            let steps = (0..self.random.u8(1..4)).map(|_| self.step(began, depth + 1)).collect();
             return Step::Child { steps, keep: self.random.bool() };
         }
         let (random, kinds) = (&mut self.random, self.kinds.len());
         let (kind, mut args) = (random.usize(..kinds), Args::random(random, self.keys));
         args.name = if random.u8(..8) == 0 { random.usize(..kinds) } else { kind }.to_string();
+        args.now = began;
         args.other_name = random.usize(..kinds).to_string();
         [args.keyspace, args.other_keyspace] =
             [(); 2].map(|()| if random.u8(..10) == 0 { OTHER } else { MAIN });
@@ -64,7 +65,7 @@ impl History<'_> {
     }
 
     fn advance(&mut self, open: &mut Open) {
-        let step = self.step(0);
+        let step = self.step(open.fork.now(), 0);
         let outcomes = step.run(&open.tx);
         assert_eq!(outcomes, step.imitate(&mut open.fork), "seed {}: {step:?}", self.seed);
         open.steps.push(step);
@@ -127,11 +128,11 @@ impl History<'_> {
 /// `KISTDB_HISTORIES` asks for a longer run.
 #[test]
 fn every_history_equals_its_commits_run_one_at_a_time() {
-    let histories = std::env::var("KISTDB_HISTORIES").map_or(1500, |count| count.parse().unwrap());
+    let histories = std::env::var("KISTDB_HISTORIES").map_or(1900, |count| count.parse().unwrap());
     let (db, mut counts) = (TestDb::new(), Counts::default());
     for seed in 0..histories {
         let mut random = Rng::with_seed(seed);
-        let kinds = (0..random.u8(1..=3)).map(|_| KINDS[random.usize(..8).min(6)].1).collect();
+        let kinds = (0..random.u8(1..=3)).map(|_| KINDS[random.usize(..10).min(8)].1).collect();
         let (keys, names_every) = (random.u64(2..9), random.choice([3, 8, 50]).unwrap());
         let (mut serial, order) = <(Model, _)>::default();
         serial.set_clock(START);

@@ -1,5 +1,6 @@
 //! The database through its public API. Each test ends with a check of the whole file.
 
+mod awaiting;
 mod backup;
 mod bad_input;
 mod check;
@@ -7,6 +8,7 @@ mod codecs;
 mod collections;
 mod compact;
 mod conflicts;
+mod entry_deadlines;
 mod fork;
 mod frozen;
 mod full_disk;
@@ -18,10 +20,12 @@ mod merging;
 mod misuse;
 mod model;
 mod notifications;
+mod properties;
 mod queries;
 mod shapes;
 mod small;
 mod space;
+mod streams;
 mod support;
 mod tables;
 mod threads;

@@ -4,15 +4,28 @@ use std::ops::Range;
 
 use kistdb::table::{Column, ColumnType, Index, Query, Schema};
 use kistdb::{Kind, List, Map, Result, Set, SortedMap, SortedSet, Table, Transaction, Value};
+use kistdb::{Stream, StreamId};
 
 use crate::support::{MAIN, TestDb};
 
-pub(crate) const KINDS: [Kind; 7] =
-    [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet, Kind::Table];
+pub(crate) const KINDS: [Kind; 8] = [
+    Kind::Value,
+    Kind::Map,
+    Kind::Set,
+    Kind::List,
+    Kind::SortedMap,
+    Kind::SortedSet,
+    Kind::Stream,
+    Kind::Table,
+];
 
 /// A hundred bytes that name their collection, and that do not order as `number` does.
 pub(crate) fn item(name: &str, number: u32) -> String {
     format!("{:.<100}", format!("{:08x} of {name} ", number.wrapping_mul(0x9E37_79B9)))
+}
+
+fn id(number: u32) -> StreamId {
+    StreamId::new(1, number.into())
 }
 
 /// Adds an [`item`] for each of `numbers` to a collection of any kind.
@@ -39,6 +52,15 @@ pub(crate) fn fill(tx: &Transaction, kind: Kind, name: &str, numbers: Range<u32>
             Kind::SortedSet => {
                 tx.open(SortedSet::<str>::new(name))?.insert(&item, (number % 99).into()).map(drop)
             }
+            Kind::Stream => {
+                let stream = tx.open(Stream::<str>::new(name))?;
+                stream.append_at(id(number), &item)?;
+                if number.is_multiple_of(7) {
+                    stream.create_group("group", StreamId::MIN)?;
+                    stream.group("group")?.set_pending(id(number), "consumer", tx.now(), 1)?;
+                }
+                Ok(())
+            }
             _ => tx.open(Table::new(name))?.insert(&(item, number, number % 10)),
         }
     })
@@ -54,6 +76,11 @@ pub(crate) fn take(tx: &Transaction, kind: Kind, name: &str, number: u32) -> Res
         Kind::List => tx.open(List::<str>::new(name))?.remove(number.into())? == item,
         Kind::SortedMap => tx.open(SortedMap::<str, str>::new(name))?.remove(&item[..8])?,
         Kind::SortedSet => tx.open(SortedSet::<str>::new(name))?.remove(&item)?,
+        Kind::Stream => {
+            let stream = tx.open(Stream::<str>::new(name))?;
+            stream.group("group")?.acknowledge(id(number))?;
+            stream.remove(id(number))?
+        }
         _ => tx.open(Table::new(name))?.remove_all(&Query::new().eq("tag", number))? == 1,
     };
     assert!(removed, "{kind} {number}");

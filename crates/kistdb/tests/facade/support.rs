@@ -23,6 +23,10 @@ pub(crate) fn at(millis: u64) -> SystemTime {
     UNIX_EPOCH + Duration::from_millis(millis)
 }
 
+pub(crate) fn millis(time: SystemTime) -> u64 {
+    time.duration_since(UNIX_EPOCH).unwrap().as_millis() as u64
+}
+
 /// Dropping it checks the database, if that is open.
 pub(crate) struct TestDb {
     db: Option<Database>,
@@ -120,7 +124,7 @@ impl Drop for TestDb {
 
 /// Opens a database's file a layer down, with the feature flags that the facade knows.
 pub(crate) fn open_pager(path: &Path) -> Pager {
-    let known = Features::read(0).union(Features::read(1));
+    let known = (0..4).map(Features::read).fold(Features::NONE, Features::union);
     kist_pager::Options::new().known_features(known).open(path).unwrap()
 }
 

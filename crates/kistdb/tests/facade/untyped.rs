@@ -23,6 +23,7 @@ pub(crate) fn shown(source: &impl Source, name: &str) -> Vec<String> {
         Element::<Dynamic>::Value(value) => value.to_string(),
         Element::Entry { key, value } => format!("{key} => {value}"),
         Element::Scored { member, score } => format!("{member} => {score}"),
+        Element::Appended { id, value } => format!("{id} => {value}"),
         Element::Row(row) => serde_json::to_string(&row).unwrap(),
         other => panic!("{other:?}"),
     };

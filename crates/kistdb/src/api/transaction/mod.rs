@@ -105,13 +105,18 @@ impl Transaction {
         self.now.into()
     }
 
-    /// Asks [`Database::write_when`] to run its closure again at `time`, even if nothing has changed
-    /// by then, as for a job that is due later. The earliest of several times counts. In any other
-    /// transaction it has no effect.
+    /// Asks [`Database::write_when`] or [`Database::write_when_async`] to run its closure again at
+    /// `time`, even if nothing has changed by then, as for a job that is due later. The earliest of
+    /// several times counts. In any other transaction it has no effect.
     pub fn wake_at(&self, time: SystemTime) {
         // Rounding down would wake the closure before `now` has reached the time.
         let rounded = Moment::from(time);
         self.wake_by(Moment(rounded.0.saturating_add(u64::from(SystemTime::from(rounded) < time))));
+    }
+
+    /// The time that was asked for. It is after the transaction's own, so that a wait cannot spin.
+    pub(crate) fn wake_time(&self) -> Option<Moment> {
+        self.wake.get().map(|asked| asked.max(Moment(self.now.0.saturating_add(1))))
     }
 
     pub(crate) fn wake_by(&self, time: Moment) {
@@ -187,7 +192,7 @@ impl Transaction {
     }
 
     /// Commits and lets the next writer begin, without waiting for the fsync. Call
-    /// [`PendingCommit::wait`] to learn whether the commit became durable.
+    /// [`PendingCommit::wait`], or await the result, to learn whether the commit became durable.
     pub fn submit(self) -> Result<PendingCommit> {
         let Self { database, state, hidden_from, .. } = self;
         let mut state = state.into_inner();
@@ -222,12 +227,12 @@ impl Transaction {
     /// Fails if a commit that the transaction built on has failed. What the transaction read may
     /// then never have been committed.
     pub fn rollback(self) -> Result<()> {
-        let state = self.state.into_inner();
-        if state.optimistic.is_some() {
-            Ok(())
-        } else {
-            self.database.engine().roll_back(state.editor)
-        }
+        self.abandon().wait()
+    }
+
+    /// Like [`rollback`](Self::rollback), but leaves the waiting to the caller.
+    pub(crate) fn abandon(self) -> PendingCommit {
+        self.database.engine().abandon(self.state.into_inner().editor)
     }
 
     /// Runs `read`, which may look names up. To list or count them, first call

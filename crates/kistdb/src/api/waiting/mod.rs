@@ -1,5 +1,7 @@
-//! Blocking writes, which wait until there is something to do, as Redis's `BLPOP` does.
+//! Writes that wait until there is something to do, as Redis's `BLPOP` does. Those here block their
+//! thread, and [`futures`] has those for async code.
 
+mod futures;
 pub(super) mod register;
 
 use std::time::{Duration, Instant};
@@ -10,16 +12,21 @@ use super::database::Database;
 use super::transaction::Transaction;
 use crate::codec::{Codec, Key};
 use crate::model::error::Result;
+use crate::model::time::Moment;
 use crate::notify::change::Topic;
+
+/// A wait for a time looks at the clock at least this often, because the clock can jump.
+const CLOCK_INTERVAL: Duration = Duration::from_millis(250);
 
 impl Database {
     /// Runs `work` in a transaction, as [`write`](Self::write) does, until it returns `Some`. Each
     /// time it returns `None`, the transaction is rolled back, and `work` runs again after the next
-    /// commit that changes `topic`. No lock is held between the runs. Returns `None` once `timeout`
-    /// has passed.
+    /// commit that changes `topic`, or at the time that it has asked for with [`Transaction::wake_at`].
+    /// No lock is held between the runs. Returns `None` once `timeout` has passed.
     ///
     /// For a work queue, take a job and mark it as taken in the same closure. Then a crash cannot
-    /// lose the job.
+    /// lose the job. Async code uses [`write_when_async`](Self::write_when_async): this call cannot be
+    /// cancelled, so on an abandoned thread it would take the next job and drop it.
     ///
     /// # Errors
     /// The same as for [`write`](Self::write), and [`Stopped`](crate::ErrorKind::Stopped) if
@@ -41,12 +48,29 @@ impl Database {
             if let Ok(Some(_)) = outcome {
                 return transaction.commit().and(outcome);
             }
+            let wake = transaction.wake_time();
             transaction.rollback().and(outcome)?;
-            let in_time = deadline.is_none_or(|deadline| Instant::now() < deadline);
-            if !in_time || waiter.wait(&changes, deadline)?.is_none() {
-                return Ok(None);
+            loop {
+                if deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+                    return Ok(None);
+                }
+                let look = self.pause_before(wake).map(|pause| Instant::now() + pause);
+                let until = look.into_iter().chain(deadline).min();
+                if waiter.wait(&changes, until)?.is_some() || self.has_come(wake) {
+                    break;
+                }
             }
         }
+    }
+
+    fn has_come(&self, wake: Option<Moment>) -> bool {
+        wake.is_some_and(|wake| wake <= self.engine().time.now())
+    }
+
+    /// How long to sleep before looking whether `wake` has come.
+    fn pause_before(&self, wake: Option<Moment>) -> Option<Duration> {
+        let left = wake?.0.saturating_sub(self.engine().time.now().0);
+        Some(Duration::from_millis(left).min(CLOCK_INTERVAL))
     }
 
     /// Removes and returns the first element of `list`, in a transaction of its own. If the list is

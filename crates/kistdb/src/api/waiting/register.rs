@@ -78,6 +78,10 @@ impl Waits {
         true
     }
 
+    pub(crate) fn is_any_blocked(&self) -> bool {
+        !self.state.lock().blocked.is_empty()
+    }
+
     /// Allows new waits again.
     pub(crate) fn resume(&self) {
         self.state.lock().are_ending = false;
@@ -113,8 +117,13 @@ impl Waiter<'_> {
     }
 
     fn ended(&self) -> Error {
-        Error::new(ErrorKind::Stopped, "the database is being closed").in_file(self.database.path())
+        ended(self.database)
     }
+}
+
+/// The error of a wait that closing has ended.
+pub(super) fn ended(database: &Database) -> Error {
+    Error::new(ErrorKind::Stopped, "the database is being closed").in_file(database.path())
 }
 
 impl Drop for Waiter<'_> {

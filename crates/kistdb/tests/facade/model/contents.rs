@@ -1,14 +1,14 @@
 //! Reading all that a snapshot holds, to compare with a model or with another snapshot.
 
 use std::borrow::Cow;
-use std::time::UNIX_EPOCH;
 
 use kistdb::{KeyspaceId, Kind, List, Map, Result, Set, Snapshot};
-use kistdb::{SortedMap, SortedSet, Table, Value};
+use kistdb::{SortedMap, SortedSet, Stream, Table, Value};
 
+use super::stream::Log;
 use super::table::Rows;
 use super::{Contents, Data, Entry};
-use crate::support::all;
+use crate::support::{all, millis};
 
 /// Every name, where all are of strings and all tables are the model's.
 pub(crate) fn contents(snapshot: &Snapshot) -> Contents {
@@ -19,9 +19,7 @@ pub(crate) fn contents(snapshot: &Snapshot) -> Contents {
             let name = String::from_utf8(name.into_owned()).unwrap();
             let kind = keyspace.kind(&name).unwrap().unwrap();
             let data = data(snapshot, id, &name, kind).unwrap();
-            let deadline = keyspace.deadline(&name).unwrap();
-            let deadline =
-                deadline.map(|d| d.duration_since(UNIX_EPOCH).unwrap().as_millis() as u64);
+            let deadline = keyspace.deadline(&name).unwrap().map(millis);
             assert!(contents.insert((id, name), Entry { kind, data, deadline }).is_none());
         }
     }
@@ -43,7 +41,16 @@ fn data(snapshot: &Snapshot, id: KeyspaceId, name: &str, kind: Kind) -> Result<D
             let value = snapshot.open(Value::<[u8]>::new(name).in_keyspace(id))?;
             Data::Value(value.get()?.map(Cow::into_owned))
         }
-        Kind::Map => Data::Map(read!(Map<str, str>, pair)),
+        Kind::Map => {
+            let map = snapshot.open(Map::<str, str>::new(name).in_keyspace(id))?;
+            Data::Map(read!(Map<str, str>, |(key, value)| {
+                let deadline = map.deadline(&key).unwrap().map(millis);
+                (key.into(), (value.into(), deadline))
+            }))
+        }
+        Kind::Stream => {
+            Data::Stream(Some(Log::read(&snapshot.open(Stream::new(name).in_keyspace(id))?)?))
+        }
         Kind::Set => Data::Set(read!(Set<str>, Cow::into_owned)),
         Kind::List => Data::List(read!(List<str>, Cow::into_owned)),
         Kind::SortedMap => Data::SortedMap(read!(SortedMap<str, str>, pair)),

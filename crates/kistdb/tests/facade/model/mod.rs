@@ -2,6 +2,7 @@
 
 mod contents;
 mod operations;
+mod stream;
 mod table;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -11,7 +12,8 @@ use fastrand::Rng;
 use kistdb::{ErrorKind, KeyspaceId, Kind, Transaction};
 
 pub(crate) use self::contents::contents;
-pub(crate) use self::operations::{KINDS, NAMES, Verbs};
+pub(crate) use self::operations::{KINDS, NAMES, TIMED_MAP, Verbs};
+pub(crate) use self::stream::STREAM;
 
 /// A result as its debug text, which is the same for borrowed and owned strings.
 pub(crate) type Outcome = Result<String, ErrorKind>;
@@ -19,11 +21,13 @@ pub(crate) type Outcome = Result<String, ErrorKind>;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Data {
     Value(Option<Vec<u8>>),
-    Map(BTreeMap<String, String>),
+    /// Each value with its deadline.
+    Map(BTreeMap<String, (String, Option<u64>)>),
     Set(BTreeSet<String>),
     List(VecDeque<String>),
     SortedMap(BTreeMap<String, String>),
     SortedSet(BTreeMap<String, f64>),
+    Stream(Option<stream::Log>),
     Table(Option<table::Rows>),
 }
 
@@ -36,6 +40,7 @@ impl Data {
             Kind::List => Self::List(VecDeque::new()),
             Kind::SortedMap => Self::SortedMap(BTreeMap::new()),
             Kind::SortedSet => Self::SortedSet(BTreeMap::new()),
+            Kind::Stream => Self::Stream(None),
             _ => Self::Table(None),
         }
     }
@@ -59,7 +64,16 @@ pub(crate) struct Model {
 impl Model {
     pub(crate) fn set_clock(&mut self, now: u64) {
         self.now = now;
-        self.names.retain(|_, entry| entry.deadline.is_none_or(|deadline| now < deadline));
+        let is_live = |deadline: Option<u64>| deadline.is_none_or(|deadline| now < deadline);
+        self.names.retain(|_, entry| {
+            let Data::Map(map) = &mut entry.data else { return is_live(entry.deadline) };
+            map.retain(|_, (_, deadline)| is_live(*deadline));
+            is_live(entry.deadline) && !map.is_empty()
+        });
+    }
+
+    pub(crate) fn now(&self) -> u64 {
+        self.now
     }
 
     /// Runs `work` on a collection, which is there only while it is not empty.
@@ -77,6 +91,8 @@ impl Model {
         let outcome = work(&mut entry.data);
         if entry.data == Data::empty(kind) {
             self.names.remove(&args.place());
+        } else if args.deadline.is_some_and(|deadline| deadline <= self.now) {
+            self.set_clock(self.now);
         }
         outcome
     }
@@ -96,6 +112,8 @@ pub(crate) struct Args {
     pub(crate) count: u64,
     pub(crate) score: f64,
     pub(crate) deadline: Option<u64>,
+    /// The time of the transaction, which a stream stores.
+    pub(crate) now: u64,
     pub(crate) flag: bool,
 }
 
@@ -120,6 +138,7 @@ impl Args {
             count: random.u64(..4),
             score,
             deadline: None,
+            now: crate::support::START,
             flag: random.bool(),
         }
     }

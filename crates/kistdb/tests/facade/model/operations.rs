@@ -1,24 +1,28 @@
 //! The operations of each collection and of the keyspace, beside what they mean.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem::take;
 use std::ops::{Range, RangeBounds};
 
 use kistdb::{ErrorKind, KeyspaceId, Kind, List, Map, Result, Set, SortedMap, SortedSet, Value};
+use kistdb::{MapHandle, ScanCursor, Transaction};
 
+use super::stream::STREAM;
 use super::table::TABLE;
 use super::{Args, Data, Entry, Model, Verb, verbs};
 use crate::support::{all, at};
 
 pub(crate) type Verbs = &'static [Verb];
 
-pub(crate) const KINDS: [(Kind, Verbs); 7] = [
+pub(crate) const KINDS: [(Kind, Verbs); 9] = [
     (Kind::Value, VALUE),
     (Kind::Map, MAP),
     (Kind::Set, SET),
     (Kind::List, LIST),
     (Kind::SortedMap, SORTED_MAP),
     (Kind::SortedSet, SORTED_SET),
+    (Kind::Map, TIMED_MAP),
+    (Kind::Stream, STREAM),
     (Kind::Table, TABLE),
 ];
 
@@ -42,18 +46,42 @@ const VALUE: Verbs = verbs! { Value Value<[u8]>, |it, a|
     2: it.remove()? => it.take().is_some();
 };
 
-const MAP: Verbs = verbs! { Map Map<str, str>, |it, a|
-    40: it.insert(&a.key, &a.text)? => it.insert(a.key.clone(), a.text.clone()).is_none();
-    20: it.remove(&a.key)? => it.remove(&a.key).is_some();
-    15: it.get(&a.key)? => it.get(&a.key);
-    5: it.contains_key(&a.key)? => it.contains_key(&a.key);
-    5: it.get_many(&[&*a.key, &a.other_key])? => [it.get(&a.key), it.get(&a.other_key)];
-    5: it.len()? => it.len();
-    2: sorted(it.iter()) => Vec::from_iter(it);
-    1: it.retain(|key, _| !key.ends_with(&a.key))? => {
-        it.extract_if(.., |key, _| key.ends_with(&a.key)).count()
+/// Declares the verbs of a map, and the given ones beside them.
+macro_rules! map_verbs {
+    (|$it:ident, $a:ident| $($more:tt)*) => { verbs! { Map Map<str, str>, |$it, $a|
+        40: $it.insert(&$a.key, &$a.text)? => {
+            let kept = $it.get(&$a.key).and_then(|(_, deadline)| *deadline);
+            $it.insert($a.key.clone(), ($a.text.clone(), kept)).is_none()
+        };
+        20: $it.remove(&$a.key)? => $it.remove(&$a.key).is_some();
+        15: $it.get(&$a.key)? => $it.get(&$a.key).map(|(value, _)| value);
+        5: $it.contains_key(&$a.key)? => $it.contains_key(&$a.key);
+        5: $it.get_many(&[&*$a.key, &$a.other_key])? => {
+            [&$a.key, &$a.other_key].map(|key| $it.get(key).map(|(value, _)| value))
+        };
+        5: $it.len()? => $it.len();
+        2: sorted($it.iter()) => $it.iter().map(|(key, (value, _))| (key, value)).collect::<Vec<_>>();
+        1: $it.retain(|key, _| !key.ends_with(&$a.key))? => {
+            $it.extract_if(.., |key, _| key.ends_with(&$a.key)).count()
+        };
+        1: $a.wipes().then(|| $it.clear()).transpose()? => $a.wipes().then(|| $it.clear());
+        $($more)*
+    } };
+}
+
+const MAP: Verbs = map_verbs! { |it, a| };
+
+pub(crate) const TIMED_MAP: Verbs = map_verbs! { |it, a|
+    90: it.insert_with_deadline(&a.key, &a.text, a.deadline.map(at))? => {
+        it.insert(a.key.clone(), (a.text.clone(), a.deadline)).is_none()
     };
-    1: a.wipes().then(|| it.clear()).transpose()? => a.wipes().then(|| it.clear());
+    40: it.set_deadline(&a.key, a.deadline.map(at))? => {
+        it.get_mut(&a.key).map(|(_, deadline)| *deadline = a.deadline).is_some()
+    };
+    10: it.deadline(&a.key)? => it.get(&a.key).and_then(|(_, deadline)| deadline.map(at));
+    5: it.count_deadlines()? => it.values().filter(|(_, deadline)| deadline.is_some()).count();
+    2: it.random()?.map(|(key, _)| it.contains_key(&key)).transpose()? => (!it.is_empty()).then_some(true);
+    2: scanned(&it)? => it.keys().collect::<BTreeSet<_>>();
 };
 
 const SET: Verbs = verbs! { Set Set<str>, |it, a|
@@ -246,4 +274,16 @@ fn ranked(set: &BTreeMap<String, f64>, scores: impl RangeBounds<f64>) -> Vec<(St
     members.retain(|(_, score)| scores.contains(score));
     members.sort_by(|one, other| one.1.total_cmp(&other.1));
     members
+}
+
+fn scanned(map: &MapHandle<str, str, &Transaction>) -> Result<BTreeSet<String>> {
+    let (mut keys, mut cursor) = (BTreeSet::new(), ScanCursor::START);
+    loop {
+        let (entries, next) = map.scan(cursor, 7)?;
+        keys.extend(entries.into_iter().map(|(key, _)| key.into_owned()));
+        if next == ScanCursor::START {
+            return Ok(keys);
+        }
+        cursor = next;
+    }
 }

@@ -72,7 +72,9 @@ fn push_name(key: &mut Encoded, name: &[u8]) {
 }
 
 fn joined(mut start: Encoded, rest: &[&[u8]]) -> Encoded {
-    rest.iter().for_each(|part| start.extend_from_slice(part));
+    for part in rest {
+        start.extend_from_slice(part);
+    }
     start
 }
 

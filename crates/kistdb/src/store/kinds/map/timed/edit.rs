@@ -93,7 +93,7 @@ pub(crate) fn free_expired(editor: &mut Editor, slot: &Slot<'_>, limit: usize) -
     }
     for &(deadline, ref key) in &due {
         map.remove(editor, key, Stored { deadline })?;
-        editor.write_set.note_key(&slot.target.name, Marks::LENGTH, key);
+        editor.write_set.note_swept(&slot.target.name, key);
     }
     map.save(editor, slot).map(|()| due.len())
 }
@@ -161,10 +161,10 @@ impl<'a> MapMut<'a> {
                 *has_grown = true;
                 match entries.iter_mut().find(|entry| entry.key == key) {
                     Some(entry) => {
-                        (entry.value, entry.deadline) = (value.unwrap_or(entry.value), to)
+                        (entry.value, entry.deadline) = (value.unwrap_or(entry.value), to);
                     }
                     None => {
-                        entries.extend(value.map(|value| SmallEntry { key, value, deadline: to }))
+                        entries.extend(value.map(|value| SmallEntry { key, value, deadline: to }));
                     }
                 }
             }
