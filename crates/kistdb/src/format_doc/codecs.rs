@@ -6,8 +6,10 @@ use kist_spec::table;
 
 use super::show::hex;
 use crate::codec::Codec;
+use crate::codec::fields::Fields;
 use crate::codec::serde::{Json, Postcard};
 use crate::model::error::Result;
+use crate::model::stream::StreamId;
 
 #[derive(Serialize, Deserialize)]
 struct Point {
@@ -48,6 +50,8 @@ pub(super) fn examples() -> Result<String> {
         f64: -1.5;
         (String, u16): ("a\0b", 7);
         (bool, Vec<u8>, i8): (true, &[1][..], 0);
+        StreamId: StreamId::new(258, 1);
+        Fields: [("to", "ada"), ("n", "")];
         Postcard<Point>: Point { x: -2 };
         Postcard<Vec<u16>>: vec![1, 300];
         Json<Point>: Point { x: -2 };

@@ -1,5 +1,7 @@
 //! Generates the examples of each kind of collection, in its small and its large encoding.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use kist_spec::{Dump, table};
 
 use super::show::{database, hashed_rows, note_record, record, spaces, tree_rows};
@@ -10,7 +12,7 @@ use crate::api::collections::sorted_map::SortedMap;
 use crate::api::collections::sorted_set::SortedSet;
 use crate::api::collections::value::Value;
 use crate::model::error::Result;
-use crate::model::name::Kind;
+use crate::model::name::{KeyspaceId, Kind};
 use crate::store::record::INLINE_SORTED_BYTES;
 use crate::store::view::View;
 
@@ -97,4 +99,26 @@ pub(super) fn large() -> Result<String> {
     rows.sort();
     let records = records(view, &["value", "map", "set", "sorted map", "sorted set"])?;
     Ok(format!("{records}\n{}", table(["Space", "Key", "Value"], rows)))
+}
+
+pub(super) fn timed() -> Result<String> {
+    let (database, long) = (database()?, "x".repeat(INLINE_SORTED_BYTES + 1));
+    let at = |millis| Some(UNIX_EPOCH + Duration::from_millis(millis));
+    database.write(|tx| {
+        let [small, large] = ["small", "large"].map(Map::<str, str>::new);
+        tx.open(small)?.insert_with_deadline("a", "x", at(5))?;
+        tx.open(small)?.insert("b", "y")?;
+        tx.open(large)?.insert("a", &long)?;
+        tx.open(large)?.insert_with_deadline("a", "x", at(7))
+    })?;
+    let snapshot = database.snapshot();
+    let view = snapshot.view();
+    let deadlines = view.keyspace(KeyspaceId::DEFAULT)?.deadlines.get().unwrap();
+    let schedule = tree_rows(view, "schedule of `large`", spaces(view, "large")?[1])?;
+    let rows = schedule.into_iter().chain(tree_rows(view, "deadlines", deadlines)?);
+    Ok(format!(
+        "{}\n{}",
+        records(view, &["small", "large"])?,
+        table(["Space", "Key", "Value"], rows)
+    ))
 }

@@ -1,4 +1,4 @@
-//! The generated parts of `database.md`, `shapes.md` and `tables.md` in `docs/format`.
+//! The generated parts of `database.md`, `shapes.md`, `streams.md` and `tables.md` in `docs/format`.
 //!
 //! This module is compiled only for tests. They build small example databases, dump their bytes,
 //! and fail if the pages no longer match what the code writes.
@@ -8,6 +8,7 @@ mod collections;
 mod list;
 mod shapes;
 mod show;
+mod streams;
 mod tables;
 
 use std::time::{Duration, UNIX_EPOCH};
@@ -21,11 +22,12 @@ use crate::api::database::Database;
 use crate::model::error::{MAX_BYTES, Result};
 use crate::model::name::{KeyspaceId, Kind};
 use crate::store::catalog::{Garbage, Header, KeyspaceEntry, MARK, VERSION};
+use crate::store::kinds::map::timed::ENTRY_DEADLINES_BIT;
 use crate::store::kinds::sorted_map::INLINE_SORTED_MAPS_BIT;
 use crate::store::kinds::sorted_set::score::FLOAT_MARK;
 use crate::store::record::{
-    HAS_DEADLINE, HAS_SHAPE, HAS_TYPES, INLINE, INLINE_BYTES, INLINE_SORTED_BYTES,
-    INLINE_VALUE_BYTES, INTSET, RecordHead, SPACES,
+    HAS_DEADLINE, HAS_ENTRY_DEADLINES, HAS_SHAPE, HAS_TYPES, INLINE, INLINE_BYTES,
+    INLINE_SORTED_BYTES, INLINE_VALUE_BYTES, INTSET, RecordHead, SPACES, TIMED,
 };
 use crate::store::view::View;
 
@@ -54,8 +56,8 @@ fn garbage_fields() -> Fields {
 fn head_fields() -> Fields {
     fields!(RecordHead {
         kind: "The number of the [kind](#collections)",
-        body: "`INLINE`, `INTSET` or `SPACES`",
-        flags: "`HAS_DEADLINE`, `HAS_TYPES` and `HAS_SHAPE`, or'ed",
+        body: "`INLINE`, `INTSET`, `SPACES` or `TIMED`",
+        flags: "`HAS_DEADLINE`, `HAS_TYPES`, `HAS_SHAPE` and `HAS_ENTRY_DEADLINES`, or'ed",
     })
 }
 
@@ -94,13 +96,16 @@ fn the_page_is_current() -> Result<()> {
         INLINE: "The body is a value's bytes, or a [ziplist](ziplist.md)",
         INTSET: "The body is an [intset](intset.md); only for a set",
         SPACES: "The body is links, none of them 0",
+        TIMED: "The body is the ziplist of a [map with deadlines](#maps-with-deadlines)",
         HAS_DEADLINE: "The record has a deadline",
         HAS_TYPES: "The record has type names",
         HAS_SHAPE: "The record has the id of a [shape](shapes.md)",
+        HAS_ENTRY_DEADLINES: "The record is a map's, and some entry has a deadline",
         INLINE_BYTES: "A writer moves a map, set or list whose body would grow past this to spaces",
         INLINE_SORTED_BYTES: "The same limit, for a sorted map or a sorted set",
         INLINE_VALUE_BYTES: "The same limit, for a value",
         INLINE_SORTED_MAPS_BIT: "The bit of `read_features` that allows a sorted map an `INLINE` body",
+        ENTRY_DEADLINES_BIT: "The bit of `read_features` that allows a record `HAS_ENTRY_DEADLINES`",
         MAX_BYTES: "The longest name, key, member, element or value",
         FLOAT_MARK = (format!("{FLOAT_MARK:#04x}")): "The first byte of a score that is no integer",
     };
@@ -127,6 +132,7 @@ fn the_page_is_current() -> Result<()> {
             ("kinds", &kinds),
             ("small", &collections::small()?),
             ("large", &collections::large()?),
+            ("timed", &collections::timed()?),
             ("list constants", &list::constants()),
             ("node", &list::node_fields()),
             ("link", &list::link_fields()),
