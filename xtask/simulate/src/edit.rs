@@ -170,14 +170,35 @@ impl Editor<'_> {
         }
         let count = match name.size {
             Size::Bulk if name.kind == Kind::Set => 90,
-            Size::Bulk if matches!(name.kind, Kind::Table | Kind::Map | Kind::SortedMap) => 30,
+            Size::Bulk
+                if matches!(
+                    name.kind,
+                    Kind::Table | Kind::Map | Kind::SortedMap | Kind::Stream
+                ) =>
+            {
+                30
+            }
             Size::Bulk => 46,
-            Size::Large if is_new && name.kind == Kind::Table => 16,
+            Size::Large if is_new && matches!(name.kind, Kind::Table | Kind::Stream) => 16,
             Size::Large if is_new && matches!(name.kind, Kind::List | Kind::SortedMap) => 60,
             Size::Large if is_new => 48,
             _ => self.rng.u8(1..5),
         };
-        (0..count).try_for_each(|_| self.add_item(name))
+        let is_timed = name.kind == Kind::Map && self.rng.bool();
+        (0..count)
+            .try_for_each(|_| if is_timed { self.add_timed(name) } else { self.add_item(name) })
+    }
+
+    /// Sets an entry of a map with a deadline, or seldom with none.
+    fn add_timed(&mut self, name: Name) -> Result<()> {
+        let ((key, value), seconds) = (self.item(name), self.rng.u64(..20));
+        let deadline = (seconds > 0).then(|| self.tx.now() + Duration::from_secs(seconds));
+        open!(self.tx, Map<[u8], [u8]>, name).insert_with_deadline(&key, &value, deadline)?;
+        let content = self.model.content_mut(name);
+        content.entry_deadlines.remove(&key);
+        content.entry_deadlines.extend(deadline.map(|deadline| (key.clone(), deadline)));
+        content.entries.insert(key, value);
+        Ok(())
     }
 
     fn add_item(&mut self, name: Name) -> Result<()> {
@@ -195,6 +216,7 @@ impl Editor<'_> {
                 content.elements.insert(position, value);
                 return Ok(());
             }
+            Kind::Stream => return content.queue.add(tx, name, [key, value].concat(), self.rng),
             Kind::Map => open!(tx, Map<[u8], [u8]>, name).insert(&key, &value)?,
             Kind::SortedMap => open!(tx, SortedMap<[u8], [u8]>, name).insert(&key, &value)?,
             Kind::Set => {
@@ -218,6 +240,9 @@ impl Editor<'_> {
             return Ok(());
         }
         let (tx, content) = (self.tx, self.model.content_mut(name));
+        if name.kind == Kind::Stream {
+            return content.queue.take(tx, name, self.rng);
+        }
         let len = content.value.len() + content.elements.len() + content.entries.len();
         let start = self.rng.usize(..len.max(1));
         let end = (start + self.rng.usize(1..12)).min(len);
@@ -236,6 +261,7 @@ impl Editor<'_> {
         let keys: Vec<_> = content.entries.keys().take(end).skip(start).cloned().collect();
         for key in &keys {
             content.entries.remove(key);
+            content.entry_deadlines.remove(key);
             match name.kind {
                 Kind::Map => open!(tx, Map<[u8], [u8]>, name).remove(key)?,
                 Kind::SortedMap => open!(tx, SortedMap<[u8], [u8]>, name).remove(key)?,

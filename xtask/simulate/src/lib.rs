@@ -16,6 +16,7 @@ mod rows;
 mod run;
 mod session;
 mod steps;
+mod streams;
 mod syncs;
 mod tally;
 mod timeline;

@@ -7,10 +7,20 @@ use std::time::{Duration, SystemTime};
 
 use kistdb::{KeyspaceId, Kind};
 
+use crate::streams::Queue;
+
 pub(crate) type Bytes = Vec<u8>;
 
-pub(crate) const KINDS: [Kind; 7] =
-    [Kind::Value, Kind::Map, Kind::Set, Kind::List, Kind::SortedMap, Kind::SortedSet, Kind::Table];
+pub(crate) const KINDS: [Kind; 8] = [
+    Kind::Value,
+    Kind::Map,
+    Kind::Set,
+    Kind::List,
+    Kind::SortedMap,
+    Kind::SortedSet,
+    Kind::Table,
+    Kind::Stream,
+];
 
 /// Seconds on the simulated clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,6 +98,9 @@ pub(crate) struct Content {
     pub(crate) elements: Vec<Bytes>,
     /// A key with its value, a member with nothing or its score, or a row's key with its note.
     pub(crate) entries: BTreeMap<Bytes, Bytes>,
+    /// The deadline of each entry of a map that has one.
+    pub(crate) entry_deadlines: BTreeMap<Bytes, SystemTime>,
+    pub(crate) queue: Queue,
     /// Whether a table has the index that comes and goes.
     pub(crate) has_extra_index: bool,
 }
@@ -100,7 +113,19 @@ impl Model {
     /// Without what has expired by `now`.
     pub(crate) fn at(&self, now: Second) -> Self {
         let mut model = self.clone();
-        model.0.retain(|_, content| content.deadline.is_none_or(|end| end > now.into()));
+        let has_come = |deadline: &SystemTime| *deadline <= now.into();
+        model.0.retain(|_, content| {
+            if content.entry_deadlines.values().any(has_come) {
+                let Content { entries, entry_deadlines, .. } = Arc::make_mut(content);
+                for (key, _) in entry_deadlines.extract_if(.., |_, deadline| has_come(deadline)) {
+                    entries.remove(&key);
+                }
+                if entries.is_empty() {
+                    return false;
+                }
+            }
+            !content.deadline.as_ref().is_some_and(has_come)
+        });
         model
     }
 

@@ -10,6 +10,7 @@ use kistdb::{Kind, List, Map, Set, Snapshot, SortedMap, SortedSet, Table, Untype
 
 use crate::model::{Bytes, Content, Model, Name, open};
 use crate::rows;
+use crate::streams::Queue;
 
 pub(crate) fn model(snapshot: &Snapshot) -> Result<Model> {
     let read = |name| Ok((name, Arc::new(content(snapshot, name)?)));
@@ -51,9 +52,15 @@ pub(crate) fn content(snapshot: &Snapshot, name: Name) -> Result<Content> {
                 content.elements.push(element?.into());
             }
         }
-        Kind::Map => open!(snapshot, Map<[u8], [u8]>, name)
-            .iter()?
-            .try_for_each(|entry| entry.map(|(key, value)| add(key, value.into()))?)?,
+        Kind::Map => {
+            let map = open!(snapshot, Map<[u8], [u8]>, name);
+            for entry in map.iter()? {
+                let (key, value) = entry?;
+                content.entry_deadlines.extend(map.deadline(&key)?.map(|at| (key.to_vec(), at)));
+                add(key, value.into())?;
+            }
+        }
+        Kind::Stream => content.queue = Queue::read(snapshot, name)?,
         Kind::SortedMap => open!(snapshot, SortedMap<[u8], [u8]>, name)
             .iter()?
             .try_for_each(|entry| entry.map(|(key, value)| add(key, value.into()))?)?,

@@ -16,6 +16,9 @@ const PAGE_BYTES: usize = 4096;
 const SECTOR_BYTES: usize = 512;
 /// Where a superblock has the roots of its checkpoint.
 const ROOTS: std::ops::Range<usize> = 128..384;
+/// Where it has the number of the log's extents, and the extents.
+const LOG_EXTENT_COUNT: usize = 120;
+const LOG_EXTENTS: usize = 512;
 
 /// What a sync is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -95,10 +98,17 @@ fn superblock(event: &Event) -> Option<&[u8]> {
     (offset.page() < 2).then_some(bytes)
 }
 
-/// The bytes of a write of whole pages, which a record of the log is not.
-fn pages(event: &Event) -> Option<&[u8]> {
-    let Event::Write { offset, bytes } = event else { return None };
-    (offset.in_page() == 0 && bytes.len() % PAGE_BYTES == 0).then_some(bytes)
+/// Whether `event` writes whole pages outside the log that `superblock` names. A long record of the log
+/// can cover whole pages too.
+fn writes_pages(event: &Event, superblock: &[u8]) -> bool {
+    let Event::Write { offset, bytes } = event else { return false };
+    let numbers =
+        |at: usize| superblock[at..].as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
+    let extents = numbers(LOG_EXTENTS).step_by(2).zip(numbers(LOG_EXTENTS + 8).step_by(2));
+    let mut extents = extents.take(numbers(LOG_EXTENT_COUNT).next().unwrap_or(0) as usize);
+    offset.in_page() == 0
+        && bytes.len() % PAGE_BYTES == 0
+        && !extents.any(|(first, pages)| (first..first + pages).contains(&offset.page()))
 }
 
 fn role(session: &Session, run: &Run, history: &[Event], at: usize) -> Role {
@@ -118,9 +128,9 @@ fn role(session: &Session, run: &Run, history: &[Event], at: usize) -> Role {
             Event::Truncate { len } => *len,
             _ => len.max(end_of_write(event).unwrap_or(0)),
         });
-        if old[ROOTS] != new[ROOTS] && pending.iter().any(|event| pages(event).is_some()) {
+        if old[ROOTS] != new[ROOTS] && pending.iter().any(|event| writes_pages(event, old)) {
             return Role::Pages;
-        } else if pages(last).is_some() && end_of_write(last) > Some(len) {
+        } else if writes_pages(last, old) && end_of_write(last) > Some(len) {
             return Role::LogRoom;
         }
     }

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use kistdb::{Database, Encoding, Kind};
 
 /// Each of the seven kinds in spaces of its own, six of them inline too, and the intset.
-const ENCODINGS: usize = 14;
+const ENCODINGS: usize = 16;
 
 /// Counts. Those of the engine's work are of the sessions as first run, without a fault.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -8,10 +8,10 @@ use std::time::{Duration, SystemTime};
 use kistdb::simulate::SimulatedDisk;
 use kistdb::{
     Database, Error, ErrorKind, KeyspaceId, Kind, List, Map, Options, Postcard, Result, ScanCursor,
-    Set, Snapshot, SortedMap, SortedSet, Table, Transaction, Untyped, Value,
+    Set, Snapshot, SortedMap, SortedSet, Stream, Table, Transaction, Untyped, Value,
 };
 
-use super::tables;
+use super::{streams, tables};
 use crate::Verdict;
 use crate::judge::Judge;
 use crate::script::Script;
@@ -61,7 +61,13 @@ fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
                 tx.create_table(table, &tables::schema(len > 1))?;
             }
             for member in 0..count {
-                add(tx, &name, format!("{member:0len$}").as_bytes(), member)?;
+                let (is_timed, key) =
+                    (kind == Kind::Map && kinds.contains(&Kind::Stream), format!("{member:0len$}"));
+                add(tx, &name, key.as_bytes(), member)?;
+                if is_timed {
+                    let deadline = Some(at_second(3 * u64::from(member) + 1));
+                    open!(tx, Map<Bytes, Bytes>, name).set_deadline(key.as_bytes(), deadline)?;
+                }
             }
             if kind == Kind::List {
                 tx.open(SHAPED)?.push_back(&(count.into(), "shaped".into()))?;
@@ -82,7 +88,10 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
     let small = [1, 3].map(|len| sample(&kinds, 4, len));
     let large = kinds.map(|kind| sample(&[kind], 24, 400));
     let tables = [(6, 1), (40, 100)].map(|(count, len)| sample(&[Kind::Table], count, len));
-    small.into_iter().chain(large).chain(tables).map(Result::unwrap).collect()
+    // A map beside a stream gets deadlines for its entries.
+    let timed =
+        [(6, 1), (24, 400)].map(|(count, len)| sample(&[Kind::Stream, Kind::Map], count, len));
+    small.into_iter().chain(large).chain(tables).chain(timed).map(Result::unwrap).collect()
 }
 
 pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
@@ -146,7 +155,11 @@ fn read(snapshot: &Snapshot, name: &Name) -> Result<()> {
         Kind::Map => {
             let map = open!(snapshot, Map<Bytes, Bytes>, name);
             map.scan(ScanCursor::START, 10)?;
-            map.iter()?.try_for_each(|entry| map.get(&entry?.0).map(drop))
+            map.count_deadlines()?;
+            map.iter()?.try_for_each(|entry| {
+                let (key, _) = entry?;
+                map.get(&key).and(map.deadline(&key)).map(drop)
+            })
         }
         Kind::Set => {
             let set = open!(snapshot, Set<Bytes>, name);
@@ -169,6 +182,7 @@ fn read(snapshot: &Snapshot, name: &Name) -> Result<()> {
             set.count(1.0..9.0)?;
             set.iter()?.try_for_each(|member| set.rank(&member?.0).map(drop))
         }
+        Kind::Stream => streams::read(&open!(snapshot, Stream<Bytes>, name)),
         _ => tables::read(&open!(snapshot, Table, name)),
     }
 }
@@ -186,6 +200,7 @@ fn add(tx: &Transaction, name: &Name, member: &[u8], number: u8) -> Result<()> {
             open!(tx, SortedMap<Bytes, Bytes>, name).insert(member, &[number]).map(drop)
         }
         Kind::SortedSet => open!(tx, SortedSet<Bytes>, name).add(member, number.into()).map(drop),
+        Kind::Stream => streams::add(&open!(tx, Stream<Bytes>, name), member, number),
         _ => tables::add(&open!(tx, Table, name), member, number),
     }
 }
@@ -210,6 +225,7 @@ fn take(tx: &Transaction, name: &Name, number: u8) -> Result<()> {
             let set = open!(tx, SortedSet<Bytes>, name);
             set.remove_range_by_rank(ranks).and(set.pop_last()).map(drop)
         }
+        Kind::Stream => streams::take(&open!(tx, Stream<Bytes>, name), number),
         _ => tables::take(&open!(tx, Table, name), number),
     }
 }
@@ -219,6 +235,16 @@ fn edit(tx: &Transaction, name: &Name, operation: u8, script: &mut Script<'_>) -
     let other = KeyspaceId::new(u16::from(number % 3));
     match (operation, number % 8) {
         (5, 0) => tx.open(WIDENED)?.push_back(&(u64::MAX, String::new())).map(drop),
+        (4, _) if name.kind == Kind::Map => {
+            let (map, key) = (open!(tx, Map<Bytes, Bytes>, name), script.bytes());
+            let deadline = (number > 15).then(|| at_second(number.into()));
+            let first = map.iter()?.next().transpose()?.filter(|_| number % 2 == 0);
+            match first {
+                Some((key, _)) => map.set_deadline(&key, deadline),
+                None => map.insert_with_deadline(&key, &key, deadline),
+            }
+            .map(drop)
+        }
         (..6, _) => add(tx, name, &script.bytes(), number),
         (6..10, _) => take(tx, name, number),
         (_, 0 | 1) => keyspace.copy_into(&name.bytes, other, "copy").map(drop),

@@ -15,6 +15,7 @@ mod map;
 mod number_index;
 mod pager;
 mod shape;
+mod streams;
 mod tables;
 mod tabular;
 mod wire;

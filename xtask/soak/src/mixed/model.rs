@@ -6,10 +6,10 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::step::{Edit, Key, QUEUE_LEN, Step, StepNumber, WRITERS, WriterId};
+use super::step::{Edit, Key, QUEUE_LEN, STREAM_LEN, Step, StepNumber, WRITERS, WriterId};
 use crate::blob::Blob;
 
-/// All but the expiring names, which depend on the clock and are compared as they are read.
+/// All but the expiring names and entries, which depend on the clock and are compared as they are read.
 #[derive(Clone, Debug, Default, Hash)]
 pub(super) struct Model {
     pub(super) writers: [Holdings; WRITERS],
@@ -24,6 +24,10 @@ pub(super) struct Holdings {
     pub(super) records: BTreeMap<Key, Blob>,
     pub(super) scratch: BTreeMap<Key, Blob>,
     pub(super) queue: VecDeque<Blob>,
+    /// The entries of the stream that have yet to be claimed.
+    pub(super) waiting: VecDeque<Blob>,
+    /// Its pending entries, each with its value unless that has been trimmed.
+    pub(super) pending: VecDeque<Option<Blob>>,
 }
 
 /// The last step of each writer.
@@ -66,7 +70,12 @@ impl Model {
                     }
                 }
                 Edit::Pop => _ = own.queue.pop_front(),
-                Edit::SetExpiring(..) => {}
+                Edit::SetExpiring(..) | Edit::SetSession(..) => {}
+                Edit::Append(blob) => own.append(blob),
+                Edit::Claim(count) => {
+                    own.pending.extend(own.waiting.drain(..count.min(own.waiting.len())).map(Some));
+                }
+                Edit::Finish(count) => drop(own.pending.drain(..count.min(own.pending.len()))),
                 Edit::SetScratch(key, blob) => _ = own.scratch.insert(key, blob),
                 Edit::DropScratch => own.scratch.clear(),
                 Edit::ClearNames => own.names.clear(),
@@ -88,14 +97,30 @@ impl Model {
 }
 
 impl Holdings {
+    fn append(&mut self, blob: Blob) {
+        self.waiting.push_back(blob);
+        let trimmed = self.pending.partition_point(Option::is_none);
+        if (self.waiting.len() + self.pending.len() - trimmed) as u64 > STREAM_LEN {
+            match self.pending.get_mut(trimmed) {
+                Some(oldest) => *oldest = None,
+                None => _ = self.waiting.pop_front(),
+            }
+        }
+    }
+
     fn ensure_matches(&self, found: &Self) -> Result<()> {
         ensure!(self.last_step == found.last_step, "found {}", found.last_step);
         ensure_same("the names", &self.names, &found.names)?;
         ensure_same("the map", &self.records, &found.records)?;
         ensure_same("the sorted map", &self.scratch, &found.scratch)?;
-        let by_position = |queue: &VecDeque<Blob>| (0..).zip(queue.iter().copied()).collect();
+        ensure_same("the waiting jobs", &by_position(&self.waiting), &by_position(&found.waiting))?;
+        ensure_same("the pending jobs", &by_position(&self.pending), &by_position(&found.pending))?;
         ensure_same("the queue", &by_position(&self.queue), &by_position(&found.queue))
     }
+}
+
+fn by_position<T: Copy>(items: &VecDeque<T>) -> BTreeMap<Key, T> {
+    (0..).zip(items.iter().copied()).collect()
 }
 
 pub(super) fn ensure_same<V: Debug + PartialEq>(

@@ -16,6 +16,8 @@ use crate::blob::Blob;
 pub(super) const WRITERS: usize = 4;
 /// A push to a queue of this length also pops its oldest element.
 pub(super) const QUEUE_LEN: u64 = 2000;
+/// Appending a job trims the stream to this length.
+pub(super) const STREAM_LEN: u64 = 1500;
 
 const ACCOUNTS: u64 = 16;
 const NAMES: u64 = 1000;
@@ -73,6 +75,14 @@ pub(super) enum Edit {
     Pop,
     /// Sets a name that was never used before, with a time to live.
     SetExpiring(Key, Duration),
+    /// The same for an entry of a map.
+    SetSession(Key, Duration),
+    /// Appends to the writer's stream.
+    Append(Blob),
+    /// Claims this many of its jobs.
+    Claim(usize),
+    /// Acknowledges and removes this many of the pending jobs, oldest first.
+    Finish(usize),
     /// Adds to the sorted map that is dropped now and then.
     SetScratch(Key, Blob),
     DropScratch,
@@ -111,7 +121,7 @@ impl Step {
 
 impl Edit {
     fn random(rng: &mut Rng) -> Self {
-        match rng.u32(..10_000) {
+        match rng.u32(..12_000) {
             0 => Self::ClearNames,
             1..3 => Self::DropScratch,
             3..300 => Self::Deposit(rng.u64(..ACCOUNTS), rng.u64(1..1000)),
@@ -121,6 +131,10 @@ impl Edit {
             5500..7000 => Self::Push(blob(rng)),
             7000..7500 => Self::Pop,
             7500..8500 => Self::SetExpiring(rng.u64(..), Duration::from_millis(rng.u64(1..2000))),
+            8500..9300 => Self::SetSession(rng.u64(..), Duration::from_millis(rng.u64(1..2000))),
+            9300..10_100 => Self::Append(blob(rng)),
+            10_100..10_300 => Self::Claim(rng.usize(..8)),
+            10_300..10_500 => Self::Finish(rng.usize(..8)),
             _ => Self::SetScratch(rng.u64(..SCRATCH_KEYS), blob(rng)),
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! A deadline depends on the clock, so the model cannot know it. Each one is therefore also written
 //! to an ordinary sorted map in the same transaction, and a snapshot must have exactly those expiring
-//! names whose deadline in that map is still ahead of it.
+//! names and entries whose deadline in that map is still ahead of it.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -10,13 +10,15 @@ use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, ensure};
 use kistdb::{Database, KeyspaceId, List, Map, Snapshot, SortedMap, Transaction, Value};
+use kistdb::{Stream, StreamId};
 
 use super::model::{Holdings, Model, Progress, ensure_same};
-use super::step::{Edit, Key, Mode, QUEUE_LEN, Step, StepNumber, WriterId};
+use super::step::{Edit, Key, Mode, QUEUE_LEN, STREAM_LEN, Step, StepNumber, WriterId};
 use crate::blob::Blob;
 
 pub(super) const ACCOUNTS: Map<Key, u64> = Map::new("accounts");
 
+const GROUP: &str = "workers";
 const EXPIRING_LEN: usize = 100;
 /// A deadline stays on record for this long after it has come, so a name that outlives it is seen.
 const DEADLINE_KEPT: Duration = Duration::from_secs(1);
@@ -27,7 +29,9 @@ struct Layout {
     records: Map<'static, Key, [u8]>,
     scratch: SortedMap<'static, Key, [u8]>,
     queue: List<'static, [u8]>,
-    /// The expiring names, by deadline in milliseconds.
+    jobs: Stream<'static, [u8]>,
+    sessions: Map<'static, Key, [u8]>,
+    /// What expires, by deadline in milliseconds: `true` for a name, and `false` for a session.
     deadlines: SortedMap<'static, (u64, Key), bool>,
     names: KeyspaceId,
     expiring: KeyspaceId,
@@ -42,6 +46,8 @@ impl Layout {
             records: Map::new("records").in_keyspace(collections),
             scratch: SortedMap::new("scratch").in_keyspace(collections),
             queue: List::new("queue").in_keyspace(collections),
+            jobs: Stream::new("jobs").in_keyspace(collections),
+            sessions: Map::new("sessions").in_keyspace(collections),
             deadlines: SortedMap::new("deadlines").in_keyspace(collections),
             names,
             expiring,
@@ -50,6 +56,7 @@ impl Layout {
 
     fn write(&self, tx: &Transaction, step: &Step) -> kistdb::Result<()> {
         tx.set_durability(step.durability);
+        tx.open(self.jobs)?.create_group(GROUP, StreamId::MIN)?;
         for &edit in &step.edits {
             self.edit(tx, edit)?;
         }
@@ -78,6 +85,26 @@ impl Layout {
                 names.replace::<[u8]>(key.to_string(), &value, Some(deadline))?;
                 tx.open(self.deadlines)?.insert(&(millis(deadline), key), &true)?;
             }
+            Edit::SetSession(key, time_to_live) => {
+                let (deadline, value) = (tx.now() + time_to_live, expiring_value(key).bytes());
+                tx.open(self.sessions)?.insert_with_deadline(&key, &value, Some(deadline))?;
+                tx.open(self.deadlines)?.insert(&(millis(deadline), key), &false)?;
+            }
+            Edit::Append(blob) => {
+                tx.open(self.jobs)?.append(&blob.bytes())?;
+                tx.open(self.jobs)?.trim_to_len(STREAM_LEN)?;
+            }
+            Edit::Claim(count) => {
+                _ = tx.open(self.jobs)?.group(GROUP)?.claim([count as u8], count)?;
+            }
+            Edit::Finish(count) => {
+                let jobs = tx.open(self.jobs)?;
+                let group = jobs.group(GROUP)?;
+                for pending in group.pending(.., count)? {
+                    group.acknowledge(pending.id)?;
+                    jobs.remove(pending.id)?;
+                }
+            }
             Edit::SetScratch(key, blob) => {
                 tx.open(self.scratch)?.insert(&key, &blob.bytes())?;
             }
@@ -98,22 +125,41 @@ impl Layout {
     fn read(&self, snapshot: &Snapshot) -> Result<Holdings> {
         self.ensure_expiry_is_exact(snapshot)?;
         let queue = snapshot.open(self.queue)?;
-        Ok(Holdings {
+        let mut holdings = Holdings {
             last_step: self.read_last_step(snapshot)?,
             names: read_names(snapshot, self.names)?,
             records: read_entries(snapshot.open(self.records)?.iter()?)?,
             scratch: read_entries(snapshot.open(self.scratch)?.iter()?)?,
             queue: queue.iter()?.map(|bytes| Blob::parse(&bytes?)).collect::<Result<_>>()?,
-        })
+            ..Holdings::default()
+        };
+        let jobs = snapshot.open(self.jobs)?;
+        if jobs.exists()? {
+            let group = jobs.group(GROUP)?;
+            let after = group.position()?.last_delivered.next().context("no id is left")?;
+            for entry in jobs.range(after..)? {
+                holdings.waiting.push_back(Blob::parse(&entry?.1)?);
+            }
+            for pending in group.pending(.., usize::MAX)? {
+                holdings
+                    .pending
+                    .push_back(jobs.get(pending.id)?.as_deref().map(Blob::parse).transpose()?);
+            }
+        }
+        Ok(holdings)
     }
 
     fn ensure_expiry_is_exact(&self, snapshot: &Snapshot) -> Result<()> {
-        let mut expected = BTreeMap::new();
+        let [mut names, mut entries] = [BTreeMap::new(), BTreeMap::new()];
         for entry in snapshot.open(self.deadlines)?.range((millis(snapshot.now()) + 1, 0)..)? {
-            let ((_, key), _) = entry?;
-            expected.insert(key, expiring_value(key));
+            let ((_, key), is_name) = entry?;
+            if is_name { &mut names } else { &mut entries }.insert(key, expiring_value(key));
         }
-        ensure_same("the expiring names", &expected, &read_names(snapshot, self.expiring)?)
+        ensure_same("the expiring names", &names, &read_names(snapshot, self.expiring)?)?;
+        let sessions = snapshot.open(self.sessions)?;
+        ensure_same("the sessions", &entries, &read_entries(sessions.iter()?)?)?;
+        ensure!(sessions.len()? == entries.len() as u64, "the sessions have the wrong length");
+        Ok(())
     }
 }
 
@@ -211,6 +257,8 @@ mod tests {
             (Edit::SetRecord(0, blob), "the map"),
             (Edit::DropScratch, "the sorted map"),
             (Edit::Pop, "the queue"),
+            (Edit::Append(blob), "the waiting jobs"),
+            (Edit::Claim(9), "jobs"),
             (Edit::Deposit(0, 1), "the accounts"),
         ] {
             let error = compare(|tx, layout| layout.edit(tx, edit)).unwrap_err();
@@ -230,5 +278,7 @@ mod tests {
         for error in [early.unwrap_err(), late.unwrap_err()] {
             assert!(format!("{error:#}").contains("the expiring names"), "{error:#}");
         }
+        let error = compare(|tx, layout| tx.open(layout.sessions)?.clear()).unwrap_err();
+        assert!(format!("{error:#}").contains("the sessions"), "{error:#}");
     }
 }
