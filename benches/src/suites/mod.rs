@@ -5,6 +5,7 @@ mod collections;
 mod entries;
 mod opening;
 mod processes;
+mod queues;
 mod scale;
 mod server;
 mod sustained;
@@ -26,6 +27,7 @@ pub(crate) fn all() -> Vec<Suite> {
         sustained::suites,
         ycsb::suites,
         collections::suites,
+        queues::suites,
         threads::suites,
         processes::suites,
         applications::suites,

@@ -7,9 +7,10 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use kistdb::{Database, List, Map, SortedSet, Transaction};
+use kistdb::{Database, List, Map, SortedSet, StreamId, Transaction};
 
 use super::Child;
+use super::queues::{GROUP, JOBS, job};
 use crate::data::{self, Cut, Entry, VALUE_BYTES};
 use crate::harness::{Harness, rate};
 use crate::stores::kistdb::HASHED;
@@ -19,6 +20,8 @@ use crate::suite::{Engine, Row, Suite, Unit};
 const TABLE: &str = "Scale";
 const COMMIT_ENTRIES: u64 = 1000;
 const HEAP_LIMIT: f64 = ((256 + 64) << 20) as f64;
+const STREAM_ROWS: [&str; 4] =
+    ["stream-append", "stream-claim", "stream-acknowledge", "stream-trim"];
 
 pub(super) fn suites() -> Vec<Suite> {
     // Each row at the usual size, and then at ten times that.
@@ -53,6 +56,7 @@ pub(super) fn suites() -> Vec<Suite> {
     vec![
         suite(&map, |folder, entries| Child::Map.spawn(folder, entries)),
         suite(&[("list-push", Unit::Rate), ("list-pop", Unit::Rate)], list),
+        suite(&STREAM_ROWS.map(|name| (name, Unit::Rate)), stream),
         suite(&[("sorted-set-rank", Unit::Rate)], sorted_set),
         Suite::new(TABLE, &[Engine::Kistdb], [small_maps], five_fields),
     ]
@@ -117,6 +121,30 @@ fn list(folder: &Path, entries: u64) -> Result<Vec<f64>> {
         Ok(())
     })?;
     Ok(vec![push, pop])
+}
+
+/// Every entry is claimed before any is acknowledged, so the pending entries grow tenfold too. Each
+/// trim takes a hundred entries.
+fn stream(folder: &Path, entries: u64) -> Result<Vec<f64>> {
+    let (db, id) =
+        (Database::open(folder.join("data"))?, |n: u64| StreamId::new(n / 100 + 1, n % 100));
+    db.write(|tx| tx.open(JOBS)?.create_group(GROUP, StreamId::MIN))?;
+    let (append, _) =
+        in_commits(&db, entries, |tx, n| Ok(tx.open(JOBS)?.append_at(id(n), &job(n))?))?;
+    let (claim, _) = in_commits(&db, entries, |tx, n| {
+        let claimed = tx.open(JOBS)?.group(GROUP)?.claim("worker", 1)?;
+        ensure!(claimed.first().is_some_and(|first| *first.value == job(n)), "the wrong job");
+        Ok(())
+    })?;
+    let (acknowledge, _) = in_commits(&db, entries, |tx, n| {
+        ensure!(tx.open(JOBS)?.group(GROUP)?.acknowledge(id(n))?, "the job was not pending");
+        Ok(())
+    })?;
+    let (trim, _) = in_commits(&db, entries / 100, |tx, n| {
+        ensure!(tx.open(JOBS)?.trim_before(id(100 * (n + 1)))? == 100, "the wrong trim");
+        Ok(())
+    })?;
+    Ok(vec![append, claim, acknowledge, trim])
 }
 
 fn sorted_set(folder: &Path, entries: u64) -> Result<Vec<f64>> {

@@ -1,0 +1,205 @@
+//! A work queue on a stream, beside the same queue in a table of SQLite.
+//!
+//! A job is appended, claimed with a lease, and acknowledged, which also removes it. Both queues keep
+//! their leases in order of time, so that those that have run out can be found without a scan.
+
+use std::path::Path;
+use std::time::UNIX_EPOCH;
+
+use anyhow::{Result, ensure};
+use kistdb::{Database, Stream, StreamId};
+use rusqlite::Connection;
+
+use crate::harness::{Harness, folder_bytes, rate};
+use crate::stores::{Syncing, kistdb::database, sqlite};
+use crate::suite::{Base, Engine, Row, Suite, Unit};
+
+const TABLE: &str = "Queues";
+pub(super) const JOBS: Stream<[u8]> = Stream::new("jobs");
+pub(super) const GROUP: &str = "workers";
+const WORKER: &str = "worker 1";
+/// The jobs that wait in the queue before anything is timed.
+const BACKLOG: u64 = 100_000;
+/// How many entries the stream that is trimmed keeps.
+const KEPT: u64 = 100_000;
+
+pub(super) fn suites() -> Vec<Suite> {
+    // The jobs in a transaction, and the number of transactions of each kind.
+    let modes = [
+        ("", Syncing::EachCommit, 1, 5000),
+        ("-unsynced", Syncing::Later, 1, 200_000),
+        ("-batch", Syncing::EachCommit, 100, 3000),
+    ];
+    let beside_sqlite = modes.map(|(suffix, syncing, batch, commits)| {
+        let rows = ["append", "claim", "acknowledge"].map(|step| {
+            Row::rate(format!("queue-{step}{suffix}")).must(1.5, Base::Peer(Engine::Sqlite))
+        });
+        Suite::new(TABLE, &[Engine::Kistdb, Engine::Sqlite], rows, move |harness, engine| {
+            let folder = harness.folder()?;
+            match engine {
+                Engine::Kistdb => run(&Streamed::open(folder.path(), syncing)?, batch, commits),
+                _ => run(&Tabled::open(folder.path(), syncing)?, batch, commits),
+            }
+        })
+    });
+    let sizes = [
+        Row::new("trimmed-size", Unit::Bytes),
+        Row::new("trimmed-size-tenfold", Unit::Bytes).must(1.25, Base::Own("trimmed-size")),
+    ];
+    beside_sqlite
+        .into_iter()
+        .chain([Suite::new(TABLE, &[Engine::Kistdb], sizes, trimmed)])
+        .collect()
+}
+
+/// A job of 100 bytes that starts with its number.
+pub(super) fn job(number: u64) -> [u8; 100] {
+    let mut job = [b'.'; 100];
+    job[..8].copy_from_slice(&number.to_le_bytes());
+    job
+}
+
+/// Each call is one transaction.
+trait Queue {
+    type Id: Copy;
+
+    fn append(&self, numbers: std::ops::Range<u64>) -> Result<()>;
+    fn claim(&self, count: u64) -> Result<Vec<(Self::Id, Vec<u8>)>>;
+    /// Returns how many of the jobs were pending.
+    fn acknowledge(&self, ids: &[Self::Id]) -> Result<usize>;
+}
+
+fn run(queue: &impl Queue, batch: u64, commits: u64) -> Result<[f64; 3]> {
+    queue.append(0..BACKLOG)?;
+    let (count, mut ids) = (batch * commits, Vec::new());
+    let firsts = || (0..count).step_by(batch as usize);
+    let append = rate(count, || {
+        firsts().try_for_each(|first| queue.append(BACKLOG + first..BACKLOG + first + batch))
+    })?;
+    let claim = rate(count, || {
+        for first in firsts() {
+            for (number, (id, value)) in (first..).zip(queue.claim(batch)?) {
+                ensure!(value == job(number), "the wrong job");
+                ids.push(id);
+            }
+        }
+        Ok(())
+    })?;
+    ensure!(ids.len() as u64 == count, "too few jobs were claimed");
+    let acknowledge = rate(count, || {
+        ids.chunks(batch as usize).try_for_each(|ids| {
+            ensure!(queue.acknowledge(ids)? == ids.len(), "a job was not pending");
+            Ok(())
+        })
+    })?;
+    Ok([append, claim, acknowledge])
+}
+
+struct Streamed(Database);
+
+impl Streamed {
+    fn open(folder: &Path, syncing: Syncing) -> Result<Self> {
+        let db = database(folder, syncing)?;
+        db.write(|tx| tx.open(JOBS)?.create_group(GROUP, StreamId::MIN))?;
+        Ok(Self(db))
+    }
+}
+
+impl Queue for Streamed {
+    type Id = StreamId;
+
+    fn append(&self, mut numbers: std::ops::Range<u64>) -> Result<()> {
+        Ok(self.0.write(|tx| {
+            let jobs = tx.open(JOBS)?;
+            numbers.try_for_each(|number| jobs.append(&job(number)).map(drop))
+        })?)
+    }
+
+    fn claim(&self, count: u64) -> Result<Vec<(StreamId, Vec<u8>)>> {
+        let claimed =
+            self.0.write(|tx| tx.open(JOBS)?.group(GROUP)?.claim(WORKER, count as usize))?;
+        Ok(claimed.into_iter().map(|job| (job.id, job.value.into_owned())).collect())
+    }
+
+    fn acknowledge(&self, ids: &[StreamId]) -> Result<usize> {
+        Ok(self.0.write(|tx| {
+            let jobs = tx.open(JOBS)?;
+            let group = jobs.group(GROUP)?;
+            ids.iter().map(|&id| Ok(usize::from(group.acknowledge(id)? && jobs.remove(id)?))).sum()
+        })?)
+    }
+}
+
+/// One index serves both searches: jobs that nobody has claimed have no time, and so come first in
+/// it, in the order of their ids.
+struct Tabled(Connection);
+
+impl Tabled {
+    fn open(folder: &Path, syncing: Syncing) -> Result<Self> {
+        let connection = sqlite::connect(folder, syncing)?;
+        connection.execute_batch(
+            "CREATE TABLE jobs (
+                 id INTEGER PRIMARY KEY, value BLOB, worker TEXT, since INTEGER, deliveries INTEGER
+             );
+             CREATE INDEX by_time ON jobs (since)",
+        )?;
+        Ok(Self(connection))
+    }
+}
+
+impl Queue for Tabled {
+    type Id = i64;
+
+    fn append(&self, mut numbers: std::ops::Range<u64>) -> Result<()> {
+        sqlite::transact(&self.0, || {
+            let mut insert =
+                self.0.prepare_cached("INSERT INTO jobs (value, deliveries) VALUES (?, 0)")?;
+            Ok(numbers.try_for_each(|number| insert.execute([&job(number)[..]]).map(drop))?)
+        })
+    }
+
+    fn claim(&self, count: u64) -> Result<Vec<(i64, Vec<u8>)>> {
+        sqlite::transact(&self.0, || {
+            let next =
+                format!("SELECT id, value FROM jobs WHERE since IS NULL ORDER BY id LIMIT {count}");
+            let mut next = self.0.prepare_cached(&next)?;
+            let claimed = next.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?;
+            let claimed = claimed.collect::<Result<Vec<(i64, _)>, _>>()?;
+            let mut lease = self.0.prepare_cached(
+                "UPDATE jobs SET worker = ?, since = ?, deliveries = deliveries + 1 WHERE id = ?",
+            )?;
+            let now = UNIX_EPOCH.elapsed()?.as_millis() as i64;
+            claimed.iter().try_for_each(|(id, _)| lease.execute((WORKER, now, id)).map(drop))?;
+            Ok(claimed)
+        })
+    }
+
+    fn acknowledge(&self, ids: &[i64]) -> Result<usize> {
+        sqlite::transact(&self.0, || {
+            let mut delete =
+                self.0.prepare_cached("DELETE FROM jobs WHERE id = ? AND since IS NOT NULL")?;
+            ids.iter().map(|id| Ok(delete.execute([id])?)).sum()
+        })
+    }
+}
+
+/// The largest that the file gets while three times the usual number of entries pass through a stream
+/// that is trimmed, which is enough to reach its steady state, and while ten times as many do.
+fn trimmed(harness: &Harness, _: Engine) -> Result<[f64; 2]> {
+    let folder = harness.folder()?;
+    let (db, mut largest, mut appended) = (database(folder.path(), Syncing::EachCommit)?, 0, 0);
+    let mut run_until = |total: u64| -> Result<f64> {
+        while appended < total {
+            db.write(|tx| {
+                let jobs = tx.open(JOBS)?;
+                (appended..appended + 1000)
+                    .try_for_each(|number| jobs.append(&job(number)).map(drop))?;
+                jobs.trim_to_len(KEPT)
+            })?;
+            appended += 1000;
+            largest = largest.max(folder_bytes(folder.path())?);
+        }
+        Ok(largest as f64)
+    };
+    Ok([run_until(3 * harness.entries)?, run_until(30 * harness.entries)?])
+}
