@@ -187,17 +187,14 @@ impl StreamDecoder {
 
     fn totals(&mut self, input: &mut Source<'_>) -> Result<Step> {
         let offset = input.offset();
-        let (stated, len) = (input.length()?, self.len);
-        if stated != len {
-            let flaw = format_args!("a stream of {len} entries says that it has {stated}");
-            return Err(Error::corrupt(offset, flaw));
-        }
+        // Early versions of Redis saved wrong lengths, and later ones pass them on.
+        input.skip_lengths(1)?;
         let last_id = id(input)?;
         if last_id < self.last_entry {
             let flaw = format_args!("a stream's last id {last_id} is below {}", self.last_entry);
             return Err(Error::corrupt(offset, flaw));
         }
-        let mut totals = Totals { last_id, entries_added: len, max_deleted_id: Id::default() };
+        let mut totals = Totals { last_id, entries_added: self.len, max_deleted_id: Id::default() };
         if self.revision >= StreamRevision::Counters {
             // The first id only repeats what the entries say.
             input.skip_lengths(2)?;

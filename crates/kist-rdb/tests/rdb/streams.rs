@@ -106,6 +106,12 @@ fn parts_can_be_left_unread() {
 }
 
 #[test]
+fn a_wrong_length_gives_way_to_the_entries() {
+    let stream = Any::from_payload(&payload(&join![[15, 1], node(NODE), [3, 9, 0, 0]], 9));
+    assert_eq!(stream.unwrap(), Any::stream(&parts(15)[..6]));
+}
+
+#[test]
 fn damage_is_named() {
     let stream = |items: &str| join![[15, 1], node(items), [1, 9, 0, 0]];
     let cases = [
