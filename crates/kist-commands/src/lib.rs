@@ -12,7 +12,7 @@
 //! | Run a blocking command that may wait | [`Request::attempt`], then [`Request::resume`] |
 //! | Limit the memory of many commands together | [`Request::within`] |
 //! | Send or show the reply | [`Reply::encode`], [`Encoder`], [`Reply::into_resp2`] |
-//! | Move values from and to dump files | [`import`], [`Export`] |
+//! | Move values from and to dump files | [`import_any`], [`AnyExport`] |
 //!
 //! # Two kinds of failure
 //!
@@ -35,7 +35,9 @@ mod session;
 mod stop;
 mod table;
 
-pub use bridge::{Export, ImportError, import};
+pub use bridge::{
+    AnyExport, Export, ImportError, Imported, Loss, StreamExport, import, import_any,
+};
 pub use encoder::Encoder;
 pub use glob::glob_matches;
 pub use limits::Allowance;

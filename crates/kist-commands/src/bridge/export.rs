@@ -1,73 +1,12 @@
-//! Between collections and the values of dump files, an element at a time.
+//! From a collection to the elements that a dump has of it.
 
-use kist_rdb::{Element, UnixMillis, ValueReader};
-use kistdb::{
-    Description, KeyspaceId, Kind, List, Map, Set, SortedSet, Source, Transaction, Value,
-};
+use kist_rdb::{Element, UnixMillis};
+use kistdb::{Description, KeyspaceId, List, Map, MapHandle, Set, SortedSet, Source, Value};
 
-use crate::call::{from_millis, to_millis};
+use super::{redis_kind, to_unix};
 
-/// Why [`import`] failed.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ImportError {
-    /// The value could not be read.
-    #[error(transparent)]
-    Dump(#[from] kist_rdb::Error),
-    /// The value could not be stored.
-    #[error(transparent)]
-    Storage(#[from] kistdb::Error),
-    /// The value has a member or a field twice. Redis refuses that too.
-    #[error("a member or a field appears twice")]
-    Repeated,
-}
-
-/// Stores `value` under `name` with `deadline`, in place of whatever the name holds. It keeps one
-/// element in memory at a time. If the deadline has come, the name is left absent.
-///
-/// # Errors
-///
-/// A part of the value may be stored by then, so drop the transaction, or call this within
-/// [`Transaction::try_nested`].
-pub fn import(
-    transaction: &Transaction,
-    keyspace: KeyspaceId,
-    name: &[u8],
-    mut value: ValueReader<'_>,
-    deadline: Option<UnixMillis>,
-) -> Result<(), ImportError> {
-    let names = transaction.keyspace(keyspace);
-    let deadline = deadline.map(|millis| from_millis(millis.0.try_into().unwrap_or(i64::MAX)));
-    let kind = value.kind();
-    if kind == kist_rdb::Kind::String {
-        if let Some(Element::Bytes(bytes)) = value.next_element()? {
-            names.replace::<[u8]>(name, bytes, deadline)?;
-        }
-        return Ok(());
-    }
-    names.remove(name)?;
-    let list = transaction.open(List::<[u8]>::from_bytes(name).in_keyspace(keyspace))?;
-    let set = transaction.open(Set::<[u8]>::from_bytes(name).in_keyspace(keyspace))?;
-    let sorted = transaction.open(SortedSet::<[u8]>::from_bytes(name).in_keyspace(keyspace))?;
-    let hash = transaction.open(Map::<[u8], [u8]>::from_bytes(name).in_keyspace(keyspace))?;
-    while let Some(element) = value.next_element()? {
-        let is_new = match element {
-            Element::Bytes(member) if kind == kist_rdb::Kind::Set => set.insert(member)?,
-            Element::Bytes(element) => list.push_back(element).map(|()| true)?,
-            Element::Scored { member, score } => sorted.insert(member, score)?,
-            Element::Field { name: field, value } => hash.insert(field, value)?,
-        };
-        if !is_new {
-            return Err(ImportError::Repeated);
-        }
-    }
-    if deadline.is_some() {
-        names.set_deadline(name, deadline)?;
-    }
-    Ok(())
-}
-
-/// A name whose value is about to be written to a dump, or sent to Redis.
+/// A name whose value is about to be written to a dump, or sent to Redis. For streams too, use
+/// [`AnyExport`](crate::AnyExport).
 ///
 /// ```
 /// # fn dump(snapshot: &kistdb::Snapshot) -> Result<(), Box<dyn std::error::Error>> {
@@ -87,22 +26,30 @@ pub fn import(
 pub struct Export<'a, S> {
     source: &'a S,
     keyspace: KeyspaceId,
-    name: &'a [u8],
+    pub(super) name: &'a [u8],
     kind: kist_rdb::Kind,
     description: Description,
 }
 
 impl<'a, S: Source> Export<'a, S> {
-    /// `None` if `name` is absent, or holds what has no form in Redis: a sorted map, a table, or a
-    /// collection of other types than strings and bytes.
+    /// `None` if `name` is absent, or holds a stream or what has no form in Redis: a sorted map, a
+    /// table, or a collection of other types than strings and bytes.
     pub fn open(
         source: &'a S,
         keyspace: KeyspaceId,
         name: &'a [u8],
     ) -> kistdb::Result<Option<Self>> {
-        Ok(source.keyspace(keyspace).describe(name)?.and_then(|description| {
-            Some(Self { source, keyspace, name, kind: redis_kind(&description)?, description })
-        }))
+        let description = source.keyspace(keyspace).describe(name)?;
+        Ok(description.and_then(|description| Self::described(source, keyspace, name, description)))
+    }
+
+    pub(super) fn described(
+        source: &'a S,
+        keyspace: KeyspaceId,
+        name: &'a [u8],
+        description: Description,
+    ) -> Option<Self> {
+        Some(Self { source, keyspace, name, kind: redis_kind(&description)?, description })
     }
 
     /// The type of the value.
@@ -117,7 +64,28 @@ impl<'a, S: Source> Export<'a, S> {
 
     /// When it expires.
     pub fn deadline(&self) -> Option<UnixMillis> {
-        self.description.deadline.map(|deadline| UnixMillis(to_millis(deadline) as u64))
+        self.description.deadline.map(to_unix)
+    }
+
+    /// How many of its elements have deadlines of their own, as only the fields of a hash can.
+    pub fn count_deadlines(&self) -> kistdb::Result<u64> {
+        if self.kind == kist_rdb::Kind::Hash { self.hash()?.count_deadlines() } else { Ok(0) }
+    }
+
+    /// Like [`for_each`](Self::for_each), with each element's own deadline.
+    pub fn for_each_with_deadline<E: From<kistdb::Error>>(
+        &self,
+        mut visit: impl FnMut(Element<'_>, Option<UnixMillis>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        if self.count_deadlines()? == 0 {
+            return self.for_each(|element| visit(element, None));
+        }
+        let hash = self.hash()?;
+        hash.iter()?.try_for_each(|entry| {
+            let (name, value) = entry?;
+            let deadline = hash.deadline(&name)?.map(to_unix);
+            visit(Element::Field { name: &name, value: &value }, deadline)
+        })
     }
 
     /// Gives `visit` each element, and keeps one in memory at a time.
@@ -146,29 +114,14 @@ impl<'a, S: Source> Export<'a, S> {
                     visit(Element::Scored { member: &member, score })
                 })
             }
-            kist_rdb::Kind::Hash => {
-                let hash =
-                    source.open(Map::<[u8], [u8]>::from_bytes(name).in_keyspace(keyspace))?;
-                hash.iter()?.try_for_each(|entry| {
-                    let (field, value) = entry?;
-                    visit(Element::Field { name: &field, value: &value })
-                })
-            }
+            kist_rdb::Kind::Hash => self.hash()?.iter()?.try_for_each(|entry| {
+                let (field, value) = entry?;
+                visit(Element::Field { name: &field, value: &value })
+            }),
         }
     }
-}
 
-/// The type that Redis commands see a name as, if any.
-pub(crate) fn redis_kind(description: &Description) -> Option<kist_rdb::Kind> {
-    if !(description.key_type.is_empty() && description.value_type.is_empty()) {
-        return None;
-    }
-    match description.kind {
-        Kind::Value => Some(kist_rdb::Kind::String),
-        Kind::List => Some(kist_rdb::Kind::List),
-        Kind::Set => Some(kist_rdb::Kind::Set),
-        Kind::SortedSet => Some(kist_rdb::Kind::SortedSet),
-        Kind::Map => Some(kist_rdb::Kind::Hash),
-        _ => None,
+    fn hash(&self) -> kistdb::Result<MapHandle<[u8], [u8], S>> {
+        self.source.open(Map::from_bytes(self.name).in_keyspace(self.keyspace))
     }
 }

@@ -37,6 +37,11 @@ impl<W: Write> Writer<W> {
         Self { output, target, database: None, key: Vec::new(), encoder, latch }
     }
 
+    /// The server that the dump is for.
+    pub fn target(&self) -> Target {
+        self.target
+    }
+
     /// Starts a key whose value has `count` elements: 1 for a string, at least 1 for the others.
     /// Databases may come in any order.
     ///

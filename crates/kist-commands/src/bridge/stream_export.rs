@@ -1,0 +1,156 @@
+//! From a stream to the parts that a dump has of it.
+
+use std::fmt;
+
+use kist_rdb::UnixMillis;
+use kist_rdb::stream::{Id, Part, Totals, is_portable};
+use kistdb::stream::{Counters, Pending, Position};
+use kistdb::{Codec, Description, KeyspaceId, Kind, Source, Stream, StreamHandle, StreamId};
+
+use super::{Entry, Loss, to_unix};
+
+/// How many pending entries are read at a time.
+const PENDING_PAGE: usize = 1024;
+
+/// A stream of fields and values that is about to be written to a dump, or sent to Redis.
+pub struct StreamExport<'a, S> {
+    pub(super) name: &'a [u8],
+    pub(super) deadline: Option<UnixMillis>,
+    stream: StreamHandle<Entry, S>,
+}
+
+impl<'a, S: Source> StreamExport<'a, S> {
+    /// `None` unless `description` is that of a stream of fields and values.
+    pub(super) fn open(
+        source: &S,
+        keyspace: KeyspaceId,
+        name: &'a [u8],
+        description: &Description,
+    ) -> kistdb::Result<Option<Self>> {
+        if description.kind != Kind::Stream || description.value_type != Entry::type_name() {
+            return Ok(None);
+        }
+        let stream = source.open(Stream::from_bytes(name).in_keyspace(keyspace))?;
+        Ok(Some(Self { name, deadline: description.deadline.map(to_unix), stream }))
+    }
+
+    /// Gives `visit` the parts of the entries, which come first in a dump.
+    pub fn for_each_entry_part<E: From<kistdb::Error>>(
+        &self,
+        mut visit: impl FnMut(Part<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.stream.iter()?.try_for_each(|entry| {
+            let (id, fields) = entry?;
+            visit(Part::Entry(from_id(id)))?;
+            fields.iter().try_for_each(|(name, value)| visit(Part::Field { name, value }))
+        })
+    }
+
+    /// The counters, which follow the entries.
+    pub fn totals(&self) -> kistdb::Result<Totals> {
+        let Counters { last_id, entries_added, max_removed_id } = self.stream.counters()?;
+        Ok(Totals {
+            last_id: from_id(last_id),
+            entries_added,
+            max_deleted_id: from_id(max_removed_id),
+        })
+    }
+
+    /// Gives `visit` the parts of the groups, which come last. It keeps the names of the groups in
+    /// memory, and the consumers of one group.
+    pub fn for_each_group_part<E: From<kistdb::Error>>(
+        &self,
+        mut visit: impl FnMut(Part<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        for name in self.stream.group_names()? {
+            let group = self.stream.group(&name)?;
+            let Position { last_delivered, entries_read } = group.position()?;
+            let last_delivered = from_id(last_delivered);
+            visit(Part::Group { name: &name, last_delivered, entries_read })?;
+            in_pages(
+                |first| group.pending(first.., PENDING_PAGE),
+                |Pending { id, delivered_at, deliveries, .. }| {
+                    let (id, delivered_at) = (from_id(id), to_unix(delivered_at));
+                    visit(Part::Pending { id, delivered_at, deliveries })
+                },
+            )?;
+            for consumer in group.consumers()? {
+                let (name, seen_at) = (&consumer.name, to_unix(consumer.seen_at));
+                visit(Part::Consumer {
+                    name,
+                    seen_at,
+                    active_at: consumer.active_at.map(to_unix),
+                })?;
+                in_pages(
+                    |first| group.pending_of(name, first.., PENDING_PAGE),
+                    |pending| visit(Part::Held(from_id(pending.id))),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether every name and value [is portable](is_portable). It reads all the entries.
+    pub fn is_portable(&self) -> kistdb::Result<bool> {
+        for entry in self.stream.iter()? {
+            if !entry?.1.iter().all(|(name, value)| is_portable(name) && is_portable(value)) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub(super) fn for_each_part<E: From<kistdb::Error>>(
+        &self,
+        mut visit: impl FnMut(Part<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.for_each_entry_part(&mut visit)?;
+        visit(Part::Totals(self.totals()?))?;
+        self.for_each_group_part(visit)
+    }
+
+    /// What the stream has that some target lacks. Whatever a server would derive rightly from the
+    /// rest does not count.
+    pub(super) fn at_risk(&self) -> kistdb::Result<Vec<Loss>> {
+        let (counters, groups) = (self.stream.counters()?, self.stream.group_names()?);
+        let mut at_risk = Vec::new();
+        if counters.entries_added != self.stream.len()?
+            || counters.max_removed_id != StreamId::MIN
+            || !groups.is_empty()
+        {
+            at_risk.push(Loss::StreamCounters);
+        }
+        for name in groups {
+            let consumers = self.stream.group(name)?.consumers()?;
+            if consumers.iter().any(|consumer| consumer.active_at != Some(consumer.seen_at)) {
+                at_risk.push(Loss::ActiveTimes);
+                break;
+            }
+        }
+        Ok(at_risk)
+    }
+}
+
+impl<S> fmt::Debug for StreamExport<'_, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("StreamExport").field(&self.stream).finish()
+    }
+}
+
+/// Visits every pending entry that `page_from` has, which gives a page of them from an id on.
+fn in_pages<E: From<kistdb::Error>>(
+    page_from: impl Fn(StreamId) -> kistdb::Result<Vec<Pending>>,
+    mut visit: impl FnMut(Pending) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut next = Some(StreamId::MIN);
+    while let Some(first) = next {
+        let page = page_from(first)?;
+        next = page.get(PENDING_PAGE - 1).and_then(|last| last.id.next());
+        page.into_iter().try_for_each(&mut visit)?;
+    }
+    Ok(())
+}
+
+fn from_id(StreamId { millis, sequence }: StreamId) -> Id {
+    Id { millis, sequence }
+}
