@@ -1,7 +1,10 @@
 //! The keys of a snapshot as Redis would have them, for dumps and migrations.
 
+use std::collections::BTreeMap;
+
 use anyhow::{Context, Result};
-use kist_commands::Export;
+use kist_commands::{AnyExport, Loss};
+use kist_rdb::Target;
 use kistdb::{Description, KeyspaceId, Kind, Snapshot};
 
 use crate::progress;
@@ -13,7 +16,7 @@ pub(crate) fn each(
     snapshot: &Snapshot,
     keyspaces: &[KeyspaceId],
     task: &'static str,
-    mut visit: impl FnMut(KeyspaceId, &[u8], &Export<'_, Snapshot>) -> Result<()>,
+    mut visit: impl FnMut(KeyspaceId, &[u8], &AnyExport<'_, Snapshot>) -> Result<()>,
 ) -> Result<()> {
     let total =
         keyspaces.iter().map(|&id| snapshot.keyspace(id).len()).sum::<kistdb::Result<u64>>()?;
@@ -23,7 +26,7 @@ pub(crate) fn each(
         let keyspace = snapshot.keyspace(id);
         for name in keyspace.names()? {
             let name = name?;
-            if let Some(value) = Export::open(snapshot, id, &name)
+            if let Some(value) = AnyExport::open(snapshot, id, &name)
                 .with_context(|| format!("key {}", key_name(id, &name)))?
             {
                 visit(id, &name, &value)?;
@@ -37,6 +40,43 @@ pub(crate) fn each(
     drop(bar);
     left_out.warn("left out, as it has no Redis form");
     Ok(())
+}
+
+/// The target with the lowest version that holds every key of `keyspaces` whole.
+pub(crate) fn oldest_target(snapshot: &Snapshot, keyspaces: &[KeyspaceId]) -> Result<Target> {
+    let _spinner = progress::spinner("Inspecting");
+    let mut oldest = Target::default();
+    for &id in keyspaces {
+        for name in snapshot.keyspace(id).names()? {
+            let name = name?;
+            let needed = AnyExport::open(snapshot, id, &name)
+                .and_then(|value| value.map_or(Ok(oldest), |value| value.oldest_target()))
+                .with_context(|| format!("key {}", key_name(id, &name)))?;
+            if needed.version() > oldest.version() {
+                oldest = needed;
+            }
+        }
+    }
+    Ok(oldest)
+}
+
+/// The keys that were written without something that their target cannot hold.
+#[derive(Debug, Default)]
+pub(crate) struct Losses(BTreeMap<Loss, Examples>);
+
+impl Losses {
+    pub(crate) fn add(&mut self, keyspace: KeyspaceId, key: &[u8], losses: &[Loss]) {
+        for &loss in losses {
+            self.0.entry(loss).or_default().add(|| key_name(keyspace, key));
+        }
+    }
+
+    /// `holder` names the target.
+    pub(crate) fn warn(&self, holder: &str) {
+        for (loss, keys) in &self.0 {
+            keys.warn(&format!("{holder} cannot hold {loss}"));
+        }
+    }
 }
 
 fn foreign_kind(description: &Description) -> String {

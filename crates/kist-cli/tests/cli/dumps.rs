@@ -7,7 +7,7 @@ use test_redis::redis::{Connection, cmd, pipe};
 
 use crate::support::{Folder, lines};
 
-const FAR: u64 = 4_102_444_800_000;
+pub(crate) const FAR: u64 = 4_102_444_800_000;
 
 /// A dump of strings, each given as its database, its key and its deadline.
 fn dump(keys: &[(u32, &str, Option<u64>)]) -> Vec<u8> {
@@ -142,14 +142,16 @@ fn dumps_keep_the_digest_both_ways() {
 
 #[test]
 #[ignore = "needs redis-server"]
-fn streams_fail_the_import_unless_they_are_skipped() {
+fn functions_fail_the_import_unless_they_are_skipped() {
     let source = Server::start(&[]).unwrap();
     run_on(&mut source.connection().unwrap(), "SET a 1\nXADD events * k v\n");
+    let code = "#!lua name=lib\nredis.register_function('f', function() return 1 end)";
+    cmd("FUNCTION").arg("LOAD").arg(code).exec(&mut source.connection().unwrap()).unwrap();
     cmd("SAVE").exec(&mut source.connection().unwrap()).unwrap();
     let (folder, content) =
         (Folder::new(), std::fs::read(source.folder().join("dump.rdb")).unwrap());
-    folder.import(&content, "").ends(1, &["events", "stream", "--skip-unsupported"]);
+    folder.import(&content, "").ends(1, &["functions", "--skip-unsupported"]);
     assert_eq!(folder.names(), ["t.txt"]);
-    let report = folder.import(&content, "--skip-unsupported").ends(0, &["events"]).text();
-    assert_eq!(report, "Imported 1 key; left out 1 unsupported part\n");
+    let report = folder.import(&content, "--skip-unsupported").ends(0, &["functions"]).text();
+    assert_eq!(report, "Imported 2 keys; left out 1 unsupported part\n");
 }

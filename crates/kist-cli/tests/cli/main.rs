@@ -4,6 +4,7 @@
 
 mod admin;
 mod browse;
+mod carrying;
 mod crash;
 mod dumps;
 mod exec;

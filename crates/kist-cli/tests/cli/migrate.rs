@@ -10,12 +10,12 @@ use test_redis::redis::{FromRedisValue, cmd};
 use crate::dumps::{DEBUG, digest, run_on, sample_commands};
 use crate::support::{Folder, Outcome};
 
-fn ask<T: FromRedisValue>(server: &Server, line: &str) -> T {
+pub(crate) fn ask<T: FromRedisValue>(server: &Server, line: &str) -> T {
     let words: Vec<_> = line.split(' ').collect();
     cmd(words[0]).arg(&words[1..]).query(&mut server.connection().unwrap()).unwrap()
 }
 
-fn url(server: &Server) -> String {
+pub(crate) fn url(server: &Server) -> String {
     format!("redis://{}", server.address().unwrap())
 }
 
@@ -108,7 +108,7 @@ fn a_password_comes_from_the_url_or_the_environment() {
     );
 }
 
-fn cluster() -> [Server; 3] {
+pub(crate) fn cluster() -> [Server; 3] {
     let nodes = [(0, 5000), (5001, 11_000), (11_001, 16_383)].map(|(first, last)| {
         let bus = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
             .unwrap()

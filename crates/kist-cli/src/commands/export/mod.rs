@@ -16,7 +16,8 @@ const EXAMPLES: &str = "\
 Examples:
   kist export app.kist cities.csv --table cities
   kist export app.kist - --table cities --format jsonl | jq .name
-  kist export app.kist dump.rdb";
+  kist export app.kist dump.rdb
+  kist export app.kist dump.rdb --target valkey-9.0";
 
 /// Write a table as CSV, TSV or JSON Lines, or the keyspace as a Redis dump
 #[derive(Debug, clap::Args)]
@@ -36,6 +37,9 @@ pub(crate) struct Export {
     /// Put ' before text that a spreadsheet would run as a formula
     #[arg(long, requires = "table")]
     spreadsheet: bool,
+    /// The oldest server that is to load the dump [default: the oldest that holds all the data]
+    #[arg(long, value_name = "SERVER", ignore_case = true, conflicts_with = "table")]
+    target: Option<dump::Server>,
 }
 
 impl Export {

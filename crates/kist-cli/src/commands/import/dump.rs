@@ -4,10 +4,10 @@ use std::fmt::Write;
 use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result, anyhow, bail};
-use kist_commands::KEYSPACES;
-use kist_rdb::{Entry, Item, Reader};
+use kist_commands::{ImportError, KEYSPACES, import_any};
+use kist_rdb::{AnyValue, DatabaseId, Reader, Record, UnixMillis};
 use kist_tabular::Input;
-use kistdb::{Database, KeyspaceId, Transaction};
+use kistdb::{Database, ErrorKind, KeyspaceId, Transaction};
 
 use super::Import;
 use crate::terminal::{self, Examples};
@@ -17,7 +17,13 @@ use crate::{advice, progress};
 #[derive(Debug, Default)]
 struct Tally {
     stored: u64,
+    /// Keys that had expired, or whose fields all had, and the expired fields of other keys.
     expired: u64,
+    expired_fields: u64,
+    skipped: Examples,
+    /// Hashes with a deadline that was too late to store, and streams with released entries.
+    shortened: Examples,
+    released: Examples,
     /// Keys in a database whose number `SELECT` does not take.
     out_of_reach: u64,
 }
@@ -27,12 +33,17 @@ pub(super) fn import(flags: &Import, database: &Database, input: &mut Input) -> 
     let transaction = database.begin()?;
     let bar = progress::bytes("Loading", input.size());
     let mut reader = Reader::new(bar.wrap_read(input.reader().map_err(advice::explain)?))?;
-    let (mut tally, mut skipped) = (Tally::default(), Examples::default());
-    while let Some(item) = reader.next_item()? {
-        match item {
-            Item::Entry(entry) => store(&transaction, entry, flags.replace, &mut tally)?,
-            Item::Unsupported(part) if flags.skip_unsupported => skipped.add(|| part.to_string()),
-            Item::Unsupported(part) => bail!("{part}; --skip-unsupported leaves such parts out"),
+    let mut tally = Tally::default();
+    while let Some(record) = reader.next_record()? {
+        match record {
+            Record::Key { database, key, deadline, value } => {
+                let key = Key { keyspace: keyspace_of(database)?, name: key, deadline };
+                store(flags, &transaction, key, value, &mut tally)?;
+            }
+            Record::Unsupported(part) if flags.skip_unsupported => {
+                tally.skipped.add(|| part.to_string());
+            }
+            Record::Unsupported(part) => bail!("{part}; --skip-unsupported leaves such parts out"),
         }
     }
     drop((reader, bar));
@@ -40,7 +51,9 @@ pub(super) fn import(flags: &Import, database: &Database, input: &mut Input) -> 
     transaction.commit()?;
     drop(spinner);
 
-    skipped.warn("left out");
+    tally.skipped.warn("left out");
+    tally.shortened.warn("deadlines of fields were brought forward to the year 10889");
+    tally.released.warn("entries that XNACK had released went to the consumer with the empty name");
     if tally.out_of_reach > 0 {
         let keys = count(tally.out_of_reach, "key");
         terminal::warn(format_args!(
@@ -49,7 +62,11 @@ pub(super) fn import(flags: &Import, database: &Database, input: &mut Input) -> 
         ));
     }
     let mut report = format!("Imported {}", count(tally.stored, "key"));
-    for (number, what) in [(tally.expired, "expired key"), (skipped.total(), "unsupported part")] {
+    for (number, what) in [
+        (tally.expired, "expired key"),
+        (tally.expired_fields, "expired field"),
+        (tally.skipped.total(), "unsupported part"),
+    ] {
         if number > 0 {
             write!(report, "; left out {}", count(number, what))?;
         }
@@ -57,27 +74,63 @@ pub(super) fn import(flags: &Import, database: &Database, input: &mut Input) -> 
     Ok(report + "\n")
 }
 
+/// A key of the dump, without its value.
+#[derive(Clone, Copy)]
+struct Key<'a> {
+    keyspace: KeyspaceId,
+    name: &'a [u8],
+    deadline: Option<UnixMillis>,
+}
+
+fn keyspace_of(DatabaseId(number): DatabaseId) -> Result<KeyspaceId> {
+    u16::try_from(number)
+        .map(KeyspaceId::new)
+        .map_err(|_| anyhow!("its database {number} is past the last keyspace, 65535"))
+}
+
 fn store(
+    flags: &Import,
     transaction: &Transaction,
-    entry: Entry<'_>,
-    replace: bool,
+    Key { keyspace, name, deadline }: Key<'_>,
+    value: AnyValue<'_>,
     tally: &mut Tally,
 ) -> Result<()> {
-    let Entry { database, key, deadline, value, .. } = entry;
-    let number = u16::try_from(database.0)
-        .map_err(|_| anyhow!("its database {} is past the last keyspace, 65535", database.0))?;
-    let keyspace = KeyspaceId::new(number);
+    let (names, shown) = (transaction.keyspace(keyspace), || key_name(keyspace, name));
     let now = transaction.now().duration_since(UNIX_EPOCH).unwrap_or_default();
     if deadline.is_some_and(|deadline| Duration::from_millis(deadline.0) <= now) {
         tally.expired += 1;
         return Ok(());
     }
-    if !replace && transaction.keyspace(keyspace).contains(key)? {
-        bail!("the key {} exists already; --replace overwrites such keys", key_name(keyspace, key));
+    if !flags.replace && names.contains(name)? {
+        bail!("the key {} exists already; --replace overwrites such keys", shown());
     }
-    kist_commands::import(transaction, keyspace, key, value, deadline)
-        .with_context(|| format!("key {}", key_name(keyspace, key)))?;
+    // Only a stream can turn out to be over our limits when a part of it is stored already.
+    let may_skip = flags.skip_unsupported && matches!(value, AnyValue::Stream(_));
+    let import =
+        |transaction: &Transaction| import_any(transaction, keyspace, name, value, deadline);
+    let imported = match if may_skip { transaction.try_nested(import) } else { import(transaction) }
+    {
+        Err(ImportError::Storage(cause))
+            if may_skip
+                && matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::TooLarge) =>
+        {
+            tally.skipped.add(|| format!("key {}: {cause}", shown()));
+            return Ok(());
+        }
+        outcome => outcome.with_context(|| format!("key {}", shown()))?,
+    };
+    if imported.expired_fields > 0 && !names.contains(name)? {
+        tally.expired += 1;
+        return Ok(());
+    }
     tally.stored += 1;
-    tally.out_of_reach += u64::from(number >= KEYSPACES);
+    tally.expired_fields += imported.expired_fields;
+    tally.out_of_reach += u64::from(keyspace.get() >= KEYSPACES);
+    if imported.shortened_deadlines > 0 {
+        tally.shortened.add(shown);
+    }
+    if imported.released_entries > 0 {
+        tally.released.add(shown);
+    }
     Ok(())
 }

@@ -40,7 +40,7 @@ pub(crate) struct Import {
     /// Replace the table, or those keys of the dump, that the database has already
     #[arg(long)]
     replace: bool,
-    /// Leave out a dump's streams, modules, functions and hashes with per-field deadlines
+    /// Leave out what a dump has that cannot be stored, such as arrays, modules and functions
     #[arg(long)]
     skip_unsupported: bool,
     #[command(flatten)]

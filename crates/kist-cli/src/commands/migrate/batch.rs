@@ -1,9 +1,9 @@
 //! Small values, many to a round trip, each in one `RESTORE`.
 
 use anyhow::Result;
-use kist_commands::Export;
-use kist_rdb::PayloadWriter;
-use kistdb::{KeyspaceId, Snapshot};
+use kist_commands::Loss;
+use kist_rdb::UnixMillis;
+use kistdb::KeyspaceId;
 use redis::{Cmd, cmd};
 
 use super::Tally;
@@ -14,10 +14,18 @@ const MAX_KEYS: usize = 1000;
 const MAX_BYTES: usize = 4 << 20;
 
 #[derive(Debug)]
+struct Restore {
+    key: Vec<u8>,
+    command: Cmd,
+    /// What the payload lacks, to be reported if it is sent.
+    losses: Vec<Loss>,
+}
+
+#[derive(Debug)]
 pub(super) struct Batch {
     keyspace: KeyspaceId,
     replace: bool,
-    restores: Vec<(Vec<u8>, Cmd)>,
+    restores: Vec<Restore>,
     bytes: usize,
 }
 
@@ -26,16 +34,18 @@ impl Batch {
         Self { keyspace, replace, restores: Vec::new(), bytes: 0 }
     }
 
-    pub(super) fn add(&mut self, key: &[u8], value: &Export<'_, Snapshot>) -> Result<()> {
-        let mut payload = PayloadWriter::new(value.kind(), value.count())?;
-        value.for_each(|element| anyhow::Ok(payload.value().push(element)?))?;
-        let payload = payload.finish()?;
+    pub(super) fn add(
+        &mut self,
+        key: &[u8],
+        deadline: Option<UnixMillis>,
+        payload: &[u8],
+        losses: Vec<Loss>,
+    ) {
         self.bytes += key.len() + payload.len();
         let mut restore = cmd("RESTORE");
-        restore.arg(key).arg(value.deadline().map_or(0, |deadline| deadline.0)).arg(payload);
+        restore.arg(key).arg(deadline.map_or(0, |deadline| deadline.0)).arg(payload);
         restore.arg("ABSTTL").arg(self.replace.then_some("REPLACE"));
-        self.restores.push((key.to_vec(), restore));
-        Ok(())
+        self.restores.push(Restore { key: key.to_vec(), command: restore, losses });
     }
 
     pub(super) fn is_full(&self) -> bool {
@@ -48,14 +58,16 @@ impl Batch {
         let present: Vec<bool> = if self.replace {
             vec![false; self.restores.len()]
         } else {
-            target.pipeline(self.restores.iter().map(|(key, _)| Cmd::exists(key)).collect())?
+            target
+                .pipeline(self.restores.iter().map(|restore| Cmd::exists(&restore.key)).collect())?
         };
         let mut missing = Vec::new();
-        for ((key, restore), is_present) in self.restores.drain(..).zip(present) {
+        for (Restore { key, command, losses }, is_present) in self.restores.drain(..).zip(present) {
             if is_present {
                 tally.kept.add(|| key_name(self.keyspace, &key));
             } else {
-                missing.push(restore);
+                tally.losses.add(self.keyspace, &key, &losses);
+                missing.push(command);
             }
         }
         self.bytes = 0;

@@ -4,16 +4,22 @@
 //! passes over what has arrived.
 
 mod batch;
+mod commands;
 mod pieces;
 mod target;
+mod version;
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
+use kist_commands::{AnyExport, Loss};
+use kist_rdb::Target as Version;
 use kistdb::{KeyspaceId, Snapshot};
 
 use self::batch::Batch;
 use self::target::{Address, Target};
+use self::version::ServerVersion;
+use crate::redis_keys::Losses;
 use crate::terminal::{self, Examples};
 use crate::text::{count, key_name};
 use crate::{database, redis_keys};
@@ -57,6 +63,35 @@ struct Tally {
     copied: u64,
     /// Keys that the server had already.
     kept: Examples,
+    losses: Losses,
+}
+
+/// How one value is sent.
+struct Plan {
+    /// Whether in one `RESTORE`, or else in pieces.
+    is_whole: bool,
+    version: Version,
+    losses: Vec<Loss>,
+}
+
+impl Plan {
+    /// `server_version` is called only for a value that depends on it.
+    fn new(
+        value: &AnyExport<'_, Snapshot>,
+        is_small: bool,
+        server_version: impl FnOnce() -> Result<Version>,
+    ) -> Result<Self> {
+        let (is_whole, depends_on_server) = match value {
+            // `XADD` leaves the layout of the entries to the server.
+            AnyExport::Stream(stream) => (is_small && stream.is_portable()?, true),
+            AnyExport::Elements(elements) => (is_small, elements.count_deadlines()? > 0),
+        };
+        if !depends_on_server {
+            return Ok(Self { is_whole, version: Version::default(), losses: Vec::new() });
+        }
+        let version = server_version()?;
+        Ok(Self { is_whole, version, losses: value.losses(version)? })
+    }
 }
 
 impl Migrate {
@@ -67,16 +102,21 @@ impl Migrate {
         let mut target =
             Target::connect(&address).with_context(|| format!("cannot connect to {address}"))?;
         let routes = self.routes(&snapshot, &address, &mut target)?;
-        let mut tally = Tally::default();
-        for (keyspace, number) in routes {
+        let (mut tally, mut version) = (Tally::default(), ServerVersion::default());
+        let outcome = routes.into_iter().try_for_each(|(keyspace, number)| {
             target.select(number)?;
-            self.copy(&snapshot, keyspace, &mut target, &mut tally).with_context(|| {
-                format!(
-                    "the migration to {address} stopped after {}, and can be run again",
-                    count(tally.copied, "key")
-                )
-            })?;
-        }
+            self.copy(&snapshot, keyspace, &mut target, &mut version, &mut tally).with_context(
+                || {
+                    format!(
+                        "the migration to {address} stopped after {}, and can be run again",
+                        count(tally.copied, "key")
+                    )
+                },
+            )
+        });
+        // Also after a failure, since the next run passes over the keys that have arrived.
+        tally.losses.warn("the server's version");
+        outcome?;
         tally.kept.warn("on the server already, and left as it is");
         let kept = match tally.kept.total() {
             0 => String::new(),
@@ -124,19 +164,26 @@ impl Migrate {
         snapshot: &Snapshot,
         keyspace: KeyspaceId,
         target: &mut Target,
+        server_version: &mut ServerVersion,
         tally: &mut Tally,
     ) -> Result<()> {
         let names = snapshot.keyspace(keyspace);
         let mut batch = Batch::new(keyspace, self.replace);
         redis_keys::each(snapshot, &[keyspace], "Copying", |_, key, value| {
             let about_key = || format!("key {}", key_name(keyspace, key));
-            if names.describe(key)?.is_some_and(|description| description.bytes <= MAX_WHOLE_BYTES)
-            {
-                batch.add(key, value).with_context(about_key)?;
+            let is_small = names
+                .describe(key)?
+                .is_some_and(|description| description.bytes <= MAX_WHOLE_BYTES);
+            let plan = Plan::new(value, is_small, || server_version.get(target, key));
+            let Plan { is_whole, version, losses } = plan.with_context(about_key)?;
+            if is_whole {
+                let payload = value.payload::<anyhow::Error>(version).with_context(about_key)?;
+                batch.add(key, value.deadline(), &payload, losses);
                 return if batch.is_full() { batch.send(target, tally) } else { Ok(()) };
             }
-            if pieces::copy(target, key, value, self.replace).with_context(about_key)? {
+            if pieces::copy(target, key, value, version, self.replace).with_context(about_key)? {
                 tally.copied += 1;
+                tally.losses.add(keyspace, key, &losses);
             } else {
                 tally.kept.add(|| key_name(keyspace, key));
             }

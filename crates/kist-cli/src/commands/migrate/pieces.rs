@@ -3,25 +3,27 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Result, bail};
-use kist_commands::Export;
-use kist_rdb::{Element, Kind};
+use kist_commands::AnyExport;
+use kist_rdb::{Element, Kind, Target as Version};
 use kistdb::Snapshot;
 use redis::cluster_routing::Slot;
 use redis::{Cmd, cmd};
 
+use super::commands;
 use super::target::Target;
 
 const PIECE_BYTES: usize = 256 << 10;
 const PIECE_ELEMENTS: usize = 2000;
 const PIECES_IN_FLIGHT: usize = 16;
 /// How long the server keeps a draft that a failed run has left.
-const DRAFT_SECONDS: i64 = 3600;
+pub(super) const DRAFT_SECONDS: i64 = 3600;
 
 /// Says whether the key was copied, as it is unless it exists and is not to be replaced.
 pub(super) fn copy(
     target: &mut Target,
     key: &[u8],
-    value: &Export<'_, Snapshot>,
+    value: &AnyExport<'_, Snapshot>,
+    version: Version,
     replace: bool,
 ) -> Result<bool> {
     let name = draft_name(key);
@@ -30,9 +32,19 @@ pub(super) fn copy(
     if !replace && target.one(&Cmd::exists(key))? {
         return Ok(false);
     }
-    let mut draft = Draft::new(target, &name, value.kind());
-    value.for_each(|element| draft.push(element))?;
-    draft.finish()?;
+    let emptied_at = match value {
+        AnyExport::Stream(stream) => {
+            commands::send_stream(target, &name, stream, version)?;
+            None
+        }
+        AnyExport::Elements(value) => {
+            let mut draft = Draft::new(target, &name, value.kind());
+            value.for_each(|element| draft.push(element))?;
+            // The length is checked first, while no field can have expired.
+            draft.finish()?;
+            commands::send_deadlines(target, &name, value, version)?
+        }
+    };
 
     // The deadline goes with the name, so the key is never there without it. It is set too late
     // for a rename only if it has come by then, and the key is then rightly absent.
@@ -47,12 +59,14 @@ pub(super) fn copy(
     };
     target.one::<()>(&unlink)?;
     let has_expired = deadline
-        .is_some_and(|millis| UNIX_EPOCH + Duration::from_millis(millis) <= SystemTime::now());
+        .into_iter()
+        .chain(emptied_at.map(|time| time.0))
+        .any(|millis| UNIX_EPOCH + Duration::from_millis(millis) <= SystemTime::now());
     renamed.or_else(|error| if has_expired { Ok(true) } else { Err(error) })
 }
 
 /// A name in the same slot of a cluster as `key`, and the same on every run.
-fn draft_name(key: &[u8]) -> Vec<u8> {
+pub(super) fn draft_name(key: &[u8]) -> Vec<u8> {
     let slot = Slot::for_key(key);
     let mut prefixes = (0..u32::MAX).map(|tag| format!("kist-migrate:{{{tag}}}:"));
     let prefix = prefixes

@@ -99,11 +99,23 @@ impl Target {
     }
 
     pub(super) fn one<T: FromRedisValue>(&mut self, command: &Cmd) -> Result<T> {
+        self.query(command).map_err(plain)
+    }
+
+    /// Whether the server carries out `command`, or else answers with a plain `ERR`. Any other
+    /// error, such as a lack of permission or of memory, is a failure.
+    pub(super) fn accepts(&mut self, command: &Cmd) -> Result<bool> {
+        match self.query::<()>(command) {
+            Err(error) if error.code() == Some("ERR") => Ok(false),
+            outcome => outcome.map(|()| true).map_err(plain),
+        }
+    }
+
+    fn query<T: FromRedisValue>(&mut self, command: &Cmd) -> Result<T, RedisError> {
         match self {
             Self::Server { connection, .. } => command.query(connection.as_mut()),
             Self::Cluster { connection, .. } => command.query(connection.as_mut()),
         }
-        .map_err(plain)
     }
 
     /// Sends all commands before it reads a reply. It fails if any of them does.
