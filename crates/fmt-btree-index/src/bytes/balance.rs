@@ -26,6 +26,8 @@ const SHARE_BYTES: usize = CAPACITY * 3 / 4;
 pub(super) enum Edge {
     First,
     Last,
+    /// Not at an end, but more keys are about to follow this one.
+    Run,
     Neither,
 }
 
@@ -79,12 +81,15 @@ fn split<T: Slot>(
     let cut = match edge {
         Edge::First => T::MIN_SLOTS,
         Edge::Last => items.len() - T::MIN_SLOTS,
-        Edge::Neither => even_cut::<T>(&items),
+        // What lies after the run stays behind in a leaf of its own, if the run has room without it.
+        Edge::Run if T::IS_LEAF && size::<T>(&items[..=index]) <= CAPACITY => index + 1,
+        Edge::Run if T::IS_LEAF => index,
+        Edge::Run | Edge::Neither => even_cut::<T>(&items),
     };
     deal.divide::<T>(pages.space.view(), node, &mut items, cut)?;
 
     // After an append, the left leaf holds just what it held.
-    if !(T::IS_LEAF && edge == Edge::Last) {
+    if !(T::IS_LEAF && cut == index && cut + 1 == items.len() && edge != Edge::Neither) {
         deal.left.write(&mut pages.space, node.page)?;
     }
     let right = pages.allocate()?;

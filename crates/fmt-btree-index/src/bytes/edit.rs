@@ -8,8 +8,8 @@ use std::ops::Range;
 use fmt_space::{PAGE_BYTES, Result, Space};
 use zerocopy::IntoBytes;
 
-use super::image::Image;
-use super::layout::{InnerSlot, NodeHeader, Usage};
+use super::image::{Image, size};
+use super::layout::{InnerSlot, LeafSlot, NodeHeader, Usage};
 use super::node::{Inner, Item, Node};
 use super::slot::{Child, Slot, head};
 use crate::paged::{PageId, ensure};
@@ -63,7 +63,7 @@ impl NodeId {
         }
         let key = item.key().local;
         if len == T::FIRST_KEY || !key.starts_with(node.prefix()?) {
-            return self.rebuild_with::<T>(space, index, item).map(|()| true);
+            return self.rebuild_with::<T>(space, index, &[item]).map(|()| true);
         }
         let head = head(key, node.header.prefix_len.into());
         if item.size::<T>() > gap {
@@ -79,17 +79,51 @@ impl NodeId {
         self.write_usage(space, usage).map(|()| true)
     }
 
+    /// Makes `items` the slots of a leaf from `index` on. They are in order, and it has room for them.
+    pub(super) fn insert_run(
+        self,
+        space: &mut impl Space,
+        index: usize,
+        items: &[Item<'_>],
+    ) -> Result<()> {
+        let leaf = self.read::<LeafSlot, _>(space)?;
+        let (len, mut usage, prefix) = (leaf.len(), leaf.header.usage, leaf.prefix()?);
+        ensure(index <= len, self.page.start(), "a node that only one link leads to")?;
+        if !items.iter().all(|item| item.key().local.starts_with(prefix)) {
+            return self.rebuild_with::<LeafSlot>(space, index, items);
+        }
+        let prefix_len = prefix.len();
+        if size::<LeafSlot>(items) > leaf.gap_and_dead()?.0 {
+            usage = self.compact::<LeafSlot>(space)?;
+        }
+        // The cells go from the end down, as those of single inserts do.
+        let (top, mut cells) = (usize::from(usage.heap.get()), [0; PAGE_BYTES]);
+        let mut slots = Vec::with_capacity(items.len());
+        for item in items {
+            usage.heap -= item.cell.len() as u16;
+            let cell = usage.heap.get().into();
+            cells[cell..][..item.cell.len()].copy_from_slice(item.cell);
+            slots.push(LeafSlot::new(head(item.key().local, prefix_len), cell, item.child));
+        }
+        usage.slots += items.len() as u16;
+        let heap = usage.heap.get().into();
+        space.write(self.page.at(heap), &cells[heap..top])?;
+        self.move_slots::<LeafSlot>(space, index..len, index + items.len())?;
+        space.write(self.page.at(Node::<LeafSlot>::slot_start(index)), slots.as_bytes())?;
+        self.write_usage(space, usage)
+    }
+
     /// Inserts a key that shortens the common prefix, and so changes every head.
     #[inline(never)]
     fn rebuild_with<T: Slot>(
         self,
         space: &mut impl Space,
         index: usize,
-        item: Item<'_>,
+        new: &[Item<'_>],
     ) -> Result<()> {
         let (mut items, mut image) = (Vec::new(), Image::new());
         self.read::<T, _>(space)?.collect(&mut items)?;
-        items.insert(index, item);
+        items.splice(index..index, new.iter().copied());
         image.fill::<T>(self.page, self.level, &items)?;
         image.write(space, self.page)
     }

@@ -29,8 +29,14 @@ impl CellBuffer {
 }
 
 /// Returns whether the key is new.
+/// `within` says how to split, unless the key is at an end of the tree.
 #[inline]
-pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) -> Result<bool> {
+pub(super) fn insert(
+    pages: &mut Pages<impl Space>,
+    key: &[u8],
+    value: &[u8],
+    within: Edge,
+) -> Result<bool> {
     let new_key = NewField::key(key)?;
     let new_value = NewField::value(value, MAX_CELL_BYTES - new_key.size())?;
     let mut buffer = CellBuffer([0; _]);
@@ -59,7 +65,7 @@ pub(super) fn insert(pages: &mut Pages<impl Space>, key: &[u8], value: &[u8]) ->
         let edge = match index {
             0 if path.is_first => Edge::First,
             _ if path.is_last && index == leaf.len() => Edge::Last,
-            _ => Edge::Neither,
+            _ => within,
         };
         pages.reserve(for_splits + new_key.pages() + new_value.pages())?;
         let item = buffer.encode(new_key.store(pages)?, new_value.store(pages)?);

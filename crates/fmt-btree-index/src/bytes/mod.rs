@@ -18,6 +18,7 @@ mod node;
 mod path;
 mod position;
 mod remove;
+mod runs;
 mod slot;
 mod tree;
 mod tree_ref;

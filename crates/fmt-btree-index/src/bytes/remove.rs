@@ -8,7 +8,6 @@ use std::ops::Range;
 
 use fmt_space::{Result, Space};
 
-use super::BytesTreeRef;
 use super::balance::settle;
 use super::edit::NodeId;
 use super::layout::{InnerSlot, LeafSlot};
@@ -22,27 +21,6 @@ use crate::paged::{Pages, ensure};
 #[inline]
 pub(super) fn spare_pages(height: usize) -> usize {
     height - 1
-}
-
-/// Returns whether the key was there.
-#[inline]
-pub(super) fn remove(pages: &mut Pages<impl Space>, key: &[u8]) -> Result<bool> {
-    let height = pages.header.height();
-    if height == 0 {
-        return Ok(false);
-    }
-    let mut path = Path::new(height);
-    let (leaf, result) = path.seek(&BytesTreeRef::new(pages.space.view(), pages.header), key)?;
-    if !result.found {
-        return Ok(false);
-    }
-    let node = NodeId { page: leaf.id, level: 0 };
-    match (leaf.len(), path.parent(0)) {
-        (1, None) => return pages.clear().map(|()| true),
-        (1, Some((parent, index))) => cut::<InnerSlot>(pages, &path, parent, index..index + 1)?,
-        _ => cut::<LeafSlot>(pages, &path, node, result.index..result.index + 1)?,
-    };
-    Ok(true)
 }
 
 /// Removes the entries at `ranks`, which lie within the tree.
@@ -87,7 +65,19 @@ fn cut_highest(pages: &mut Pages<impl Space>, ranks: Range<u64>) -> Result<u64> 
 
 /// Removes `slots` and all below them from a node that has others. Returns how many entries went.
 #[inline]
-fn cut<T: Slot>(
+pub(super) fn cut<T: Slot>(
+    pages: &mut Pages<impl Space>,
+    path: &Path,
+    node: NodeId,
+    slots: Range<usize>,
+) -> Result<u64> {
+    let count = cut_only::<T>(pages, path, node, slots)?;
+    settle::<T>(pages, path, node).map(|()| count)
+}
+
+/// Like [`cut`], but leaves `node` however empty it has become.
+#[inline]
+pub(super) fn cut_only<T: Slot>(
     pages: &mut Pages<impl Space>,
     path: &Path,
     node: NodeId,
@@ -108,8 +98,7 @@ fn cut<T: Slot>(
         cells = 1..cells.end + 1;
     }
     free_chains::<T>(pages, node, cells.clone())?;
-    node.remove::<T>(&mut pages.space, cells)?;
-    settle::<T>(pages, path, node).map(|()| count)
+    node.remove::<T>(&mut pages.space, cells).map(|()| count)
 }
 
 #[inline]

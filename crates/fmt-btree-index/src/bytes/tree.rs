@@ -6,7 +6,8 @@ use std::ops::RangeBounds;
 
 use fmt_space::{Result, Space, SpaceRef};
 
-use super::{BytesTreeRef, insert, remove};
+use super::balance::Edge;
+use super::{BytesTreeRef, insert, remove, runs};
 use crate::mark::Tag;
 use crate::paged::Pages;
 
@@ -98,12 +99,40 @@ impl<S: Space> BytesTree<S> {
     /// [`MAX_BYTES`](crate::MAX_BYTES). That, or a space that cannot grow, changes nothing.
     #[inline]
     pub fn insert(&mut self, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.pages.edit(|pages| insert::insert(pages, key, value))
+        self.pages.edit(|pages| insert::insert(pages, key, value, Edge::Neither))
+    }
+
+    /// Inserts each of `entries` in turn, and returns how many keys were new. Keys that ascend with no
+    /// stored key between them are inserted a leaf at a time, which is several times as fast.
+    ///
+    /// # Errors
+    /// The same as for [`insert`](Self::insert), but some of the first entries may be inserted by then.
+    pub fn insert_many(
+        &mut self,
+        mut entries: &[(impl AsRef<[u8]>, impl AsRef<[u8]>)],
+    ) -> Result<u64> {
+        let mut added = 0;
+        while !entries.is_empty() {
+            let (done, new) = self.pages.edit(|pages| runs::insert_some(pages, entries))?;
+            (entries, added) = (&entries[done..], added + new);
+        }
+        Ok(added)
+    }
+
+    /// Removes each of `keys`, and returns how many were there. Keys that ascend with no other stored key
+    /// between them are removed a leaf at a time.
+    pub fn remove_many(&mut self, mut keys: &[impl AsRef<[u8]>]) -> Result<u64> {
+        let mut removed = 0;
+        while !keys.is_empty() {
+            let (done, found) = self.pages.edit(|pages| runs::remove_some(pages, keys))?;
+            (keys, removed) = (&keys[done..], removed + found);
+        }
+        Ok(removed)
     }
 
     /// Removes `key`, and returns whether it was there, in O(log n).
     pub fn remove(&mut self, key: &[u8]) -> Result<bool> {
-        self.pages.edit(|pages| remove::remove(pages, key))
+        self.pages.edit(|pages| runs::remove_some(pages, &[key])).map(|(_, found)| found > 0)
     }
 
     /// Removes the entries in `keys`, and returns how many, in O(log² n) plus the pages freed.

@@ -68,6 +68,8 @@ enum Op {
     Replace(u8),
     Remove(u8),
     Pop(u8),
+    InsertMany(u8),
+    RemoveMany(u8),
     RemoveKeys,
     RemoveRanks,
     Clear,
@@ -76,7 +78,9 @@ enum Op {
 impl Arbitrary for Op {
     fn arbitrary(g: &mut Gen) -> Self {
         let count = u8::arbitrary(g);
-        match u16::arbitrary(g) % 101 {
+        match u16::arbitrary(g) % 131 {
+            101..121 => Self::InsertMany(count),
+            121.. => Self::RemoveMany(count),
             50 => Self::Clear,
             0..35 => Self::Insert(count),
             35..44 => Self::Ascend(count),
@@ -162,6 +166,41 @@ impl Run {
                 let key = if count % 2 == 0 { keys.next() } else { keys.next_back() };
                 self.remove(space, &key.cloned().unwrap_or_default());
             }),
+            Op::InsertMany(count) => {
+                // Mostly ascending, with jumps, repeats and values that overflow in between.
+                let (mut id, is_plain) = (self.rng.u16(..4000), self.rng.bool());
+                let entries: Vec<_> = (0..count)
+                    .map(|_| {
+                        id = if self.rng.u8(..60) == 0 {
+                            self.rng.u16(..4000)
+                        } else {
+                            id + u16::from(self.rng.u8(..40) > 0)
+                        };
+                        (
+                            self.shape.key(id),
+                            if is_plain { vec![id as u8; 20] } else { value(&mut self.rng) },
+                        )
+                    })
+                    .collect();
+                let added = tree.insert_many(&entries).unwrap();
+                self.model.extend(entries);
+                assert_eq!(added, self.model.len() as u64 - before);
+            }
+            Op::RemoveMany(count) => {
+                let first = self.any_key();
+                let mut keys: Vec<_> = self
+                    .model
+                    .range(first..)
+                    .take(count.into())
+                    .map(|(key, _)| key.clone())
+                    .collect();
+                for _ in 0..self.rng.usize(..4).min(keys.len()) {
+                    let at = self.rng.usize(..keys.len());
+                    keys[at] = self.any_key();
+                }
+                let present = keys.iter().filter_map(|key| self.model.remove(key)).count();
+                assert_eq!(tree.remove_many(&keys).unwrap(), present as u64);
+            }
             Op::RemoveKeys => {
                 let keys = self.bounds();
                 self.model.retain(|key, _| !keys.contains(key));

@@ -83,7 +83,7 @@ impl Map for Subject {
         let [start, end] = [&low, &high].map(|key| model.range::<Vec<u8>, _>(..key).count() as u64);
         let (keys, within) = (&low[..]..&high[..], low.clone()..high.clone());
         let view = self.view();
-        match script.byte() % 6 {
+        match script.byte() % 8 {
             0 => {
                 let found = view.range(keys).map(|range| map::gather(judge, range.rev().map(pair)));
                 judge.agrees(found, &map::pairs(model.range(within).rev()));
@@ -103,6 +103,19 @@ impl Map for Subject {
                 let expected =
                     [model.first_key_value(), model.range(low..).next(), model.last_key_value()];
                 judge.agrees(Ok(found), &map::pairs(expected.into_iter().flatten()));
+            }
+            6 => {
+                let entries: Vec<_> = (0..script.byte())
+                    .map(|last| ([&low[..], &[last]].concat(), vec![last; 9]))
+                    .collect();
+                let before = model.len();
+                model.extend(entries.iter().cloned());
+                judge.agrees(self.insert_many(&entries), &((model.len() - before) as u64));
+            }
+            7 => {
+                let keys: Vec<_> =
+                    model.extract_if(within, |_, _| true).map(|(key, _)| key).collect();
+                judge.agrees(self.remove_many(&keys), &(end - start));
             }
             choice => {
                 let removed = match choice {
