@@ -108,11 +108,9 @@ impl Streamed {
 impl Queue for Streamed {
     type Id = StreamId;
 
-    fn append(&self, mut numbers: std::ops::Range<u64>) -> Result<()> {
-        Ok(self.0.write(|tx| {
-            let jobs = tx.open(JOBS)?;
-            numbers.try_for_each(|number| jobs.append(&job(number)).map(drop))
-        })?)
+    fn append(&self, numbers: std::ops::Range<u64>) -> Result<()> {
+        let jobs: Vec<_> = numbers.map(job).collect();
+        Ok(self.0.write(|tx| tx.open(JOBS)?.append_many(&jobs).map(drop))?)
     }
 
     fn claim(&self, count: u64) -> Result<Vec<(StreamId, Vec<u8>)>> {
@@ -124,8 +122,7 @@ impl Queue for Streamed {
     fn acknowledge(&self, ids: &[StreamId]) -> Result<usize> {
         Ok(self.0.write(|tx| {
             let jobs = tx.open(JOBS)?;
-            let group = jobs.group(GROUP)?;
-            ids.iter().map(|&id| Ok(usize::from(group.acknowledge(id)? && jobs.remove(id)?))).sum()
+            Ok(jobs.group(GROUP)?.acknowledge_many(ids)?.min(jobs.remove_many(ids)?) as usize)
         })?)
     }
 }

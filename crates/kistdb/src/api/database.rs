@@ -313,7 +313,8 @@ impl Database {
     }
 
     /// Closes the file, as dropping the last clone does, but reports any error. If other clones or
-    /// a transaction still exist, it only syncs the file, which stays open.
+    /// a transaction still exist, it only syncs the file, which stays open. It first waits up to a
+    /// second for the closures of [`write_async`](Self::write_async), each of which has a transaction.
     ///
     /// It ends every async wait, on any clone, now and from now on:
     /// [`write_when_async`](Self::write_when_async) fails with [`Stopped`](ErrorKind::Stopped), and
@@ -332,6 +333,8 @@ impl Database {
         let others = || Arc::strong_count(&self.0) - 1;
         let (waits, woke_tasks) =
             (&self.0.waits, self.engine().publisher.subscribers.end_async_waits());
+        // An async write that was cancelled has a clone until its closure has returned.
+        comes_to_hold(|| self.0.writer.is_idle());
         // Tasks that were woken need a moment to drop their clones.
         let has_ended = waits.end_if_all_wait(others)
             || (woke_tasks

@@ -12,9 +12,11 @@ mod reclaim;
 pub(crate) mod settings;
 pub(crate) mod snapshots;
 pub(crate) mod sweeper;
+pub(crate) mod turns;
 pub(crate) mod worker;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use fmt_space::Opener;
 use kist_pager::Pager;
@@ -24,6 +26,7 @@ use self::commit::Publisher;
 use self::reclaim::Backlog;
 use self::settings::Settings;
 use self::snapshots::{OpenSnapshot, OpenSnapshots};
+use self::turns::Turns;
 use crate::model::error::{Error, Result};
 use crate::model::time::Timekeeper;
 use crate::store::editor::Editor;
@@ -42,13 +45,14 @@ pub(crate) struct Engine {
     backlog: Backlog,
     /// A compaction holds this lock, so that only one runs at a time.
     pub(crate) compaction: Mutex<()>,
+    pub(crate) turns: Turns,
 }
 
 impl Engine {
     pub(crate) fn new(pager: Pager, settings: Settings) -> Self {
-        let (publisher, snapshots, opener, compaction) = Default::default();
+        let (publisher, snapshots, opener, compaction, turns) = Default::default();
         let (time, backlog) = (Timekeeper::new(settings.clock.clone()), Backlog::new(&settings));
-        Self { pager, publisher, snapshots, settings, time, opener, backlog, compaction }
+        Self { pager, publisher, snapshots, settings, time, opener, backlog, compaction, turns }
     }
 
     /// Returns an error in a child process made by `fork`. Call this before taking any lock,
@@ -70,7 +74,13 @@ impl Engine {
     /// Takes the write lock, and returns an editor on the newest state. The clock is read after the
     /// wait for the lock, so the transaction's time is not stale.
     pub(crate) fn edit(&self) -> Result<Editor> {
+        self.turns.give_way();
         Ok(self.editor_on(self.pager.begin()?))
+    }
+
+    /// Like [`edit`](Self::edit), but returns `None` if another writer keeps the lock for `timeout`.
+    pub(crate) fn edit_within(&self, timeout: Duration) -> Result<Option<Editor>> {
+        Ok(self.pager.begin_within(timeout)?.map(|pages| self.editor_on(pages)))
     }
 
     fn editor_on(&self, pages: kist_pager::Transaction) -> Editor {

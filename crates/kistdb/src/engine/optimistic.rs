@@ -37,6 +37,9 @@ use crate::store::editor::Editor;
 use crate::store::kinds::{Edit, KindEdit};
 use crate::tracking::read_set::{Read, SharedReadSet};
 
+/// The memory that each further entry of a batch takes in its effect, beside its value.
+const ITEM_BYTES: usize = 40;
+
 /// One recorded edit, either to a collection's contents or to the names of a keyspace.
 pub(crate) enum Effect {
     Edit(Target, Edit<Vec<u8>>),
@@ -213,8 +216,13 @@ impl Effect {
         let mut bytes = size_of::<Self>();
         match self {
             Self::Edit(target, edit) => {
-                edit.map(|part| bytes += part.len());
-                bytes + target.name.bytes.len()
+                let edit = edit.map(|part| {
+                    bytes += part.len();
+                    &part[..]
+                });
+                bytes
+                    + edit.summary().items.saturating_sub(1) * ITEM_BYTES
+                    + target.name.bytes.len()
             }
             Self::Names(NameEdit::Rename { from, to } | NameEdit::Copy { from, to }) => {
                 bytes + from.bytes.len() + to.bytes.len()

@@ -29,6 +29,7 @@ use super::commit::Author;
 use crate::model::error::Result;
 use crate::model::lent::Plain;
 use crate::model::name::{Name, Target};
+use crate::model::time::Moment;
 use crate::notify::change::Topic;
 use crate::notify::subscription::Subscription;
 use crate::store::copy::Builder;
@@ -67,11 +68,13 @@ pub(crate) struct Steps<'e> {
     open: Option<Editor>,
     /// The work done in the open transaction, to compare with [`STEP_BYTES`].
     spent_bytes: u64,
+    /// The expired entries that the open transaction frees, by swapping in a copy that lacks them.
+    swept: WriteSet,
 }
 
 impl<'e> Steps<'e> {
     pub(crate) fn new(engine: &'e Engine) -> Self {
-        Self { engine, open: None, spent_bytes: 0 }
+        Self { engine, open: None, spent_bytes: 0, swept: WriteSet::default() }
     }
 
     /// Returns the open transaction, and begins one if there is none. Every commit that the
@@ -91,12 +94,12 @@ impl<'e> Steps<'e> {
     }
 
     /// Commits the open transaction, and lets other writers run. The write set is discarded, so
-    /// that the commit causes no conflict and no notification: nothing that a user can see has
-    /// changed.
+    /// that the commit causes no conflict, and no notification but of swept entries: nothing that a user
+    /// can see has changed.
     pub(crate) fn pause(&mut self) -> Result<()> {
         self.spent_bytes = 0;
         let Some(mut editor) = self.open.take() else { return Ok(()) };
-        editor.write_set = WriteSet::default();
+        editor.write_set = std::mem::take(&mut self.swept);
         self.engine.submit(editor, Author::Exclusive)?.wait()?;
         std::thread::yield_now();
         Ok(())
@@ -104,7 +107,7 @@ impl<'e> Steps<'e> {
 
     /// Rolls back the open transaction.
     pub(crate) fn abandon(&mut self) {
-        (self.open, self.spent_bytes) = (None, 0);
+        (self.open, self.spent_bytes, self.swept) = Default::default();
     }
 
     /// Rebuilds the collection `name`. The last transaction is left open, for the caller to commit
@@ -182,7 +185,15 @@ impl<'e> Steps<'e> {
                     })?;
                     part.map(|part| builder.add(editor, &part)).transpose()?;
                 } else {
-                    return replace(editor, original, &builder.target).map(|()| Rebuilt::Done);
+                    let (view, now) = (editor.view(), editor.now);
+                    let swept = View { now: Moment(0), ..view }.expiring_entries(
+                        &original.name,
+                        now,
+                        WriteSet::note_swept,
+                    )?;
+                    replace(editor, original, &builder.target)?;
+                    self.swept = swept.unwrap_or_default();
+                    return Ok(Rebuilt::Done);
                 }
             }
             self.pause()?;

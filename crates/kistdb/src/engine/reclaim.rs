@@ -25,7 +25,6 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use kist_pager::Durability;
 use parking_lot::Mutex;
@@ -111,17 +110,7 @@ impl Engine {
     /// Takes the write lock for a user's transaction. If the disk is full, it first frees what it
     /// can, in separate transactions.
     pub(crate) fn begin(&self) -> Result<Editor> {
-        self.make_room(self.edit()?)
-    }
-
-    /// Like [`begin`](Self::begin), but returns `None` if another writer keeps the lock for `timeout`.
-    pub(crate) fn begin_within(&self, timeout: Duration) -> Result<Option<Editor>> {
-        let pages = self.pager.begin_within(timeout)?;
-        pages.map(|pages| self.make_room(self.editor_on(pages))).transpose()
-    }
-
-    #[inline]
-    fn make_room(&self, editor: Editor) -> Result<Editor> {
+        let editor = self.edit()?;
         if editor.stride == Stride::Usual || !self.can_reclaim(editor.view()).unwrap_or(false) {
             return Ok(editor);
         }

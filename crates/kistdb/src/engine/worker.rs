@@ -37,6 +37,7 @@ struct Shared {
 #[derive(Default)]
 struct State {
     jobs: VecDeque<Job>,
+    is_in_job: bool,
     alarms: BTreeMap<AlarmKey, Waker>,
     alarms_set: u64,
     /// The thread, while it is meant to go on. It ends once it finds itself taken out of here and has
@@ -69,6 +70,11 @@ impl Worker {
         }
         state.alarms.insert(key, waker.clone());
         Ok(Alarm(self, key))
+    }
+
+    pub(crate) fn is_idle(&self) -> bool {
+        let state = self.shared.state.lock();
+        state.jobs.is_empty() && !state.is_in_job
     }
 
     /// Ends the thread, and waits for the queued jobs unless this is one of them. A later job starts
@@ -113,7 +119,9 @@ impl Shared {
             {
                 MutexGuard::unlocked(&mut state, || survive(|| waker.wake()));
             } else if let Some(job) = state.jobs.pop_front() {
+                state.is_in_job = true;
                 MutexGuard::unlocked(&mut state, || survive(job));
+                state.is_in_job = false;
             } else if state
                 .thread
                 .as_ref()

@@ -44,8 +44,7 @@ use super::history::Unseen;
 use crate::model::error::{Error, ErrorKind, Quoted, Result};
 use crate::model::name::Name;
 use crate::store::deadlines::Presence;
-use crate::store::kinds::map::timed::read::TimedRef;
-use crate::store::view::{Contents, View};
+use crate::store::view::View;
 use crate::tracking::read_set::{KeyspaceRead, NameReads, ReadParts, ReadSet, SharedReadSet};
 use crate::tracking::write_set::{Marks, NameChanges, WriteSet};
 
@@ -150,21 +149,13 @@ impl Validation<'_> {
         if self.base.now >= self.newest.now {
             return Ok(());
         }
-        let expired = self.base.with_record(name, |record| {
-            if record.deadlines.entries.is_none_or(|entries| entries.first > self.newest.now) {
-                return Ok(None);
-            }
-            let mut expired = WriteSet::default();
-            TimedRef(Contents { view: self.base, body: record.body }).expiring_by(
-                self.newest.now,
-                |key| {
-                    expired.note_key(name, Marks::LENGTH, key);
-                    expired.needs_notes(name)
-                },
-            )?;
-            Ok(Some(expired))
-        })?;
-        match expired.flatten().map_or(Ok(()), |expired| self.check_commit(reads, &expired)) {
+        let as_removal = |expired: &mut WriteSet, name: &Name, key: &[u8]| {
+            expired.note_key(name, Marks::LENGTH, key);
+        };
+        let expired = self.base.expiring_entries(name, self.newest.now, as_removal)?;
+        // A merge function does not excuse this, since it would store the entry again with no deadline.
+        let strict = Validation { is_merged: &|_, _| false, ..*self };
+        match expired.map_or(Ok(()), |expired| strict.check_commit(reads, &expired)) {
             Err(error) if error.kind() == ErrorKind::Conflict => {
                 Err(conflict(name, None, "has an entry that reached its deadline meanwhile"))
             }

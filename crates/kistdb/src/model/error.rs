@@ -118,9 +118,14 @@ impl Error {
         }
         self.0.kind = ErrorKind::Corrupt;
         if let Some(name) = name {
-            self.0.message = format!("{} (in {name})", self.0.message);
+            self = self.within(name);
         }
         self.in_file(path)
+    }
+
+    pub(crate) fn within(mut self, name: &Name) -> Self {
+        self.0.message = format!("{} (in {name})", self.0.message);
+        self
     }
 
     /// Whether the error may have stopped an edit halfway, which leaves the transaction unusable.

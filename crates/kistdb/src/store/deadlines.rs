@@ -16,12 +16,17 @@ use std::ops::Range;
 use super::catalog::KeyspaceEntry;
 use super::editor::Editor;
 use super::kinds::map;
+use super::kinds::map::timed::read::TimedRef;
 use super::record::Record;
-use super::view::{Pages, Tree, View};
-use crate::model::error::{Error, Result};
+use super::sweep::Swept;
+use super::view::{Contents, Pages, Tree, View};
+use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{KeyspaceId, Name, Target, Type};
 use crate::model::time::Moment;
-use crate::tracking::write_set::Marks;
+use crate::tracking::write_set::{Marks, WriteSet};
+
+/// How many damaged maps in a keyspace a batch of sweeping can step over.
+const MAX_DAMAGED_MAPS: usize = 16;
 
 /// Whether a name has a record, and whether that has expired.
 #[derive(PartialEq)]
@@ -143,20 +148,40 @@ impl<'a> View<'a> {
         Ok(self.count_listed(keyspace, &[Listing::Entries], self.now)? > 0)
     }
 
+    /// Lets `note` put into a write set the key of each entry of `name` that is live now and will have
+    /// expired at `later`. Returns `None` if the record shows that there is none.
+    pub(crate) fn expiring_entries(
+        self,
+        name: &Name,
+        later: Moment,
+        note: impl Fn(&mut WriteSet, &Name, &[u8]),
+    ) -> Result<Option<WriteSet>> {
+        let noted = self.with_record(name, |record| {
+            if record.deadlines.entries.is_none_or(|entries| entries.first > later) {
+                return Ok(None);
+            }
+            let mut noted = WriteSet::default();
+            TimedRef(Contents { view: self, body: record.body }).expiring_by(later, |key| {
+                note(&mut noted, name, key);
+                noted.needs_notes(name)
+            })?;
+            Ok(Some(noted))
+        });
+        noted.map(Option::flatten)
+    }
+
     /// How many live names have a deadline.
     pub(crate) fn count_deadlines(self, keyspace: KeyspaceId) -> Result<u64> {
         let count = |by| self.count_listed(keyspace, &[Listing::Names], by);
         Ok(count(Moment(u64::MAX))?.saturating_sub(count(self.now)?))
     }
 
-    /// The first keyspace that has an expired name or entry to free.
-    pub(super) fn first_due(self) -> Result<Option<KeyspaceId>> {
-        for (keyspace, _) in self.keyspaces()? {
-            if self.count_listed(keyspace, &Listing::ALL, self.now)? > 0 {
-                return Ok(Some(keyspace));
-            }
-        }
-        Ok(None)
+    /// The keyspaces that have an expired name or entry to free.
+    pub(super) fn due_keyspaces(self) -> Result<impl Iterator<Item = Result<KeyspaceId>>> {
+        Ok(self.keyspaces()?.into_iter().filter_map(move |(keyspace, _)| {
+            let count = self.count_listed(keyspace, &Listing::ALL, self.now);
+            count.map(|count| (count > 0).then_some(keyspace)).transpose()
+        }))
     }
 
     /// Whether any stored name or entry has a deadline.
@@ -260,23 +285,48 @@ impl Editor {
         keyspace.deadlines.get().map_or(Ok(()), |id| Ok(self.pages.drop_space(id)?))
     }
 
-    /// Deletes a batch of expired names and one of expired entries, earliest first, and returns
-    /// whether there were any.
-    pub(super) fn free_expired(&mut self) -> Result<bool> {
-        let Some(keyspace) = self.view().first_due()? else { return Ok(false) };
-        let mut left = self.stride.batch_names();
+    /// Deletes a batch of expired names and one of expired entries, of the first keyspace that has any.
+    pub(super) fn free_expired(&mut self) -> Result<Swept> {
+        let mut swept = Swept::Nothing;
+        for skipped in 0.. {
+            let Some(keyspace) = self.view().due_keyspaces()?.nth(skipped).transpose()? else {
+                break;
+            };
+            swept = self.free_expired_in(keyspace)?;
+            if matches!(swept, Swept::Some) {
+                break;
+            }
+        }
+        Ok(swept)
+    }
+
+    fn free_expired_in(&mut self, keyspace: KeyspaceId) -> Result<Swept> {
+        let (mut left, mut swept) = (self.stride.batch_names(), Swept::Nothing);
         for listing in [Listing::Names, Listing::Lapses] {
             for target in self.view().due(keyspace, listing, left)? {
                 self.delete(&target.name, Marks::EXPIRED)?;
+                swept = Swept::Some;
             }
         }
-        for target in self.view().due(keyspace, Listing::Entries, left)? {
-            left = left.saturating_sub(map::edit::free_expired(self, &target, left)?);
+        // Freeing entries reads a map's own pages. Damage to one map must not hold up all else.
+        for target in self.view().due(keyspace, Listing::Entries, left + MAX_DAMAGED_MAPS)? {
+            match self.apart(|editor| map::edit::free_expired(editor, &target, left)) {
+                Ok(count) => (left, swept) = (left.saturating_sub(count), Swept::Some),
+                Err(error)
+                    if !matches!(error.kind(), ErrorKind::Corrupt | ErrorKind::WrongFormat) =>
+                {
+                    return Err(error);
+                }
+                Err(error) if matches!(swept, Swept::Nothing) => {
+                    swept = Swept::Stuck(error.within(&target.name));
+                }
+                Err(_) => {}
+            }
             if left == 0 {
                 break;
             }
         }
-        self.write_back().map(|()| true)
+        Ok(swept)
     }
 
     /// Rebuilds a keyspace's deadline tree, which removes its dead space.

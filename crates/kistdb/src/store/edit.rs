@@ -27,11 +27,18 @@ pub(crate) struct Summary {
     pub(crate) deadline: Option<Moment>,
     /// Whether the edit's success depends on other entries, as when a row must have a unique value.
     pub(crate) checks_uniqueness: bool,
+    /// How many entries the edit lists, which is 1 unless it is a batch.
+    pub(crate) items: usize,
 }
 
 impl Summary {
-    pub(super) const REMOVAL: Self =
-        Self { can_add: false, pushes: Marks::empty(), deadline: None, checks_uniqueness: false };
+    pub(super) const REMOVAL: Self = Self {
+        can_add: false,
+        pushes: Marks::empty(),
+        deadline: None,
+        checks_uniqueness: false,
+        items: 1,
+    };
     pub(super) const WRITE: Self = Self { can_add: true, ..Self::REMOVAL };
 }
 
@@ -40,12 +47,13 @@ impl Edit<&[u8]> {
     /// cleared names in proportion to this, so that sweeping keeps up with them.
     #[inline]
     fn added_names(&self) -> u64 {
-        if !self.summary().can_add {
+        let Summary { can_add, items, .. } = self.summary();
+        if !can_add {
             return 0;
         }
         let mut bytes = 0;
         self.map(|part| bytes += part.len());
-        1 + (bytes / BYTES_PER_NAME) as u64
+        (items + bytes / BYTES_PER_NAME) as u64
     }
 }
 

@@ -3,7 +3,7 @@
 //! Where the order of events matters, a test polls its futures by hand.
 
 use std::pin::{Pin, pin};
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, mpsc};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
@@ -318,4 +318,46 @@ fn closing_ends_the_waits_of_tasks_and_threads_together() {
         }
     });
     Database::open(folder.path().join("db")).unwrap();
+}
+
+#[test]
+fn a_wait_gets_its_turn_among_threads_that_never_leave_the_lock_free() {
+    let (db, done) = (TestDb::new(), AtomicBool::new(false));
+    push(&db, 7);
+    std::thread::scope(|threads| {
+        let hold = |tx: &Transaction| {
+            std::thread::sleep(Duration::from_millis(20));
+            tx.open(COUNT)?.add(1)
+        };
+        let (db, done) = (&db, &done);
+        for _ in 0..3 {
+            threads.spawn(move || while !done.load(Ordering::SeqCst) && db.run(hold) < 500 {});
+        }
+        eventually(|| db.stats().commits > 3);
+        let look = |tx: &Transaction| Ok(pop(tx)?.zip(tx.open(COUNT)?.get()?));
+        let taken = Arc::new(Task::default()).finish(pin!(db.write_when_async(JOBS.topic(), look)));
+        done.store(true, Ordering::SeqCst);
+        assert!(
+            matches!(taken.unwrap().0, (7, ..500)),
+            "its turn came only when they had finished"
+        );
+    });
+}
+
+#[test]
+fn a_cancelled_write_keeps_neither_its_closure_nor_the_file() {
+    let (mut db, task, payload) = (TestDb::new(), Arc::new(Task::default()), Arc::new(()));
+    let ((started, has_started), held) = (mpsc::channel(), payload.clone());
+    let mut running = Box::pin(db.write_async(move |_| {
+        started.send(()).unwrap();
+        std::thread::sleep(Duration::from_millis(20));
+        Ok(())
+    }));
+    let mut queued = Box::pin(db.write_async(|_| Ok(held)));
+    let _ = task.run(running.as_mut());
+    has_started.recv().unwrap();
+    let _ = task.run(queued.as_mut());
+    drop((queued, running));
+    db.reopen();
+    assert_eq!(Arc::strong_count(&payload), 1);
 }

@@ -1,7 +1,7 @@
 //! What the model leaves out of the deadlines of a map's entries: limits, sweeping, conflicts and
 //! damage.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use fmt_btree_index::BytesTree;
 use kistdb::{BackupOptions, ErrorKind, Map, Merged, Notice, Result, Transaction};
@@ -10,7 +10,9 @@ use crate::check::{named_after, put};
 use crate::conflicts::race;
 use crate::model::contents;
 use crate::small::has_flag;
-use crate::support::{MAIN, START, TestDb, assert_sound, at, eventually, fails, links, record};
+use crate::support::{
+    MAIN, OTHER, START, TestDb, assert_sound, at, eventually, fails, links, record,
+};
 
 const SESSIONS: Map<str, str> = Map::new("sessions");
 const SIZES: [u64; 2] = [4, 2000];
@@ -81,6 +83,42 @@ fn sweeping_tells_subscribers_the_keys() {
             assert_eq!((&told[0].keys, changes.try_recv()), (&keys, None));
         }
     }
+}
+
+#[test]
+fn entries_that_go_with_their_map_or_in_a_compaction_are_reported_too() {
+    let keys = |changes: &kistdb::Subscription| -> Vec<_> {
+        let keys_of = |notice| {
+            if let Notice::Changed(mut told) = notice { told.remove(0).keys } else { panic!() }
+        };
+        std::iter::from_fn(|| changes.try_recv()).map(keys_of).collect()
+    };
+    for len in SIZES {
+        let db = filled(len);
+        let changes = db.subscribe(SESSIONS.topic());
+        db.set_clock(START + len - 1);
+        assert!(db.run(|tx| tx.open(SESSIONS)?.remove(&(len - 1).to_string())));
+        assert_eq!(keys(&changes), [None]);
+    }
+
+    // Each look at this clock moves it on, so entries expire at every stage of the compaction.
+    let time = std::sync::Arc::new(AtomicU64::new(START));
+    let db = TestDb::with(|options| options.clock(move || at(time.fetch_add(1, Ordering::SeqCst))));
+    db.run(|tx| add(tx, (0..20_000).map(|number| 10 + 5 * number)));
+    let changes = db.subscribe(SESSIONS.topic());
+    db.compact().and(db.sweep()).unwrap();
+    let mut told: Vec<u64> = keys(&changes)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|key| String::from_utf8(key).unwrap().parse().unwrap())
+        .collect();
+    told.sort_unstable();
+    told.dedup();
+    assert!(
+        told.len() > 2 && told.iter().copied().eq((10..).step_by(5).take(told.len())),
+        "{told:?}"
+    );
 }
 
 #[test]
@@ -191,6 +229,10 @@ fn a_merge_keeps_the_deadline_and_does_not_excuse_reading_it() {
     let sessions = db.snapshot().open(SESSIONS).unwrap();
     assert_eq!(sessions.get("3").unwrap().as_deref(), Some("merged"));
     assert_eq!(sessions.deadline("3").unwrap(), Some(at(START + 9)));
+    let expiring = |tx: &Transaction| merging(tx).inspect(|_| db.set_clock(START + 9));
+    db.run(|tx| add(tx, [50]));
+    fails(race(&db, expiring, |_| Ok(())), ErrorKind::Conflict, &["deadline"]);
+    db.run(|tx| tx.open(SESSIONS)?.insert_with_deadline("3", "", Some(at(START + 20))));
     let reading = |tx: &Transaction| merging(tx).and(tx.open(SESSIONS)?.deadline("3"));
     fails(
         race(&db, reading, |tx| tx.open(SESSIONS)?.set_deadline("3", None)),
@@ -258,10 +300,24 @@ fn a_wrong_summary_or_schedule_is_found_and_removes_no_live_entry() {
     assert_eq!(named, ["sessions"]);
     db.set_clock(START + 1);
     let damaged = db.open_beside("damaged");
-    fails(damaged.sweep(), ErrorKind::Corrupt, &["listed deadline"]);
+    fails(damaged.sweep(), ErrorKind::Corrupt, &["listed deadline", "\"sessions\""]);
     damaged.backup_with(db.beside("saved"), &BackupOptions::new().salvage(true)).unwrap();
     let saved = db.open_beside("saved");
     assert_sound(&saved);
     db.reopen();
     assert!(contents(&saved.snapshot()) == contents(&db.snapshot()));
+
+    // The damaged map holds up no other sweeping, in its keyspace or in a later one.
+    let others = [MAIN, OTHER].map(|keyspace| Map::<str, str>::new("other").in_keyspace(keyspace));
+    for other in others {
+        let fill = |tx: &Transaction| {
+            tx.open(other)?.insert("lasting", "")?;
+            tx.open(other)?.insert_with_deadline("fleeting", "", Some(at(START + 2)))
+        };
+        damaged.write(fill).unwrap();
+    }
+    db.set_clock(START + 2);
+    fails(damaged.sweep(), ErrorKind::Corrupt, &["\"sessions\""]);
+    db.set_clock(START + 1);
+    assert_eq!(others.map(|other| damaged.snapshot().open(other).unwrap().len().unwrap()), [1, 1]);
 }

@@ -115,7 +115,7 @@ fn a_value_that_cannot_be_decoded_is_named_and_not_claimed() {
 fn pending_entries_tell_their_age_and_are_taken_over_longest_first() {
     let db = filled(3);
     db.set_clock(START + 40);
-    db.run(|tx| tx.open(JOBS)?.group("g")?.set_pending(id(0), "c", tx.now(), 1));
+    db.run(|tx| tx.open(JOBS)?.group("g")?.renew(id(0), "c", tx.now()));
     db.set_clock(START + 50);
     let pending = db.snapshot().open(JOBS).unwrap().group("g").unwrap().pending(.., 9).unwrap();
     assert_eq!(pending.iter().map(|one| one.idle.as_millis()).collect::<Vec<_>>(), [10, 50]);

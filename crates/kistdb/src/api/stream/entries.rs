@@ -1,5 +1,6 @@
 //! Streams: appending, reading and trimming their entries.
 
+use std::borrow::Borrow;
 use std::ops::RangeBounds;
 
 use crate::api::collections::collection;
@@ -11,9 +12,8 @@ use crate::model::error::{Error, Result};
 use crate::model::lent::{Bytes, Lent, Pair, Plain};
 use crate::model::range::End;
 use crate::model::stream::{Counters, StreamId};
-use crate::model::time::Moment;
 use crate::store::kinds::Edit;
-use crate::store::kinds::stream::edit::StreamEdit;
+use crate::store::kinds::stream::edit::{Few, StreamEdit};
 use crate::store::kinds::stream::layout::{Head, id_of};
 use crate::store::kinds::stream::read::{Numbered, StreamRef};
 use crate::store::record::Body;
@@ -165,11 +165,25 @@ impl<V: Codec + ?Sized> StreamHandle<V, &Transaction> {
     /// [`TooLarge`](crate::ErrorKind::TooLarge) if the value is over [`MAX_BYTES`](crate::MAX_BYTES).
     #[inline]
     pub fn append(&self, value: &V::In<'_>) -> Result<StreamId> {
-        let Some(next) = self.ask(|stream| stream.last_id())?.next() else {
-            return Err(self.refusal(format_args!("has used its last possible id")));
-        };
-        let id = next.max(StreamId::new(Moment::from(self.raw.source.now()).0, 0));
-        self.edit(StreamEdit::Append(id, V::encode(value)?.as_ref())).map(|_| id)
+        let (id, value) = (self.available(self.first_free()?)?, V::encode(value)?);
+        self.edit(StreamEdit::Append([(id, value.as_ref())].into())).map(|_| id)
+    }
+
+    /// Like [`append`](Self::append) for each of `values`, but several times as fast. If one is refused,
+    /// none is appended.
+    pub fn append_many<'v>(&self, values: &[impl Borrow<V::In<'v>>]) -> Result<Vec<StreamId>> {
+        let (mut next, mut ids) = (self.first_free()?, Vec::with_capacity(values.len()));
+        let mut encoded = Vec::with_capacity(values.len());
+        for value in values {
+            ids.push(self.available(next)?);
+            encoded.push(V::encode(value.borrow())?);
+            next = ids.last().and_then(|id| id.next());
+        }
+        if !ids.is_empty() {
+            let entries = ids.iter().copied().zip(encoded.iter().map(AsRef::as_ref));
+            self.edit(StreamEdit::Append(entries.collect()))?;
+        }
+        Ok(ids)
     }
 
     /// Appends `value` with the given `id`.
@@ -184,13 +198,20 @@ impl<V: Codec + ?Sized> StreamHandle<V, &Transaction> {
                 self.refusal(format_args!("has the last id {last}, and {id} is not above it"))
             );
         }
-        self.edit(StreamEdit::Append(id, V::encode(value)?.as_ref())).map(drop)
+        self.edit(StreamEdit::Append([(id, V::encode(value)?.as_ref())].into())).map(drop)
     }
 
     /// Removes the entry `id`, and says whether it was present. If it is pending in a group, it
     /// stays so until it is acknowledged or [reclaimed](super::GroupHandle::reclaim).
     pub fn remove(&self, id: StreamId) -> Result<bool> {
-        Ok(self.count(id..=id)? > 0 && self.edit(StreamEdit::Remove(id))? > 0)
+        Ok(self.remove_many(&[id])? > 0)
+    }
+
+    /// Like [`remove`](Self::remove) for each of `ids`, but several times as fast if they are neighbours.
+    /// Returns how many were present.
+    #[inline]
+    pub fn remove_many(&self, ids: &[StreamId]) -> Result<u64> {
+        self.edit(StreamEdit::Remove(self.ascending(None, ids)?))
     }
 
     /// Removes the oldest entries until at most `len` are left, whether or not the groups have
@@ -225,6 +246,37 @@ impl<V: Codec + ?Sized> StreamHandle<V, &Transaction> {
             );
         };
         self.edit(StreamEdit::SetHead(Head { last_id, removed, max_removed_id })).map(drop)
+    }
+
+    /// The next automatic id, unless the stream has used its last.
+    #[inline]
+    fn first_free(&self) -> Result<Option<StreamId>> {
+        let now = StreamId::new(self.raw.source.moment().0, 0);
+        Ok(self.ask(|stream| stream.last_id())?.next().map(|next| next.max(now)))
+    }
+
+    #[inline]
+    fn available(&self, id: Option<StreamId>) -> Result<StreamId> {
+        id.ok_or_else(|| self.refusal(format_args!("has used its last possible id")))
+    }
+
+    /// Sorts the `ids` of a removal, and notes that its count depends on them.
+    #[inline]
+    pub(super) fn ascending(
+        &self,
+        group: Option<&[u8]>,
+        ids: &[StreamId],
+    ) -> Result<Few<StreamId>> {
+        if self.raw.notes_reads() {
+            self.ask(|stream| {
+                stream.note_ids(group, ids);
+                Ok(())
+            })?;
+        }
+        let mut ids = Few::from_slice(ids);
+        ids.sort_unstable();
+        ids.dedup();
+        Ok(ids)
     }
 
     /// Removes as many of the oldest entries as `count` says.

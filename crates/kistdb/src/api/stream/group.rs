@@ -16,7 +16,7 @@ use crate::model::lent::{Bytes, Lent};
 use crate::model::range::End;
 use crate::model::stream::{Activity, Consumer, Lease, Pending, Position, StreamId, check_name};
 use crate::model::time::Moment;
-use crate::store::kinds::stream::edit::StreamEdit;
+use crate::store::kinds::stream::edit::{Few, StreamEdit};
 use crate::store::kinds::stream::read::{Idle, Numbered};
 
 /// An entry that a consumer has been given.
@@ -206,8 +206,8 @@ impl<V: Codec + ?Sized> GroupHandle<V, &Transaction> {
         })?;
         let entries = entries.into_iter().map(|(id, value, before)| (id, value.into(), before));
         let reclaimed = self.deliver(consumer, entries)?;
-        for id in gone {
-            self.stream.edit(StreamEdit::Acknowledge(&self.name, id))?;
+        if !gone.is_empty() {
+            self.acknowledge_many(&gone)?;
         }
         // No wait runs an optimistic transaction, so the read would only add to its conflicts.
         if reclaimed.is_empty() && transaction.reads().is_none() {
@@ -225,13 +225,33 @@ impl<V: Codec + ?Sized> GroupHandle<V, &Transaction> {
     /// entry stays in the stream until it is removed or trimmed.
     #[inline]
     pub fn acknowledge(&self, id: StreamId) -> Result<bool> {
-        let is_pending = self.stream.ask(|stream| stream.is_pending(&self.name, id))?;
-        Ok(is_pending && self.stream.edit(StreamEdit::Acknowledge(&self.name, id)).map(|_| true)?)
+        Ok(self.acknowledge_many(&[id])? > 0)
     }
 
-    /// Makes `id` pending for `consumer`, with the given time and count of deliveries, whether or not
-    /// it was pending before. A worker can renew its lease in this way, or put off a retry with a time
-    /// in the future.
+    /// Like [`acknowledge`](Self::acknowledge) for each of `ids`, but several times as fast if they were
+    /// claimed together. Returns how many were pending.
+    #[inline]
+    pub fn acknowledge_many(&self, ids: &[StreamId]) -> Result<u64> {
+        let ids = self.stream.ascending(Some(&self.name), ids)?;
+        self.stream.edit(StreamEdit::Acknowledge(&self.name, ids))
+    }
+
+    /// Counts the idle time of `id` from `since` instead of from its delivery. A worker renews its lease
+    /// with the present time, and puts off a retry with a later one. Returns `false`, and changes
+    /// nothing, unless the entry is still pending for `consumer`.
+    pub fn renew(
+        &self,
+        id: StreamId,
+        consumer: impl AsRef<[u8]>,
+        since: SystemTime,
+    ) -> Result<bool> {
+        let own = self.pending(id..=id, 1)?.pop().filter(|own| own.consumer == consumer.as_ref());
+        let Some(Pending { deliveries, .. }) = own else { return Ok(false) };
+        self.set_pending(id, consumer, since, deliveries).map(|()| true)
+    }
+
+    /// Makes `id` pending for `consumer`, with the given time and count of deliveries, even if it has
+    /// been acknowledged. This is for restoring a group.
     pub fn set_pending(
         &self,
         id: StreamId,
@@ -244,7 +264,9 @@ impl<V: Codec + ?Sized> GroupHandle<V, &Transaction> {
         if self.stream.ask(|stream| stream.activity(&self.name, consumer))?.is_none() {
             self.set_consumer(consumer, self.now().into(), None)?;
         }
-        self.stream.edit(StreamEdit::SetPending(&self.name, consumer, id, lease)).map(drop)
+        self.stream
+            .edit(StreamEdit::SetPending(&self.name, consumer, [(id, lease)].into()))
+            .map(drop)
     }
 
     /// Moves the group, so that it delivers entries again or skips some. Pending entries stay so.
@@ -289,10 +311,11 @@ impl<V: Codec + ?Sized> GroupHandle<V, &Transaction> {
         if !delivered.is_empty() {
             let times = Activity { seen: now, active: Some(now) };
             self.stream.edit(StreamEdit::SetConsumer(&self.name, consumer, times))?;
-        }
-        for &Delivery { id, deliveries, .. } in &delivered {
-            let lease = Lease { since: now, deliveries };
-            self.stream.edit(StreamEdit::SetPending(&self.name, consumer, id, lease))?;
+            let lease =
+                |one: &Delivery<_>| (one.id, Lease { since: now, deliveries: one.deliveries });
+            let mut leases: Few<_> = delivered.iter().map(lease).collect();
+            leases.sort_unstable_by_key(|&(id, _)| id);
+            self.stream.edit(StreamEdit::SetPending(&self.name, consumer, leases))?;
         }
         Ok(delivered)
     }
@@ -304,7 +327,7 @@ impl<V: Codec + ?Sized> GroupHandle<V, &Transaction> {
     }
 
     fn now(&self) -> Moment {
-        self.stream.raw().source.now().into()
+        self.stream.raw().source.moment()
     }
 }
 

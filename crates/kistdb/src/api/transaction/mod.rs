@@ -105,6 +105,11 @@ impl Transaction {
         self.now.into()
     }
 
+    #[inline]
+    pub(crate) fn moment(&self) -> Moment {
+        self.now
+    }
+
     /// Asks [`Database::write_when`] or [`Database::write_when_async`] to run its closure again at
     /// `time`, even if nothing has changed by then, as for a job that is due later. The earliest of
     /// several times counts. In any other transaction it has no effect.

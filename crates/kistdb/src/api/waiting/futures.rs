@@ -9,8 +9,11 @@
 
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 use crate::api::database::Database;
 use crate::api::transaction::Transaction;
@@ -22,11 +25,12 @@ use crate::notify::change::Topic;
 use crate::notify::listener::Listener;
 use crate::notify::subscription::Subscription;
 
-/// How long an attempt blocks its executor for the write lock. It is long enough for the lock to be
-/// handed over fairly when other writers take it in turns.
+/// How long an attempt blocks its executor for the write lock, which is enough for short transactions.
 const LOCK_PATIENCE: Duration = Duration::from_millis(1);
 /// While another writer keeps the lock, the pause between attempts doubles up to this.
-const MAX_BUSY_PAUSE: Duration = Duration::from_millis(64);
+const MAX_BUSY_PAUSE: Duration = Duration::from_millis(8);
+/// How long after its pause a task may be polled, and still find that the lock has been kept for it.
+const TURN_GRACE: Duration = Duration::from_millis(10);
 
 /// What one run of a waiting write came to.
 enum Attempt<T> {
@@ -57,7 +61,8 @@ impl Database {
     /// If the future is dropped before `work` has returned, the transaction is rolled back. If it is
     /// dropped later, the commit goes on and the result is lost. To take an element that must not be
     /// lost, use [`write_when_async`](Self::write_when_async). A panic in `work` rolls the transaction
-    /// back, and continues in the task.
+    /// back, and continues in the task. A task that has a transaction open must not await this, because it
+    /// would wait for itself.
     pub async fn write_async<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Transaction) -> Result<T> + Send + 'static,
@@ -71,14 +76,16 @@ impl Database {
         work: impl FnOnce(&Transaction) -> Result<T, E> + Send + 'static,
     ) -> Result<T, E> {
         self.engine().ensure_own()?;
-        let (database, (promise, promised)) = (self.clone(), promise());
+        // The future owns the closure and the clone until their turn comes, so dropping it frees them.
+        let (queued, (promise, promised)) =
+            (Arc::new(Mutex::new(Some((self.clone(), work)))), promise());
+        let place = Arc::downgrade(&queued);
         self.writer().run(move || {
-            // The closure owns the clone and drops it, so that the task can close the file as soon as
-            // it has the result.
-            let is_awaited = || promise.is_awaited();
-            let ran = catch_unwind(AssertUnwindSafe(move || {
-                let database = database;
-                is_awaited().then(|| database.write_unless_dropped(work, is_awaited))
+            let ran = catch_unwind(AssertUnwindSafe(|| {
+                // The clone is dropped here, so that the task can close the file as soon as it has the
+                // result.
+                let (database, work) = place.upgrade()?.lock().take()?;
+                Some(database.write_unless_dropped(work, || promise.is_awaited()))
             }));
             match ran {
                 Ok(None) => {}
@@ -134,10 +141,15 @@ impl Database {
         let (changes, mut busy_pause) = (self.subscribe(topic), LOCK_PATIENCE);
         let listener = Listener::new(&changes);
         loop {
+            if self.engine().pager.is_full() {
+                // A transaction begins by freeing room then, which is too slow for the executor.
+                self.write_async(|_| Ok(())).await?;
+            }
             match self.attempt(&changes, &mut work)? {
                 Attempt::Ended(Ok(value), commit) => return Ok((value, commit.into_future())),
                 Attempt::Ended(Err(error), read) => return read.await.and(Err(error)),
                 Attempt::Busy => {
+                    self.engine().turns.ask(busy_pause + TURN_GRACE);
                     self.pause(None, Some(busy_pause)).await?;
                     busy_pause = MAX_BUSY_PAUSE.min(2 * busy_pause);
                 }
@@ -175,9 +187,11 @@ impl Database {
         if changes.is_closing() {
             return Err(super::register::ended(self));
         }
-        let Some(editor) = self.engine().begin_within(LOCK_PATIENCE)? else {
-            return Ok(Attempt::Busy);
-        };
+        // Once one task has waited in vain, the others need not block to find out the same.
+        let turns = &self.engine().turns;
+        let patience = if turns.is_asked() { Duration::ZERO } else { LOCK_PATIENCE };
+        let Some(editor) = self.engine().edit_within(patience)? else { return Ok(Attempt::Busy) };
+        turns.take();
         let transaction = Transaction::exclusive(self.clone(), editor);
         // Discard the queued notices, because this transaction already sees those commits.
         changes.take_all();

@@ -35,6 +35,23 @@ pub(crate) const STREAM: Verbs = verbs! { Stream Stream<str>, |it, a|
         let id = last.next().unwrap().max(StreamId::new(a.now, 0));
         append(it, id, a).map(|()| id)?
     };
+    4: it.append_many(&vec![&*a.text; a.batch().len()])? => {
+        let append_one = |_| {
+            let last = it.as_ref().map_or(StreamId::MIN, |log| log.counters.last_id);
+            let id = last.next().unwrap().max(StreamId::new(a.now, 0));
+            append(it, id, a).map(|()| id)
+        };
+        a.batch().into_iter().map(append_one).collect::<Modelled<Vec<_>>>()?
+    };
+    2: it.remove_many(&a.batch())? => it.as_mut().map_or(0, |log| {
+        let highest = &mut log.counters.max_removed_id;
+        let removed = a.batch().into_iter().filter(|id| log.entries.remove(id).is_some());
+        removed.inspect(|id| *highest = *id.max(highest)).count()
+    });
+    4: it.group(a.group())?.acknowledge_many(&a.batch())? => {
+        let pending = &mut open(it, a)?.1.pending;
+        a.batch().iter().filter_map(|id| pending.remove(id)).count()
+    };
     4: it.append_at(a.id(), &a.text)? => append(it, a.id(), a)?;
     1: it.create()? => (it.is_none(), it.get_or_insert_default()).0;
     2: it.exists()? => it.is_some();
@@ -70,10 +87,10 @@ pub(crate) const STREAM: Verbs = verbs! { Stream Stream<str>, |it, a|
     };
     1: it.remove_group(a.group())? => it.as_mut().is_some_and(|log| log.groups.remove(a.group()).is_some());
     1: it.group_names()? => it.iter().flat_map(|log| log.groups.keys()).collect::<Vec<_>>();
-    20: delivered(it.group(a.group())?.claim(a.consumer(), a.count as usize)?) => {
+    20: delivered(it.group(a.group())?.claim(a.consumer(), a.claimed())?) => {
         let (entries, group) = open(it, a)?;
         let next = entries.iter().filter(|(id, _)| **id > group.position.last_delivered);
-        let ids: Vec<_> = next.take(a.count as usize).map(|(id, _)| (*id, 1)).collect();
+        let ids: Vec<_> = next.take(a.claimed()).map(|(id, _)| (*id, 1)).collect();
         group.position.last_delivered = ids.last().map_or(group.position.last_delivered, |last| last.0);
         group.deliver(entries, &ids, a)
     };
@@ -95,6 +112,10 @@ pub(crate) const STREAM: Verbs = verbs! { Stream Stream<str>, |it, a|
         let group = open(it, a)?.1;
         group.consumers.entry(a.consumer().into()).or_insert((a.now, None));
         group.pending.insert(a.id(), (a.consumer().into(), a.now + a.count, a.at));
+    };
+    3: it.group(a.group())?.renew(a.id(), a.consumer(), at(a.now + a.count))? => {
+        let own = open(it, a)?.1.pending.get_mut(&a.id()).filter(|lease| lease.0 == a.consumer());
+        own.map(|lease| lease.1 = a.now + a.count).is_some()
     };
     1: it.group(a.group())?.set_position(a.position())? => open(it, a)?.1.position = a.position();
     1: it.group(a.group())?.set_consumer(a.consumer(), at(a.at), None)? => {
@@ -134,6 +155,21 @@ impl Args {
 
     fn ids(&self) -> Range<StreamId> {
         self.id()..StreamId::new(self.now, self.count.pow(2))
+    }
+
+    /// Ids in no order, with a repeat. They are neighbours, or far apart.
+    fn batch(&self) -> Vec<StreamId> {
+        let (first, stride) = (self.id(), if self.flag { 1 } else { 11 });
+        let sequences =
+            (0..self.claimed() as u64).rev().chain([0]).map(|step| self.at % 20 + step * stride);
+        sequences
+            .take(self.count as usize * 99)
+            .map(|sequence| StreamId { sequence, ..first })
+            .collect()
+    }
+
+    fn claimed(&self) -> usize {
+        (self.count * (1 + self.at / 6)) as usize
     }
 
     fn counters(&self) -> Counters {

@@ -95,6 +95,15 @@ impl<'a> SortedMapRef<'a> {
         }
     }
 
+    /// The highest key. Its value is not read.
+    #[inline]
+    pub(crate) fn last_key(&self) -> Result<Option<Cow<'a, [u8]>>> {
+        match self {
+            Self::Small(list) => Ok(list.iter().nth_back(1).map(small::bytes)),
+            Self::Large(_, tree) => Ok(tree.last()?.map(|entry| entry.key()).transpose()?),
+        }
+    }
+
     /// Gives `visit` the keys at `ranks`, without reading their values.
     pub(crate) fn try_for_each_key(
         &self,

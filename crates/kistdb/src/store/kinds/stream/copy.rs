@@ -1,7 +1,7 @@
 //! The parts of a copy of a stream.
 //!
 //! A salvage copies whichever keys can still be read, and the result must be a sound stream. So the
-//! two indexes are built again from the pending entries. A lost group starts again from the first
+//! listings are built again from the pending entries. A lost group starts again from the first
 //! entry, since delivering an entry twice does less harm than never delivering it.
 
 use std::borrow::Cow;
@@ -28,21 +28,21 @@ pub(super) fn parts(contents: Contents<'_>) -> Result<Parts<'_>> {
     Ok(Box::new(once(Ok(part(Key::Head, &Head::default().encode()))).chain(rest)))
 }
 
-fn part(key: Key<'_>, value: &[u8]) -> Part<'static> {
+fn part<'a>(key: Key<'_>, value: &[u8]) -> Part<'a> {
     Edit::Stream(StreamEdit::SetKey(key.encode().into_vec().into(), Cow::Owned(value.to_vec())))
 }
 
 #[derive(Default)]
-struct Copier {
+struct Copier<'a> {
     /// The keys of the groups and consumers that the copy has.
     known: BTreeSet<Encoded>,
     /// The parts that the last key needs beside its own.
-    derived: Vec<Part<'static>>,
+    derived: Vec<Part<'a>>,
 }
 
-impl Copier {
-    /// Returns the part for `entry`, unless it belongs to an index.
-    fn add<'a>(&mut self, entry: &TreeEntry<'a>) -> Result<Option<Part<'a>>> {
+impl<'a> Copier<'a> {
+    /// Returns the part for `entry`, unless it is a listing.
+    fn add(&mut self, entry: &TreeEntry<'a>) -> Result<Option<Part<'a>>> {
         let (key, value) = (entry.key()?, entry.value()?);
         match Key::parse(&key)? {
             Key::ByConsumer(..) | Key::ByTime(..) => return Ok(None),
@@ -58,12 +58,11 @@ impl Copier {
                 self.supply(Key::Group(group), &Position::default().encode());
                 self.known.insert(key[..].into());
             }
-            Key::Pending(group, id) => {
+            Key::Pending(group, _) => {
                 let owner = Owned::parse(&value)?;
                 let unseen = Activity { seen: Moment(0), active: None };
                 self.supply(Key::Group(group), &Position::default().encode());
                 self.supply(Key::Consumer(group, owner.consumer), &unseen.encode());
-                self.derived.extend(Key::listings(group, id, owner).map(|key| part(key, &[])));
             }
         }
         Ok(Some(Edit::Stream(StreamEdit::SetKey(key, value))))

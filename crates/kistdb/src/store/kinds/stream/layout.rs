@@ -23,7 +23,8 @@ use crate::model::range::{Span, SpanBuf};
 use crate::model::stream::{Activity, Lease, MAX_NAME_BYTES, Position, StreamId};
 use crate::model::time::Moment;
 
-pub(super) type Encoded = SmallVec<[u8; 64]>;
+const INLINE_BYTES: usize = 64;
+pub(super) type Encoded = SmallVec<[u8; INLINE_BYTES]>;
 
 /// The first byte of a key.
 #[derive(Clone, Copy)]
@@ -49,53 +50,64 @@ pub(super) enum Key<'a> {
 }
 
 impl Section {
-    /// The start of the keys that `group` has in this section.
-    fn prefix(self, group: &[u8]) -> Encoded {
-        let mut key = Encoded::from_slice(&[self as u8]);
-        push_name(&mut key, group);
-        key
-    }
-
     pub(super) fn all(self) -> SpanBuf {
         SpanBuf::starting_with(vec![self as u8])
     }
 
     pub(super) fn of_group(self, group: &[u8]) -> SpanBuf {
-        SpanBuf::starting_with(self.prefix(group).into_vec())
+        SpanBuf::starting_with([&[self as u8], &length_of(group)[..], group].concat())
     }
 }
 
-fn push_name(key: &mut Encoded, name: &[u8]) {
+#[inline]
+fn length_of(name: &[u8]) -> [u8; 2] {
     assert!(name.len() <= MAX_NAME_BYTES, "names are checked on entry, and when they are read");
-    key.extend_from_slice(&(name.len() as u16).to_be_bytes());
-    key.extend_from_slice(name);
+    (name.len() as u16).to_be_bytes()
 }
 
-fn joined(mut start: Encoded, rest: &[&[u8]]) -> Encoded {
-    for part in rest {
-        start.extend_from_slice(part);
+#[inline]
+fn joined<const N: usize>(parts: [&[u8]; N]) -> Encoded {
+    let (len, mut bytes) = (parts.iter().map(|part| part.len()).sum(), [0; INLINE_BYTES]);
+    if len > INLINE_BYTES {
+        return parts.concat().into();
     }
-    start
+    let mut at = 0;
+    for part in parts {
+        bytes[at..at + part.len()].copy_from_slice(part);
+        at += part.len();
+    }
+    Encoded::from_buf_and_len(bytes, len)
 }
 
 impl<'a> Key<'a> {
     #[inline]
     pub(super) fn encode(self) -> Encoded {
-        let start = |section: Section| Encoded::from_slice(&[section as u8]);
+        use Section::{ByConsumer, ByTime, Consumers, Entries, Groups, Pending};
         match self {
-            Self::Head => start(Section::Head),
-            Self::Group(group) => joined(start(Section::Groups), &[group]),
-            Self::Consumer(group, name) => joined(Section::Consumers.prefix(group), &[name]),
-            Self::Pending(group, id) => joined(Section::Pending.prefix(group), &[&id.to_bytes()]),
-            Self::ByConsumer(group, name, id) => {
-                let mut key = Section::ByConsumer.prefix(group);
-                push_name(&mut key, name);
-                joined(key, &[&id.to_bytes()])
+            Self::Head => joined([&[Section::Head as u8]]),
+            Self::Group(group) => joined([&[Groups as u8], group]),
+            Self::Consumer(group, name) => {
+                joined([&[Consumers as u8], &length_of(group), group, name])
             }
-            Self::ByTime(group, Moment(time), id) => {
-                joined(Section::ByTime.prefix(group), &[&time.to_be_bytes(), &id.to_bytes()])
+            Self::Pending(group, id) => {
+                joined([&[Pending as u8], &length_of(group), group, &id.to_bytes()])
             }
-            Self::Entry(id) => joined(start(Section::Entries), &[&id.to_bytes()]),
+            Self::ByConsumer(group, name, id) => joined([
+                &[ByConsumer as u8],
+                &length_of(group),
+                group,
+                &length_of(name),
+                name,
+                &id.to_bytes(),
+            ]),
+            Self::ByTime(group, Moment(time), id) => joined([
+                &[ByTime as u8],
+                &length_of(group),
+                group,
+                &time.to_be_bytes(),
+                &id.to_bytes(),
+            ]),
+            Self::Entry(id) => joined([&[Entries as u8], &id.to_bytes()]),
         }
     }
 
@@ -176,9 +188,7 @@ pub(super) struct Owned<'a> {
 impl Head {
     pub(super) fn encode(self) -> Encoded {
         let Self { last_id, removed, max_removed_id } = self;
-        let parts: [&[u8]; 3] =
-            [&last_id.to_bytes(), &removed.to_be_bytes(), &max_removed_id.to_bytes()];
-        joined(Encoded::new(), &parts)
+        joined([&last_id.to_bytes(), &removed.to_be_bytes(), &max_removed_id.to_bytes()])
     }
 
     pub(super) fn parse(value: &[u8]) -> Result<Self> {
@@ -219,7 +229,7 @@ impl Activity {
 impl<'a> Owned<'a> {
     pub(super) fn encode(self) -> Encoded {
         let Lease { since: Moment(since), deliveries } = self.lease;
-        joined(Encoded::new(), &[&since.to_be_bytes(), &deliveries.to_be_bytes(), self.consumer])
+        joined([&since.to_be_bytes(), &deliveries.to_be_bytes(), self.consumer])
     }
 
     pub(super) fn parse(value: &'a [u8]) -> Result<Self> {
@@ -231,7 +241,7 @@ impl<'a> Owned<'a> {
 }
 
 fn with_optional(start: &[u8], number: Option<u64>) -> Encoded {
-    start.iter().copied().chain(number.into_iter().flat_map(u64::to_be_bytes)).collect()
+    number.map_or_else(|| joined([start]), |number| joined([start, &number.to_be_bytes()]))
 }
 
 /// The bytes of a key or a value that have not been parsed yet.

@@ -12,6 +12,7 @@ mod copy;
 pub(crate) mod edit;
 pub(crate) mod layout;
 pub(crate) mod read;
+mod write;
 
 use kist_pager::Features;
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::{Bound, RangeInclusive};
 use std::time::Duration;
 
+use super::edit::Few;
 use super::layout::{ALL_IDS, Head, Key, Keys, Owned, Section, id_of};
 use crate::model::error::{Error, Result};
 use crate::model::lent::{Bytes, Lent, Pair, Plain};
@@ -17,6 +18,9 @@ use crate::store::tree::TreeWalk;
 use crate::store::view::{Contents, View};
 use crate::store::walk::Run;
 use crate::tracking::read_set::Read;
+
+/// A walk over pending entries gives way to a new search after this many in a row that are not wanted.
+const MAX_STRANGERS: usize = 8;
 
 /// An entry's id and value.
 pub(crate) type Numbered = (Plain<StreamId>, Bytes);
@@ -57,6 +61,27 @@ impl<'a, 'n> StreamRef<'a, 'n> {
         self.map.get(&key)
     }
 
+    pub(super) fn contains(&self, key: Key<'_>) -> Result<bool> {
+        let key = key.encode();
+        (self.note)(Read::Key(&key));
+        self.map.contains_key(&key)
+    }
+
+    /// Notes the read of a key that lists pending entries. No write set has those keys.
+    fn note_listing(&self, group: &[u8]) {
+        (self.note)(Read::Keys(Keys::of(&ALL_IDS, |id| Key::Pending(group, id)).span()));
+    }
+
+    /// Notes what the count of a removal of `ids` depends on: their entries, or with a `group` whether
+    /// they are pending in it.
+    pub(crate) fn note_ids(&self, group: Option<&[u8]>, ids: &[StreamId]) {
+        for &id in ids {
+            (self.note)(Read::Key(
+                &group.map_or(Key::Entry(id), |group| Key::Pending(group, id)).encode(),
+            ));
+        }
+    }
+
     fn count_keys(&self, span: Span<'_>) -> Result<u64> {
         (self.note)(Read::Keys(span));
         self.map.count(span)
@@ -88,7 +113,7 @@ impl<'a, 'n> StreamRef<'a, 'n> {
 
     /// Converts the first `count` keys of `span` from `end`, with their values.
     #[inline]
-    fn take<T>(
+    pub(super) fn take<T>(
         &self,
         (span, end, count): (Span<'_>, End, usize),
         convert: impl Fn(&[u8], Cow<'a, [u8]>) -> Result<T>,
@@ -123,8 +148,7 @@ impl<'a, 'n> StreamRef<'a, 'n> {
     /// The id of the last entry, whose value is not read.
     #[inline]
     pub(crate) fn newest_id(&self) -> Result<Option<StreamId>> {
-        let rank = self.map.len().checked_sub(1);
-        let key = rank.map(|rank| self.map.key_at(rank)).transpose()?.flatten();
+        let key = self.map.last_key()?;
         let id = match key.as_deref().map(Key::parse).transpose()? {
             Some(Key::Entry(id)) => Some(id),
             _ => None,
@@ -214,6 +238,7 @@ impl<'a, 'n> StreamRef<'a, 'n> {
     }
 
     fn describe_consumer(&self, group: &[u8], name: &[u8], times: Activity) -> Result<Consumer> {
+        self.note_listing(group);
         let pending = Keys::of(&ALL_IDS, |id| Key::ByConsumer(group, name, id));
         Ok(Consumer {
             name: name.to_vec(),
@@ -227,9 +252,37 @@ impl<'a, 'n> StreamRef<'a, 'n> {
         self.count_keys(Keys::of(&ALL_IDS, |id| Key::Pending(group, id)).span())
     }
 
-    #[inline]
-    pub(crate) fn is_pending(&self, group: &[u8], id: StreamId) -> Result<bool> {
-        Ok(self.value(Key::Pending(group, id))?.is_some())
+    /// Those of `ids` that are pending, with their stored values. The ids ascend.
+    pub(super) fn pending_among(
+        &self,
+        group: &[u8],
+        mut ids: &[StreamId],
+    ) -> Result<Few<Entry<'a>>> {
+        let mut found = Few::new();
+        while let [first, .., last] = *ids {
+            // One walk serves for as long as the ids are neighbours, as those of one claim are.
+            let (keys, mut strangers) =
+                (Keys::of(&(first..=last), |id| Key::Pending(group, id)), 0);
+            self.visit(keys.span(), End::Front, |key, value| {
+                let id = id_of(key)?;
+                ids = &ids[ids.iter().take_while(|&&wanted| wanted < id).count()..];
+                if let Some(rest) = ids.strip_prefix(&[id]) {
+                    found.push((id, value));
+                    (ids, strangers) = (rest, 0);
+                } else {
+                    strangers += 1;
+                }
+                Ok(strangers < MAX_STRANGERS)
+            })?;
+            // In a sound tree, the first key of a walk settles the first id.
+            if strangers < MAX_STRANGERS || ids.first() == Some(&first) {
+                return Ok(found);
+            }
+        }
+        if let [id] = *ids {
+            found.extend(self.value(Key::Pending(group, id))?.map(|value| (id, value)));
+        }
+        Ok(found)
     }
 
     /// Up to `count` of the pending entries at `ids`, from `end`.
@@ -253,6 +306,7 @@ impl<'a, 'n> StreamRef<'a, 'n> {
         ids: &RangeInclusive<StreamId>,
         count: usize,
     ) -> Result<Vec<Pending>> {
+        self.note_listing(group);
         let keys = Keys::of(ids, |id| Key::ByConsumer(group, consumer, id));
         self.take((keys.span(), End::Front, count), |key, _| self.listed(group, id_of(key)?))
     }
@@ -260,6 +314,7 @@ impl<'a, 'n> StreamRef<'a, 'n> {
     /// The first `count` entries that are in the stream, and were last delivered at `latest` or
     /// before.
     pub(crate) fn idle(&self, group: &[u8], latest: Moment, count: usize) -> Result<Idle> {
+        self.note_listing(group);
         let mut idle = Idle::default();
         if count > 0 {
             self.visit(by_time(group, Moment(0)..=latest).span(), End::Front, |key, _| {
@@ -277,6 +332,7 @@ impl<'a, 'n> StreamRef<'a, 'n> {
 
     /// The earliest time, from `earliest` on, at which a pending entry was last delivered.
     pub(crate) fn first_delivery(&self, group: &[u8], earliest: Moment) -> Result<Option<Moment>> {
+        self.note_listing(group);
         let keys = by_time(group, earliest..=Moment(u64::MAX));
         let times = self.take((keys.span(), End::Front, 1), |key, _| match Key::parse(key)? {
             Key::ByTime(_, time, _) => Ok(time),

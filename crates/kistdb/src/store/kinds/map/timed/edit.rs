@@ -220,7 +220,7 @@ impl<'a> MapMut<'a> {
             Self::Small { ref entries, has_grown } => {
                 let summary = small_summary(entries);
                 if entries.is_empty() || has_lapsed(summary) {
-                    return editor.vanish(slot);
+                    return end(editor, slot, entries.len() as u64);
                 }
                 let list = encode(entries, summary.is_some())?;
                 if has_grown && list.as_bytes().len() > INLINE_BYTES {
@@ -238,7 +238,7 @@ impl<'a> MapMut<'a> {
                 }
                 // Only a removal can end the map, and after one the record names every space.
                 if len == 0 || has_lapsed(summary) {
-                    return editor.vanish(slot);
+                    return end(editor, slot, len);
                 }
                 if let Some(id) = schedule.take_if(|_| summary.is_none()) {
                     editor.pages.drop_space(id)?;
@@ -252,6 +252,11 @@ impl<'a> MapMut<'a> {
             }
         }
     }
+}
+
+/// Deletes a map that has only `expired` entries left. They go with it, which subscribers must learn.
+fn end(editor: &mut Editor, slot: &Slot<'_>, expired: u64) -> Result<()> {
+    if expired == 0 { editor.vanish(slot) } else { editor.delete(&slot.target.name, Marks::WHOLE) }
 }
 
 fn encode(entries: &[SmallEntry<'_>], is_timed: bool) -> Result<Ziplist> {
