@@ -3,8 +3,8 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use kistdb::{
-    Keyspace, KeyspaceId, List, ListHandle, Map, MapHandle, Result, Set, SetHandle, SortedSet,
-    SortedSetHandle, Source, Transaction, Value, ValueHandle,
+    Fields, Keyspace, KeyspaceId, List, ListHandle, Map, MapHandle, Result, Set, SetHandle,
+    SortedSet, SortedSetHandle, Source, Stream, StreamHandle, Transaction, Value, ValueHandle,
 };
 
 use crate::Command;
@@ -82,6 +82,10 @@ impl<S: Source> Call<'_, S> {
 
     pub(crate) fn sorted_set(&self, key: &[u8]) -> Result<SortedSetHandle<[u8], S>> {
         self.source.open(SortedSet::from_bytes(key).in_keyspace(self.keyspace))
+    }
+
+    pub(crate) fn stream(&self, key: &[u8]) -> Result<StreamHandle<Fields<[u8]>, S>> {
+        self.source.open(Stream::from_bytes(key).in_keyspace(self.keyspace))
     }
 
     pub(crate) fn now_millis(&self) -> i64 {

@@ -83,7 +83,7 @@ impl Encoder {
             Reply::Array(items) | Reply::Set(items) | Reply::Push(items) => {
                 Rest::Items(items.into_iter())
             }
-            Reply::Map(pairs) | Reply::Pairs(pairs) => {
+            Reply::Map(pairs) | Reply::Pairs(pairs) | Reply::Keyed(pairs) => {
                 Rest::Pairs { pairs: pairs.into_iter(), before_each }
             }
             _ => return reply.encode(self.protocol, out),
@@ -101,6 +101,7 @@ mod tests {
         let reply = Reply::Array(vec![
             Reply::bulk("x".repeat(100)),
             Reply::Map(pairs.clone()),
+            Reply::Keyed(pairs.clone()),
             Reply::Push(vec![Reply::Pairs(pairs), Reply::Set(Vec::new()), Reply::OK]),
             Reply::Verbatim("text".into()),
         ]);

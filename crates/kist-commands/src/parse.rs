@@ -50,6 +50,11 @@ pub(crate) fn key_count(word: &[u8]) -> Outcome<u64> {
     at_least(word, 1, "ERR numkeys should be greater than 0")
 }
 
+/// A count for which any negative number means 0.
+pub(crate) fn count_or_zero(word: &[u8]) -> Outcome<usize> {
+    Ok(integer(word)?.max(0).try_into().unwrap_or(usize::MAX))
+}
+
 /// A limit for which 0 means none.
 pub(crate) fn zero_as_all(limit: u64) -> u64 {
     if limit == 0 { u64::MAX } else { limit }
@@ -90,6 +95,11 @@ pub(crate) struct Options<'a>(pub(crate) Words<'a>);
 impl<'a> Options<'a> {
     pub(crate) fn remain(&self) -> bool {
         !self.0.is_empty()
+    }
+
+    /// Takes the next word.
+    pub(crate) fn take(&mut self) -> Option<&'a [u8]> {
+        self.0.split_off_first().copied()
     }
 
     /// Takes the next word if it is `keyword`.

@@ -45,6 +45,8 @@ pub enum Reply {
     Pairs(Vec<(Reply, Reply)>),
     /// A message that no command asked for. RESP2 has an array.
     Push(Vec<Reply>),
+    /// Streams with their entries. RESP2 has an array of arrays of two, and RESP3 a map.
+    Keyed(Vec<(Reply, Reply)>),
 }
 
 impl Reply {
@@ -108,7 +110,7 @@ impl Reply {
                     item.encode(protocol, out);
                 }
             }
-            Self::Map(pairs) | Self::Pairs(pairs) => {
+            Self::Map(pairs) | Self::Pairs(pairs) | Self::Keyed(pairs) => {
                 self.put_header(protocol, out);
                 let before_pair = self.before_pair(protocol);
                 for (first, second) in pairs {
@@ -128,8 +130,9 @@ impl Reply {
             Self::Set(items) if resp3 => (b'~', items.len()),
             Self::Push(items) if resp3 => (b'>', items.len()),
             Self::Array(items) | Self::Set(items) | Self::Push(items) => (b'*', items.len()),
-            Self::Map(pairs) if resp3 => (b'%', pairs.len()),
+            Self::Map(pairs) | Self::Keyed(pairs) if resp3 => (b'%', pairs.len()),
             Self::Pairs(pairs) if resp3 => (b'*', pairs.len()),
+            Self::Keyed(pairs) => (b'*', pairs.len()),
             Self::Map(pairs) | Self::Pairs(pairs) => (b'*', pairs.len() * 2),
             _ => return,
         };
@@ -137,7 +140,10 @@ impl Reply {
     }
 
     pub(crate) fn before_pair(&self, protocol: Protocol) -> &'static [u8] {
-        if protocol == Protocol::Resp3 && matches!(self, Self::Pairs(_)) { b"*2\r\n" } else { b"" }
+        match (self, protocol) {
+            (Self::Pairs(_), Protocol::Resp3) | (Self::Keyed(_), Protocol::Resp2) => b"*2\r\n",
+            _ => b"",
+        }
     }
 
     /// The bytes of the reply in memory, which is also about the most that it takes on the wire.
@@ -149,7 +155,7 @@ impl Reply {
                 Self::Array(items) | Self::Set(items) | Self::Push(items) => {
                     items.iter().map(Self::memory_bytes).sum()
                 }
-                Self::Map(pairs) | Self::Pairs(pairs) => {
+                Self::Map(pairs) | Self::Pairs(pairs) | Self::Keyed(pairs) => {
                     pairs.iter().map(|(key, value)| key.memory_bytes() + value.memory_bytes()).sum()
                 }
                 _ => 0,
@@ -169,6 +175,10 @@ impl Reply {
             Self::Map(pairs) | Self::Pairs(pairs) => Self::Array(
                 pairs.into_iter().flat_map(<[Self; 2]>::from).map(Self::into_resp2).collect(),
             ),
+            Self::Keyed(pairs) => {
+                let pair = |(key, value)| Self::Array(vec![key, value]).into_resp2();
+                Self::Array(pairs.into_iter().map(pair).collect())
+            }
             plain => plain,
         }
     }

@@ -6,10 +6,11 @@ use std::time::Duration;
 use kistdb::{Database, Kind, MAX_BYTES, Result, Snapshot, Transaction};
 
 use crate::call::{Call, Waiting};
+use crate::handlers::streams::read::Arguments;
 use crate::limits::Budget;
 use crate::parse::Words;
 use crate::stop::{Outcome, Stop, err, shown};
-use crate::table::Handler;
+use crate::table::{Handler, Movable};
 use crate::{Allowance, Command, Flag, Reply, Session};
 
 /// A supported command with an acceptable number of arguments. Making one allocates nothing.
@@ -35,12 +36,18 @@ pub enum Attempt {
 pub struct Blocked {
     /// The keys, in the session's keyspace, as the command lists them. One may be there twice.
     pub keys: Vec<Vec<u8>>,
-    /// What one of them must come to hold: a list or a sorted set.
+    /// What one of them must come to hold: a list, a sorted set or a stream.
     pub kind: Kind,
     /// How long to wait, or `None` for ever. It can be millions of years.
     pub timeout: Option<Duration>,
     /// What to answer when that time is up.
     pub timeout_reply: Reply,
+    /// The consumer group that it reads in. Such a wait also ends, with an error reply, when one of
+    /// the keys loses its stream or that group.
+    pub group: Option<Vec<u8>>,
+    /// The words of the request to [resume](Request::resume), if they are not the command's own. They
+    /// have the ids that each `$` of an `XREAD` stood for when it blocked.
+    pub resume_words: Option<Vec<Vec<u8>>>,
 }
 
 impl<'a> Request<'a> {
@@ -79,7 +86,7 @@ impl<'a> Request<'a> {
         Self { allowance: Some(allowance), ..self }
     }
 
-    /// The command. For `OBJECT`, `MEMORY` and `COMMAND` it is the subcommand.
+    /// The command. For one with subcommands, such as `OBJECT`, it is the subcommand.
     pub fn command(&self) -> &'static Command {
         self.command
     }
@@ -89,11 +96,21 @@ impl<'a> Request<'a> {
         self.words
     }
 
-    /// The keys that the arguments name. There are none if their stated number is malformed, and
-    /// those that `SORT` reaches through patterns are not among them.
+    /// The keys that the arguments name. There are none if the arguments that lead to them are
+    /// malformed, and those that `SORT` reaches through patterns are not among them.
     pub fn keys(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
         let words = self.words;
         self.command.keys.positions(words).into_iter().flatten().map(move |at| words[at])
+    }
+
+    /// Whether it blocks if it finds nothing. `XREAD` and `XREADGROUP` do so only with `BLOCK`.
+    pub fn may_block(&self) -> bool {
+        match self.command.keys.movable {
+            Some(Movable::Streams { .. }) => {
+                Arguments::parse(self.words).is_ok_and(|it| it.block_millis.is_some())
+            }
+            _ => self.command.has(Flag::Blocking),
+        }
     }
 
     /// Runs the command by itself: a write in a transaction that it commits, anything else on a
@@ -135,7 +152,7 @@ impl<'a> Request<'a> {
     }
 
     /// Tries a blocked command again, and gives `None` if it must wait on. As in Redis, a key that
-    /// has come to hold another type meanwhile is passed over.
+    /// has come to hold another type meanwhile is passed over, except by `XREADGROUP`.
     pub fn resume(
         &self,
         session: &mut Session,

@@ -110,11 +110,23 @@ fn reads_work_beside_another_reader() {
 }
 
 #[test]
+fn xread_only_reads_and_never_waits() {
+    let folder = Folder::new();
+    folder.pipe("exec db", "XADD s 1 f v\nXGROUP CREATE s g 0\n").ok();
+    let _reader = Options::new().access(Access::Read).open(folder.path("db")).unwrap();
+    assert_eq!(folder.run("exec db XREAD STREAMS s 0").ok(), "s\n1-0\nf\nv\n");
+    assert_eq!(folder.run("exec db --no-raw XREAD BLOCK 0 STREAMS s $").ok(), "(nil)\n");
+    folder.run("exec db XREADGROUP GROUP g c STREAMS s >").ends(1, &["locked for reading"]);
+}
+
+#[test]
 #[ignore = "needs redis-server"]
 fn output_is_that_of_redis_cli() {
     let script = "SET a \"\\x00\\xff\\a\\b\\t\\r\\n\\\\ \\\" ' ~\\x7f\"\nGET a\nGET none\nSET b 'open\nSET b \"x\"y\nINCR a\nNOPE x\n\
         RPUSH l 1 2 3 4 5 6 7 8 9 10 \"\"\nLRANGE l 0 -1\nLRANGE none 0 -1\nMGET a none\nLPOP none 2\nHSET h f v\nHGETALL h\n\
         HSCAN h 0\nSSCAN none 0\nZADD z 1.5 m inf n\nZRANGE z 0 -1 WITHSCORES\nZMPOP 1 z MIN COUNT 2\n\
+        XADD x 1 f v\nXGROUP CREATE x g 0\nXREADGROUP GROUP g c STREAMS x >\nXREAD STREAMS x x 0 0\nXREAD STREAMS x $\n\
+        XDEL x 1\nXREADGROUP GROUP g c STREAMS x 0\nXPENDING x g\nXINFO GROUPS x\n\
         MULTI\nINCR a\nLRANGE l 0 -1\nEXEC\nEXEC\nDISCARD\nSELECT 2\nDBSIZE\nTYPE a\n";
     for style in ["--raw", "--no-raw"] {
         let server = Server::start(&[]).unwrap();

@@ -92,6 +92,7 @@ fn the_shell_completes_and_remembers() {
     let sessions: [&[(&str, &str)]; 2] = [
         &[
             ("SET greeting hi\r", "OK"),
+            ("xinf\t gr\t gree\t\r", "WRONGTYPE"),
             ("help strlen\r", "STRLEN"),
             ("strl\t gree\t\r", "(integer) 2"),
         ],

@@ -92,6 +92,14 @@ fn key_specifications(command: &Command) -> Vec<Reply> {
         Movable::CountedAt(index) => {
             (at(index), search("keynum", &[("keynumidx", 0), ("firstkey", 1), ("keystep", 1)]))
         }
+        Movable::Streams { from } => {
+            let spec = [("keyword", Reply::bulk("STREAMS")), ("startfrom", Reply::count(from))];
+            let begin = [("type", Reply::bulk("keyword")), ("spec", Reply::fields(spec))];
+            (
+                Reply::fields(begin),
+                search("range", &[("lastkey", -1), ("keystep", 1), ("limit", 2)]),
+            )
+        }
         _ => (search("unknown", &[]), search("unknown", &[])),
     });
     let access =

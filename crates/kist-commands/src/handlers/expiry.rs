@@ -33,6 +33,11 @@ impl Scale {
     fn to_amount(self, deadline: i64, now_millis: i64) -> i64 {
         (deadline - self.origin(now_millis)).saturating_add(self.unit_millis / 2) / self.unit_millis
     }
+
+    /// Like [`to_amount`](Self::to_amount), as Redis rounds for a field of a hash.
+    pub(super) fn to_amount_rounded_up(self, deadline: i64, now_millis: i64) -> i64 {
+        (deadline - self.origin(now_millis)).saturating_add(self.unit_millis - 1) / self.unit_millis
+    }
 }
 
 pub(crate) fn expire(call: &WriteCall<'_>) -> Outcome {

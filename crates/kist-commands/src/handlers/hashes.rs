@@ -1,4 +1,4 @@
-//! Hashes.
+//! Hashes. As in Redis, setting a field clears its deadline, and adding to it does not.
 
 use kistdb::Source;
 
@@ -55,7 +55,7 @@ pub(crate) fn hset(call: &WriteCall<'_>) -> Outcome {
     let (pairs, hash) = (call.pairs_from(2)?, call.hash(call.key())?);
     let mut added = 0;
     for [field, value] in pairs {
-        added += i64::from(hash.insert(field, value)?);
+        added += i64::from(hash.insert_with_deadline(field, value, None)?);
     }
     Ok(Reply::Integer(added))
 }
@@ -66,7 +66,8 @@ pub(crate) fn hmset(call: &WriteCall<'_>) -> Outcome {
 
 pub(crate) fn hsetnx(call: &WriteCall<'_>) -> Outcome {
     let (hash, field) = (call.hash(call.key())?, call.words[2]);
-    Ok(Reply::count(!hash.contains_key(field)? && hash.insert(field, call.words[3])?))
+    let is_new = !hash.contains_key(field)?;
+    Ok(Reply::count(is_new && hash.insert_with_deadline(field, call.words[3], None)?))
 }
 
 pub(crate) fn hdel(call: &WriteCall<'_>) -> Outcome {

@@ -95,8 +95,9 @@ impl Wait {
             return Ok(at_once);
         }
         let (Self { kind, timeout }, keys) = (self, keys.iter().map(|key| key.to_vec()).collect());
-        let timeout_reply = Reply::NullArray;
-        Err(Stop::Blocked(Box::new(Blocked { keys, kind, timeout, timeout_reply })))
+        let (timeout_reply, group, resume_words) = (Reply::NullArray, None, None);
+        let blocked = Blocked { keys, kind, timeout, timeout_reply, group, resume_words };
+        Err(Stop::Blocked(Box::new(blocked)))
     }
 }
 

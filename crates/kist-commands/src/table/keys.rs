@@ -1,5 +1,7 @@
 //! Where a command's keys are among its words.
 
+use std::ops::Range;
+
 use crate::number::parse_integer;
 use crate::parse::{Options, Words};
 
@@ -25,6 +27,8 @@ pub(crate) enum Movable {
     SortStore,
     /// Keys that the patterns of `SORT_RO` lead to, which only the data can tell.
     SortPatterns,
+    /// The first half of the words after `STREAMS`, which is at the position `from` or later.
+    Streams { from: u8 },
 }
 
 impl Keys {
@@ -42,7 +46,8 @@ impl Keys {
         self.movable.is_some()
     }
 
-    /// The positions of the keys in `words`, which fit the arity. `None` if a count is malformed.
+    /// The positions of the keys in `words`, which fit the arity. `None` if the arguments that
+    /// lead to them are malformed.
     pub(crate) fn positions(self, words: Words<'_>) -> Option<impl Iterator<Item = usize> + use<>> {
         let fixed = self.fixed.map_or((0..0).step_by(1), |Run { first, last, step }| {
             let end = match usize::try_from(last) {
@@ -54,6 +59,7 @@ impl Keys {
         let movable = match self.movable {
             None | Some(Movable::SortPatterns) => 0..0,
             Some(Movable::SortStore) => sort_store(words).map_or(0..0, |at| at..at + 1),
+            Some(Movable::Streams { .. }) => streams(words)?,
             Some(Movable::CountedAt(at)) => {
                 let first = usize::from(at) + 1;
                 let count = usize::try_from(parse_integer(words[first - 1])?).ok()?;
@@ -62,6 +68,18 @@ impl Keys {
         };
         Some(fixed.chain(movable))
     }
+}
+
+fn streams(words: Words<'_>) -> Option<Range<usize>> {
+    let mut options = Options(&words[1..]);
+    while !options.flag("streams") {
+        // A group or a consumer may be called `streams`.
+        if options.values("group", 2).is_none() {
+            options.take()?;
+        }
+    }
+    let (first, count) = (words.len() - options.0.len(), options.0.len() / 2);
+    (count > 0).then_some(first..first + count)
 }
 
 fn sort_store(words: Words<'_>) -> Option<usize> {

@@ -39,7 +39,7 @@ pub enum Flag {
     Admin,
     /// It belongs to publishing and subscribing.
     PubSub,
-    /// It may wait for an element.
+    /// It may wait for an element or an entry.
     Blocking,
     /// Its time does not grow, or hardly, with the data.
     Fast,
@@ -136,7 +136,8 @@ impl Command {
         probes(name).map_while(|slot| slots[slot]).find(|command| is(name, command.name))
     }
 
-    /// Every command of Redis 7.0, group by group, without subcommands.
+    /// Every command of Redis 7.0, and the later ones for the TTLs of hash fields. They come group
+    /// by group, without subcommands.
     pub fn all() -> impl Iterator<Item = &'static Self> {
         GROUPS.iter().copied().flatten()
     }

@@ -5,10 +5,11 @@
 
 use super::keys::{Keys, Movable};
 use super::{Command, Flag, Handler};
+use crate::handlers::streams::{claim, entries, groups, info, pending, read};
 use crate::handlers::{
-    bitfield, bits, command, connection, dump, expiry, hashes, keys, keyspaces, lcs, list_pops,
-    lists, object, random, scan, set_algebra, sets, sort, strings, zset_algebra, zset_pops,
-    zset_ranges, zsets,
+    bitfield, bits, command, connection, dump, expiry, field_expiry, hashes, keys, keyspaces, lcs,
+    list_pops, lists, object, random, scan, set_algebra, sets, sort, strings, zset_algebra,
+    zset_pops, zset_ranges, zsets,
 };
 
 const NONE: Keys = Keys::NONE;
@@ -24,6 +25,8 @@ const COUNTED_2: Keys = NONE.and(Movable::CountedAt(2));
 const ONE_COUNTED: Keys = ONE.and(Movable::CountedAt(2));
 const SORT: Keys = ONE.and(Movable::SortStore);
 const SORT_RO: Keys = ONE.and(Movable::SortPatterns);
+const STREAMS: Keys = NONE.and(Movable::Streams { from: 1 });
+const STREAMS_4: Keys = NONE.and(Movable::Streams { from: 4 });
 
 macro_rules! rows {
     ($group:literal: $(
@@ -63,6 +66,7 @@ pub(super) static GROUPS: &[&[Command]] = &[
     LIST,
     SET,
     SORTED_SET,
+    STREAM,
     GENERIC,
     CONNECTION,
     SERVER,
@@ -70,10 +74,6 @@ pub(super) static GROUPS: &[&[Command]] = &[
     PUBSUB,
     unsupported! { "scripting":
         "eval" "eval_ro" "evalsha" "evalsha_ro" "fcall" "fcall_ro" "function" "script"
-    },
-    unsupported! { "stream":
-        "xack" "xadd" "xautoclaim" "xclaim" "xdel" "xgroup" "xinfo" "xlen" "xpending" "xrange"
-        "xread" "xreadgroup" "xrevrange" "xsetid" "xtrim"
     },
     unsupported! { "geo":
         "geoadd" "geodist" "geohash" "geopos" "georadius" "georadius_ro" "georadiusbymember"
@@ -131,19 +131,31 @@ const BITMAP: &[Command] = rows! { "bitmap":
 const HASH: &[Command] = rows! { "hash":
     "hdel"         -3 [Fast] ONE write(hashes::hdel)         "Removes fields";
     "hexists"       3 [Fast] ONE read(hashes::hexists)       "Says whether a field is present";
+    "hexpire"      -6 [Fast] ONE write(field_expiry::hexpire)    "Sets TTLs of fields in seconds";
+    "hexpireat"    -6 [Fast] ONE write(field_expiry::hexpireat)  "HEXPIRE with a Unix time";
+    "hexpiretime"  -5 [Fast] ONE read(field_expiry::hexpiretime) "HTTL as Unix times";
     "hget"          3 [Fast] ONE read(hashes::hget)          "Gives the value of a field";
     "hgetall"       2 []     ONE read(hashes::hgetall)       "Gives all fields with their values";
+    "hgetdel"      -5 [Fast] ONE write(field_expiry::hgetdel) "Gives values, removes their fields";
+    "hgetex"       -5 [Fast] ONE write(field_expiry::hgetex) "Gives values, sets their TTLs";
     "hincrby"       4 [Fast] ONE write(hashes::hincrby)      "Adds to the integer in a field";
     "hincrbyfloat"  4 [Fast] ONE write(hashes::hincrbyfloat) "Adds to the decimal in a field";
     "hkeys"         2 []     ONE read(hashes::hkeys)         "Gives all fields";
     "hlen"          2 [Fast] ONE read(hashes::hlen)          "Counts the fields";
     "hmget"        -3 [Fast] ONE read(hashes::hmget)         "Gives the values of several fields";
     "hmset"        -4 [Fast] ONE write(hashes::hmset)        "Sets fields";
+    "hpersist"     -5 [Fast] ONE write(field_expiry::hpersist)    "Removes TTLs of fields";
+    "hpexpire"     -6 [Fast] ONE write(field_expiry::hpexpire)    "HEXPIRE in milliseconds";
+    "hpexpireat"   -6 [Fast] ONE write(field_expiry::hpexpireat)  "HEXPIREAT in milliseconds";
+    "hpexpiretime" -5 [Fast] ONE read(field_expiry::hpexpiretime) "HEXPIRETIME in milliseconds";
+    "hpttl"        -5 [Fast] ONE read(field_expiry::hpttl)        "HTTL in milliseconds";
     "hrandfield"   -2 []     ONE read(random::hrandfield)    "Picks fields at random";
     "hscan"        -3 []     ONE read(scan::hscan)           "Gives the next fields of a scan";
     "hset"         -4 [Fast] ONE write(hashes::hset)         "Sets fields, counts the new ones";
+    "hsetex"       -6 [Fast] ONE write(field_expiry::hsetex) "Sets fields with a TTL";
     "hsetnx"        4 [Fast] ONE write(hashes::hsetnx)       "Sets a field if it is new";
     "hstrlen"       3 [Fast] ONE read(hashes::hstrlen)       "Gives the length of a field's value";
+    "httl"         -5 [Fast] ONE read(field_expiry::httl)    "Gives TTLs of fields in seconds";
     "hvals"         2 []     ONE read(hashes::hvals)         "Gives all values";
 };
 
@@ -228,6 +240,40 @@ const SORTED_SET: &[Command] = rows! { "sorted-set":
     "zscore"       3 [Fast] ONE         read(zsets::zscore)              "Gives a member's score";
     "zunion"      -3 []     COUNTED     read(zset_algebra::zunion)       "Gives a union";
     "zunionstore" -4 []     ONE_COUNTED write(zset_algebra::zunionstore) "Stores a union";
+};
+
+const STREAM: &[Command] = rows! { "stream":
+    "xack"       -4 [Fast] ONE  write(pending::xack)     "Acknowledges pending entries";
+    "xadd"       -5 [Fast] ONE  write(entries::xadd)     "Appends an entry, and can trim";
+    "xautoclaim" -6 [Fast] ONE  write(claim::xautoclaim) "Finds idle entries and takes them over";
+    "xclaim"     -6 [Fast] ONE  write(claim::xclaim)     "Takes over pending entries by id";
+    "xdel"       -3 [Fast] ONE  write(entries::xdel)     "Removes entries";
+    "xgroup"     -2 []     NONE container(XGROUP)        "Manages consumer groups";
+    "xinfo"      -2 []     NONE container(XINFO)         "Describes a stream and its groups";
+    "xlen"        2 [Fast] ONE  read(entries::xlen)      "Counts the entries";
+    "xpending"   -3 []     ONE  read(pending::xpending)  "Sums up or lists the pending entries";
+    "xrange"     -4 []     ONE  read(entries::xrange)    "Gives a range of entries";
+    "xread"      -4 [Blocking] STREAMS   read(read::xread)       "Gives the entries after an id";
+    "xreadgroup" -7 [Blocking] STREAMS_4 write(read::xreadgroup) "Delivers entries to a consumer";
+    "xrevrange"  -4 []     ONE  read(entries::xrevrange) "XRANGE from the newest";
+    "xsetid"     -3 [Fast] ONE  write(entries::xsetid)   "Sets the last id and the counters";
+    "xtrim"      -4 []     ONE  write(entries::xtrim)    "Removes the oldest entries";
+};
+
+const XGROUP: &[Command] = rows! { "stream":
+    "xgroup|create"        -5 [] SECOND write(groups::create)         "Creates a group";
+    "xgroup|createconsumer" 5 [] SECOND write(groups::createconsumer) "Creates a consumer";
+    "xgroup|delconsumer"    5 [] SECOND write(groups::delconsumer)    "Removes a consumer";
+    "xgroup|destroy"        4 [] SECOND write(groups::destroy)        "Removes a group";
+    "xgroup|help"           2 [] NONE   plain(command::help)          "Lists the subcommands";
+    "xgroup|setid"         -5 [] SECOND write(groups::setid)   "Sets a group's last delivered id";
+};
+
+const XINFO: &[Command] = rows! { "stream":
+    "xinfo|consumers" 4 [] SECOND read(info::consumers) "Describes the consumers of a group";
+    "xinfo|groups"    3 [] SECOND read(info::groups)    "Describes the groups of a stream";
+    "xinfo|help"      2 [] NONE   plain(command::help)  "Lists the subcommands";
+    "xinfo|stream"   -3 [] SECOND read(info::stream)    "Describes a stream";
 };
 
 const GENERIC: &[Command] = rows! { "generic":

@@ -2,7 +2,7 @@
 
 use kist_commands::{Command, Flag, Protocol, Request, Session};
 
-use crate::generate::Generator;
+use crate::generate::{Generator, Topic};
 use crate::support::{Kist, Peer, Within, Words, show, slices, split, write};
 use crate::wire::Wire;
 
@@ -10,7 +10,7 @@ const EXTREMES: &str = r"
     -9223372036854775808 9223372036854775807 4611686018427387904 -4611686018427387904 4294967296
     18446744073709551615 1e99999999999999999999 1e-99999999999999999999 0x1p99999999999999999999
     0x 0x. 0xp1 0x0p-99999 1e4932 1e-4950 . e 1e 1e+ -. #9223372036854775807 # i0 u64 i-1
-    \xff\xfe \x0d\x0a \x00 (\x00 *->  [^ [a- \";
+    \xff\xfe \x0d\x0a \x00 (\x00 *->  [^ [a- 0-18446744073709551615 18446744073709551615-* 18446744073709551616-0 -* \";
 
 fn garbage(generator: &mut Generator, commands: &[&Command], extremes: &Words) -> Words {
     let mut words = generator.command();
@@ -32,8 +32,8 @@ fn garbage(generator: &mut Generator, commands: &[&Command], extremes: &Words) -
     words
 }
 
-fn run(seed: u64, large: bool, transactions: usize) {
-    let (kist, mut generator) = (Kist::new(), Generator::new(seed, large));
+fn run(topic: Topic, seed: u64, large: bool, transactions: usize) {
+    let (kist, mut generator) = (Kist::new(), Generator::on(topic, seed, large));
     let commands = Command::all().flat_map(|command| command.subcommands().iter().chain([command]));
     let (commands, extremes): (Vec<_>, _) = (commands.collect(), split(EXTREMES));
     let (mut session, mut errors) = (Session::new(), 0);
@@ -67,10 +67,20 @@ fn run(seed: u64, large: bool, transactions: usize) {
 
 #[test]
 fn on_small_collections() {
-    run(1, false, 200);
+    run(Topic::All, 1, false, 200);
 }
 
 #[test]
 fn on_large_collections() {
-    run(2, true, 30);
+    run(Topic::All, 2, true, 30);
+}
+
+#[test]
+fn on_streams_with_long_histories() {
+    run(Topic::Streams, 3, false, 100);
+}
+
+#[test]
+fn on_hashes_whose_fields_have_ttls() {
+    run(Topic::FieldExpiry, 4, false, 100);
 }

@@ -10,6 +10,8 @@ const STRAYS: &str = r#"
     4294967296 9223372036854775 9223372036854775807 -9223372036854775807 9223372036854775808
     NX XX GT LT CH INCR GET SET EX PX KEEPTTL PERSIST COUNT LIMIT MATCH TYPE WITHSCORES WITHVALUES
     REV BYSCORE BYLEX LEFT MIN BIT STORE BY WEIGHTS AGGREGATE REPLACE DB OVERFLOW s0 h0 l0 t0 z0
+    q0 0-0 0-* 1-2-3 "1- -1" (0-0 (+ (- 18446744073709551615 18446744073709551615-18446744073709551615
+    $ > ~ = MAXLEN MINID STREAMS NOACK GROUP IDLE FULL MKSTREAM FIELDS FNX
 "#;
 
 const NUMBERS: &str = "0 1 -1 -0 0.1 0.2 0.5 -2.5 3.0 .5 5. +7 1e2 1E-3 1e15 1e17 1e22 -1e-7 0x1p-2
@@ -17,7 +19,41 @@ const NUMBERS: &str = "0 1 -1 -0 0.1 0.2 0.5 -2.5 3.0 .5 5. +7 1e2 1E-3 1e15 1e1
 
 type Template<'a> = &'a [&'static str];
 
+/// The milliseconds of the first id of a stream. They are in the future, so that an automatic id
+/// that follows does not depend on the clock.
+pub(crate) const FIRST_ID_MILLIS: u64 = 9_000_000_000_000;
+
+/// A part of the grammar.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Topic {
+    All,
+    /// All but streams and the TTLs of fields, which is what a plain dump can hold.
+    Basic,
+    /// All that Redis 7.0 has.
+    #[cfg_attr(not(unix), expect(dead_code, reason = "only the tests against Redis use it"))]
+    Redis7,
+    /// Streams alone, which so come to have long histories.
+    Streams,
+    /// Hashes, with the commands for the TTLs of their fields.
+    FieldExpiry,
+}
+
+impl Topic {
+    /// The initials of the keys that commands for any type are given.
+    fn initials(self) -> &'static str {
+        match self {
+            Self::All | Self::Redis7 => "s h l t z x q",
+            Self::Basic => "s h l t z x",
+            Self::Streams => "q q q s",
+            Self::FieldExpiry => "h h h s",
+        }
+    }
+}
+
 pub(crate) struct Generator {
+    topic: Topic,
+    /// The milliseconds of the newest id that was made up for an entry.
+    id_millis: u64,
     pub(crate) rng: Rng,
     /// Each line of the grammar, as often as its weight.
     templates: Vec<Vec<&'static str>>,
@@ -30,18 +66,22 @@ pub(crate) struct Generator {
     large: bool,
 }
 
-fn templates() -> impl Iterator<Item = (usize, Vec<&'static str>)> {
-    let lines = include_str!("grammar.txt").lines();
-    lines.filter_map(|line| {
+fn templates(topic: Topic) -> impl Iterator<Item = (usize, Vec<&'static str>)> {
+    let (lines, mut is_wanted) = (include_str!("grammar.txt").lines(), false);
+    lines.filter_map(move |line| {
         let (weight, template) = line.split_once(' ')?;
-        Some((weight.parse().ok()?, template.split(' ').collect()))
+        if weight == "=" {
+            is_wanted = topic == Topic::All || template.contains(&format!("{topic:?}"));
+        }
+        Some((weight.parse().ok().filter(|_| is_wanted)?, template.split(' ').collect()))
     })
 }
 
 /// Each command of the grammar with each of its keywords, its own name included.
 #[cfg(unix)]
-pub(crate) fn keywords() -> std::collections::BTreeSet<(String, String)> {
-    let pairs = templates().flat_map(|(_, template)| {
+pub(crate) fn keywords(topic: Topic) -> std::collections::BTreeSet<(String, String)> {
+    let of_one_command = templates(topic).filter(|(_, template)| template[0] != "(");
+    let pairs = of_one_command.flat_map(|(_, template)| {
         let name = template[0];
         let words = template.into_iter().filter(|word| word.starts_with(char::is_uppercase));
         words.map(move |word| (name.to_lowercase(), word.to_lowercase()))
@@ -51,9 +91,14 @@ pub(crate) fn keywords() -> std::collections::BTreeSet<(String, String)> {
 
 impl Generator {
     pub(crate) fn new(seed: u64, large: bool) -> Self {
-        let templates = templates().flat_map(|(weight, template)| vec![template; weight]).collect();
+        Self::on(Topic::Basic, seed, large)
+    }
+
+    pub(crate) fn on(topic: Topic, seed: u64, large: bool) -> Self {
+        let templates = templates(topic).flat_map(|(weight, it)| vec![it; weight]).collect();
+        let (id_millis, payloads) = (FIRST_ID_MILLIS, vec![b"junk".into()]);
         let (rng, strays) = (Rng::with_seed(seed), split(STRAYS));
-        Self { rng, templates, strays, payloads: vec![b"junk".into()], operands: 0, large }
+        Self { topic, id_millis, rng, templates, strays, payloads, operands: 0, large }
     }
 
     /// A command as the grammar has it.
@@ -115,7 +160,7 @@ impl Generator {
 
     /// A key that is meant for one of the types `initials`, or rarely for any.
     fn key(&mut self, initials: &'static str) -> String {
-        let initials = if self.rng.u8(..16) == 0 { "s h l t z x" } else { initials };
+        let initials = if self.rng.u8(..16) == 0 { self.topic.initials() } else { initials };
         format!("{}{}", self.one_of(initials), self.rng.u8(..3))
     }
 
@@ -136,6 +181,15 @@ impl Generator {
                 let offset = format!("{}{}", ["", "#"][self.rng.usize(..2)], self.rng.u8(..40));
                 words.extend([kind.into(), offset.into()]);
             }
+            "fields" | "pairs" => {
+                let is_many = self.large && self.rng.u8(..5) == 0;
+                let count = self.rng.usize(if is_many { 50..300 } else { 1..5 });
+                words.push(count.to_string().into());
+                for _ in 0..count {
+                    words.push(self.member());
+                    words.extend((name == "pairs").then(|| self.value()));
+                }
+            }
             "payload" => words.push(self.rng.choice(&self.payloads).unwrap().clone()),
             "member" => words.push(self.member()),
             "value" => words.push(self.value()),
@@ -148,6 +202,25 @@ impl Generator {
                 words.push(name.to_lowercase().into());
             }
             _ => words.push(self.text(name).into()),
+        }
+    }
+
+    /// An id for a new entry, a recent one, or an end of a range.
+    fn id(&mut self, name: &str) -> String {
+        let roll = self.rng.u8(..10);
+        match name {
+            "new-id" => {
+                self.id_millis += u64::from(roll > 2);
+                let millis = self.id_millis.to_string();
+                self.one_of("@ @ @ @-0 @-1 @-* @-* *").replace('@', &millis)
+            }
+            "start" if roll < 5 => "-".into(),
+            "end" if roll < 5 => "+".into(),
+            "start" | "end" if roll < 7 => format!("({}", self.id("id")),
+            _ => {
+                let millis = self.id_millis + 1 - self.rng.u64(..if roll < 7 { 12 } else { 60 });
+                format!("{millis}{}", ["", "", "-0", "-0", "-1"][self.rng.usize(..5)])
+            }
         }
     }
 
@@ -183,10 +256,18 @@ impl Generator {
             "zset" => self.key("z"),
             "lexset" => self.key("x"),
             "sortable" => self.key("l t z"),
-            "key" => self.key("s h l t z x"),
+            "key" => self.key(self.topic.initials()),
+            "stream" => self.key("q"),
+            "group" => self.one_of("g g g g0 g1"),
+            "consumer" => self.one_of("ada ad bob cy"),
+            "new-id" | "id" | "start" | "end" => self.id(name),
+            "length" => self.rng.i32(0..reach * 4).to_string(),
+            // No entry becomes idle for long enough while a test runs, unless it is given an age.
+            "idle" => self.one_of("0 0 0 -1 3000000 7000000"),
+            "age" => self.one_of("0 -1 5000000 5000000 9000000"),
             "weight-key" => format!("w:{}", self.one_of("0 1 2 3 4 5 a b c")),
             "pattern" => self.one_of("w:* w:* w:*->f w:*->g w:*-> # nosort s* *"),
-            "type" => self.one_of("string hash list set zset ZSET stream"),
+            "type" => self.one_of("string hash list set zset ZSET stream none"),
             "db" => self.one_of("0 0 0 1 1 15 16"),
             "timeout" => self.one_of("0 1 0.001 2.5 1e3 -1 1e100"),
             "glob" => {
@@ -207,11 +288,17 @@ impl Generator {
             "score" | "number" => (f64::from(self.rng.i32(-reach..reach)) / 2.0).to_string(),
             "bound" if roll < 3 => self.one_of("-inf +inf (-inf (inf"),
             "bound" => format!("{}{}", if roll < 6 { "(" } else { "" }, self.text("score")),
-            "seconds" | "millis" | "time" | "mtime" if roll == 0 => self.one_of("0 -1 -5000 1"),
+            "seconds" | "millis" | "time" | "mtime" | "field-time" if roll == 0 => {
+                self.one_of("0 -1 -5000 1")
+            }
             "seconds" => self.rng.u32(1_000_000..).to_string(),
             "millis" => self.rng.u64(1 << 30..1 << 42).to_string(),
             "time" => format!("900000000{}", self.rng.u8(..3)),
-            "mtime" => format!("9000000001{}", self.one_of("000 001 499 500")),
+            // The second is the latest that a field can have.
+            "field-time" if roll == 1 => {
+                self.one_of("70368744177662 70368744177663 70368744177664")
+            }
+            "mtime" | "field-time" => format!("9000000001{}", self.one_of("000 001 499 500")),
             literal => literal.to_owned(),
         }
     }

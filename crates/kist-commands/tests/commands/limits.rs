@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use kist_commands::{Allowance, Reply, Request, glob_matches};
+use kist_commands::{Allowance, Reply, Request, Session, glob_matches};
 use kistdb::ErrorKind;
 
-use crate::support::{Kist, Peer, slices, split};
+use crate::support::{Kist, Peer, Within, slices, split};
 
 #[test]
 fn a_result_over_the_limit_is_refused_before_anything_is_stored() {
@@ -51,11 +51,20 @@ fn a_command_that_gathers_asks_its_allowance_before_it_changes_anything() {
         for fill in ["RPUSH l", "SADD s", "ZADD z 1", &format!("HSET h {number}"), "APPEND v"] {
             kist.ask(&format!("{fill} {word}"));
         }
+        kist.ask(&format!("XADD x {} f {word}", number + 1));
     }
+    for line in ["XADD small 1 f v", "XGROUP CREATE small g 0", "XGROUP CREATE x g 0"] {
+        kist.ask(line);
+    }
+    kist.ask("XGROUP CREATE x other 0");
     let lines = "LRANGE l 0 -1,SMEMBERS s,HGETALL h,HVALS h,ZRANGE z 0 -1,MGET v,DUMP l,LCS v none,\
         SSCAN s 0 COUNT 99,SUNION s,ZUNION 1 z,ZINTER 1 z WITHSCORES,SRANDMEMBER s 9,\
         HRANDFIELD h -9 WITHVALUES,ZRANDMEMBER z -99,SORT l ALPHA STORE l,ZUNIONSTORE z 1 z,\
-        LPOP l 30,SPOP s 30,ZPOPMIN z 30";
+        LPOP l 30,SPOP s 30,ZPOPMIN z 30,XRANGE x - +,XREVRANGE x + -,XREAD STREAMS x 0,\
+        XINFO STREAM x FULL,XREADGROUP GROUP other c STREAMS x >,\
+        XREADGROUP GROUP g c STREAMS small x > >,XREADGROUP GROUP g c STREAMS x 0,\
+        XCLAIM x g d 0 1 2 3 4 5 6 7 8 9 LASTID 99,XAUTOCLAIM x g e 0 0,\
+        HGETEX h EX 100 FIELDS 9 1 2 3 4 5 6 7 8 9,HGETDEL h FIELDS 9 1 2 3 4 5 6 7 8 9";
     for line in lines.split(',') {
         let words = split(line);
         let (words, mut session) = (slices(&words), kist.session.clone());
@@ -76,6 +85,43 @@ fn an_argument_over_the_limit_is_refused_before_the_others_are_stored() {
     let huge = vec![0; kistdb::MAX_BYTES + 1];
     let reply = Kist::new().send(&[b"RPUSH", b"list", b"small", &huge]);
     assert_eq!(reply.error(), Some("ERR an argument is over the limit of 512 MiB"));
+}
+
+#[test]
+fn an_entry_over_the_limit_is_an_error_reply() {
+    let (mut kist, half) = (Kist::new(), vec![0; kistdb::MAX_BYTES / 2]);
+    let reply = kist.send(&[b"XADD", b"stream", b"*", &half, &half]);
+    assert_eq!(reply.error(), Some("ERR Elements are too large to be stored"));
+    assert_eq!(kist.ask("EXISTS stream").integer(), 0);
+}
+
+#[test]
+fn a_name_over_the_limit_is_an_error_reply() {
+    let mut kist = Kist::new();
+    kist.ask("XADD s 1 f v");
+    kist.ask("XGROUP CREATE s g 0");
+    let lines = "XGROUP CREATE new @ 0 MKSTREAM,XGROUP CREATECONSUMER s g @,\
+        XREADGROUP GROUP g @ STREAMS s >,XCLAIM s g @ 0 1 LASTID 5,XAUTOCLAIM s g @ 0 0";
+    for line in lines.split(',') {
+        let (before, longest) = (kist.state(), "n".repeat(kistdb::stream::MAX_NAME_BYTES));
+        let reply = kist.ask(&line.replace('@', &format!("{longest}n")));
+        assert!(reply.error().is_some_and(|error| error.contains("limit of 4 KiB")), "{line}");
+        assert_eq!(kist.state(), before, "{line}");
+        assert_eq!(kist.ask(&line.replace('@', &longest)).error(), None, "{line}");
+    }
+    kist.check();
+}
+
+#[test]
+fn an_approximate_trim_stops_at_ten_thousand_entries_unless_it_has_a_limit() {
+    let kist = Kist::new();
+    let tx = kist.db.begin().unwrap();
+    let mut within = Within(Session::new(), &tx);
+    for _ in 0..20_005 {
+        within.ask("XADD s * f v");
+    }
+    assert_eq!(within.ask("XTRIM s MAXLEN ~ 1").integer(), 10_000);
+    assert_eq!(within.ask("XTRIM s MAXLEN ~ 1 LIMIT 0").integer(), 10_004);
 }
 
 /// With a choice to undo at each star, this would not end.

@@ -1,7 +1,8 @@
 //! The scripts in `tests/scripts`. A line is a command, `=>`, and the reply in RESP3: `!` marks an
 //! error, `(1.5)` is a double, `[..]` an array, and `{..}` a set or a map, sorted.
 //!
-//! Those in `shared` hold for Redis too, and those in `own` only for kistdb.
+//! Those in `shared` hold for Redis 7.0 too, those in `redis8` for Redis 8.8, and those in `own` only
+//! for kistdb.
 
 use std::fs;
 use std::path::Path;
@@ -34,7 +35,7 @@ pub(crate) fn play<P: Peer>(peer: &mut P, (name, text): &(String, String), wait:
 
 #[test]
 fn scripts_hold_with_a_commit_for_each_command() {
-    for script in [scripts("shared"), scripts("own")].concat() {
+    for script in [scripts("shared"), scripts("redis8"), scripts("own")].concat() {
         let mut kist = Kist::new();
         play(&mut kist, &script, Kist::advance);
         kist.check();
@@ -43,7 +44,7 @@ fn scripts_hold_with_a_commit_for_each_command() {
 
 #[test]
 fn scripts_hold_within_one_transaction() {
-    for script in scripts("shared") {
+    for script in [scripts("shared"), scripts("redis8")].concat() {
         let kist = Kist::new();
         let tx = kist.db.begin().unwrap();
         play(&mut Within(Session::new(), &tx), &script, |_, _| unreachable!());

@@ -52,8 +52,9 @@ pub(crate) fn write(session: &mut Session, tx: &Transaction, words: &[&[u8]]) ->
     Request::new(words).map_or_else(|error| error, |request| request.write(session, tx).unwrap())
 }
 
-/// What a key holds: its type, its contents and its deadline.
-pub(crate) type State = BTreeMap<(u16, Vec<u8>), (Wire, Wire, i64)>;
+/// What a key holds: its type, its contents, the times within them, and its deadline. Those times are
+/// the deadlines of a hash's fields, or the times of a stream's consumers and pending entries.
+pub(crate) type State = BTreeMap<(u16, Vec<u8>), (Wire, Wire, Vec<i64>, i64)>;
 
 /// Anything that answers commands.
 pub(crate) trait Peer {
@@ -63,6 +64,20 @@ pub(crate) trait Peer {
         self.send(&slices(&split(line)))
     }
 
+    /// What a `command` like `HTTL` says of each field of `key`, in the order of their names. Redis
+    /// 7.0 has no such commands, and no field with a TTL.
+    fn ask_each_field(&mut self, command: &[u8], key: &[u8]) -> Vec<i64> {
+        let Wire::Many(_, fields) = self.send(&[b"HKEYS", key]).sorted(1) else { return vec![] };
+        let count = fields.len().to_string();
+        let start = [command, key, b"FIELDS", count.as_bytes()];
+        match self
+            .send(&start.into_iter().chain(fields.iter().map(Wire::bytes)).collect::<Vec<_>>())
+        {
+            Wire::Many(_, numbers) => numbers.iter().map(Wire::integer).collect(),
+            _ => vec![-1; fields.len()],
+        }
+    }
+
     /// Everything in every keyspace. It leaves keyspace 0 selected.
     fn state(&mut self) -> State {
         let mut state = State::new();
@@ -70,15 +85,23 @@ pub(crate) trait Peer {
             self.ask(&format!("SELECT {keyspace}"));
             for key in self.ask("KEYS *").items().iter().map(Wire::bytes) {
                 let kind = self.send(&[b"TYPE", key]);
+                let mut times = Vec::new();
                 let contents = match kind.bytes() {
                     b"string" => self.send(&[b"GET", key]),
                     b"list" => self.send(&[b"LRANGE", key, b"0", b"-1"]),
                     b"set" => self.send(&[b"SMEMBERS", key]).sorted(1),
-                    b"hash" => self.send(&[b"HGETALL", key]).sorted(2),
+                    b"hash" => {
+                        times.extend(self.ask_each_field(b"HPEXPIRETIME", key));
+                        self.send(&[b"HGETALL", key]).sorted(2)
+                    }
+                    b"stream" => {
+                        let all = self.send(&[b"XINFO", b"STREAM", key, b"FULL", b"COUNT", b"0"]);
+                        all.without_stream_times(&mut times)
+                    }
                     _ => self.send(&[b"ZRANGE", key, b"0", b"-1", b"WITHSCORES"]),
                 };
                 let deadline = self.send(&[b"PEXPIRETIME", key]).integer();
-                state.insert((keyspace, key.to_vec()), (kind, contents, deadline));
+                state.insert((keyspace, key.to_vec()), (kind, contents, times, deadline));
             }
         }
         state

@@ -14,6 +14,7 @@ const INTRODUCTION: &str = "\
      KIST_REGENERATE=1 cargo test -p kist-commands --test commands table -->
 
 `kist exec` and `kist serve` run these commands of Redis 7.0, with its options, replies and errors.
+The commands for the TTLs of hash fields, with `HGETDEL`, `HGETEX` and `HSETEX`, follow Redis 8.8.
 The [README of `kist-commands`](../crates/kist-commands/README.md) has the limits, and what differs.
 
 *Arity* counts the name and the arguments. *Server* marks a command that needs a connection to
@@ -53,7 +54,8 @@ fn page() -> Result<String, fmt::Error> {
 fn kind(command: &Command) -> &'static str {
     match command.support() {
         Support::Server => "server",
-        _ if command.has(Flag::Blocking) => "write, blocking",
+        _ if command.has(Flag::Blocking) && command.has(Flag::Write) => "write, blocking",
+        _ if command.has(Flag::Blocking) => "read, blocking",
         _ if command.has(Flag::Write) => "write",
         _ if command.has(Flag::ReadOnly) => "read",
         _ => "",

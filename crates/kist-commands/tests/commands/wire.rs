@@ -70,6 +70,28 @@ impl Wire {
         items
     }
 
+    /// A reply of `XINFO` or `XPENDING` with 0 for the figures of Redis's radix tree, and for each
+    /// time. The times are added to `times`.
+    pub(crate) fn without_stream_times(&self, times: &mut Vec<i64>) -> Self {
+        let Self::Many(mark, items) = self else { return self.clone() };
+        // The row of a pending entry starts with its id, and ends with a time and a count.
+        let is_row = items.len() <= 4
+            && matches!(items[..], [Self::Blob(..), .., Self::Line(b':', _), Self::Line(b':', _)]);
+        let mut label = &b""[..];
+        let items = items.iter().enumerate().map(|(at, item)| {
+            let own = if let Self::Blob(_, bytes) = item { &bytes[..] } else { b"" };
+            let label = std::mem::replace(&mut label, own);
+            let Self::Line(b':', _) = item else { return item.without_stream_times(times) };
+            if (is_row && at == items.len() - 2) || matches!(label, b"idle" | b"seen-time") {
+                times.push(item.integer());
+            } else if !label.starts_with(b"radix-tree-") {
+                return item.clone();
+            }
+            Self::Line(b':', "0".into())
+        });
+        Self::Many(*mark, items.collect())
+    }
+
     /// The same, with its items sorted in groups of `stride`.
     pub(crate) fn sorted(self, stride: usize) -> Self {
         let Self::Many(mark, items) = self else { return self };

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use kist_commands::Request;
-use kist_rdb::PayloadReader;
+use kist_commands::{Request, parse_integer};
+use kist_rdb::stream::Part;
+use kist_rdb::{AnyValue, PayloadReader};
 
 use crate::support::Peer;
 use crate::wire::Wire;
@@ -37,6 +38,14 @@ pub(super) fn is_specified(peer: &mut impl Peer, words: &[&[u8]]) -> bool {
         };
         return score(b"0") == score(b"-1");
     }
+    let number = |at: usize| words.get(at).copied().and_then(parse_integer).unwrap_or_default();
+    if name.ends_with("claim") || (name == "xpending" && has(words, "idle")) {
+        // A short idle time may or may not pass between the two runs of a command. Redis allocates
+        // room for as many ids as a count allows, which may fail.
+        let is_huge = |count: &&[u8]| parse_integer(count).is_some_and(|count| count > 1 << 20);
+        return !(1..DRIFT_MILLIS).contains(&number(4))
+            && !values_of(words, "count").iter().any(is_huge);
+    }
     if name.starts_with("sort") {
         let (by, get) = (values_of(words, "by"), values_of(words, "get"));
         if by.iter().any(|pattern| !pattern.contains(&b'*')) {
@@ -69,7 +78,8 @@ pub(super) fn states(kist: &mut impl Peer, redis: &mut impl Peer) -> Result<(), 
                 && (ours.1 == theirs.1
                     || (is_zset
                         && without_signed_zeros(&ours.1) == without_signed_zeros(&theirs.1)))
-                && (ours.2 - theirs.2).abs() <= DRIFT_MILLIS
+                && are_near(&ours.2, &theirs.2, DRIFT_MILLIS)
+                && are_near(&[ours.3], &[theirs.3], DRIFT_MILLIS)
         });
         if !agrees {
             let (name, ours, theirs) = (key.1.escape_ascii(), ours.get(key), theirs.get(key));
@@ -98,7 +108,13 @@ impl Step<'_> {
         if [ours, theirs].iter().any(|reply| reply.error().is_some() || reply.is_null()) {
             // Redis cuts a word that it quotes at a zero byte.
             let quotes_zero = ours.error().is_some_and(|error| error.contains('\0'));
-            return ours == theirs || (quotes_zero && theirs.error().is_some());
+            // We cut it after 128 bytes.
+            let quotes_long = self.words.iter().any(|word| {
+                let start = word.get(..128).map(String::from_utf8_lossy);
+                let start = start.map(|start| start.replace(['\r', '\n'], " "));
+                start.zip(ours.error()).is_some_and(|(start, error)| error.contains(&start))
+            });
+            return ours == theirs || ((quotes_zero || quotes_long) && theirs.error().is_some());
         }
         let sorted = |stride| ours.clone().sorted(stride) == theirs.clone().sorted(stride);
         match name {
@@ -106,6 +122,21 @@ impl Step<'_> {
             "hgetall" => sorted(2),
             "ttl" | "expiretime" => is_near(ours, theirs, DRIFT_MILLIS / 1000),
             "pttl" | "pexpiretime" => is_near(ours, theirs, DRIFT_MILLIS),
+            "httl" | "hexpiretime" | "hpttl" | "hpexpiretime" => {
+                let [ours, theirs] = [ours, theirs]
+                    .map(|it| it.items().iter().map(Wire::integer).collect::<Vec<_>>());
+                are_near(
+                    &ours,
+                    &theirs,
+                    DRIFT_MILLIS / if name.starts_with("hp") { 1 } else { 1000 },
+                )
+            }
+            "xinfo" | "xpending" => {
+                let (mut our_times, mut their_times) = (Vec::new(), Vec::new());
+                ours.without_stream_times(&mut our_times)
+                    == theirs.without_stream_times(&mut their_times)
+                    && are_near(&our_times, &their_times, DRIFT_MILLIS)
+            }
             "time" | "object" | "memory" => shape(ours) == shape(theirs),
             // Redis counts expired keys until it removes them.
             "dbsize" => {
@@ -116,7 +147,10 @@ impl Step<'_> {
             "sort" | "sort_ro" if has(self.words, "alpha") && !stores(self.words) => {
                 up_to_zero_bytes(ours) == up_to_zero_bytes(theirs)
             }
-            "dump" => decode(ours) == decode(theirs),
+            "dump" => {
+                let (ours, theirs) = (decode(ours), decode(theirs));
+                ours.0 == theirs.0 && are_near(&ours.1, &theirs.1, DRIFT_MILLIS)
+            }
             "randomkey" => redis.send(&[b"EXISTS", ours.bytes()]).integer() == 1,
             "srandmember" | "hrandfield" | "zrandmember" => self.picks_agree(redis),
             "spop" => self.pops_agree(redis),
@@ -189,8 +223,15 @@ impl Step<'_> {
 }
 
 fn is_near(ours: &Wire, theirs: &Wire, tolerance: i64) -> bool {
-    let (ours, theirs) = (ours.integer(), theirs.integer());
-    if ours < 0 { ours == theirs } else { (ours - theirs).abs() <= tolerance }
+    are_near(&[ours.integer()], &[theirs.integer()], tolerance)
+}
+
+/// A negative number is a code, and so must be equal.
+fn are_near(ours: &[i64], theirs: &[i64], tolerance: i64) -> bool {
+    let is_near = |(&ours, &theirs): (&i64, &i64)| {
+        if ours.min(theirs) < 0 { ours == theirs } else { (ours - theirs).abs() <= tolerance }
+    };
+    ours.len() == theirs.len() && ours.iter().zip(theirs).all(is_near)
 }
 
 fn up_to_zero_bytes(wire: &Wire) -> Wire {
@@ -218,14 +259,33 @@ fn leaves(wire: &Wire) -> Vec<Wire> {
     }
 }
 
-fn decode(payload: &Wire) -> (kist_rdb::Kind, Vec<String>) {
+/// The type of a payload's value and its parts, and apart from those the times within them.
+fn decode(payload: &Wire) -> (Vec<String>, Vec<i64>) {
     let mut reader = PayloadReader::new(payload.bytes()).unwrap();
-    let (mut value, mut elements) = (reader.value().unwrap(), Vec::new());
-    while let Some(element) = value.next_element().unwrap() {
-        elements.push(format!("{element:?}").replace("-0.0 ", "0.0 "));
+    let mut parts = Vec::new();
+    match reader.any_value().unwrap() {
+        AnyValue::Elements(mut value) => {
+            while let Some((element, deadline)) = value.next_with_deadline().unwrap() {
+                parts.push((format!("{element:?}").replace("-0.0 ", "0.0 "), deadline));
+            }
+            if value.kind() != kist_rdb::Kind::List {
+                parts.sort_unstable();
+            }
+            parts.push((format!("{:?}", value.kind()), None));
+        }
+        AnyValue::Stream(mut stream) => {
+            while let Some(part) = stream.next_part().unwrap() {
+                parts.push(match part {
+                    Part::Pending { id, delivered_at, deliveries } => {
+                        (format!("{id:?} delivered {deliveries} times"), Some(delivered_at))
+                    }
+                    // Redis 7.0 does not know when a consumer was last active.
+                    Part::Consumer { name, seen_at, .. } => (format!("{name:?}"), Some(seen_at)),
+                    _ => (format!("{part:?}"), None),
+                });
+            }
+        }
+        other => panic!("no command makes {other:?}"),
     }
-    if value.kind() != kist_rdb::Kind::List {
-        elements.sort_unstable();
-    }
-    (value.kind(), elements)
+    parts.into_iter().map(|(part, time)| (part, time.map_or(-1, |time| time.0 as i64))).unzip()
 }

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use kist_commands::{Command, Protocol, Support};
+use test_redis::Flavor;
 
 use super::Redis;
-use crate::generate::Generator;
+use crate::generate::{Generator, Topic};
 use crate::scripts::{play, scripts};
 use crate::support::{Kist, Peer, show, slices};
 use crate::wire::Wire;
@@ -17,6 +18,18 @@ fn the_shared_scripts_hold_for_redis() {
         play(&mut Redis::start(Protocol::Resp3), &script, |_, _| unreachable!());
     }
 }
+
+#[test]
+#[ignore = "needs Redis 8.8"]
+fn the_scripts_for_later_commands_hold_for_redis() {
+    for script in scripts("redis8") {
+        play(&mut Redis::start_as(Flavor::Redis8, Protocol::Resp3), &script, |_, _| unreachable!());
+    }
+}
+
+/// The commands that Redis 7.0 does not have.
+const LATER: &str = "hexpire hexpireat hexpiretime hgetdel hgetex hpersist hpexpire hpexpireat \
+    hpexpiretime hpttl hsetex httl";
 
 /// A row of `COMMAND INFO`: its name, arity, the flags that we have, and where its keys are.
 fn declaration(row: &Wire) -> Vec<Wire> {
@@ -32,7 +45,8 @@ fn declaration(row: &Wire) -> Vec<Wire> {
 fn the_table_declares_what_redis_does() {
     let (mut kist, mut redis) = (Kist::new(), Redis::start(Protocol::Resp3));
     let rows = redis.ask("COMMAND");
-    let theirs: BTreeSet<_> = rows.items().iter().map(|row| row.items()[0].bytes()).collect();
+    let mut theirs: BTreeSet<_> = rows.items().iter().map(|row| row.items()[0].bytes()).collect();
+    assert!(LATER.split(' ').all(|name| theirs.insert(name.as_bytes())));
     assert_eq!(
         Command::all().map(|command| command.name().as_bytes()).collect::<BTreeSet<_>>(),
         theirs
@@ -42,10 +56,20 @@ fn the_table_declares_what_redis_does() {
     let supported: Vec<_> = supported.collect();
     assert_eq!(kist.ask("COMMAND").items().len(), supported.len());
     assert_eq!(kist.ask("COMMAND COUNT").integer(), supported.len() as i64);
-    for command in
-        supported.iter().flat_map(|&command| command.subcommands().iter().chain([command]))
-    {
-        let line = format!("COMMAND INFO {}", command.name());
+    let all = supported.iter().flat_map(|&command| command.subcommands().iter().chain([command]));
+    let earlier = all.map(Command::name).filter(|&name| !LATER.split(' ').any(|it| it == name));
+    assert_declared_alike(&mut redis, earlier);
+}
+
+#[test]
+#[ignore = "needs Redis 8.8"]
+fn the_table_declares_the_later_commands_as_redis_does() {
+    assert_declared_alike(&mut Redis::start_as(Flavor::Redis8, Protocol::Resp3), LATER.split(' '));
+}
+
+fn assert_declared_alike(redis: &mut Redis, names: impl Iterator<Item = &'static str>) {
+    let mut kist = Kist::new();
+    for line in names.map(|name| format!("COMMAND INFO {name}")) {
         assert_eq!(
             declaration(&kist.ask(&line).items()[0]),
             declaration(&redis.ask(&line).items()[0])
@@ -53,11 +77,24 @@ fn the_table_declares_what_redis_does() {
     }
 }
 
+/// A cluster's client finds the keys of these two by their specifications.
+#[test]
+#[ignore = "needs redis-server"]
+fn the_keys_of_xread_are_specified_as_in_redis() {
+    let (mut kist, mut redis) = (Kist::new(), Redis::start(Protocol::Resp3));
+    for line in ["COMMAND INFO xread", "COMMAND INFO xreadgroup"] {
+        // The two fields before the searches are the flags.
+        let [ours, theirs] = [kist.ask(line), redis.ask(line)]
+            .map(|rows| rows.items()[0].items()[8].items()[0].items()[2..].to_vec());
+        assert_eq!(ours, theirs);
+    }
+}
+
 #[test]
 #[ignore = "needs redis-server"]
 fn commands_have_the_keys_that_redis_finds() {
     let (mut kist, mut redis) = (Kist::new(), Redis::start(Protocol::Resp3));
-    let mut generator = Generator::new(5, false);
+    let mut generator = Generator::on(Topic::Redis7, 5, false);
     for _ in 0..5000 {
         let words = [vec![b"COMMAND".into(), b"GETKEYS".into()], generator.command()].concat();
         assert_eq!(kist.send(&slices(&words)), redis.send(&slices(&words)), "{}", show(&words));

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use kist_commands::{Command, Flag, Protocol, Request, Support};
-use kistdb::Options;
+use kistdb::{Options, StreamId};
+use test_redis::Flavor;
 
 use super::Redis;
 use super::compare::{self, Step};
-use crate::generate::{Generator, keywords};
+use crate::generate::{FIRST_ID_MILLIS, Generator, Topic, keywords};
 use crate::support::{Kist, Peer, Within, show, slices, split, write};
 use crate::wire::Wire;
 
@@ -20,9 +21,13 @@ struct Coverage {
     encodings: BTreeSet<Vec<u8>>,
 }
 
+/// A seed, whether collections grow large, and the number of rounds of 250 commands.
+type Plan = (u64, bool, usize);
+
 struct Run {
     kist: Kist,
     redis: Redis,
+    topic: Topic,
     generator: Generator,
     /// Whether Redis runs in a locale that orders text by its bytes.
     sorts_by_bytes: bool,
@@ -48,16 +53,21 @@ impl Run {
             Wire::of(&reply, Protocol::Resp2),
             Wire::of(&reply.into_resp2(), Protocol::Resp2)
         );
+        let has_field_ttls = self.topic == Topic::FieldExpiry;
+        let is_fleeting = |key: &&[u8]| is_fleeting(&mut within, key, has_field_ttls);
         let is_comparable = match wire.error() {
             Some(error) => !error.contains("the lowest count is"),
-            None => is_specified && !words.get(1).is_some_and(|key| is_fleeting(&mut within, key)),
+            None if !is_specified || is_id_from_clock(words, &wire) => false,
+            None => !words.get(1).is_some_and(is_fleeting),
         };
         is_comparable.then(|| tx.commit().map(|()| wire).unwrap())
     }
 
     fn step(&mut self, coverage: &mut Coverage) -> Result<(), String> {
         let mut owned = self.generator.command();
-        while self.generator.rng.u8(..7) == 0 {
+        // Redis 8.8 answers some bad arguments of the older commands otherwise than Redis 7.0 does.
+        let may_spoil = self.topic != Topic::FieldExpiry || compare::has(&slices(&owned), "fields");
+        while may_spoil && self.generator.rng.u8(..7) == 0 {
             self.generator.spoil(&mut owned);
         }
         self.compare(&owned, coverage)
@@ -77,7 +87,11 @@ impl Run {
             coverage.keywords.extend(short.take(20).map(|word| (name.clone(), lower(word))));
         }
         if name == "dump" && matches!(ours, Wire::Blob(..)) && matches!(theirs, Wire::Blob(..)) {
-            self.generator.payloads.extend([&ours, &theirs].map(|dump| dump.bytes().to_vec()));
+            self.generator.payloads.push(theirs.bytes().to_vec());
+            // Our dump of a stream has several entries in a node, which Redis would not trim exactly.
+            if self.kist.send(&[b"TYPE", words[1]]).bytes() != b"stream" {
+                self.generator.payloads.push(ours.bytes().to_vec());
+            }
         }
         if let Some(key) = words.get(1) {
             coverage
@@ -92,28 +106,47 @@ impl Run {
     }
 }
 
-/// Whether `key` could expire while the test runs, or has a deadline at which Redis overflows.
-fn is_fleeting(peer: &mut impl Peer, key: &[u8]) -> bool {
-    (0..24 * 3_600_000).contains(&peer.send(&[b"PTTL", key]).integer())
+/// Whether `key` or a field of it could expire while the test runs, or it has a deadline at which
+/// Redis overflows.
+fn is_fleeting(peer: &mut impl Peer, key: &[u8], has_field_ttls: bool) -> bool {
+    let is_short = |ttl: &i64| (0..24 * 3_600_000).contains(ttl);
+    is_short(&peer.send(&[b"PTTL", key]).integer())
         || peer.send(&[b"PEXPIRETIME", key]).integer() > i64::MAX - 500
+        || (has_field_ttls && peer.ask_each_field(b"HPTTL", key).iter().any(is_short))
 }
 
-/// All that run here but `COMMAND`, whose replies are about kistdb's own table.
-fn data_commands() -> impl Iterator<Item = &'static str> {
+/// Whether `reply` is an id that `XADD` took from the time.
+fn is_id_from_clock(words: &[&[u8]], reply: &Wire) -> bool {
+    let id = || str::from_utf8(reply.bytes()).ok()?.parse::<StreamId>().ok();
+    compare::has(&words[..1], "xadd")
+        && words.contains(&&b"*"[..])
+        && id().is_some_and(|id| id.millis < FIRST_ID_MILLIS)
+}
+
+fn commands_of(topic: Topic) -> BTreeSet<String> {
+    keywords(topic).into_iter().map(|(name, _)| name).collect()
+}
+
+/// `COMMAND` is left out, because its replies are about kistdb's own table.
+#[test]
+fn every_command_that_runs_here_is_compared() {
     let here = Command::all().filter(|command| command.support() == Support::Here);
-    here.map(Command::name).filter(|&name| name != "command")
+    let here = here.map(|command| command.name().to_owned()).filter(|name| name != "command");
+    assert_eq!(&commands_of(Topic::Redis7) | &commands_of(Topic::FieldExpiry), here.collect());
 }
 
-fn run(protocol: Protocol, seed: u64, large: bool, rounds: usize, coverage: &mut Coverage) {
-    let (mut kist, mut redis) = (Kist::with(Options::new()), Redis::start(protocol));
+fn run(topic: Topic, protocol: Protocol, (seed, large, rounds): Plan, coverage: &mut Coverage) {
+    let flavor = if topic == Topic::FieldExpiry { Flavor::Redis8 } else { Flavor::System };
+    let (mut kist, mut redis) = (Kist::with(Options::new()), Redis::start_as(flavor, protocol));
     kist.protocol = protocol;
     redis.ask("RPUSH probe a B");
     let sorts_by_bytes = redis.ask("SORT probe ALPHA").items()[0].bytes() == b"B";
     redis.ask("DEL probe");
-    let mut run = Run { kist, redis, generator: Generator::new(seed, large), sorts_by_bytes };
+    let generator = Generator::on(topic, seed, large);
+    let mut run = Run { kist, redis, topic, generator, sorts_by_bytes };
     // Some commands refuse only a wrong number of arguments, which chance may not give them.
-    for name in data_commands() {
-        for line in [name.to_owned(), format!("{name} x x")] {
+    for name in commands_of(topic) {
+        for line in [name.clone(), format!("{name} x x")] {
             run.compare(&split(&line), coverage).unwrap();
         }
     }
@@ -130,23 +163,29 @@ fn run(protocol: Protocol, seed: u64, large: bool, rounds: usize, coverage: &mut
 }
 
 /// `KIST_SEED` picks another sequence.
-fn agrees_in(protocol: Protocol, seed: u64) {
+fn agrees_on(topic: Topic, protocol: Protocol, seed: u64) {
     let seed = seed + 4 * std::env::var("KIST_SEED").map_or(0, |seed| seed.parse::<u64>().unwrap());
     let mut coverage = Coverage::default();
-    run(protocol, seed, false, 200, &mut coverage);
-    run(protocol, seed + 1, true, 60, &mut coverage);
+    let (small_rounds, large_rounds, encodings) = match topic {
+        Topic::All | Topic::Basic | Topic::Redis7 => {
+            (250, 75, "inline pages ziplist intset hashmap segments tree")
+        }
+        Topic::Streams => (120, 30, "ziplist tree"),
+        Topic::FieldExpiry => (80, 10, "ziplist hashmap"),
+    };
+    run(topic, protocol, (seed, false, small_rounds), &mut coverage);
+    run(topic, protocol, (seed + 1, true, large_rounds), &mut coverage);
 
-    let mut missed: Vec<_> = keywords().difference(&coverage.keywords).cloned().collect();
+    let mut missed: Vec<_> = keywords(topic).difference(&coverage.keywords).cloned().collect();
     missed.retain(|(name, word)| {
         // This is in the grammar to be refused.
         (name.as_str(), word.as_str()) != ("bitfield_ro", "set")
     });
     assert_eq!(missed, [], "these never succeeded");
-    for name in data_commands() {
-        assert!(coverage.keywords.contains(&(name.into(), name.into())), "{name} never succeeded");
-        assert!(coverage.refused.contains(name), "{name} was never refused");
+    for name in commands_of(topic) {
+        assert!(coverage.refused.contains(&name), "{name} was never refused");
     }
-    for encoding in ["inline", "pages", "ziplist", "intset", "hashmap", "segments", "tree"] {
+    for encoding in encodings.split(' ') {
         assert!(coverage.encodings.contains(encoding.as_bytes()), "nothing was {encoding}");
     }
 }
@@ -154,11 +193,25 @@ fn agrees_in(protocol: Protocol, seed: u64) {
 #[test]
 #[ignore = "needs redis-server"]
 fn random_commands_agree_in_resp2() {
-    agrees_in(Protocol::Resp2, 0);
+    agrees_on(Topic::Redis7, Protocol::Resp2, 0);
 }
 
 #[test]
 #[ignore = "needs redis-server"]
 fn random_commands_agree_in_resp3() {
-    agrees_in(Protocol::Resp3, 2);
+    agrees_on(Topic::Redis7, Protocol::Resp3, 2);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn random_stream_commands_agree() {
+    agrees_on(Topic::Streams, Protocol::Resp2, 0);
+    agrees_on(Topic::Streams, Protocol::Resp3, 2);
+}
+
+#[test]
+#[ignore = "needs Redis 8.8"]
+fn random_commands_on_fields_with_ttls_agree() {
+    agrees_on(Topic::FieldExpiry, Protocol::Resp2, 0);
+    agrees_on(Topic::FieldExpiry, Protocol::Resp3, 2);
 }

@@ -1,4 +1,4 @@
-//! Tests against a real Redis 7.0.
+//! Tests against a real Redis 7.0, and against Redis 8.8 for the commands that came after it.
 
 mod compare;
 mod declarations;
@@ -9,7 +9,7 @@ use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use kist_commands::{Protocol, Reply};
-use test_redis::Server;
+use test_redis::{Flavor, Server};
 
 use crate::support::Peer;
 use crate::wire::Wire;
@@ -22,7 +22,12 @@ struct Redis {
 
 impl Redis {
     fn start(protocol: Protocol) -> Self {
-        let server = Server::start(&[]).unwrap();
+        Self::start_as(Flavor::System, protocol)
+    }
+
+    fn start_as(flavor: Flavor, protocol: Protocol) -> Self {
+        // Redis trims only whole nodes for a `~`. With one entry in each, it trims exactly, as we do.
+        let server = Server::start_as(flavor, &["--stream-node-max-bytes", "1"]).unwrap();
         let stream = UnixStream::connect(server.socket()).unwrap();
         stream.set_read_timeout(Some(Duration::from_mins(1))).unwrap();
         let mut redis = Self { stream: BufReader::new(stream), _server: server };
@@ -49,7 +54,7 @@ impl Peer for Redis {
             // Redis's SORT fails on the `errno` that an earlier `1e400` left. Any score clears it.
             self.exchange(&[b"ZADD", b"absent", b"XX", b"1.5", b"member"]);
         }
-        if ![b"bl", b"br", b"bz"].iter().any(|start| name.starts_with(*start)) {
+        if !["bl", "br", "bz", "xread"].iter().any(|start| name.starts_with(start.as_bytes())) {
             return self.exchange(words);
         }
         self.exchange(&[b"MULTI"]);
