@@ -19,7 +19,13 @@ impl Script {
     /// Adds a command, and gives its index.
     #[inline]
     pub(crate) fn push(&mut self, request: Request<'_>) -> usize {
-        for word in request.words() {
+        self.push_words(request.words().iter().copied())
+    }
+
+    /// Like [`push`](Self::push), for `words` that are known to make a request.
+    #[inline]
+    pub(crate) fn push_words<'a>(&mut self, words: impl Iterator<Item = &'a [u8]>) -> usize {
+        for word in words {
             self.bytes.extend_from_slice(word);
             self.word_ends.push(self.bytes.len());
         }
@@ -86,6 +92,12 @@ impl Script {
         self.word_ends.clear();
         self.command_ends.clear();
     }
+}
+
+/// Whether `request` is an `XREAD` that has found nothing, as `reply` shows, and is to wait.
+#[inline]
+pub(crate) fn must_wait(request: Request<'_>, reply: &Reply) -> bool {
+    matches!(reply, Reply::NullArray) && request.may_block()
 }
 
 pub(crate) fn writes(request: Request<'_>) -> bool {

@@ -19,7 +19,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
-use kistdb::{Change, KeyspaceId, Notice, Result, Snapshot, Transaction};
+use kistdb::{Change, KeyspaceId, Kind, Notice, Result, Snapshot, Source, Transaction};
 use parking_lot::Mutex;
 
 /// The memory that a watch uses in the tables, apart from two copies of its key.
@@ -40,7 +40,12 @@ pub(crate) struct Watch {
 #[derive(Clone, Copy, Debug)]
 enum Seen {
     Absent,
-    Present { deadline: Option<SystemTime> },
+    Present {
+        deadline: Option<SystemTime>,
+        /// The length of a hash. Every write marks the watch, so if only this changes, a field's TTL
+        /// has run out.
+        fields: Option<u64>,
+    },
 }
 
 /// What external writes have done to a watched key.
@@ -143,7 +148,7 @@ impl Watches {
         for change in changes {
             for_each_concerned(by_key, change, |key, watch| {
                 let mut external = watch.external.lock();
-                // A change that lists fields or members is never the sweeper's, nor a flush.
+                // Neither a flush nor the sweeper's freeing of a whole key lists fields or members.
                 let may_stay_absent = *external == External::Unchanged
                     && change.keys.is_none()
                     && !matches!(watch.seen.get(), Some(Seen::Present { .. }));
@@ -217,12 +222,13 @@ impl Watched {
         });
     }
 
-    /// Records whether a watched key is present, and its deadline, so that its expiry counts as a
-    /// change.
+    /// Records whether a watched key is present, and what tells later whether it or one of its
+    /// fields has expired, which counts as a change.
     pub(crate) fn look(&self, snapshot: &Snapshot, keyspace: KeyspaceId, key: &[u8]) -> Result<()> {
         let names = snapshot.keyspace(keyspace);
-        let seen = if names.contains(key)? {
-            Seen::Present { deadline: names.deadline(key)? }
+        let seen = if let Some(kind) = names.kind(key)? {
+            let hash = if kind == Kind::Map { names.describe(key)? } else { None };
+            Seen::Present { deadline: names.deadline(key)?, fields: hash.map(|hash| hash.len) }
         } else {
             Seen::Absent
         };
@@ -232,10 +238,15 @@ impl Watched {
         Ok(())
     }
 
-    /// Whether no watched key has changed, or has expired by `now`, so that `EXEC` may run.
-    pub(crate) fn holds(&self, now: SystemTime) -> bool {
-        self.own.values().all(|watch| match watch.seen.get() {
-            Some(&Seen::Present { deadline: Some(deadline) }) if deadline <= now => false,
+    /// Whether no watched key has changed, or has expired by the time of `source`, so that `EXEC`
+    /// may run.
+    pub(crate) fn holds(&self, source: &impl Source) -> bool {
+        let has_len = |keyspace, key, len| matches!(source.keyspace(keyspace).describe(key), Ok(Some(hash)) if hash.len == len);
+        self.own.iter().all(|((keyspace, key), watch)| match watch.seen.get() {
+            Some(&Seen::Present { deadline: Some(time), .. }) if time <= source.now() => false,
+            Some(&Seen::Present { fields: Some(len), .. }) if !has_len(*keyspace, key, len) => {
+                false
+            }
             seen => {
                 seen.is_some()
                     && !watch.changed.load(Ordering::Relaxed)

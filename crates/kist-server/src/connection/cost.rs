@@ -27,9 +27,25 @@ pub(super) fn is_always_short(request: Request<'_>) -> bool {
             ("zrange" | "zrevrange", [_, _, start, stop, option]) => {
                 is_narrow(start, stop) && option.eq_ignore_ascii_case(b"withscores")
             }
+            ("xrange" | "xrevrange", [_, _, _, _, _, count]) => is_few(count, 1),
+            ("xread", [_, options @ ..]) => reads_few_entries(options, request.keys().count()),
             ("lindex", _) | ("srandmember" | "hrandfield" | "zrandmember", [_, _]) => true,
             _ => false,
         }
+}
+
+/// Whether `count` entries of each of so many `streams` are few.
+fn is_few(count: &[u8], streams: usize) -> bool {
+    let count = parse_integer(count).filter(|&count| count > 0);
+    count.is_some_and(|count| (count as u64).saturating_mul(streams as u64) <= FEW_ELEMENTS)
+}
+
+/// Whether the last `COUNT` of an `XREAD` is low. Each option before `STREAMS` has one value.
+fn reads_few_entries(arguments: &[&[u8]], streams: usize) -> bool {
+    let (pairs, _) = arguments.as_chunks();
+    let options = pairs.iter().take_while(|[name, _]| !name.eq_ignore_ascii_case(b"streams"));
+    let counts = options.filter(|[name, _]| name.eq_ignore_ascii_case(b"count"));
+    counts.last().is_some_and(|[_, count]| is_few(count, streams))
 }
 
 /// Whether two positions that count from the same end are close.

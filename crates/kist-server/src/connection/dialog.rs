@@ -13,7 +13,7 @@ use crate::client::{Activity, Client};
 use crate::failure::Failure;
 use crate::handlers::{self, Subscriptions};
 use crate::memory::Holder;
-use crate::script::writes;
+use crate::script::{must_wait, writes};
 use crate::shared::{Counter, Shared};
 use crate::watch::Watched;
 use crate::wire::{Bounds, Input, Output};
@@ -195,7 +195,12 @@ impl Dialog {
             self.output.reply(Reply::Array(vec![Reply::bulk("pong"), Reply::bulk(message)]));
         } else {
             let reply = self.read(request);
-            self.output.reply(reply);
+            if must_wait(request, &reply) {
+                // The writer runs it again, so that no entry comes between the look and the wait.
+                self.job.push(Step::Command, request);
+            } else {
+                self.output.reply(reply);
+            }
         }
         Flow::Next
     }

@@ -7,11 +7,11 @@
 //! Watches and blocked clients live outside the transaction, so a rollback does not restore them.
 //! [`Effects`] records what the batch did to them, so that it can be undone.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use kist_commands::{Attempt, Reply, Request, Session};
-use kistdb::Transaction;
+use kistdb::{Kind, Transaction};
 use tokio::sync::oneshot;
 
 use super::blocked::{AwaitedKey, Ticket, Waiter, Waiters};
@@ -216,7 +216,7 @@ impl Batch<'_> {
         session: &mut Session,
         client: &Client,
     ) -> Result<Reply, Failure> {
-        if block.watched.as_ref().is_some_and(|watched| !watched.holds(self.tx.now())) {
+        if block.watched.as_ref().is_some_and(|watched| !watched.holds(&self.tx)) {
             return Ok(Reply::NullArray);
         }
         block.script.exec(session, Holder { shared: self.shared, client }, |request, session| {
@@ -252,20 +252,33 @@ impl Batch<'_> {
         Ok(())
     }
 
-    /// Serves the waiters for `keys`, oldest first, for as long as those keys have elements.
+    /// Serves the waiters for `keys`, oldest first, for as long as those keys have elements. Each
+    /// reader of a stream is tried, since one entry can serve many.
     fn serve(&mut self, keys: impl IntoIterator<Item = AwaitedKey>) -> Result<(), Failure> {
         // This holds the next waiter of each key.
         let first = |key| Some((self.waiters.next(&key, Ticket::default())?, key));
         let mut heads: BTreeSet<_> = keys.into_iter().filter_map(first).collect();
+        // The consumer groups that have turned out to have nothing more in a key.
+        let mut drained: BTreeMap<AwaitedKey, BTreeSet<Vec<u8>>> = BTreeMap::new();
         while let Some((ticket, key)) = heads.pop_first() {
             // The waiter is gone if another of its keys has served it.
-            if let Some(waiter) = self.waiters.get(ticket) {
-                match self.tx.keyspace(key.keyspace).kind(&key.name) {
-                    Ok(None) => continue,
-                    Ok(Some(kind)) if kind != waiter.kind => {}
+            match self.waiters.get(ticket) {
+                None => {}
+                Some(Waiter { group: Some(group), .. })
+                    if drained.get(&key).is_some_and(|groups| groups.contains(group)) => {}
+                // It runs whatever the key holds, because losing its stream ends its wait too.
+                Some(Waiter { group: Some(_), .. }) => {
+                    self.resume(ticket)?;
+                    if let Some(Waiter { group: Some(group), .. }) = self.waiters.get(ticket) {
+                        drained.entry(key.clone()).or_default().insert(group.clone());
+                    }
+                }
+                Some(waiter) => match self.tx.keyspace(key.keyspace).kind(&key.name) {
+                    Ok(None) if !self.waiters.has_group_readers(&key) => continue,
+                    Ok(kind) if kind != Some(waiter.kind) => {}
                     // If the key cannot be read, the command runs too, and gets the error.
                     _ => self.resume(ticket)?,
-                }
+                },
             }
             heads.extend(self.waiters.next(&key, ticket).map(|next| (next, key)));
         }
@@ -278,7 +291,7 @@ impl Batch<'_> {
         if waiter.sender.is_closed() || waiter.client.has_gone() {
             return Ok(());
         }
-        let mut session = waiter.session.clone();
+        let (mut session, ready) = (waiter.session.clone(), self.ready.len());
         let outcome = Failure::catch(|| {
             let loan = Holder { shared: self.shared, client: &waiter.client }.loan();
             waiter.script.with(0, |request| {
@@ -286,6 +299,10 @@ impl Batch<'_> {
                 self.guard(|batch| batch.observe(|tx| request.resume(&mut session, tx)))
             })
         });
+        if waiter.kind == Kind::Stream {
+            // A delivery changes the stream, but gives nobody else anything to read.
+            self.ready.truncate(ready);
+        }
         match outcome {
             Ok(Ok(Some(reply)) | Err(reply)) => self.effects.served.push((waiter, reply)),
             Ok(Ok(None)) => self.waiters.insert(waiter),

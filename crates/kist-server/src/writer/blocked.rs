@@ -47,8 +47,10 @@ pub(super) struct Waiter {
     pub(super) script: Script,
     pub(super) session: Session,
     pub(super) client: Arc<Client>,
-    /// The kind of collection that the command pops from.
+    /// The kind of collection that the command reads or pops from.
     pub(super) kind: Kind,
+    /// The consumer group of an `XREADGROUP`.
+    pub(super) group: Option<Vec<u8>>,
     pub(super) sender: oneshot::Sender<Reply>,
     ticket: Ticket,
     keys: Vec<Vec<u8>>,
@@ -59,6 +61,8 @@ pub(super) struct Waiters {
     by_ticket: HashMap<Ticket, Waiter>,
     /// The waiters for each name, sorted by keyspace and then oldest first.
     by_key: HashMap<Vec<u8>, BTreeSet<(KeyspaceId, Ticket)>>,
+    /// How many of the waiters for each name read in a consumer group, if any do.
+    group_readers: HashMap<Vec<u8>, usize>,
     last: Ticket,
     /// The awaited keys that external writes have changed.
     wake_ups: BTreeSet<AwaitedKey>,
@@ -80,12 +84,15 @@ impl Waiters {
         client: Arc<Client>,
         blocked: Blocked,
     ) -> Wait {
-        let Blocked { keys, kind, timeout, timeout_reply, .. } = blocked;
+        let Blocked { keys, kind, timeout, timeout_reply, group, resume_words, .. } = blocked;
         self.last.0 += 1;
         let (ticket, mut script, (sender, served)) =
             (self.last, Script::default(), oneshot::channel());
-        script.push(request);
-        self.insert(Waiter { script, session, client, kind, sender, ticket, keys });
+        match &resume_words {
+            Some(words) => script.push_words(words.iter().map(Vec::as_slice)),
+            None => script.push(request),
+        };
+        self.insert(Waiter { script, session, client, kind, group, sender, ticket, keys });
         Wait { ticket, timeout, timeout_reply, served }
     }
 
@@ -94,6 +101,9 @@ impl Waiters {
         for key in &waiter.keys {
             let position = (waiter.session.keyspace(), waiter.ticket);
             self.by_key.entry(key.clone()).or_default().insert(position);
+            if waiter.group.is_some() {
+                *self.group_readers.entry(key.clone()).or_default() += 1;
+            }
         }
         self.by_ticket.insert(waiter.ticket, waiter);
     }
@@ -101,6 +111,14 @@ impl Waiters {
     pub(super) fn remove(&mut self, ticket: Ticket) -> Option<Waiter> {
         let waiter = self.by_ticket.remove(&ticket)?;
         for key in &waiter.keys {
+            if waiter.group.is_some()
+                && let Some(count) = self.group_readers.get_mut(key)
+            {
+                *count -= 1;
+                if *count == 0 {
+                    self.group_readers.remove(key);
+                }
+            }
             let Some(line) = self.by_key.get_mut(key) else { continue };
             line.remove(&(waiter.session.keyspace(), ticket));
             if line.is_empty() {
@@ -117,6 +135,11 @@ impl Waiters {
         (keyspace == key.keyspace).then_some(ticket)
     }
 
+    /// Whether a waiter may have to be told that `key` is gone.
+    pub(super) fn has_group_readers(&self, key: &AwaitedKey) -> bool {
+        self.group_readers.contains_key(&key.name)
+    }
+
     pub(super) fn get(&self, ticket: Ticket) -> Option<&Waiter> {
         self.by_ticket.get(&ticket)
     }
@@ -131,7 +154,7 @@ impl Waiters {
         tickets
     }
 
-    /// The awaited keys that `changes` may have given an element.
+    /// The awaited keys that `changes` may have given an element, or removed.
     pub(super) fn keys_changed_by(&self, changes: &[Change]) -> Vec<AwaitedKey> {
         let mut keys = Vec::new();
         for &Change { keyspace, ref name, .. } in changes {

@@ -100,7 +100,7 @@ mod tests {
         for count in 0..5000 {
             shared.database.write(|tx| tx.open(Value::<u32>::new("other"))?.set(&count)).unwrap();
         }
-        let (younger, now) = (watch(), std::time::SystemTime::now());
-        assert_eq!([older.holds(now), younger.holds(now)], [false, true]);
+        let (younger, now) = (watch(), shared.database.snapshot());
+        assert_eq!([older.holds(&now), younger.holds(&now)], [false, true]);
     }
 }

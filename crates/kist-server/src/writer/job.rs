@@ -15,7 +15,7 @@ use super::Wait;
 use crate::client::Client;
 use crate::failure::Failure;
 use crate::memory::Holder;
-use crate::script::{Script, writes};
+use crate::script::{Script, must_wait, writes};
 use crate::shared::Shared;
 use crate::watch::Watched;
 
@@ -227,7 +227,8 @@ impl Order {
     }
 
     /// Answers every write and `MULTI` block with `error`. Reads run again on the committed data,
-    /// because they may have seen writes that failed.
+    /// because they may have seen writes that failed. A read that would then wait gets the error too,
+    /// since only a batch can block a client.
     #[cold]
     pub(super) fn fail(&mut self, shared: &Shared, error: &Reply) {
         self.kept = Progress::start(&self.first_session);
@@ -235,8 +236,9 @@ impl Order {
             Ok(Outcome::Reply(match task {
                 Task::One(request) if !writes(request) => {
                     let loan = Holder { shared, client }.loan();
-                    Failure::catch(|| Ok(request.within(&loan).run(session, &shared.database)?))
-                        .unwrap_or_else(|failure| failure.report())
+                    let read = || Ok(request.within(&loan).run(session, &shared.database)?);
+                    let reply = Failure::catch(read).unwrap_or_else(|failure| failure.report());
+                    if must_wait(request, &reply) { error.clone() } else { reply }
                 }
                 _ => error.clone(),
             }))

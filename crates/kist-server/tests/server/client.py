@@ -36,6 +36,16 @@ def check(**options):
         assert listener.get_message(timeout=60)["data"] == "hello"
 
     assert r.info()["db1"]["keys"] == 5
+
+    first = r.xadd("x", {"job": "wash"})
+    assert r.xrange("x") == [(first, {"job": "wash"})]
+    assert r.xgroup_create("x", "g", 0) and r.xreadgroup("g", "ada", {"x": ">"}, block=0)
+    assert not r.xread({"x": "$"}, block=10)
+    assert r.xautoclaim("x", "g", "bob", 0)[1] == [(first, {"job": "wash"})]
+    assert r.xpending_range("x", "g", "-", "+", 9)[0]["times_delivered"] == 2
+    assert r.xack("x", "g", first) == 1 and r.xinfo_groups("x")[0]["lag"] == 0
+    assert r.xinfo_stream("x")["last-entry"] == (first, {"job": "wash"})
+
     assert r.config_get("appendfsync") == {"appendfsync": "always"}
     assert r.client_info()["name"] == "python"
     assert any(client["cmd"] == "client|list" for client in r.client_list())

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use kistdb::simulate::{Fault, SimulatedDisk};
 use kistdb::{
-    Access, Database, KeyspaceId, List, Options, PendingCommit, Result, Set, SortedSet,
-    Transaction, Value,
+    Access, Database, Fields, KeyspaceId, List, Options, PendingCommit, Result, Set, SortedSet,
+    Stream, StreamId, Transaction, Value,
 };
 
 use crate::peer::{Peer, bulk};
@@ -15,6 +15,7 @@ use crate::support::{Running, text};
 
 const MAIN: KeyspaceId = KeyspaceId::DEFAULT;
 const SECOND: KeyspaceId = KeyspaceId::new(1);
+const STREAM: Stream<Fields> = Stream::new("s");
 
 /// The replies of an empty `EXEC`.
 const RAN: &str = "*0";
@@ -104,6 +105,15 @@ fn set(tx: &Transaction, key: &str, value: &str) -> Result<()> {
 
 fn push(tx: &Transaction, key: &str, element: &str) -> Result<()> {
     tx.open(List::<[u8]>::new(key))?.push_back(element.as_bytes()).map(drop)
+}
+
+fn append(tx: &Transaction, millis: u64) -> Result<()> {
+    tx.open(STREAM)?.append_at(StreamId::new(millis, 0), &[("f", "v")])
+}
+
+/// The reply of a read that finds only what [`append`] has added at `millis`.
+fn entry(millis: u64) -> String {
+    format!("*1 *2 $1 s *1 *2 $3 {millis}-0 *2 $1 f $1 v")
 }
 
 fn remove(tx: &Transaction, key: &str) -> Result<()> {
@@ -379,11 +389,74 @@ fn the_server_stops_at_once_and_keeps_no_hold_on_the_database() {
 #[test]
 fn a_read_only_database_is_served() {
     let program = Program::on(|options, path| {
-        options.open(&path).unwrap().write(|tx| set(tx, "k", "v")).unwrap();
+        options.open(&path).unwrap().write(|tx| set(tx, "k", "v").and(append(tx, 1))).unwrap();
         options.access(Access::Read).open(path).unwrap()
     });
     let mut peer = program.server.connect();
     assert!(peer.call("SET k w").starts_with("-ERR"));
     assert!(peer.call("BLPOP q 0").starts_with("-ERR"));
     assert_eq!(peer.pipeline("WATCH k\nGET k\nUNWATCH"), ["+OK", "$1 v", "+OK"]);
+    assert_eq!(peer.call("XREAD BLOCK 0 STREAMS s 0"), entry(1));
+    assert_eq!(peer.call("XREAD STREAMS s $"), "*-1");
+    assert!(peer.call("XREAD BLOCK 0 STREAMS s $").starts_with("-ERR"));
+}
+
+#[test]
+fn an_append_serves_blocked_readers_without_any_request() {
+    let program = Program::start();
+    program.write(|tx| tx.open(STREAM)?.create_group("g", StreamId::MIN).map(drop));
+    let [mut first, mut tail, mut second, mut other_tail, mut third] = program.block([
+        "XREADGROUP GROUP g first BLOCK 0 STREAMS s >",
+        "XREAD BLOCK 0 STREAMS s $",
+        "XREADGROUP GROUP g second BLOCK 0 STREAMS s >",
+        "XREAD BLOCK 0 STREAMS none s $ $",
+        "XREADGROUP GROUP g third BLOCK 0 STREAMS s >",
+    ]);
+    program.write(|tx| append(tx, 1));
+    assert_eq!([first.reply(), tail.reply(), other_tail.reply()], [entry(1), entry(1), entry(1)]);
+    program.write(|tx| append(tx, 2));
+    assert_eq!(second.reply(), entry(2));
+    let group = program.db.snapshot().open(STREAM).unwrap().group("g").unwrap();
+    let owners = group.pending(.., 9).unwrap().into_iter().map(|pending| pending.consumer);
+    assert_eq!(owners.collect::<Vec<_>>(), [&b"first"[..], b"second"]);
+    program.write(|tx| tx.open(STREAM)?.remove_group("g").map(drop));
+    assert!(third.reply().starts_with("-NOGROUP"));
+}
+
+#[test]
+fn a_stream_that_expires_ends_the_wait_of_its_groups() {
+    let program = Program::start();
+    program.server.connect().pipeline("XGROUP CREATE s g $ MKSTREAM\nEXPIRE s 100");
+    let [mut reader] = program.block(["XREADGROUP GROUP g c BLOCK 0 STREAMS s >"]);
+    program.pass_seconds(200);
+    program.db.sweep().unwrap();
+    assert_eq!(reader.reply(), "-UNBLOCKED the stream key no longer exists");
+}
+
+#[test]
+fn a_field_that_expires_after_watch_aborts_exec() {
+    let program = Program::start();
+    let setup = "HSET k lasting 1\nHSETEX k EX 100 FIELDS 1 brief 1";
+    assert_eq!(program.exec_after(setup, || program.pass_seconds(50)), RAN);
+    assert_eq!(program.exec_after(setup, || program.pass_seconds(200)), ABORTED);
+}
+
+#[test]
+fn watch_sees_changes_to_groups_and_to_the_ttls_of_fields() {
+    let program = Program::start();
+    let stream = "XADD k 1 f v\nXGROUP CREATE k g 0\nXREADGROUP GROUP g c STREAMS k >";
+    let hash = "HSET k plain 1\nHSETEX k EX 100 FIELDS 1 brief 1";
+    for (setup, line, expected) in [
+        (stream, "XACK k g 1", ABORTED),
+        (stream, "XACK k g 2", RAN),
+        (stream, "XREADGROUP GROUP g c STREAMS k >", RAN),
+        (stream, "XAUTOCLAIM k g d 3600000 0", RAN),
+        (hash, "HEXPIRE k 100 FIELDS 1 plain", ABORTED),
+        (hash, "HPERSIST k FIELDS 1 brief", ABORTED),
+        (hash, "HEXPIRE k 100 XX FIELDS 2 plain absent", RAN),
+        (hash, "HGETEX k PERSIST FIELDS 2 plain absent", RAN),
+    ] {
+        let reply = program.exec_after(setup, || program.server.connect().call(line));
+        assert_eq!(reply, expected, "{line}");
+    }
 }

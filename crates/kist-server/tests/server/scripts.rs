@@ -79,6 +79,7 @@ scripts! {
     blocking: false;
     connection: false;
     pubsub: false;
+    streams: false;
     transactions: false;
     watch: false;
 }
