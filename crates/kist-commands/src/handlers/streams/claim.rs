@@ -113,8 +113,8 @@ impl<'a> Plan<'a> {
         for (id, deliveries) in self.claimed {
             self.group.set_pending(id, consumer, self.terms.delivered_at, deliveries)?;
         }
-        for id in self.gone {
-            self.group.acknowledge(id)?;
+        if !self.gone.is_empty() {
+            self.group.acknowledge_many(&self.gone)?;
         }
         Ok(Reply::Array(self.replies))
     }

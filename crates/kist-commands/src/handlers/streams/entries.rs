@@ -139,13 +139,11 @@ pub(crate) fn xtrim(call: &WriteCall<'_>) -> Outcome {
 }
 
 pub(crate) fn xdel(call: &WriteCall<'_>) -> Outcome {
-    let (stream, mut count) = (call.stream(call.key())?, 0);
-    if stream.exists()? {
-        for id in ids::all_exact(&call.words[2..])? {
-            count += i64::from(stream.remove(id)?);
-        }
+    let stream = call.stream(call.key())?;
+    if !stream.exists()? {
+        return Ok(Reply::Integer(0));
     }
-    Ok(Reply::Integer(count))
+    Ok(Reply::count(stream.remove_many(&ids::all_exact(&call.words[2..])?)?))
 }
 
 pub(crate) fn xlen<S: Source>(call: &Call<'_, S>) -> Outcome {

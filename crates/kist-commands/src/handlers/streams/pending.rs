@@ -65,13 +65,10 @@ pub(super) fn min_idle(millis: i64) -> Duration {
 }
 
 pub(crate) fn xack(call: &WriteCall<'_>) -> Outcome {
-    let mut count = 0;
-    if let Some(group) = find_group(&call.stream(call.key())?, call.words[2])? {
-        for id in ids::all_exact(&call.words[3..])? {
-            count += i64::from(group.acknowledge(id)?);
-        }
-    }
-    Ok(Reply::Integer(count))
+    let Some(group) = find_group(&call.stream(call.key())?, call.words[2])? else {
+        return Ok(Reply::Integer(0));
+    };
+    Ok(Reply::count(group.acknowledge_many(&ids::all_exact(&call.words[3..])?)?))
 }
 
 pub(crate) fn xpending<S: Source>(call: &Call<'_, S>) -> Outcome {
