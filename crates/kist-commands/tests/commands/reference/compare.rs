@@ -105,6 +105,10 @@ impl Step<'_> {
         if ours.error().is_some_and(|error| error.contains("evicts no keys")) {
             return !theirs.is_null();
         }
+        if name == "memory" && ours.is_null() && theirs.error().is_none() {
+            // Redis measures an expired key until it removes it.
+            return redis.send(&[b"EXISTS", self.words[2]]).integer() == 0;
+        }
         if [ours, theirs].iter().any(|reply| reply.error().is_some() || reply.is_null()) {
             // Redis cuts a word that it quotes at a zero byte.
             let quotes_zero = ours.error().is_some_and(|error| error.contains('\0'));
