@@ -133,6 +133,47 @@ fn each_element_reaches_one_consumer_whatever_times_out() {
 }
 
 #[test]
+fn each_entry_reaches_every_reader_and_one_consumer() {
+    const ENTRIES: u64 = 300;
+    let server = Running::start();
+    server.connect().call("XGROUP CREATE s g 0 MKSTREAM");
+    let read = together(&server, 6, |index, mut peer| {
+        let mut read = Vec::new();
+        if index == 0 {
+            // Each consumer stops at one of the three entries at the end.
+            for number in 1..=ENTRIES + 3 {
+                peer.call(&format!("XADD s {number} n {number}"));
+            }
+            return read;
+        }
+        loop {
+            let reply = peer.call(&match index {
+                1 | 2 => format!("XREAD COUNT 1 BLOCK 0 STREAMS s {}", read.len()),
+                _ => format!("XREADGROUP GROUP g c{index} COUNT 1 BLOCK {} STREAMS s >", index - 3),
+            });
+            match (reply != "*-1").then(|| last_number(&reply)) {
+                Some(number @ ..=ENTRIES) => read.push(number),
+                Some(_) => return read,
+                None => {}
+            }
+        }
+    });
+    assert!(read[1..3].iter().all(|own| own.iter().copied().eq(1..=ENTRIES)));
+    let mut delivered = read[3..].concat();
+    delivered.sort_unstable();
+    assert!(delivered.into_iter().eq(1..=ENTRIES));
+    assert!(server.connect().call("XPENDING s g").starts_with(&format!("*4 :{} ", ENTRIES + 3)));
+}
+
+#[test]
+fn a_dollar_stands_for_the_last_id_at_its_own_place_in_a_batch() {
+    let server = Running::start();
+    let lines = ["XADD s 1 n 1", "XREAD BLOCK 0 STREAMS s $", "XADD s 2 n 2\nDEL s"];
+    let mut peers = server.in_one_batch(&lines.map(String::from));
+    assert_eq!(peers[1].reply(), "*1 *2 $1 s *1 *2 $3 2-0 *2 $1 n $1 2");
+}
+
+#[test]
 fn a_client_that_went_unnoticed_takes_no_element() {
     let server = Running::start();
     let (mut pusher, socket) = (server.connect(), server.path("socket"));
