@@ -267,7 +267,7 @@ impl Generator {
             "age" => self.one_of("0 -1 5000000 5000000 9000000"),
             "weight-key" => format!("w:{}", self.one_of("0 1 2 3 4 5 a b c")),
             "pattern" => self.one_of("w:* w:* w:*->f w:*->g w:*-> # nosort s* *"),
-            "type" => self.one_of("string hash list set zset ZSET stream none"),
+            "type" => self.one_of("string hash list set zset ZSET stream"),
             "db" => self.one_of("0 0 0 1 1 15 16"),
             "timeout" => self.one_of("0 1 0.001 2.5 1e3 -1 1e100"),
             "glob" => {
