@@ -137,7 +137,7 @@ pub struct Pending {
 pub struct Consumer {
     /// Its name.
     pub name: Vec<u8>,
-    /// When it was created or last given an entry, or last asked for one with a Redis command.
+    /// When it was created, or last got entries from a call or a Redis command, new or pending ones.
     pub seen_at: SystemTime,
     /// When it was last given an entry, if ever.
     pub active_at: Option<SystemTime>,

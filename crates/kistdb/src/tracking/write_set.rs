@@ -117,15 +117,6 @@ impl WriteSet {
         self.add_to(name, marks, key, |changes| &mut changes.keys);
     }
 
-    pub(crate) fn note_keys<'k>(
-        &mut self,
-        name: &Name,
-        marks: Marks,
-        keys: impl Iterator<Item = &'k [u8]>,
-    ) {
-        keys.for_each(|key| self.note_key(name, marks, key));
-    }
-
     #[inline]
     pub(crate) fn note_place(&mut self, name: &Name, place: &[u8]) {
         self.add_to(name, Marks::empty(), place, |changes| &mut changes.places);

@@ -38,8 +38,9 @@ impl StreamMut<'_> {
 
     #[inline]
     fn note<'k>(&mut self, keys: impl IntoIterator<Item = &'k Encoded>) {
-        let keys = keys.into_iter().map(|key| &key[..]);
-        self.editor.write_set.note_keys(&self.target.name, Marks::OPAQUE | Marks::LENGTH, keys);
+        for key in keys {
+            self.editor.write_set.note_key(&self.target.name, Marks::OPAQUE | Marks::LENGTH, key);
+        }
     }
 
     /// Sets keys, after creating the stream if it is absent. The caller notes them.
