@@ -1,6 +1,6 @@
 //! Between collections and the values of dump files, an element at a time.
 //!
-//! [`import`] and [`Export`] cover the five kinds whose elements are all alike. [`import_any`] and
+//! [`import()`] and [`Export`] cover the five kinds whose elements are all alike. [`import_any`] and
 //! [`AnyExport`] add streams, and the deadlines of a hash's fields.
 
 mod any_export;

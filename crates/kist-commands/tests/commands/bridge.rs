@@ -2,15 +2,15 @@
 
 use std::error::Error;
 
-use kist_commands::{Export, KEYSPACES, import, import_any};
+use kist_commands::{AnyExport, Export, KEYSPACES, import, import_any};
 use kist_rdb::stream::{Id, Part, Totals};
 use kist_rdb::{
-    DatabaseId, Element, Item, Kind, PayloadReader, PayloadWriter, Reader, Target, UnixMillis,
-    Writer,
+    DatabaseId, Element, Item, Kind, PayloadReader, PayloadWriter, Reader, Record, Target,
+    UnixMillis, Writer,
 };
 use kistdb::{KeyspaceId, Stream};
 
-use crate::generate::Generator;
+use crate::generate::{Generator, Topic};
 use crate::support::{Kist, Peer, START_MILLIS, slices};
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -40,16 +40,61 @@ fn load(kist: &Kist, dump: &[u8]) -> Outcome {
     })
 }
 
-#[test]
-fn a_keyspace_comes_back_whole_from_a_dump() -> Outcome {
-    let (mut original, mut copy) = (Kist::new(), Kist::new());
-    let mut generator = Generator::new(3, true);
+fn export_any(kist: &Kist) -> Outcome<Vec<u8>> {
+    let (snapshot, mut dump) =
+        (kist.db.snapshot(), Writer::with_target(Vec::new(), Target::Redis7_4));
+    for keyspace in (0..KEYSPACES).map(KeyspaceId::new) {
+        for name in snapshot.keyspace(keyspace).names()? {
+            let (name, database) = (name?, DatabaseId(keyspace.get().into()));
+            let value = AnyExport::open(&snapshot, keyspace, &name)?.unwrap();
+            value.write::<Box<dyn Error>>(&mut dump, database)?;
+        }
+    }
+    Ok(dump.finish()?)
+}
+
+fn load_any(kist: &Kist, dump: &[u8]) -> Outcome {
+    let mut reader = Reader::new(dump)?;
+    kist.db.try_write(|tx| {
+        while let Some(Record::Key { database, key, deadline, value }) = reader.next_record()? {
+            import_any(tx, KeyspaceId::new(database.0.try_into()?), key, value, deadline)?;
+        }
+        Ok(())
+    })
+}
+
+fn filled(mut generator: Generator) -> Kist {
+    let mut kist = Kist::new();
     for _ in 0..2000 {
         let words = generator.command();
         if !words[0].to_ascii_lowercase().starts_with(b"flush") {
-            original.send(&slices(&words));
+            kist.send(&slices(&words));
         }
     }
+    kist
+}
+
+#[test]
+fn streams_and_deadlines_of_fields_come_back_whole_from_a_dump() -> Outcome {
+    let (mut streams, mut expiring) = (0, 0);
+    for seed in 0..6 {
+        let (mut original, mut copy) = (filled(Generator::on(Topic::All, seed, true)), Kist::new());
+        let state = original.state();
+        for (kind, _, times, _) in state.values() {
+            streams += usize::from(kind.bytes() == b"stream" && !times.is_empty());
+            expiring += usize::from(kind.bytes() == b"hash" && times.iter().any(|&it| it > 0));
+        }
+        load_any(&copy, &export_any(&original)?)?;
+        assert!(copy.state() == state, "seed {seed}");
+        copy.check();
+    }
+    assert!(streams > 0 && expiring > 0, "{streams} streams in use, {expiring} hashes with TTLs");
+    Ok(())
+}
+
+#[test]
+fn a_keyspace_comes_back_whole_from_a_dump() -> Outcome {
+    let (mut original, mut copy) = (filled(Generator::new(3, true)), Kist::new());
     let state = original.state();
     assert!(state.len() > 15 && state.values().any(|&(.., deadline)| deadline > 0));
     let dump = export(&original)?;
