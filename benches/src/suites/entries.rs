@@ -96,7 +96,7 @@ fn commits(harness: &Harness, engine: Engine, size: u64, syncing: Syncing) -> Re
 }
 
 /// Overwrites an entry's worth of bytes after another in a file that is on the disk, and syncs.
-fn floor(harness: &Harness) -> Result<f64> {
+pub(super) fn floor(harness: &Harness) -> Result<f64> {
     const FILE_BYTES: u64 = 4 << 20;
     let (folder, entry) = (harness.folder()?, [1; size_of::<Key>() + VALUE_BYTES as usize]);
     let file = File::create(folder.path().join("data"))?;

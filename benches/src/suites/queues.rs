@@ -4,13 +4,15 @@
 //! their leases in order of time, so that those that have run out can be found without a scan.
 
 use std::path::Path;
+use std::sync::{Mutex, MutexGuard};
 use std::time::UNIX_EPOCH;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use kistdb::{Database, Stream, StreamId};
 use rusqlite::Connection;
 
-use crate::harness::{Harness, folder_bytes, rate};
+use super::entries::floor;
+use crate::harness::{Harness, folder_bytes, on_threads, rate};
 use crate::stores::{Syncing, kistdb::database, sqlite};
 use crate::suite::{Base, Engine, Row, Suite, Unit};
 
@@ -23,22 +25,36 @@ const BACKLOG: u64 = 100_000;
 /// How many entries the stream that is trimmed keeps.
 const KEPT: u64 = 100_000;
 
+#[derive(Clone, Copy)]
+struct Load {
+    threads: u64,
+    /// The jobs in a transaction.
+    batch: u64,
+    /// How many transactions of each kind each thread makes.
+    commits: u64,
+}
+
 pub(super) fn suites() -> Vec<Suite> {
-    // The jobs in a transaction, and the number of transactions of each kind.
+    let alone = Load { threads: 1, batch: 1, commits: 20_000 };
     let modes = [
-        ("", Syncing::EachCommit, 1, 5000),
-        ("-unsynced", Syncing::Later, 1, 200_000),
-        ("-batch", Syncing::EachCommit, 100, 3000),
+        ("", Syncing::EachCommit, alone),
+        ("-8-threads", Syncing::EachCommit, Load { threads: 8, commits: 4000, ..alone }),
+        ("-batch", Syncing::EachCommit, Load { batch: 100, commits: 3000, ..alone }),
+        ("-unsynced", Syncing::Later, Load { commits: 200_000, ..alone }),
     ];
-    let beside_sqlite = modes.map(|(suffix, syncing, batch, commits)| {
+    let beside_sqlite = modes.map(|(suffix, syncing, load)| {
         let rows = ["append", "claim", "acknowledge"].map(|step| {
             Row::rate(format!("queue-{step}{suffix}")).must(1.5, Base::Peer(Engine::Sqlite))
         });
-        Suite::new(TABLE, &[Engine::Kistdb, Engine::Sqlite], rows, move |harness, engine| {
+        // Only where each job has a sync of its own does the disk set a limit that all engines share.
+        let engines: &[_] = &[Engine::Kistdb, Engine::Sqlite, Engine::Floor];
+        let engines = &engines[..if suffix.is_empty() { 3 } else { 2 }];
+        Suite::new(TABLE, engines, rows, move |harness, engine| {
             let folder = harness.folder()?;
             match engine {
-                Engine::Kistdb => run(&Streamed::open(folder.path(), syncing)?, batch, commits),
-                _ => run(&Tabled::open(folder.path(), syncing)?, batch, commits),
+                Engine::Kistdb => run(&Streamed::open(folder.path(), syncing)?, load),
+                Engine::Sqlite => run(&Tabled::open(folder.path(), syncing)?, load),
+                _ => Ok([floor(harness)?; 3]),
             }
         })
     });
@@ -60,8 +76,8 @@ pub(super) fn job(number: u64) -> [u8; 100] {
 }
 
 /// Each call is one transaction.
-trait Queue {
-    type Id: Copy;
+trait Queue: Sync {
+    type Id: Copy + Send;
 
     fn append(&self, numbers: std::ops::Range<u64>) -> Result<()>;
     fn claim(&self, count: u64) -> Result<Vec<(Self::Id, Vec<u8>)>>;
@@ -69,30 +85,43 @@ trait Queue {
     fn acknowledge(&self, ids: &[Self::Id]) -> Result<usize>;
 }
 
-fn run(queue: &impl Queue, batch: u64, commits: u64) -> Result<[f64; 3]> {
+fn run<Q: Queue>(queue: &Q, Load { threads, batch, commits }: Load) -> Result<[f64; 3]> {
     queue.append(0..BACKLOG)?;
-    let (count, mut ids) = (batch * commits, Vec::new());
-    let firsts = || (0..count).step_by(batch as usize);
-    let append = rate(count, || {
-        firsts().try_for_each(|first| queue.append(BACKLOG + first..BACKLOG + first + batch))
+    let (each, claimed) = (batch * commits, Mutex::new(Vec::new()));
+    let timed = |work: &(dyn Fn(u64) -> Result<()> + Sync)| {
+        rate(threads * each, || on_threads(threads, work).map(drop))
+    };
+    let append = timed(&|thread| {
+        let mut firsts = (BACKLOG + thread * each..).step_by(batch as usize).take(commits as usize);
+        firsts.try_for_each(|first| queue.append(first..first + batch))
     })?;
-    let claim = rate(count, || {
-        for first in firsts() {
-            for (number, (id, value)) in (first..).zip(queue.claim(batch)?) {
-                ensure!(value == job(number), "the wrong job");
+    let claim = timed(&|_| {
+        let (mut ids, mut next) = (Vec::new(), 0);
+        for _ in 0..commits {
+            for (id, value) in queue.claim(batch)? {
+                // Other threads take some jobs, so the numbers only have to ascend.
+                let number = u64::from_le_bytes(*value.first_chunk().context("a short job")?);
+                ensure!(value == job(number) && number >= next, "the wrong job");
                 ids.push(id);
+                next = number + 1;
             }
         }
+        ensure!(ids.len() as u64 == each, "too few jobs were claimed");
+        locked(&claimed).push(ids);
         Ok(())
     })?;
-    ensure!(ids.len() as u64 == count, "too few jobs were claimed");
-    let acknowledge = rate(count, || {
-        ids.chunks(batch as usize).try_for_each(|ids| {
+    let acknowledge = timed(&|_| {
+        let own: Vec<Q::Id> = locked(&claimed).pop().context("each thread has claimed")?;
+        own.chunks(batch as usize).try_for_each(|ids| {
             ensure!(queue.acknowledge(ids)? == ids.len(), "a job was not pending");
             Ok(())
         })
     })?;
     Ok([append, claim, acknowledge])
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().expect("a workload does not panic")
 }
 
 struct Streamed(Database);
@@ -128,8 +157,9 @@ impl Queue for Streamed {
 }
 
 /// One index serves both searches: jobs that nobody has claimed have no time, and so come first in
-/// it, in the order of their ids.
-struct Tabled(Connection);
+/// it, in the order of their ids. SQLite has one writer at a time, and threads that share a connection
+/// spare it the sleeps with which it waits for a lock.
+struct Tabled(Mutex<Connection>);
 
 impl Tabled {
     fn open(folder: &Path, syncing: Syncing) -> Result<Self> {
@@ -140,7 +170,7 @@ impl Tabled {
              );
              CREATE INDEX by_time ON jobs (since)",
         )?;
-        Ok(Self(connection))
+        Ok(Self(Mutex::new(connection)))
     }
 }
 
@@ -148,21 +178,23 @@ impl Queue for Tabled {
     type Id = i64;
 
     fn append(&self, mut numbers: std::ops::Range<u64>) -> Result<()> {
-        sqlite::transact(&self.0, || {
+        let connection = locked(&self.0);
+        sqlite::transact(&connection, || {
             let mut insert =
-                self.0.prepare_cached("INSERT INTO jobs (value, deliveries) VALUES (?, 0)")?;
+                connection.prepare_cached("INSERT INTO jobs (value, deliveries) VALUES (?, 0)")?;
             Ok(numbers.try_for_each(|number| insert.execute([&job(number)[..]]).map(drop))?)
         })
     }
 
     fn claim(&self, count: u64) -> Result<Vec<(i64, Vec<u8>)>> {
-        sqlite::transact(&self.0, || {
+        let connection = locked(&self.0);
+        sqlite::transact(&connection, || {
             let next =
                 format!("SELECT id, value FROM jobs WHERE since IS NULL ORDER BY id LIMIT {count}");
-            let mut next = self.0.prepare_cached(&next)?;
+            let mut next = connection.prepare_cached(&next)?;
             let claimed = next.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?;
             let claimed = claimed.collect::<Result<Vec<(i64, _)>, _>>()?;
-            let mut lease = self.0.prepare_cached(
+            let mut lease = connection.prepare_cached(
                 "UPDATE jobs SET worker = ?, since = ?, deliveries = deliveries + 1 WHERE id = ?",
             )?;
             let now = UNIX_EPOCH.elapsed()?.as_millis() as i64;
@@ -172,9 +204,10 @@ impl Queue for Tabled {
     }
 
     fn acknowledge(&self, ids: &[i64]) -> Result<usize> {
-        sqlite::transact(&self.0, || {
+        let connection = locked(&self.0);
+        sqlite::transact(&connection, || {
             let mut delete =
-                self.0.prepare_cached("DELETE FROM jobs WHERE id = ? AND since IS NOT NULL")?;
+                connection.prepare_cached("DELETE FROM jobs WHERE id = ? AND since IS NOT NULL")?;
             ids.iter().map(|id| Ok(delete.execute([id])?)).sum()
         })
     }
