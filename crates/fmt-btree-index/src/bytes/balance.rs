@@ -76,8 +76,10 @@ fn split<T: Slot>(
 ) -> Result<()> {
     let (mut items, mut deal) = (Vec::new(), Deal::new());
     node.read::<T, _>(&pages.space)?.collect(&mut items)?;
-    ensure(items.len() >= 2 * T::MIN_SLOTS - 1, node.page.start(), "a node that is really full")?;
     items.insert(index, item);
+    // Every cut below leaves items on both sides only if they do not all fit one node.
+    let is_full = items.len() >= 2 * T::MIN_SLOTS && size::<T>(&items) > CAPACITY;
+    ensure(is_full, node.page.start(), "a node that is really full")?;
     let cut = match edge {
         Edge::First => T::MIN_SLOTS,
         Edge::Last => items.len() - T::MIN_SLOTS,

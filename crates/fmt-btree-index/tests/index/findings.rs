@@ -249,6 +249,20 @@ fn a_split_does_not_reserve_pages_for_a_damaged_length() {
 }
 
 #[test]
+fn a_leaf_that_only_claims_to_be_full_is_not_split() {
+    let mut tree = BytesTree::create(Vec::new()).unwrap();
+    for key in [b"a", b"b", b"c"] {
+        tree.insert(key, &[0; 1500]).unwrap();
+    }
+    // The cells of the first leaf now seem to start right after its two slots.
+    let full = with(&tree.into_space(), PAGE + 4, 2, 32 + 2 * 6);
+    for run in [[(b"a1", b""), (b"a2", b"")], [(b"b1", b""), (b"b2", b"")]] {
+        let mut tree = BytesTree::open(full.clone()).unwrap();
+        assert_damage(tree.insert_many(&run), "really full");
+    }
+}
+
+#[test]
 fn a_ring_of_free_pages_is_reported() {
     let mut index = index_of::<u64>(0..511);
     (0..300).for_each(|key| assert!(index.remove(&key).unwrap().is_some()));
