@@ -4,8 +4,9 @@
 //! a byte above 127 stands for one of [`EDGES`], so that a single change brings in a whole word.
 
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use kist_commands::{Protocol, Reply, Request, Session};
+use kist_commands::{Allowance, Protocol, Reply, Request, Session};
 use kistdb::Database;
 use kistdb::simulate::SimulatedDisk;
 
@@ -14,6 +15,20 @@ use crate::Verdict;
 use crate::script::Script;
 
 const MOST_COMMANDS: usize = 8;
+
+/// A command's own limit, 1 GiB, is above the target's. With this much, a reply and its encoding
+/// fit, so what still passes the target's limit is memory that the command does not count.
+const MOST_GATHERED_BYTES: usize = 32 << 20;
+
+/// The bytes that one command has asked for.
+#[derive(Debug, Default)]
+struct Gathered(AtomicUsize);
+
+impl Allowance for Gathered {
+    fn grant(&self, bytes: usize) -> bool {
+        self.0.fetch_add(bytes, Ordering::Relaxed) + bytes <= MOST_GATHERED_BYTES
+    }
+}
 
 const EDGES: &str = "0 1 -1 -2 -0 64 65 4096 -99999 4294967296 9223372036854775807 \
     9223372036854775806 -9223372036854775808 -9223372036854775807 18446744073709551615 \
@@ -84,7 +99,8 @@ fn execute(database: &Database, session: &mut Session, words: &[&[u8]]) -> bool 
         |refusal| refusal,
         |request| {
             assert!(request.keys().count() <= words.len());
-            let tx = database.begin().unwrap();
+            let (tx, gathered) = (database.begin().unwrap(), Gathered::default());
+            let request = request.within(&gathered);
             let reply = request.write(session, &tx).expect("no argument makes the storage fail");
             let is_error = matches!(reply, Reply::Error(_));
             assert!(!is_error || tx.changes().is_empty(), "{reply:?} came with a change");
