@@ -106,6 +106,7 @@ impl Map for Subject {
             }
             6 => {
                 let entries: Vec<_> = (0..script.byte())
+                    .take(2 + map::RUN_BYTES / (low.len() + 10))
                     .map(|last| ([&low[..], &[last]].concat(), vec![last; 9]))
                     .collect();
                 let before = model.len();

@@ -13,7 +13,7 @@ pub(super) type Pair = (Vec<u8>, Vec<u8>);
 pub(super) type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// The most that one run of inserts adds, which is enough to split any node.
-const RUN_BYTES: usize = 24 << 10;
+pub(super) const RUN_BYTES: usize = 24 << 10;
 
 /// A map whose keys and values are seen as bytes.
 pub(super) trait Map: Sized {
