@@ -15,7 +15,7 @@ pub use any_export::{AnyExport, Loss};
 pub use export::Export;
 pub use import::{ImportError, Imported, import, import_any};
 use kist_rdb::UnixMillis;
-use kistdb::{Description, Fields, Kind};
+use kistdb::{Codec, Description, Fields, Kind};
 pub use stream_export::StreamExport;
 
 use crate::call::{from_millis, to_millis};
@@ -36,6 +36,11 @@ pub(crate) fn redis_kind(description: &Description) -> Option<kist_rdb::Kind> {
         Kind::Map => Some(kist_rdb::Kind::Hash),
         _ => None,
     }
+}
+
+/// Whether Redis commands see a name as a stream.
+pub(crate) fn is_redis_stream(description: &Description) -> bool {
+    description.kind == Kind::Stream && description.value_type == Entry::type_name()
 }
 
 fn to_unix(time: SystemTime) -> UnixMillis {

@@ -5,12 +5,10 @@ use std::fmt;
 use kist_rdb::UnixMillis;
 use kist_rdb::stream::{Id, Part, Totals, is_portable};
 use kistdb::stream::{Counters, Pending, Position};
-use kistdb::{Codec, Description, KeyspaceId, Kind, Source, Stream, StreamHandle, StreamId};
+use kistdb::{Description, KeyspaceId, Source, Stream, StreamHandle, StreamId};
 
-use super::{Entry, Loss, to_unix};
-
-/// How many pending entries are read at a time.
-const PENDING_PAGE: usize = 1024;
+use super::{Entry, Loss, is_redis_stream, to_unix};
+use crate::handlers::streams::pending::walk;
 
 /// A stream of fields and values that is about to be written to a dump, or sent to Redis.
 pub struct StreamExport<'a, S> {
@@ -27,7 +25,7 @@ impl<'a, S: Source> StreamExport<'a, S> {
         name: &'a [u8],
         description: &Description,
     ) -> kistdb::Result<Option<Self>> {
-        if description.kind != Kind::Stream || description.value_type != Entry::type_name() {
+        if !is_redis_stream(description) {
             return Ok(None);
         }
         let stream = source.open(Stream::from_bytes(name).in_keyspace(keyspace))?;
@@ -67,13 +65,11 @@ impl<'a, S: Source> StreamExport<'a, S> {
             let Position { last_delivered, entries_read } = group.position()?;
             let last_delivered = from_id(last_delivered);
             visit(Part::Group { name: &name, last_delivered, entries_read })?;
-            in_pages(
-                |first| group.pending(first.., PENDING_PAGE),
-                |Pending { id, delivered_at, deliveries, .. }| {
-                    let (id, delivered_at) = (from_id(id), to_unix(delivered_at));
-                    visit(Part::Pending { id, delivered_at, deliveries })
-                },
-            )?;
+            for pending in walk(&group, None, StreamId::MIN..=StreamId::MAX) {
+                let Pending { id, delivered_at, deliveries, .. } = pending?;
+                let (id, delivered_at) = (from_id(id), to_unix(delivered_at));
+                visit(Part::Pending { id, delivered_at, deliveries })?;
+            }
             for consumer in group.consumers()? {
                 let (name, seen_at) = (&consumer.name, to_unix(consumer.seen_at));
                 visit(Part::Consumer {
@@ -81,10 +77,9 @@ impl<'a, S: Source> StreamExport<'a, S> {
                     seen_at,
                     active_at: consumer.active_at.map(to_unix),
                 })?;
-                in_pages(
-                    |first| group.pending_of(name, first.., PENDING_PAGE),
-                    |pending| visit(Part::Held(from_id(pending.id))),
-                )?;
+                for pending in walk(&group, Some(name), StreamId::MIN..=StreamId::MAX) {
+                    visit(Part::Held(from_id(pending?.id)))?;
+                }
             }
         }
         Ok(())
@@ -135,20 +130,6 @@ impl<S> fmt::Debug for StreamExport<'_, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("StreamExport").field(&self.stream).finish()
     }
-}
-
-/// Visits every pending entry that `page_from` has, which gives a page of them from an id on.
-fn in_pages<E: From<kistdb::Error>>(
-    page_from: impl Fn(StreamId) -> kistdb::Result<Vec<Pending>>,
-    mut visit: impl FnMut(Pending) -> Result<(), E>,
-) -> Result<(), E> {
-    let mut next = Some(StreamId::MIN);
-    while let Some(first) = next {
-        let page = page_from(first)?;
-        next = page.get(PENDING_PAGE - 1).and_then(|last| last.id.next());
-        page.into_iter().try_for_each(&mut visit)?;
-    }
-    Ok(())
 }
 
 fn from_id(StreamId { millis, sequence }: StreamId) -> Id {

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
-use kistdb::{Codec, Fields, Keyspace, Kind, Source};
+use kistdb::{Keyspace, Source};
 
 use super::gather;
+use crate::bridge::{is_redis_stream, redis_kind};
 use crate::call::{Call, WriteCall};
 use crate::parse::{self, Options};
 use crate::stop::{NO_SUCH_KEY, Outcome, SYNTAX, Stop, refused};
@@ -30,15 +31,14 @@ pub(crate) fn type_of<S: Source>(call: &Call<'_, S>) -> Outcome {
 /// tool takes it for a hash.
 pub(super) fn type_name<S: Source>(names: &Keyspace<S>, key: &[u8]) -> Outcome<Cow<'static, str>> {
     let Some(description) = names.describe(key)? else { return Ok("none".into()) };
-    let holds_bytes = description.key_type.is_empty() && description.value_type.is_empty();
-    Ok(match description.kind {
-        Kind::Value if holds_bytes => "string".into(),
-        Kind::List if holds_bytes => "list".into(),
-        Kind::Set if holds_bytes => "set".into(),
-        Kind::SortedSet if holds_bytes => "zset".into(),
-        Kind::Map if holds_bytes => "hash".into(),
-        Kind::Stream if description.value_type == Fields::<[u8]>::type_name() => "stream".into(),
-        kind => format!("kist-{kind}").replace(' ', "-").into(),
+    Ok(match redis_kind(&description) {
+        Some(kist_rdb::Kind::String) => "string".into(),
+        Some(kist_rdb::Kind::List) => "list".into(),
+        Some(kist_rdb::Kind::Set) => "set".into(),
+        Some(kist_rdb::Kind::SortedSet) => "zset".into(),
+        Some(kist_rdb::Kind::Hash) => "hash".into(),
+        None if is_redis_stream(&description) => "stream".into(),
+        None => format!("kist-{}", description.kind).replace(' ', "-").into(),
     })
 }
 

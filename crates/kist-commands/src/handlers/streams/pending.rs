@@ -19,7 +19,7 @@ use crate::stop::{Outcome, SYNTAX};
 const MAX_PART_ENTRIES: usize = 256;
 
 /// The pending entries at `ids`, of one consumer or of all.
-pub(super) fn walk<S: Source>(
+pub(crate) fn walk<S: Source>(
     group: &Group<S>,
     consumer: Option<&[u8]>,
     ids: RangeInclusive<StreamId>,
