@@ -33,7 +33,9 @@ pub use api::snapshot::Snapshot;
 pub use api::source::Source;
 pub use api::stream;
 pub use api::stream::entries::{Stream, StreamHandle, StreamIter};
-pub use api::table::{self, Table, TableHandle};
+pub use api::table::{
+    self, ColumnValue, Table, TableHandle, TableRow, TypedTable, TypedTableHandle,
+};
 pub use api::transaction::Transaction;
 pub use api::transaction::nested::Nested;
 pub use api::untyped::{self, Untyped, UntypedHandle};

@@ -8,14 +8,15 @@ use super::show::{contents, database, hex, record, record_dump, spaces, tree_row
 use crate::api::database::Database;
 use crate::api::table::handle::Table;
 use crate::model::error::Result;
-use crate::model::table::calendar::{Date, Timestamp};
+use crate::model::table::calendar::{Date, Timestamp, TimestampNs};
 use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::{Column, Index, Schema};
 use crate::store::kinds::table::key::OrderKey;
-use crate::store::kinds::table::layout::Layout;
+use crate::store::kinds::table::layout::{EXTENDED_TABLES_BIT, IndexKind, Layout};
 use crate::store::kinds::table::postings::{CHUNK_ROWS, ListId};
 use crate::store::kinds::table::read::SCHEMA_AT;
 use crate::store::kinds::table::row::{decode_row, encode_cell};
+use crate::store::kinds::table::stored_schema::EXTENDED_MARK;
 use crate::store::view::View;
 
 const NAME: &str = "peaks";
@@ -33,6 +34,10 @@ fn sample(column_type: ColumnType) -> Cell<'static> {
         ColumnType::Timestamp => Cell::Timestamp(Timestamp::from_micros(1_000_000)),
         ColumnType::Text => "hi".into(),
         ColumnType::Bytes => b"ab"[..].into(),
+        ColumnType::UInt64 => Cell::UInt64(300),
+        ColumnType::TimestampNs => TimestampNs::from_nanos(1_000_000_005).unwrap().into(),
+        ColumnType::Uuid => Cell::Uuid(std::array::from_fn(|at| at as u8)),
+        ColumnType::Json => Cell::Json("[1]".into()),
     }
 }
 
@@ -45,8 +50,10 @@ fn type_table() -> Result<String> {
         let layout = Layout::new(Schema::new([column]).with_key(["c"]).with_index(Index::on("c")))?;
         let key = layout.key_of(std::slice::from_ref(&cell));
         let index = if column_type.is_string() {
-            assert_eq!(OrderKey::of(&cell).as_deref(), cell.as_bytes());
+            assert_eq!(OrderKey::of(&cell).as_deref(), Some(&stored[1..]));
             "bytes".into()
+        } else if layout.indexes[0].kind == IndexKind::Ordered {
+            "bytes, ordered".into()
         } else {
             format!("`{:?}`", layout.indexes[0].kind).to_lowercase()
         };
@@ -92,15 +99,15 @@ fn header_dump(bytes: &[u8], layout: &Layout) -> String {
     let mut dump = Dump::new(bytes);
     dump.note(SCHEMA_AT.get() as usize, "the id of the next row");
     note(&mut dump, bytes, &columns.len(), "the count of columns");
-    for Column { name, column_type, nullable, decimals } in columns {
+    for Column { name, column_type, nullable, decimals, .. } in columns {
         let text = format!("{name:?}, {column_type}, nullable {nullable}, decimals {decimals:?}");
         note(&mut dump, bytes, &(name, *column_type as u8, nullable, decimals), &text);
     }
     note(&mut dump, bytes, &layout.key, &format!("the key: columns {:?}", layout.key));
     note(&mut dump, bytes, &indexes.len(), "the count of indexes");
     for (Index { unique, ordered, .. }, spec) in indexes.iter().zip(&layout.indexes) {
-        let text = format!("column {}, unique {unique}, ordered {ordered}", spec.column);
-        note(&mut dump, bytes, &(spec.column, unique, ordered), &text);
+        let text = format!("column {}, unique {unique}, ordered {ordered}", spec.columns[0]);
+        note(&mut dump, bytes, &(spec.columns[0], unique, ordered), &text);
     }
     dump.to_string()
 }
@@ -135,14 +142,50 @@ fn index_table(view: View<'_>) -> Result<String> {
     Ok(table(["Space", "Key", "Value"], rows))
 }
 
+/// The header and the compound index of a table that has had a column dropped and one added.
+fn extended_example() -> Result<(String, String)> {
+    let database = database()?;
+    database.write(|tx| {
+        let columns = [("shop", ColumnType::Text), ("old", ColumnType::Bool)];
+        let schema = Schema::new(columns.map(|(name, of)| Column::new(name, of)));
+        let sales = tx.create_table(Table::new(NAME), &schema)?;
+        sales.insert(&("a", true))?;
+        sales.drop_column("old")?;
+        sales.add_column(Column::new("day", ColumnType::Int8).nullable().with_default(7))?;
+        sales.insert(&("b", None::<i8>))?;
+        sales.create_index(Index::on("shop").and("day"))
+    })?;
+    let snapshot = database.snapshot();
+    let (view, ids) = (snapshot.view(), spaces(snapshot.view(), NAME)?);
+    let bytes = contents(view, ids[0])?;
+    let mut dump = Dump::new(&bytes);
+    dump.note(SCHEMA_AT.get() as usize, "the id of the next row");
+    note(&mut dump, &bytes, &EXTENDED_MARK, "EXTENDED_MARK");
+    let columns = [("shop", 9_u8, false, None::<u8>), ("day", 1, true, None)];
+    note(&mut dump, &bytes, &&columns[..], "columns: \"shop\", text, and \"day\", nullable int8");
+    note(&mut dump, &bytes, &0_u8, "no key");
+    note(&mut dump, &bytes, &vec![(0_u16, false, false)], "an index that starts with column 0");
+    note(&mut dump, &bytes, &3_u32, "the next column id");
+    note(&mut dump, &bytes, &vec![0_u32, 2], "the ids of the columns");
+    note(&mut dump, &bytes, &vec![(1_u16, 0_u8, false)], "slot 1 is dropped, and was bool");
+    note(&mut dump, &bytes, &vec![(1_u16, vec![1_u8, 7])], "column 1 has the default 7");
+    note(&mut dump, &bytes, &vec![vec![1_u16]], "the index goes on with column 1");
+    assert_eq!(dump.position(), bytes.len());
+    let trees = [tree_rows(view, "rows", ids[1])?, tree_rows(view, "values", ids[3])?].concat();
+    Ok((dump.to_string(), table(["Space", "Key", "Value"], trees)))
+}
+
 #[test]
 fn the_page_is_current() -> Result<()> {
     let constants = constants! {
         SCHEMA_AT = (SCHEMA_AT.get()): "Where the schema starts in the header",
-        MAX_COLUMNS = (Schema::MAX_COLUMNS): "The most columns",
+        MAX_COLUMNS = (Schema::MAX_COLUMNS): "The most columns, with the dropped ones",
         MAX_NAME_BYTES = (Schema::MAX_NAME_BYTES): "The longest name of a column",
-        MAX_KEY_COLUMNS = (Schema::MAX_KEY_COLUMNS): "The most columns of a primary key",
+        MAX_KEY_COLUMNS = (Schema::MAX_KEY_COLUMNS): "The most columns of a primary key or an index",
         MAX_INDEXES = (Schema::MAX_INDEXES): "The most indexes",
+        MAX_DEFAULT_BYTES = (Schema::MAX_DEFAULT_BYTES): "The longest default of a column",
+        EXTENDED_MARK: "The first byte of an extended schema",
+        EXTENDED_TABLES_BIT: "The bit of `read_features` that allows an extended schema",
         NULLS = (ListId::NULLS.0): "The id of the posting list of the rows whose cell is null",
         CHUNK_ROWS: "The most row ids in a chunk of a posting list",
     };
@@ -151,12 +194,15 @@ fn the_page_is_current() -> Result<()> {
     let ids = spaces(view, NAME)?;
     let row = view.tree(ids[1])?.get(&1_u64.to_be_bytes())?.unwrap();
     let trees = [tree_rows(view, "rows", ids[1])?, tree_rows(view, "keys", ids[2])?].concat();
+    let (extended, compound) = extended_example()?;
     kist_spec::page(
         "tables",
         &[
             ("constants", &constants),
             ("record", &record_dump(&record(view, NAME)?)?),
             ("header", &header_dump(&contents(view, ids[0])?, &layout)),
+            ("extended", &extended),
+            ("compound", &compound),
             ("types", &type_table()?),
             ("row", &row_dump(&row, &layout)?),
             ("trees", &table(["Space", "Key", "Value"], trees)),

@@ -123,6 +123,12 @@ impl Error {
         self.in_file(path)
     }
 
+    #[cold]
+    pub(crate) fn in_column(mut self, column: &str) -> Self {
+        self.0.message = format!("column {column:?}: {}", self.0.message);
+        self
+    }
+
     pub(crate) fn within(mut self, name: &Name) -> Self {
         self.0.message = format!("{} (in {name})", self.0.message);
         self

@@ -3,6 +3,8 @@
 use std::cmp::Ordering;
 use std::ops::{Bound, Range, RangeBounds};
 
+use smallvec::SmallVec;
+
 /// One end of an ordered collection or range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum End {
@@ -32,15 +34,23 @@ impl End {
 /// A range of byte strings.
 pub(crate) type Span<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
 
+/// An owned key. Most keys are short, and those need no allocation.
+pub(crate) type KeyBuf = SmallVec<[u8; 32]>;
+
 /// An owned [`Span`].
 #[derive(Clone, Debug)]
-pub(crate) struct SpanBuf(pub(crate) Bound<Vec<u8>>, pub(crate) Bound<Vec<u8>>);
+pub(crate) struct SpanBuf(pub(crate) Bound<KeyBuf>, pub(crate) Bound<KeyBuf>);
 
 impl SpanBuf {
     pub(crate) const ALL: Self = Self(Bound::Unbounded, Bound::Unbounded);
 
     pub(crate) fn new(span: Span<'_>) -> Self {
-        Self(span.0.map(<[u8]>::to_vec), span.1.map(<[u8]>::to_vec))
+        Self(span.0.map(KeyBuf::from_slice), span.1.map(KeyBuf::from_slice))
+    }
+
+    /// The range of `key` alone.
+    pub(crate) fn only(key: &[u8]) -> Self {
+        Self::new((Bound::Included(key), Bound::Included(key)))
     }
 
     /// The number of bytes that an owned copy of `span` would hold.
@@ -53,17 +63,18 @@ impl SpanBuf {
     }
 
     /// The range of every string that starts with `prefix`.
-    pub(crate) fn starting_with(prefix: Vec<u8>) -> Self {
+    pub(crate) fn starting_with(prefix: &[u8]) -> Self {
         let end = prefix.iter().rposition(|&byte| byte < u8::MAX).map(|last| {
-            let mut end = prefix[..=last].to_vec();
+            let mut end = KeyBuf::from_slice(&prefix[..=last]);
             end[last] += 1;
             end
         });
-        Self(Bound::Included(prefix), end.map_or(Bound::Unbounded, Bound::Excluded))
+        let start = Bound::Included(KeyBuf::from_slice(prefix));
+        Self(start, end.map_or(Bound::Unbounded, Bound::Excluded))
     }
 
     pub(crate) fn span(&self) -> Span<'_> {
-        (self.0.as_ref().map(Vec::as_slice), self.1.as_ref().map(Vec::as_slice))
+        (self.0.as_ref().map(KeyBuf::as_slice), self.1.as_ref().map(KeyBuf::as_slice))
     }
 
     /// The only string in the range, if both bounds include the same string.
@@ -75,7 +86,7 @@ impl SpanBuf {
     }
 
     pub(crate) fn intersection(self, other: Self) -> Self {
-        let tighter = |one: Bound<Vec<u8>>, other: Bound<Vec<u8>>, inwards| match (&one, &other) {
+        let tighter = |one: Bound<KeyBuf>, other: Bound<KeyBuf>, inwards| match (&one, &other) {
             (Bound::Unbounded, _) => other,
             (Bound::Included(at), Bound::Excluded(to)) if at == to => other,
             (
@@ -87,6 +98,25 @@ impl SpanBuf {
         Self(tighter(self.0, other.0, Ordering::Greater), tighter(self.1, other.1, Ordering::Less))
     }
 
+    /// Whether the range ends before it starts.
+    pub(crate) fn is_backward(&self) -> bool {
+        match self.span() {
+            (Bound::Unbounded, _) | (_, Bound::Unbounded) => false,
+            (Bound::Included(start), Bound::Included(end)) => start > end,
+            (
+                Bound::Included(start) | Bound::Excluded(start),
+                Bound::Included(end) | Bound::Excluded(end),
+            ) => start >= end,
+        }
+    }
+
+    /// Whether the range ends before `bytes`.
+    #[inline]
+    pub(crate) fn is_below(&self, bytes: &[u8]) -> bool {
+        !RangeBounds::<[u8]>::contains(&(Bound::Unbounded, self.span().1), bytes)
+    }
+
+    #[inline]
     pub(crate) fn contains(&self, bytes: &[u8]) -> bool {
         RangeBounds::<[u8]>::contains(&self.span(), bytes)
     }

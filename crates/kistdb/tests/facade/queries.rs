@@ -225,6 +225,6 @@ fn every_query_equals_a_filtered_scan() {
     }
     let layouts = ["8-bit", "16-bit", "32-bit", "64-bit", "hashed", "ordered"];
     let mut expected = BTreeSet::from(layouts.map(|layout| format!("search the {layout} index")));
-    expected.extend(["scan every row".into(), "search the primary key".into()]);
+    expected.extend(["scan every row", "search the primary key", "read nothing"].map(String::from));
     assert_eq!(plans, expected);
 }

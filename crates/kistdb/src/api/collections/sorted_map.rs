@@ -103,7 +103,7 @@ impl<K: Key + ?Sized, V: Codec + ?Sized, S: Source> SortedMapHandle<K, V, S> {
 
     /// Iterates over the entries whose keys start with `prefix`.
     pub fn prefix(&self, prefix: &(impl Prefix<K> + ?Sized)) -> Result<SortedMapIter<'_, K, V>> {
-        self.span(SpanBuf::starting_with(prefix.encode_prefix()?).span())
+        self.span(SpanBuf::starting_with(&prefix.encode_prefix()?).span())
     }
 
     /// Counts the entries whose keys are in the range `keys`, in O(log n).

@@ -33,20 +33,43 @@
 //! # Ok::<(), kistdb::Error>(())
 //! ```
 
-mod from_serde;
+mod aggregate;
+mod alter;
+mod filter;
 pub(crate) mod handle;
+mod order;
+mod page;
 mod plan;
 mod query;
 pub(crate) mod row;
 mod rows;
+mod serde;
+mod share;
+mod typed;
+mod value;
+mod walk;
 mod write;
 
+pub use aggregate::Aggregate;
 pub use handle::{Table, TableHandle};
-pub use plan::Plan;
+pub use page::{Page, PageCursor};
+pub use plan::explain::Plan;
 pub use query::{Comparison, Query};
 pub use row::Row;
 pub use rows::RowIter;
+pub use typed::TableRow;
+pub use typed::aggregate::{Aggregates, Count, GroupBy, GroupIter, TypedAggregate};
+pub use typed::field::{Field, Operand, RowKey};
+pub use typed::handle::{TypedRowIter, TypedTable, TypedTableHandle};
+pub use typed::query::{SortBy, TypedQuery};
+pub use value::{ColumnValue, FieldValue, Summable};
 
-pub use crate::model::table::calendar::{Date, Timestamp};
+pub use crate::model::table::calendar::{Date, Timestamp, TimestampNs};
 pub use crate::model::table::cell::{Cell, ColumnType};
 pub use crate::model::table::schema::{Column, Index, Schema};
+
+/// For the code that the derive macros write.
+#[doc(hidden)]
+pub mod derived {
+    pub use super::typed::declaration::*;
+}

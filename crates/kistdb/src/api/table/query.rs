@@ -1,5 +1,7 @@
 //! Queries on a table: conditions, a sort order and a limit.
 
+use std::borrow::Cow;
+
 use smallvec::SmallVec;
 
 use crate::model::range::End;
@@ -36,7 +38,11 @@ pub enum Comparison {
 #[must_use]
 pub struct Query<'a> {
     pub(super) conditions: SmallVec<[(&'a str, Comparison, Cell<'a>); 2]>,
-    pub(super) order: Option<(&'a str, End)>,
+    /// The conditions of [`is_in`](Self::is_in).
+    pub(super) lists: Vec<(&'a str, Vec<Cell<'a>>)>,
+    /// The conditions of [`any`](Self::any).
+    pub(super) choices: Vec<Vec<Query<'a>>>,
+    pub(super) order: SmallVec<[(Cow<'a, str>, End); 1]>,
     pub(super) limit: Option<u64>,
 }
 
@@ -71,14 +77,55 @@ impl<'a> Query<'a> {
         starts_with: StartsWith
     }
 
-    /// Sorts by `column` in ascending order, with nulls first.
-    pub fn order_by(self, column: &'a str) -> Self {
-        Self { order: Some((column, End::Front)), ..self }
+    /// Adds the condition that `column` equals one of `values`, like SQL's `IN`. A null among them
+    /// matches the null cells. No row matches an empty list.
+    pub fn is_in(
+        mut self,
+        column: &'a str,
+        values: impl IntoIterator<Item: Into<Cell<'a>>>,
+    ) -> Self {
+        self.lists.push((column, values.into_iter().map(Into::into).collect()));
+        self
     }
 
-    /// Sorts by `column` in descending order, with nulls last.
-    pub fn order_by_descending(self, column: &'a str) -> Self {
-        Self { order: Some((column, End::Back)), ..self }
+    /// Adds the condition that a row matches at least one of `alternatives`, like SQL's `OR`. They
+    /// can be nested up to 32 deep, and cannot have an order or a limit of their own.
+    ///
+    /// ```
+    /// use kistdb::table::Query;
+    ///
+    /// // open AND (total > 500 OR customer = 7)
+    /// let urgent = Query::new()
+    ///     .eq("open", true)
+    ///     .any([Query::new().gt("total", 500), Query::new().eq("customer", 7)]);
+    /// ```
+    pub fn any(mut self, alternatives: impl IntoIterator<Item = Self>) -> Self {
+        self.choices.push(alternatives.into_iter().collect());
+        self
+    }
+
+    /// Sorts by `column` in ascending order, with nulls first. It replaces any earlier order.
+    pub fn order_by(mut self, column: &'a str) -> Self {
+        self.order.clear();
+        self.then_by(column)
+    }
+
+    /// Sorts by `column` in descending order, with nulls last. It replaces any earlier order.
+    pub fn order_by_descending(mut self, column: &'a str) -> Self {
+        self.order.clear();
+        self.then_by_descending(column)
+    }
+
+    /// Sorts the rows that are equal in the order so far by `column`, in ascending order.
+    pub fn then_by(mut self, column: &'a str) -> Self {
+        self.order.push((column.into(), End::Front));
+        self
+    }
+
+    /// Sorts the rows that are equal in the order so far by `column`, in descending order.
+    pub fn then_by_descending(mut self, column: &'a str) -> Self {
+        self.order.push((column.into(), End::Back));
+        self
     }
 
     /// Returns at most `rows` rows.

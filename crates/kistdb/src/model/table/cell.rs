@@ -3,10 +3,13 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
+use std::time::SystemTime;
 
+use serde::de::IgnoredAny;
 use serde::{Serialize, Serializer};
 
-use super::calendar::{Date, Timestamp};
+use super::calendar::{Date, Timestamp, TimestampNs};
+use super::uuid::UuidBytes;
 use crate::model::error::{Error, Quoted};
 
 /// The type of a column. It is displayed in lower case, as in `int32`, and parsed in any case.
@@ -25,12 +28,17 @@ pub enum ColumnType {
     Timestamp,
     Text,
     Bytes,
+    UInt64,
+    TimestampNs,
+    Uuid,
+    /// A nested value, as JSON text. It compares and sorts as that text does.
+    Json,
 }
 
 impl ColumnType {
     /// Every type with its name. A type's position here is the number that a stored schema has for
     /// it.
-    pub(crate) const ALL: [(Self, &str); 11] = [
+    pub(crate) const ALL: [(Self, &str); 15] = [
         (Self::Bool, "bool"),
         (Self::Int8, "int8"),
         (Self::Int16, "int16"),
@@ -42,10 +50,16 @@ impl ColumnType {
         (Self::Timestamp, "timestamp"),
         (Self::Text, "text"),
         (Self::Bytes, "bytes"),
+        (Self::UInt64, "uint64"),
+        (Self::TimestampNs, "timestamp_ns"),
+        (Self::Uuid, "uuid"),
+        (Self::Json, "json"),
     ];
 
+    /// Whether its values vary in length.
+    #[inline]
     pub(crate) fn is_string(self) -> bool {
-        matches!(self, Self::Text | Self::Bytes)
+        matches!(self, Self::Text | Self::Bytes | Self::Json)
     }
 }
 
@@ -72,11 +86,12 @@ impl FromStr for ColumnType {
 /// A cell that is written to a column, or compared with one, is converted to the column's type:
 ///
 /// - An integer converts to any numeric type that holds it exactly. It also converts to a date or a
-///   timestamp, as a count of days or microseconds.
+///   `timestamp`, as a count of days or microseconds.
 /// - A float converts to the nearest float of the other width.
-/// - Text converts to bytes.
+/// - A timestamp converts to the other precision, rounded down.
+/// - Text converts to bytes. A UUID's hyphenated text or its 16 bytes convert to a UUID.
 ///
-/// NaN is refused.
+/// NaN is refused, and so is a [`Json`](Self::Json) cell that is not valid JSON.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the names say it")]
@@ -94,6 +109,11 @@ pub enum Cell<'a> {
     Timestamp(Timestamp),
     Text(Cow<'a, str>),
     Bytes(Cow<'a, [u8]>),
+    UInt64(u64),
+    TimestampNs(TimestampNs),
+    Uuid([u8; 16]),
+    /// The text of a JSON value.
+    Json(Cow<'a, str>),
 }
 
 impl<'a> Cell<'a> {
@@ -102,14 +122,24 @@ impl<'a> Cell<'a> {
         matches!(self, Self::Null)
     }
 
-    /// The value, if the cell is an integer of any width.
+    /// The value, if the cell is an integer of any width that an `i64` can hold.
     pub fn as_i64(&self) -> Option<i64> {
         match *self {
             Self::Int8(integer) => Some(integer.into()),
             Self::Int16(integer) => Some(integer.into()),
             Self::Int32(integer) => Some(integer.into()),
             Self::Int64(integer) => Some(integer),
+            Self::UInt64(integer) => integer.try_into().ok(),
             _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn as_i128(&self) -> Option<i128> {
+        if let Self::UInt64(integer) = *self {
+            Some(integer.into())
+        } else {
+            self.as_i64().map(i128::from)
         }
     }
 
@@ -137,15 +167,16 @@ impl<'a> Cell<'a> {
         match self {
             Self::Text(text) => Cell::Text(text.into_owned().into()),
             Self::Bytes(bytes) => Cell::Bytes(bytes.into_owned().into()),
+            Self::Json(text) => Cell::Json(text.into_owned().into()),
             scalar => scalar.scalar(),
         }
     }
 
-    /// Copies a cell of fixed width. Text and bytes become null, so callers handle those first.
+    /// Copies a cell of fixed width. Strings become null, so callers handle those first.
     #[inline]
     fn scalar(&self) -> Cell<'static> {
         match *self {
-            Self::Null | Self::Text(_) | Self::Bytes(_) => Cell::Null,
+            Self::Null | Self::Text(_) | Self::Bytes(_) | Self::Json(_) => Cell::Null,
             Self::Bool(value) => Cell::Bool(value),
             Self::Int8(value) => Cell::Int8(value),
             Self::Int16(value) => Cell::Int16(value),
@@ -155,6 +186,9 @@ impl<'a> Cell<'a> {
             Self::Float64(value) => Cell::Float64(value),
             Self::Date(value) => Cell::Date(value),
             Self::Timestamp(value) => Cell::Timestamp(value),
+            Self::UInt64(value) => Cell::UInt64(value),
+            Self::TimestampNs(value) => Cell::TimestampNs(value),
+            Self::Uuid(value) => Cell::Uuid(value),
         }
     }
 
@@ -162,19 +196,29 @@ impl<'a> Cell<'a> {
     /// value that the type cannot hold.
     #[inline]
     pub(crate) fn convert(&'a self, to: ColumnType) -> Option<Self> {
-        let (integer, float) = (self.as_i64(), self.as_f64().filter(|float| !float.is_nan()));
-        let exact = |float: f64| integer.is_some_and(|integer| float as i128 == integer.into());
+        let (integer, float) = (self.as_i128(), self.as_f64().filter(|float| !float.is_nan()));
+        let exact = |float: f64| integer.is_some_and(|integer| float as i128 == integer);
         Some(match (to, self) {
             (ColumnType::Bool, Self::Bool(_))
             | (ColumnType::Date, Self::Date(_))
-            | (ColumnType::Timestamp, Self::Timestamp(_)) => self.scalar(),
-            (ColumnType::Bool, _) => return None,
+            | (ColumnType::Timestamp, Self::Timestamp(_))
+            | (ColumnType::TimestampNs, Self::TimestampNs(_))
+            | (ColumnType::Uuid, Self::Uuid(_)) => self.scalar(),
+            (ColumnType::Json, Self::Json(text)) => {
+                serde_json::from_str::<IgnoredAny>(text).ok().map(|_| self.into())?
+            }
+            (ColumnType::Timestamp, Self::TimestampNs(moment)) => moment.to_timestamp()?.into(),
+            (ColumnType::TimestampNs, Self::Timestamp(moment)) => TimestampNs::from(*moment).into(),
+            (ColumnType::Bool | ColumnType::Json | ColumnType::TimestampNs, _) => return None,
+            (ColumnType::Uuid, Self::Text(text)) => Self::Uuid(UuidBytes::parse(text)?.0),
+            (ColumnType::Uuid, _) => Self::Uuid(self.as_bytes()?.try_into().ok()?),
+            (ColumnType::UInt64, _) => Self::UInt64(integer?.try_into().ok()?),
             (ColumnType::Int8, _) => Self::Int8(integer?.try_into().ok()?),
             (ColumnType::Int16, _) => Self::Int16(integer?.try_into().ok()?),
             (ColumnType::Int32, _) => Self::Int32(integer?.try_into().ok()?),
-            (ColumnType::Int64, _) => Self::Int64(integer?),
+            (ColumnType::Int64, _) => Self::Int64(integer?.try_into().ok()?),
             (ColumnType::Date, _) => Self::Date(Date::from_days(integer?.try_into().ok()?)),
-            (ColumnType::Timestamp, _) => Self::Timestamp(Timestamp::from_micros(integer?)),
+            (ColumnType::Timestamp, _) => Timestamp::from_micros(integer?.try_into().ok()?).into(),
             (ColumnType::Float32, _) => Self::Float32(match float {
                 Some(wide) => {
                     Some(wide as f32).filter(|near| near.is_finite() == wide.is_finite())?
@@ -204,7 +248,10 @@ impl fmt::Display for Cell<'_> {
             Self::Float64(value) => write!(f, "{value:?}"),
             Self::Date(value) => value.fmt(f),
             Self::Timestamp(value) => value.fmt(f),
-            Self::Text(text) => Quoted(text.as_bytes()).fmt(f),
+            Self::UInt64(value) => value.fmt(f),
+            Self::TimestampNs(value) => value.fmt(f),
+            Self::Uuid(bytes) => UuidBytes(*bytes).fmt(f),
+            Self::Text(text) | Self::Json(text) => Quoted(text.as_bytes()).fmt(f),
             Self::Bytes(bytes) => Quoted(bytes).fmt(f),
         }
     }
@@ -226,7 +273,30 @@ impl Serialize for Cell<'_> {
             Self::Timestamp(value) => value.serialize(serializer),
             Self::Text(text) => serializer.serialize_str(text),
             Self::Bytes(bytes) => serializer.serialize_bytes(bytes),
+            Self::UInt64(value) => value.serialize(serializer),
+            Self::TimestampNs(value) => value.serialize(serializer),
+            Self::Uuid(bytes) if serializer.is_human_readable() => {
+                serializer.collect_str(&UuidBytes(*bytes))
+            }
+            Self::Uuid(bytes) => serializer.serialize_bytes(bytes),
+            Self::Json(text) => serializer.serialize_newtype_struct(JSON_NAME, &JsonText(text)),
         }
+    }
+}
+
+/// The name of the newtype that a JSON cell is serialized in, by which a table recognises one.
+pub(crate) const JSON_NAME: &str = "kistdb::Json";
+
+/// Serializes as the nested value that it spells in a readable format, and as text in any other.
+struct JsonText<'a>(&'a str);
+
+impl Serialize for JsonText<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if !serializer.is_human_readable() {
+            return serializer.serialize_str(self.0);
+        }
+        let value = serde_json::from_str::<serde_json::Value>(self.0);
+        value.map_err(serde::ser::Error::custom)?.serialize(serializer)
     }
 }
 
@@ -251,6 +321,8 @@ cells_from! {
     Float64: f64;
     Date: Date;
     Timestamp: Timestamp;
+    UInt64: u64;
+    TimestampNs: TimestampNs, SystemTime;
     Text: &'a str, &'a String, String, Cow<'a, str>;
     Bytes: &'a [u8], Vec<u8>, Cow<'a, [u8]>;
 }
@@ -267,6 +339,7 @@ impl<'a> From<&'a Cell<'_>> for Cell<'a> {
         match cell {
             Cell::Text(text) => Self::Text(Cow::Borrowed(text)),
             Cell::Bytes(bytes) => Self::Bytes(Cow::Borrowed(bytes)),
+            Cell::Json(text) => Self::Json(Cow::Borrowed(text)),
             scalar => scalar.scalar(),
         }
     }

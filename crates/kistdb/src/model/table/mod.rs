@@ -3,3 +3,4 @@
 pub(crate) mod calendar;
 pub(crate) mod cell;
 pub(crate) mod schema;
+pub(crate) mod uuid;

@@ -32,6 +32,7 @@ use self::stream::Streams;
 use self::stream::edit::StreamEdit;
 use self::table::Tables;
 use self::table::edit::TableEdit;
+use self::table::layout::EXTENDED_TABLES;
 use self::value::Values;
 use self::value::edit::ValueEdit;
 use super::copy::Parts;
@@ -205,7 +206,8 @@ pub(crate) trait KindEdit {
 /// The feature flags that this version of the facade understands.
 pub(crate) fn known_features() -> Features {
     let of_kinds = Kind::all().map(|kind| of(kind).properties().features);
-    of_kinds.fold(INLINE_SORTED_MAPS.union(SHAPES).union(ENTRY_DEADLINES), Features::union)
+    let others = [INLINE_SORTED_MAPS, SHAPES, ENTRY_DEADLINES, EXTENDED_TABLES];
+    of_kinds.chain(others).fold(Features::NONE, Features::union)
 }
 
 /// The feature flags that a file needs in order to hold `record`.

@@ -116,7 +116,7 @@ impl<'a> SortedSetRef<'a> {
         if lowest >= highest {
             // With only one score, the bounds have places, which the tree finds in one descent each.
             let score = Score::new(lowest)?;
-            let place = |member| score.place(member);
+            let place = |member| score.place(member).into();
             return self.ranks(SpanBuf(members.0.map(place), members.1.map(place)).span());
         }
         let (from, to) = ((members.0, Bound::Unbounded), (Bound::Unbounded, members.1));
@@ -145,7 +145,7 @@ impl<'a> SortedSetRef<'a> {
         let Some(first) = ranks.next() else { return Ok(None) };
         let bound = |rank| {
             let (member, score) = self.nth(rank)?.ok_or_else(|| Error::corrupt("every rank"))?;
-            Score::new(score).map(|score| Bound::Included(score.place(&member)))
+            Score::new(score).map(|score| Bound::Included(score.place(&member).into()))
         };
         Ok(Some(SpanBuf(bound(first)?, bound(ranks.next_back().unwrap_or(first))?)))
     }

@@ -67,7 +67,7 @@ impl Score {
     pub(crate) fn places(start: Bound<&f64>, end: Bound<&f64>) -> Result<SpanBuf> {
         // Infinity does not have the highest encoding, so adding 1 to a score cannot overflow.
         let edge = |score: f64, after: bool| {
-            Self::new(score).map(|score| Self(score.0 + u64::from(after)).place(&[]))
+            Self::new(score).map(|score| Self(score.0 + u64::from(after)).place(&[]).into())
         };
         let start = match start {
             Bound::Included(&score) => Bound::Included(edge(score, false)?),

@@ -51,11 +51,11 @@ pub(super) enum Key<'a> {
 
 impl Section {
     pub(super) fn all(self) -> SpanBuf {
-        SpanBuf::starting_with(vec![self as u8])
+        SpanBuf::starting_with(&[self as u8])
     }
 
     pub(super) fn of_group(self, group: &[u8]) -> SpanBuf {
-        SpanBuf::starting_with([&[self as u8], &length_of(group)[..], group].concat())
+        SpanBuf::starting_with(&[&[self as u8], &length_of(group)[..], group].concat())
     }
 }
 

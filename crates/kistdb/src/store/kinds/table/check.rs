@@ -2,14 +2,14 @@
 //! once, and to nothing else.
 
 use super::index::{Pointer, TableIndex, missing_row};
-use super::key::OrderKey;
+use super::path::{Path, Values};
 use super::postings;
 use super::postings::{parse_chunk, split_key};
 use super::read::{RowId, TableRef};
-use super::reader::{Reader, RowSource};
+use super::reader::Reader;
 use super::row::decode_row;
 use crate::model::error::{Error, Result};
-use crate::model::range::{End, SpanBuf};
+use crate::model::range::End;
 
 impl TableRef<'_> {
     pub(crate) fn check(&self) -> Result<()> {
@@ -22,8 +22,7 @@ impl TableRef<'_> {
         }
 
         let mut listed = vec![0; self.layout.indexes.len()];
-        let (mut reader, mut cells) =
-            (Reader::new(self, &RowSource::Scan, End::Front)?, Vec::new());
+        let (mut reader, mut cells) = (Reader::all(self)?, Vec::new());
         while let Some((id, row)) = reader.next_row(self.view, self.spaces.rows)? {
             decode_row(&self.layout, row, &mut cells)?;
             if id >= self.next_row()?
@@ -32,9 +31,9 @@ impl TableRef<'_> {
                 return Err(Error::corrupt("each row under its own key"));
             }
             for (position, spec) in self.layout.indexes.iter().enumerate() {
-                let value = OrderKey::of(&cells[spec.column]);
+                let value = spec.value_of(&self.layout, &cells);
                 let in_list = self.check_entry(self.index(position), value.as_deref(), id)?;
-                if in_list && spec.unique && value.is_some() {
+                if in_list && spec.is_exclusive_to(&cells) {
                     return Err(Error::corrupt("one row for each value of a unique index"));
                 }
                 listed[position] += u64::from(in_list);
@@ -74,8 +73,11 @@ impl TableRef<'_> {
                 in_chunks += parse_chunk(&entry.value()?)?.len() as u64;
             }
         }
-        let all = RowSource::Index { index: position, nulls: true, values: Some(SpanBuf::ALL) };
-        let reached = Reader::new(self, &all, End::Front)?.skip(self.view, rows + 1)?;
+        let mut reached = 0;
+        for values in [Values::Null, Values::ALL] {
+            let mut reader = Reader::new(self, Path::Index(position), &values.into(), End::Front)?;
+            reached += reader.skip(self.view, rows + 1)?;
+        }
         if (in_chunks, reached) == (listed, rows) {
             Ok(())
         } else {

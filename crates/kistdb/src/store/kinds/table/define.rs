@@ -9,39 +9,65 @@ use zerocopy::little_endian::U64;
 use super::edit::open;
 use super::fill::fill;
 use super::index::TableIndex;
-use super::layout::Layout;
-use super::read::{Opened, SCHEMA_AT, TableSpaces};
+use super::layout::{EXTENDED_TABLES, Layout};
+use super::read::{Opened, SCHEMA_AT, TableSpaces, absent};
+use super::stored_schema::is_extended;
 use crate::model::error::Result;
 use crate::store::catalog::SpaceLink;
 use crate::store::editor::{Editor, Slot};
 use crate::store::record::Body;
 use crate::tracking::write_set::Marks;
 
-/// Creates a table, or gives it a schema with more columns or other indexes. Building a unique
+/// Creates a table, or gives it a schema that its rows still fit. Building a unique
 /// index can meet a duplicate halfway, and the caller must then roll the edit back.
 pub(super) fn define(editor: &mut Editor, slot: &Slot<'_>, schema: &[u8]) -> Result<()> {
     let layout = Arc::new(Layout::parse(schema)?);
-    let (mut spaces, old) = if let Some(Opened { spaces, layout }) = open(editor, slot)? {
-        (spaces, layout.indexes.clone())
-    } else {
-        (create(editor)?, Vec::new())
+    let (spaces, old) = match open(editor, slot)? {
+        Some(Opened { spaces, layout }) => (spaces, Some(layout)),
+        None => (create(editor)?, None),
     };
-    let mut header = editor.pages.space_mut(spaces.header)?;
-    header.resize((SCHEMA_AT + schema.len() as u64).get())?;
-    header.write(SCHEMA_AT, schema)?;
+    install(editor, slot, Opened { spaces, layout }, old.as_deref())
+}
 
-    let mut old: Vec<_> = old.into_iter().zip(std::mem::take(&mut spaces.indexes)).collect();
-    let mut table = Opened { spaces, layout: layout.clone() };
-    for spec in &layout.indexes {
-        let ids = if let Some(kept) = old.iter().position(|(old, _)| old == spec) {
-            old.swap_remove(kept).1
+/// Removes every row of a table, and gives it any other schema. It keeps the id of its next row.
+pub(super) fn reset(editor: &mut Editor, slot: &Slot<'_>, schema: &[u8]) -> Result<()> {
+    let layout = Arc::new(Layout::parse(schema)?);
+    let spaces = open(editor, slot)?.ok_or_else(|| absent(&slot.target.name))?.spaces;
+    editor.pages.drop_space(spaces.keys)?;
+    editor.pages.drop_space(spaces.rows)?;
+    editor.tree(spaces.rows)?;
+    install(editor, slot, Opened { spaces, layout }, None)
+}
+
+/// Stores the schema of `table`, whose spaces are still those of its former indexes. It keeps the
+/// indexes that are the same in `old`, builds the others, and frees the rest.
+fn install(
+    editor: &mut Editor,
+    slot: &Slot<'_>,
+    mut table: Opened,
+    old: Option<&Layout>,
+) -> Result<()> {
+    let layout = table.layout.clone();
+    if is_extended(&layout.encoded) {
+        editor.pages.require(EXTENDED_TABLES)?;
+    }
+    let mut header = editor.pages.space_mut(table.spaces.header)?;
+    header.resize((SCHEMA_AT + layout.encoded.len() as u64).get())?;
+    header.write(SCHEMA_AT, &layout.encoded)?;
+
+    let mut former: Vec<_> = table.spaces.indexes.drain(..).enumerate().collect();
+    for (at, spec) in layout.indexes.iter().enumerate() {
+        let is_same =
+            |&(old_at, _): &_| old.is_some_and(|old| layout.has_index_of(at, old, old_at));
+        let ids = if let Some(kept) = former.iter().position(is_same) {
+            former.swap_remove(kept).1
         } else {
             let index = TableIndex::create(editor, spec.kind)?;
-            fill(editor, &table, index, *spec).map(|()| index.spaces)?
+            fill(editor, &table, index, spec).map(|()| index.spaces)?
         };
         table.spaces.indexes.push(ids);
     }
-    for id in old.into_iter().flat_map(|(_, ids)| [ids.values, ids.postings]) {
+    for id in former.into_iter().flat_map(|(_, ids)| [ids.values, ids.postings]) {
         editor.pages.drop_space(id)?;
     }
 

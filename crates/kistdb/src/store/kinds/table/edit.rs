@@ -6,10 +6,10 @@ use fmt_space::{Offset, Space};
 use smallvec::SmallVec;
 use zerocopy::little_endian::U64;
 
-use super::define::define;
+use super::define::{define, reset};
 use super::index::{Pointer, TableIndex};
-use super::key::{OrderKey, index_place};
-use super::layout::Layout;
+use super::layout::{IndexSpec, Layout};
+use super::path::index_place;
 use super::read::{Opened, RowId, TableRef, absent};
 use super::row::decode_row;
 use crate::model::error::{Error, ErrorKind, Result, check_size};
@@ -26,6 +26,8 @@ use crate::tracking::write_set::Marks;
 pub(crate) enum TableEdit<B> {
     /// Creates the table with this encoded schema, or changes the schema of an existing table.
     Define(B),
+    /// Removes every row and gives the table this schema, so that the rows can be restored in it.
+    Reset(B),
     Insert(B),
     /// Replaces the row that has this key (the first field) with a new row (the second).
     Replace(B, B),
@@ -41,6 +43,7 @@ impl<B> TableEdit<B> {
     pub(crate) fn map<'a, C>(&'a self, mut convert: impl FnMut(&'a B) -> C) -> TableEdit<C> {
         match self {
             Self::Define(schema) => TableEdit::Define(convert(schema)),
+            Self::Reset(schema) => TableEdit::Reset(convert(schema)),
             Self::Insert(row) => TableEdit::Insert(convert(row)),
             Self::Replace(key, row) => TableEdit::Replace(convert(key), convert(row)),
             Self::Remove(key) => TableEdit::Remove(convert(key)),
@@ -60,7 +63,7 @@ impl KindEdit for TableEdit<&[u8]> {
             Self::Replace(..) | Self::Restore(..) => {
                 Summary { checks_uniqueness: true, ..Summary::WRITE }
             }
-            Self::Define(_) | Self::SkipTo(_) => Summary::WRITE,
+            Self::Define(_) | Self::Reset(_) | Self::SkipTo(_) => Summary::WRITE,
             Self::Remove(_) => Summary::REMOVAL,
         }
     }
@@ -71,7 +74,7 @@ impl KindEdit for TableEdit<&[u8]> {
             Self::Insert(row) | Self::Replace(_, row) | Self::Restore(_, row) => {
                 check_size("a row", row.len() as u64)
             }
-            Self::Define(_) | Self::Remove(_) | Self::SkipTo(_) => Ok(()),
+            Self::Define(_) | Self::Reset(_) | Self::Remove(_) | Self::SkipTo(_) => Ok(()),
         }
     }
 
@@ -80,6 +83,7 @@ impl KindEdit for TableEdit<&[u8]> {
         let slot = &editor.load_to_edit(target)?;
         match *self {
             Self::Define(schema) => define(editor, slot, schema).map(|()| 0),
+            Self::Reset(schema) => reset(editor, slot, schema).map(|()| 0),
             Self::Insert(row) => insert(editor, slot, None, row).map(|()| 1),
             Self::Replace(key, row) => replace(editor, slot, key, Some(row)).map(u64::from),
             Self::Remove(key) => replace(editor, slot, key, None).map(u64::from),
@@ -166,37 +170,31 @@ impl Opened {
         {
             return Err(duplicate(layout, &layout.key, &new.cells, "key"));
         }
-        // For each index whose value changes, this holds the index, its column, and the rows that
-        // already have the new value.
-        let mut moves = SmallVec::<[(TableIndex, usize, Option<Pointer>); 4]>::new();
+        // For each index whose value changes, this holds the index, its definition, and the rows
+        // that already have the new value.
+        let mut moves = SmallVec::<[(TableIndex, &IndexSpec, Option<Pointer>); 4]>::new();
         for (position, spec) in layout.indexes.iter().enumerate() {
-            let [before, after] =
-                [&old, &new].map(|row| row.as_ref().map(|row| &row.cells[spec.column]));
-            if before == after {
+            if let (Some(old), Some(new)) = (&old, &new)
+                && spec.columns.iter().all(|&column| old.cells[column] == new.cells[column])
+            {
                 continue;
             }
-            let (index, value) = (table.index(position), after.map(OrderKey::of));
-            let found =
-                value.map(|value| index.get(table.view, value.as_deref())).transpose()?.flatten();
-            if let Some(new) =
-                new.as_ref().filter(|_| spec.unique && found.is_some() && value.flatten().is_some())
-            {
-                return Err(duplicate(
-                    layout,
-                    &[spec.column],
-                    &new.cells,
-                    "value of a unique index",
-                ));
+            let (index, mut found) = (table.index(position), None);
+            if let Some(Version { cells, .. }) = &new {
+                found = index.get(table.view, spec.value_of(layout, cells).as_deref())?;
+                if found.is_some() && spec.is_exclusive_to(cells) {
+                    return Err(duplicate(layout, &spec.columns, cells, "value of a unique index"));
+                }
             }
-            moves.push((index, spec.column, found));
+            moves.push((index, spec, found));
         }
 
-        for (index, column, found) in moves {
+        for (index, spec, found) in moves {
             if let Some(new) = &new {
-                index.add(editor, OrderKey::of(&new.cells[column]).as_deref(), found, id)?;
+                index.add(editor, spec.value_of(layout, &new.cells).as_deref(), found, id)?;
             }
             if let Some(old) = &old {
-                index.remove(editor, OrderKey::of(&old.cells[column]).as_deref(), id)?;
+                index.remove(editor, spec.value_of(layout, &old.cells).as_deref(), id)?;
             }
         }
         if key_moves {
@@ -232,7 +230,7 @@ impl Opened {
             for (position, spec) in self.layout.indexes.iter().enumerate() {
                 write_set.note_place(
                     name,
-                    &index_place(position, OrderKey::of(&row.cells[spec.column]).as_deref()),
+                    &index_place(position, spec.value_of(&self.layout, &row.cells).as_deref()),
                 );
             }
         }

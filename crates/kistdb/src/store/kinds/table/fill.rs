@@ -7,14 +7,12 @@ use fmt_btree_index::IndexRef;
 
 use super::edit::duplicate;
 use super::index::{Pointer, TableIndex};
-use super::key::OrderKey;
 use super::layout::{IndexKind, IndexSpec};
 use super::postings::ListId;
 use super::read::{Opened, RowId, stored_row};
-use super::reader::{Reader, RowSource};
+use super::reader::Reader;
 use super::row::decode_row;
 use crate::model::error::Result;
-use crate::model::range::End;
 use crate::store::editor::Editor;
 use crate::store::view::{Pages, View};
 
@@ -80,7 +78,7 @@ pub(super) fn fill(
     editor: &mut Editor,
     table: &Opened,
     index: TableIndex,
-    spec: IndexSpec,
+    spec: &IndexSpec,
 ) -> Result<()> {
     let pages = editor.pages.snapshot()?;
     let view = View { pages: Pages::Snapshot(&pages), now: editor.now };
@@ -90,14 +88,14 @@ pub(super) fn fill(
         .then_some(view.space(index.spaces.values)?)
         .map(IndexRef::<[u8], _>::open)
         .transpose()?;
-    let (mut reader, mut cells) = (Reader::new(&table, &RowSource::Scan, End::Front)?, Vec::new());
+    let (mut reader, mut cells) = (Reader::all(&table)?, Vec::new());
     for number in 0_u64.. {
         let mut batch = Batch::default();
         while batch.bytes() < BATCH_BYTES
             && let Some((row, stored)) = reader.next_row(view, table.spaces.rows)?
         {
             decode_row(&table.layout, stored, &mut cells)?;
-            match (OrderKey::of(&cells[spec.column]), &hashed) {
+            match (spec.value_of(&table.layout, &cells), &hashed) {
                 (None, _) => batch.nulls.push(row),
                 (Some(value), None) => batch.push(first_bytes(&value), row, &value),
                 (Some(value), Some(hashed)) => batch.push(hashed.hash_of(&value), row, &value),
@@ -107,28 +105,32 @@ pub(super) fn fill(
             break;
         }
         batch.sort(is_hashed || spec.kind == IndexKind::Ordered);
-        if let Some(row) = add_batch(editor, index, spec, &batch, number == 0)? {
+        add_batch(editor, index, spec, &batch, number == 0, |row| {
             decode_row(&table.layout, stored_row(view, table.spaces.rows, row)?, &mut cells)?;
-            return Err(duplicate(
-                &table.layout,
-                &[spec.column],
-                &cells,
-                "value of a unique index",
-            ));
-        }
+            if spec.is_exclusive_to(&cells) {
+                return Err(duplicate(
+                    &table.layout,
+                    &spec.columns,
+                    &cells,
+                    "value of a unique index",
+                ));
+            }
+            Ok(())
+        })?;
     }
     Ok(())
 }
 
-/// Adds a sorted batch to the index. If a unique index meets a duplicate value, this stops and
-/// returns a row that has the value.
+/// Adds a sorted batch to the index. If a unique index meets a value twice, `check_repeat` is
+/// given a row that has the value, and fails unless part of the value is null.
 fn add_batch(
     editor: &mut Editor,
     index: TableIndex,
-    spec: IndexSpec,
+    spec: &IndexSpec,
     batch: &Batch,
     is_first: bool,
-) -> Result<Option<RowId>> {
+    mut check_repeat: impl FnMut(RowId) -> Result<()>,
+) -> Result<()> {
     index.join(editor, Some(Pointer::List(ListId::NULLS)), &batch.nulls)?;
     let (mut run, mut rows) = (Vec::new(), Vec::new());
     let is_number = !matches!(spec.kind, IndexKind::Hashed | IndexKind::Ordered);
@@ -142,7 +144,7 @@ fn add_batch(
         value.first().inspect(|byte| fmt_space::prefetch(*byte));
         let found = if is_first { None } else { index.get(editor.view(), Some(value))? };
         if spec.unique && (found.is_some() || group.len() > 1) {
-            return Ok(Some(group[0].row));
+            check_repeat(group[0].row)?;
         }
         rows.clear();
         rows.extend(group.iter().map(|entry| entry.row));
@@ -152,5 +154,5 @@ fn add_batch(
             run.clear();
         }
     }
-    index.set_all(editor, &run).map(|()| None)
+    index.set_all(editor, &run)
 }

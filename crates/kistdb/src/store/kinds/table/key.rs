@@ -1,23 +1,23 @@
 //! Order keys, which are cells encoded so that their bytes sort as their values do, and the primary
-//! keys that are built by concatenating them.
+//! keys and compound index values that are built by concatenating them.
 //!
-//! Both have the same bytes that the codecs produce for the corresponding Rust values and tuples.
+//! An order key and a primary key have the same bytes that the codecs produce for the corresponding
+//! Rust values and tuples. A compound value also has a byte before each part that is 0 for null.
 
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::Deref;
 
-use super::layout::Layout;
+use super::layout::{IndexSpec, Layout};
 use super::read::RowId;
 use crate::model::error::{Error, Result};
-use crate::model::order::{Ordered, escape};
-use crate::model::range::SpanBuf;
+use crate::model::order::{Ordered, escape, unescape};
+use crate::model::table::calendar::{Date, Timestamp, TimestampNs};
 use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::Column;
 
 /// The order-preserving bytes of one cell. A number is a buffer and the length that is in use.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum OrderKey<'a> {
-    Number([u8; 8], usize),
+    Number([u8; 16], u8),
     String(&'a [u8]),
 }
 
@@ -26,27 +26,157 @@ impl<'a> OrderKey<'a> {
     #[inline]
     pub(crate) fn of(cell: &'a Cell<'_>) -> Option<Self> {
         match cell {
-            Cell::Null => None,
+            Cell::Text(text) | Cell::Json(text) => Some(Self::String(text.as_bytes())),
+            Cell::Bytes(bytes) => Some(Self::String(bytes)),
+            scalar => Self::of_scalar(scalar),
+        }
+    }
+
+    /// The order key of a cell of fixed width, or `None` for any other cell.
+    #[expect(clippy::inline_always, reason = "most callers know the cell's type")]
+    #[inline(always)]
+    pub(super) fn of_scalar(cell: &Cell<'_>) -> Option<Self> {
+        match cell {
+            Cell::Null | Cell::Text(_) | Cell::Bytes(_) | Cell::Json(_) => None,
             Cell::Bool(value) => Self::number(*value),
             Cell::Int8(value) => Self::number(*value),
             Cell::Int16(value) => Self::number(*value),
             Cell::Int32(value) => Self::number(*value),
             Cell::Int64(value) => Self::number(*value),
+            Cell::UInt64(value) => Self::number(*value),
             Cell::Float32(value) => Self::number(*value),
             Cell::Float64(value) => Self::number(*value),
             Cell::Date(date) => Self::number(date.days()),
             Cell::Timestamp(moment) => Self::number(moment.micros()),
-            Cell::Text(text) => Some(Self::String(text.as_bytes())),
-            Cell::Bytes(bytes) => Some(Self::String(bytes)),
+            Cell::TimestampNs(moment) => {
+                let ((seconds, nanos), mut bytes) = (moment.parts(), [0; 16]);
+                bytes[..8].copy_from_slice(&seconds.to_ordered());
+                bytes[8..12].copy_from_slice(&nanos.to_ordered());
+                Some(Self::Number(bytes, 12))
+            }
+            Cell::Uuid(bytes) => Some(Self::Number(*bytes, 16)),
         }
     }
 
     #[inline]
     fn number(number: impl Ordered) -> Option<Self> {
-        let (encoded, mut bytes) = (number.to_key()?, [0; 8]);
+        let (encoded, mut bytes) = (number.to_key()?, [0; 16]);
         let encoded = encoded.as_ref();
         bytes[..encoded.len()].copy_from_slice(encoded);
-        Some(Self::Number(bytes, encoded.len()))
+        Some(Self::Number(bytes, encoded.len() as u8))
+    }
+}
+
+/// The cell whose order key is `key`, or `None` if no value of the type has that key.
+#[inline]
+pub(crate) fn cell_of(column_type: ColumnType, key: &[u8]) -> Option<Cell<'_>> {
+    Some(match column_type {
+        ColumnType::Bool => bool::from_slice(key).filter(|_| key[0] < 2)?.into(),
+        ColumnType::Int8 => i8::from_slice(key)?.into(),
+        ColumnType::Int16 => i16::from_slice(key)?.into(),
+        ColumnType::Int32 => i32::from_slice(key)?.into(),
+        ColumnType::Int64 => i64::from_slice(key)?.into(),
+        ColumnType::UInt64 => u64::from_slice(key)?.into(),
+        ColumnType::Float32 => f32::from_slice(key).filter(|float| !float.is_nan())?.into(),
+        ColumnType::Float64 => f64::from_slice(key).filter(|float| !float.is_nan())?.into(),
+        ColumnType::Date => Date::from_days(i32::from_slice(key)?).into(),
+        ColumnType::Timestamp => Timestamp::from_micros(i64::from_slice(key)?).into(),
+        ColumnType::TimestampNs => {
+            let (seconds, nanos) = key.split_at_checked(8)?;
+            TimestampNs::from_parts(i64::from_slice(seconds)?, u32::from_slice(nanos)?)?.into()
+        }
+        ColumnType::Uuid => Cell::Uuid(key.try_into().ok()?),
+        ColumnType::Text => str::from_utf8(key).ok()?.into(),
+        ColumnType::Json => Cell::Json(str::from_utf8(key).ok()?.into()),
+        ColumnType::Bytes => key.into(),
+    })
+}
+
+/// Appends an order key as one part of a primary key.
+#[inline]
+pub(super) fn push_part(column_type: ColumnType, part: &[u8], key: &mut Vec<u8>) {
+    if column_type.is_string() {
+        escape(part, key);
+    } else {
+        key.extend_from_slice(part);
+    }
+}
+
+/// Appends an order key, or null, as one part of a compound value.
+#[inline]
+pub(crate) fn push_nullable_part(column_type: ColumnType, part: Option<&[u8]>, key: &mut Vec<u8>) {
+    key.push(part.is_some().into());
+    if let Some(part) = part {
+        push_part(column_type, part, key);
+    }
+}
+
+/// Decodes what [`push_nullable_part`] wrote at the start of `key`, and advances `key` past it.
+/// Returns `None` if it is malformed.
+pub(crate) fn take_nullable_part(
+    column_type: ColumnType,
+    key: &mut &[u8],
+) -> Option<Cell<'static>> {
+    let width = match (key.split_off_first()?, column_type) {
+        (0, _) => return Some(Cell::Null),
+        (2.., _) => return None,
+        (_, ColumnType::Text | ColumnType::Bytes | ColumnType::Json) => {
+            return cell_of(column_type, &unescape(key)?).map(Cell::into_owned);
+        }
+        (_, ColumnType::Bool | ColumnType::Int8) => 1,
+        (_, ColumnType::Int16) => 2,
+        (_, ColumnType::Int32 | ColumnType::Float32 | ColumnType::Date) => 4,
+        (
+            _,
+            ColumnType::Int64 | ColumnType::UInt64 | ColumnType::Float64 | ColumnType::Timestamp,
+        ) => 8,
+        (_, ColumnType::TimestampNs) => 12,
+        (_, ColumnType::Uuid) => 16,
+    };
+    cell_of(column_type, key.split_off(..width)?).map(Cell::into_owned)
+}
+
+/// What an index lists a row under.
+pub(super) enum IndexValue<'a> {
+    One(OrderKey<'a>),
+    Compound(Vec<u8>),
+}
+
+impl Deref for IndexValue<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::One(key) => key,
+            Self::Compound(bytes) => bytes,
+        }
+    }
+}
+
+impl IndexSpec {
+    /// The value of `row` in this index. It is `None` for null, which a compound value never is.
+    #[inline]
+    pub(super) fn value_of<'a>(
+        &self,
+        layout: &Layout,
+        row: &'a [Cell<'_>],
+    ) -> Option<IndexValue<'a>> {
+        if let [column] = self.columns[..] {
+            return OrderKey::of(&row[column]).map(IndexValue::One);
+        }
+        let mut value = Vec::with_capacity(32);
+        for &column in &self.columns {
+            let part = OrderKey::of(&row[column]);
+            push_nullable_part(layout.column_type(column), part.as_deref(), &mut value);
+        }
+        Some(IndexValue::Compound(value))
+    }
+
+    /// Whether no other row may have the value of `row`.
+    #[inline]
+    pub(super) fn is_exclusive_to(&self, row: &[Cell<'_>]) -> bool {
+        self.unique && self.columns.iter().all(|&column| !row[column].is_null())
     }
 }
 
@@ -56,7 +186,7 @@ impl Deref for OrderKey<'_> {
     #[inline]
     fn deref(&self) -> &[u8] {
         match self {
-            Self::Number(bytes, len) => &bytes[..*len],
+            Self::Number(bytes, len) => &bytes[..usize::from(*len)],
             Self::String(bytes) => bytes,
         }
     }
@@ -67,7 +197,7 @@ impl Layout {
     pub(crate) fn key_of(&self, row: &[Cell<'_>]) -> Vec<u8> {
         let mut key = Vec::new();
         for &column in &self.key {
-            self.push_part(column, OrderKey::of(&row[column]).as_deref().unwrap_or(&[]), &mut key);
+            self.push_cell(column, &row[column], &mut key);
         }
         key
     }
@@ -84,8 +214,7 @@ impl Layout {
         for cell in cells {
             match self.key.get(given) {
                 Some(&column) => {
-                    let cell = self.schema.columns[column].fit(&cell)?;
-                    self.push_part(column, OrderKey::of(&cell).as_deref().unwrap_or(&[]), &mut key);
+                    self.push_cell(column, &self.schema.columns[column].fit(&cell)?, &mut key);
                 }
                 None if given > 0 => {}
                 None => {
@@ -106,61 +235,7 @@ impl Layout {
         }
     }
 
-    fn push_part(&self, column: usize, part: &[u8], key: &mut Vec<u8>) {
-        if self.schema.columns[column].column_type.is_string() {
-            escape(part, key);
-        } else {
-            key.extend_from_slice(part);
-        }
+    fn push_cell(&self, column: usize, cell: &Cell<'_>, key: &mut Vec<u8>) {
+        push_part(self.column_type(column), OrderKey::of(cell).as_deref().unwrap_or(&[]), key);
     }
-}
-
-/// The range of primary keys whose leading columns lie in `spans`, which has one span for each such
-/// column. Every span but the last must be a single value.
-pub(crate) fn key_span(layout: &Layout, spans: &[&SpanBuf]) -> SpanBuf {
-    let Some((SpanBuf(start, end), fixed)) = spans.split_last() else { return SpanBuf::ALL };
-    let mut prefix = Vec::new();
-    for (&column, span) in layout.key.iter().zip(fixed) {
-        layout.push_part(column, span.point().unwrap_or(&[]), &mut prefix);
-    }
-    // No encoded column value is a prefix of another, so the keys that share a value are exactly
-    // the keys that share a prefix.
-    let keys_at = |bound: &Bound<Vec<u8>>| {
-        let mut key = prefix.clone();
-        if let Included(part) | Excluded(part) = bound {
-            layout.push_part(layout.key[fixed.len()], part, &mut key);
-        }
-        SpanBuf::starting_with(key)
-    };
-    let start = match (start, keys_at(start)) {
-        (Excluded(_), SpanBuf(_, Excluded(after))) => Included(after),
-        // No key sorts after a prefix whose bytes are all `FF`, so the range is empty.
-        (Excluded(_), _) => return SpanBuf(Unbounded, Excluded(Vec::new())),
-        (_, SpanBuf(first, _)) => first,
-    };
-    let end = match (end, keys_at(end)) {
-        (Excluded(_), SpanBuf(Included(first), _)) => Excluded(first),
-        (_, SpanBuf(_, after)) => after,
-    };
-    SpanBuf(start, end)
-}
-
-/// The *place* of an indexed value, by which read and write sets detect conflicts. It is the
-/// index's number, a byte that is 0 for null, and the value, so that all of a table's indexes share
-/// one order.
-pub(super) fn index_place(index: usize, value: Option<&[u8]>) -> Vec<u8> {
-    [&[index as u8, value.is_some().into()], value.unwrap_or(&[])].concat()
-}
-
-/// The ranges of places that a read of an index covers: its nulls if `nulls` is set, and `values`.
-pub(crate) fn index_places(
-    index: usize,
-    nulls: bool,
-    values: Option<&SpanBuf>,
-) -> impl Iterator<Item = SpanBuf> {
-    let place =
-        |bound: &Bound<Vec<u8>>| bound.as_ref().map(|value| index_place(index, Some(value)));
-    let all = SpanBuf::starting_with(index_place(index, Some(&[])));
-    let values = values.map(|values| all.intersection(SpanBuf(place(&values.0), place(&values.1))));
-    nulls.then(|| SpanBuf::starting_with(index_place(index, None))).into_iter().chain(values)
 }

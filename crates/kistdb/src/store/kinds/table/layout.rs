@@ -1,20 +1,23 @@
-//! A table's layout, which is its schema with column names resolved to positions, and the stored
-//! form of that schema.
+//! A table's layout, which is its schema with column names resolved to positions, together with what
+//! earlier schemas have left in its rows.
 //!
-//! The stored form is three sequences in postcard's encoding: the columns (name, number of the
-//! type, nullable, decimals), the key (positions of columns), and the indexes (position of the
-//! column, unique, ordered).
+//! A row is a sequence of *slots*. Each column has one, and so has each column that was dropped,
+//! because dropping a column does not rewrite the rows.
 
 use std::fmt;
 
+use kist_pager::Features;
+use smallvec::SmallVec;
+
+use super::key::OrderKey;
+use super::stored_schema;
 use crate::model::error::{Error, Result};
 use crate::model::table::cell::ColumnType;
-use crate::model::table::schema::{Column, Index, Schema};
+use crate::model::table::schema::{Column, Schema, check_count};
 
-/// An upper bound on the encoded size of any valid schema.
-pub(super) const MAX_BYTES: u64 = 8 << 20;
-
-type EncodedSchema<'a> = (Vec<(&'a str, u8, bool, Option<u8>)>, Vec<u16>, Vec<(u16, bool, bool)>);
+/// The flag of a file in which a table may have an extended schema. Format 1 takes one for damage.
+pub(crate) const EXTENDED_TABLES: Features = Features::read(EXTENDED_TABLES_BIT);
+pub(crate) const EXTENDED_TABLES_BIT: u8 = 4;
 
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -22,12 +25,83 @@ pub(crate) struct Layout {
     /// The positions of the key's columns.
     pub(crate) key: Vec<usize>,
     pub(crate) indexes: Vec<IndexSpec>,
+    pub(crate) slots: Slots,
     pub(crate) encoded: Vec<u8>,
 }
 
+/// Identifies a column within its table. A column keeps its id when it is renamed or moves to
+/// another position, and no other column ever gets it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ColumnId(pub(crate) u32);
+
+/// How one cell of a row is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Slot {
+    pub(crate) column_type: ColumnType,
+    pub(crate) nullable: bool,
+    /// It is `None` if the column was dropped.
+    pub(crate) id: Option<ColumnId>,
+}
+
+/// The slots of a row, in order. Those with an id are the columns, in the order of the schema.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Slots {
+    pub(crate) list: Vec<Slot>,
+    pub(crate) next_id: ColumnId,
+}
+
+impl Slots {
+    /// The ids of the columns, by position.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = ColumnId> {
+        self.list.iter().filter_map(|slot| slot.id)
+    }
+
+    fn of_column(&mut self, position: usize) -> &mut Slot {
+        let mut live = self.list.iter_mut().filter(|slot| slot.id.is_some());
+        live.nth(position).expect("each column has a slot")
+    }
+
+    fn take_id(&mut self) -> Result<ColumnId> {
+        let next =
+            self.next_id.0.checked_add(1).ok_or_else(|| Error::corrupt("an unused column id"));
+        Ok(std::mem::replace(&mut self.next_id, ColumnId(next?)))
+    }
+
+    /// The slots once the column at `position` is dropped.
+    pub(crate) fn without(&self, position: usize) -> Self {
+        let mut slots = self.clone();
+        slots.of_column(position).id = None;
+        slots
+    }
+
+    /// The slots once every row is rewritten with other values in the column at `position`. That
+    /// makes it a new column, and frees the slots of dropped ones.
+    pub(crate) fn rewritten(&self, position: usize) -> Result<Self> {
+        let mut slots = self.clone();
+        slots.list.retain(|slot| slot.id.is_some());
+        slots.list[position].id = Some(slots.take_id()?);
+        Ok(slots)
+    }
+
+    /// Gives each slot its column's type, and appends a slot for each column that has none.
+    fn adapt(&mut self, columns: &[Column]) -> Result<()> {
+        let mut columns = columns.iter();
+        for slot in self.list.iter_mut().filter(|slot| slot.id.is_some()) {
+            let column = columns.next().ok_or_else(|| Error::corrupt("a column for each slot"))?;
+            (slot.column_type, slot.nullable) = (column.column_type, column.nullable);
+        }
+        for &Column { column_type, nullable, .. } in columns {
+            let id = Some(self.take_id()?);
+            self.list.push(Slot { column_type, nullable, id });
+        }
+        check_count("columns, with the dropped ones,", self.list.len(), Schema::MAX_COLUMNS)
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct IndexSpec {
-    pub(crate) column: usize,
+    /// The positions of its columns.
+    pub(crate) columns: SmallVec<[usize; 2]>,
     pub(crate) unique: bool,
     pub(crate) kind: IndexKind,
 }
@@ -47,17 +121,22 @@ pub(crate) enum IndexKind {
 }
 
 impl IndexKind {
-    fn of(column_type: ColumnType, ordered: bool) -> Self {
+    pub(crate) fn of(column_type: ColumnType, ordered: bool) -> Self {
         match column_type {
             ColumnType::Bool => Self::Bool,
             ColumnType::Int8 => Self::I8,
             ColumnType::Int16 => Self::I16,
             ColumnType::Int32 | ColumnType::Date => Self::I32,
             ColumnType::Float32 => Self::F32,
-            ColumnType::Int64 | ColumnType::Timestamp => Self::I64,
+            // An index is given order keys. Those of a `u64`, read as an `i64`, keep their order.
+            ColumnType::Int64 | ColumnType::Timestamp | ColumnType::UInt64 => Self::I64,
             ColumnType::Float64 => Self::F64,
-            ColumnType::Text | ColumnType::Bytes if ordered => Self::Ordered,
-            ColumnType::Text | ColumnType::Bytes => Self::Hashed,
+            ColumnType::Text | ColumnType::Bytes | ColumnType::Json if !ordered => Self::Hashed,
+            ColumnType::Text
+            | ColumnType::Bytes
+            | ColumnType::Json
+            | ColumnType::TimestampNs
+            | ColumnType::Uuid => Self::Ordered,
         }
     }
 }
@@ -76,54 +155,69 @@ impl fmt::Display for IndexKind {
 }
 
 impl Layout {
+    /// The layout of a new table.
     pub(crate) fn new(schema: Schema) -> Result<Self> {
+        Self::with_slots(schema, Slots::default())
+    }
+
+    /// The layout of a table whose rows have `slots`. Columns beyond those get new slots.
+    pub(crate) fn with_slots(mut schema: Schema, mut slots: Slots) -> Result<Self> {
         schema.validate()?;
-        let key: Vec<_> =
-            schema.key.iter().map(|name| schema.position(name)).collect::<Result<_>>()?;
-        let (mut indexes, mut stored) = (Vec::new(), EncodedSchema::default());
-        for Index { column, unique, ordered } in &schema.indexes {
-            let column = schema.position(column)?;
-            let kind = IndexKind::of(schema.columns[column].column_type, *ordered);
-            indexes.push(IndexSpec { column, unique: *unique, kind });
-            stored.2.push((column as u16, *unique, *ordered));
+        slots.adapt(&schema.columns)?;
+        for column in schema.columns.iter_mut().filter(|column| !column.default.0.is_null()) {
+            column.default.0 = column.fit(&column.default.0)?.into_owned();
+            let bytes = OrderKey::of(&column.default.0).map_or(0, |key| key.len());
+            check_count("bytes in a default", bytes, Schema::MAX_DEFAULT_BYTES)?;
         }
-        stored.0.extend(
-            schema
-                .columns
-                .iter()
-                .map(|c| (c.name.as_str(), c.column_type as u8, c.nullable, c.decimals)),
-        );
-        stored.1.extend(key.iter().map(|&column| column as u16));
-        let encoded = postcard::to_allocvec(&stored).map_err(Error::codec)?;
-        Ok(Self { schema, key, indexes, encoded })
+        let key = schema.key.iter().map(|name| schema.position(name)).collect::<Result<_>>()?;
+        let mut indexes = Vec::new();
+        for index in &schema.indexes {
+            let columns: SmallVec<[usize; 2]> =
+                index.columns().map(|name| schema.position(name)).collect::<Result<_>>()?;
+            let kind = match columns[..] {
+                [column] => IndexKind::of(schema.columns[column].column_type, index.ordered),
+                _ => IndexKind::Ordered,
+            };
+            indexes.push(IndexSpec { columns, unique: index.unique, kind });
+        }
+        let mut layout = Self { schema, key, indexes, slots, encoded: Vec::new() };
+        layout.encoded = stored_schema::encode(&layout)?;
+        Ok(layout)
+    }
+
+    /// The layout of rows that are computed and never stored. Their columns may share a name.
+    pub(crate) fn of_results(columns: Vec<Column>) -> Self {
+        let (key, indexes, slots, encoded) = Default::default();
+        Self { schema: Schema::new(columns), key, indexes, slots, encoded }
     }
 
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
-        let layout = parse_schema(bytes).and_then(|schema| Self::new(schema).ok());
+        let layout = stored_schema::parse(bytes)
+            .and_then(|(schema, slots)| Self::with_slots(schema, slots).ok());
         layout
             .filter(|layout| layout.encoded == bytes)
             .ok_or_else(|| Error::corrupt("the schema of a table"))
     }
-}
 
-fn parse_schema(bytes: &[u8]) -> Option<Schema> {
-    let (columns, key, indexes): EncodedSchema<'_> = postcard::from_bytes(bytes).ok()?;
-    let name = |column: u16| columns.get(usize::from(column)).map(|&(name, ..)| name.to_owned());
-    let column = |&(name, number, nullable, decimals): &(&str, u8, bool, _)| {
-        Some(Column {
-            name: name.into(),
-            column_type: ColumnType::ALL.get(usize::from(number))?.0,
-            nullable,
-            decimals,
-        })
-    };
-    let index = |(column, unique, ordered)| Some(Index { column: name(column)?, unique, ordered });
-    // The counts are checked before any name is copied. A reference to a column takes only a few
-    // bytes, so a damaged schema could otherwise cause very many copies of a long name.
-    (key.len() + indexes.len() <= columns.len().min(Schema::MAX_INDEXES) * 2).then_some(())?;
-    Some(Schema {
-        columns: columns.iter().map(column).collect::<Option<_>>()?,
-        key: key.into_iter().map(name).collect::<Option<_>>()?,
-        indexes: indexes.into_iter().map(index).collect::<Option<_>>()?,
-    })
+    #[inline]
+    pub(crate) fn column_type(&self, column: usize) -> ColumnType {
+        self.schema.columns[column].column_type
+    }
+
+    /// Whether rows have slots of dropped columns.
+    #[inline]
+    pub(crate) fn has_dropped(&self) -> bool {
+        self.slots.list.len() > self.schema.columns.len()
+    }
+
+    /// Whether index `at` has the same entries as index `other_at` of `other`, which is another
+    /// layout of the same table.
+    pub(super) fn has_index_of(&self, at: usize, other: &Self, other_at: usize) -> bool {
+        let (index, other_index) = (&self.indexes[at], &other.indexes[other_at]);
+        let ids = |layout: &Self, index: &IndexSpec| -> Vec<_> {
+            index.columns.iter().map(|&column| layout.slots.ids().nth(column)).collect()
+        };
+        (index.kind, index.unique) == (other_index.kind, other_index.unique)
+            && ids(self, index) == ids(other, other_index)
+    }
 }

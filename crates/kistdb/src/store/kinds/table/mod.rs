@@ -1,6 +1,6 @@
 //! A table, which has three spaces and two more for each index.
 //!
-//! The first space holds the id of the next row, and the schema (see [`layout`]). The second is an
+//! The first space holds the id of the next row, and the schema (see [`stored_schema`]). The second is an
 //! ordered tree from a row's big-endian id to the [`row`]. The third is an ordered tree from the
 //! primary key to that id, and is an empty space until a row has a key.
 //!
@@ -14,20 +14,26 @@ mod fill;
 mod index;
 pub(crate) mod key;
 pub(crate) mod layout;
+pub(crate) mod path;
 pub(crate) mod postings;
 pub(crate) mod read;
 pub(crate) mod reader;
 pub(crate) mod row;
+pub(crate) mod stored_schema;
 
+use std::borrow::Cow;
 use std::iter::{empty, once};
+use std::sync::Arc;
 
 use kist_pager::Features;
 
 use self::edit::TableEdit;
+use self::layout::Layout;
 use self::read::{RowId, TableRef};
+use self::row::{decode_row, encode_cells};
 use super::{CollectionKind, Edit, HashMapUse, Properties};
 use crate::model::description::Encoding;
-use crate::model::error::Result;
+use crate::model::error::{Error, Result};
 use crate::model::name::Type;
 use crate::store::copy::Parts;
 use crate::store::tree::tree_parts;
@@ -65,9 +71,11 @@ impl CollectionKind for Tables {
             TableEdit::Define(table.layout.encoded.clone().into()),
             TableEdit::SkipTo(table.next_row()?),
         ];
+        let layout = Arc::clone(&table.layout);
         let rows = match contents.view.tree(table.spaces.rows) {
-            Ok(rows) => tree_parts(rows, |entry| {
-                Ok(Edit::Table(TableEdit::Restore(RowId::parse(&entry.key()?)?, entry.value()?)))
+            Ok(rows) => tree_parts(rows, move |entry| {
+                let row = without_dropped(&layout, entry.value()?)?;
+                Ok(Edit::Table(TableEdit::Restore(RowId::parse(&entry.key()?)?, row)))
             }),
             // A salvage still keeps the schema.
             Err(error) => Box::new(once(Err(error))),
@@ -93,4 +101,16 @@ impl CollectionKind for Tables {
         let Some(table) = TableRef::open(contents, &mut None)? else { return Ok(None) };
         Ok(Some(Edit::Table(TableEdit::SkipTo(table.next_row()?))))
     }
+}
+
+/// The row without the values that it still has in dropped columns, which a copy need not keep.
+fn without_dropped<'a>(layout: &Layout, row: Cow<'a, [u8]>) -> Result<Cow<'a, [u8]>> {
+    if !layout.has_dropped() {
+        return Ok(row);
+    }
+    let mut cells = Vec::new();
+    decode_row(layout, row, &mut cells)?;
+    // The cells were read from the file, so one that cannot be written again is damaged.
+    let row = encode_cells(layout, &cells).map_err(|_| Error::corrupt("valid cells in a row"));
+    row.map(Cow::Owned)
 }

@@ -32,6 +32,15 @@ impl ListId {
     pub(super) fn chunks(self, tree: &Tree<'_>, lowest: u64) -> Result<BytesCursor> {
         Ok(tree.cursor(&self.key(lowest)[..]..=&self.key(u64::MAX)[..])?)
     }
+
+    /// A cursor over the chunks of this list that can hold row ids of `highest` or less.
+    pub(super) fn chunks_through(self, tree: &Tree<'_>, highest: RowId) -> Result<BytesCursor> {
+        let last = match self.chunks(tree, highest.0)?.next(tree)? {
+            Some(entry) => split_key(&entry.key()?)?.1,
+            None => u64::MAX,
+        };
+        Ok(tree.cursor(&self.key(0)[..]..=&self.key(last)[..])?)
+    }
 }
 
 pub(super) fn split_key(key: &[u8]) -> Result<(ListId, u64)> {

@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 use zerocopy::little_endian::U64;
 
 use super::index::{IndexSpaces, Pointer, TableIndex};
-use super::layout;
 use super::layout::Layout;
+use super::stored_schema;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::Name;
 use crate::store::record::Body;
@@ -35,7 +35,7 @@ impl RowId {
     }
 
     #[inline]
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
         Self::new(bytes.try_into().map_or(0, u64::from_be_bytes))
     }
 
@@ -82,7 +82,7 @@ impl TableSpaces {
 /// A table's spaces and layout without a view, so that they can be kept while the editor writes.
 #[derive(Clone)]
 pub(crate) struct Opened {
-    pub(super) spaces: TableSpaces,
+    pub(crate) spaces: TableSpaces,
     pub(crate) layout: Arc<Layout>,
 }
 
@@ -114,7 +114,8 @@ impl<'a> TableRef<'a> {
     ) -> Result<Option<Self>> {
         let Some(spaces) = TableSpaces::of(body)? else { return Ok(None) };
         let header = view.space(spaces.header)?;
-        let len = header.len().saturating_sub(SCHEMA_AT.get()).min(layout::MAX_BYTES) as usize;
+        let len =
+            header.len().saturating_sub(SCHEMA_AT.get()).min(stored_schema::MAX_BYTES) as usize;
         let layout = match known {
             Some(layout) if header.compare(SCHEMA_AT, len, &layout.encoded)?.is_eq() => layout,
             _ => known.insert(Arc::new(Layout::parse(&header.read(SCHEMA_AT, len)?)?)),
@@ -123,6 +124,12 @@ impl<'a> TableRef<'a> {
             return Err(Error::corrupt("two spaces for each index"));
         }
         Ok(Some(Self { view, spaces: Cow::Owned(spaces), layout: Cow::Owned(layout.clone()) }))
+    }
+
+    /// Like [`detach`](Self::detach), for a table that is still needed.
+    #[inline]
+    pub(crate) fn to_opened(&self) -> Opened {
+        Opened { spaces: TableSpaces::clone(&self.spaces), layout: Arc::clone(&self.layout) }
     }
 
     #[inline]

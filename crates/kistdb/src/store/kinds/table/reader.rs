@@ -1,30 +1,18 @@
-//! Walking the rows of a table: all of them, or those in a range of the key or of an index.
+//! Walking the rows of a table: one range of one [path](super::path).
 
 use std::borrow::Cow;
+use std::ops::Bound::{Excluded, Unbounded};
 
 use fmt_btree_index::BytesCursor;
 use kist_pager::SpaceId;
 
 use super::index::{IndexSpaces, Pointer, Pointers};
+use super::path::{Path, RowRange, Values};
 use super::postings::{ListId, parse_chunk};
 use super::read::{RowId, TableRef, stored_row};
 use crate::model::error::Result;
-use crate::model::range::{End, SpanBuf};
+use crate::model::range::{End, Span};
 use crate::store::view::View;
-
-/// Which rows a `Reader` yields, and in which order. `Scan` yields every row, in order of row id.
-#[derive(Clone, Debug)]
-pub(crate) enum RowSource {
-    Scan,
-    /// The rows in a range of the primary key.
-    Key(SpanBuf),
-    /// The rows found through an index: its null rows, which sort first, and a range of its values.
-    Index {
-        index: usize,
-        nulls: bool,
-        values: Option<SpanBuf>,
-    },
-}
 
 /// A cursor over rows. It borrows nothing, and is given the view again at each step.
 #[derive(Clone)]
@@ -48,8 +36,8 @@ struct TreeRange {
 }
 
 /// The state of a walk through an index. Row ids are taken from `rows`, which is refilled from
-/// `chunks`, the current posting list. When that ends, the next pointer comes from `first`, then
-/// from `pointers`, and finally from `last`.
+/// `chunks`, the current posting list. When that ends, the next pointer comes from `pointers`. A
+/// walk of a single value has only `first`.
 #[derive(Clone)]
 struct IndexWalk {
     /// The remaining row ids of the current chunk, in reverse, so that `pop` gives the next one.
@@ -57,42 +45,50 @@ struct IndexWalk {
     chunks: Option<Box<BytesCursor>>,
     first: Option<Pointer>,
     pointers: Option<Box<dyn Pointers>>,
-    last: Option<Pointer>,
+    /// The id that the rows of `first` start after.
+    after: Option<RowId>,
     spaces: IndexSpaces,
 }
 
 impl Reader {
-    pub(crate) fn new(table: &TableRef<'_>, source: &RowSource, from: End) -> Result<Self> {
-        let range = |space, span: &SpanBuf| -> Result<_> {
-            let cursor = table
-                .view
-                .tree_if_any(Some(space))?
-                .map(|tree| tree.cursor(span.span()))
-                .transpose()?;
+    /// A cursor that yields nothing.
+    pub(crate) const EMPTY: Self = Self { way: Way::Nothing, from: End::Front };
+
+    /// A cursor over every row, in order of id.
+    pub(crate) fn all(table: &TableRef<'_>) -> Result<Self> {
+        Self::new(table, Path::Rows, &Values::ALL.into(), End::Front)
+    }
+
+    pub(crate) fn new(
+        table: &TableRef<'_>,
+        path: Path,
+        range: &RowRange,
+        from: End,
+    ) -> Result<Self> {
+        let tree_range = |space, span: Span<'_>| -> Result<_> {
+            let tree = table.view.tree_if_any(Some(space))?;
+            let cursor = tree.map(|tree| tree.cursor(span)).transpose()?;
             Ok(cursor.map(|cursor| Box::new(TreeRange { space, cursor })))
         };
-        let way = match source {
-            RowSource::Scan => {
-                range(table.spaces.rows, &SpanBuf::ALL)?.map_or(Way::Nothing, Way::Rows)
+        let way = match (path, &range.values) {
+            (Path::Rows, _) => {
+                let key = range.after.map(RowId::key);
+                let after = key.as_ref().map_or(Unbounded, |key| Excluded(&key[..]));
+                let span = if from == End::Front { (after, Unbounded) } else { (Unbounded, after) };
+                tree_range(table.spaces.rows, span)?.map_or(Way::Nothing, Way::Rows)
             }
-            RowSource::Key(keys) => range(table.spaces.keys, keys)?.map_or(Way::Nothing, Way::Keys),
-            RowSource::Index { index, nulls, values } => {
-                let index = table.index(*index);
-                let (one, pointers) = match values.as_ref().map(|values| (values.point(), values)) {
-                    Some((Some(value), _)) => (index.get(table.view, Some(value))?, None),
-                    Some((None, values)) => (None, Some(index.walk(table.view, values)?)),
-                    None => (None, None),
+            (Path::Key, Values::Null) => Way::Nothing,
+            (Path::Key, Values::Span(keys)) => {
+                tree_range(table.spaces.keys, keys.span())?.map_or(Way::Nothing, Way::Keys)
+            }
+            (Path::Index(index), values) => {
+                let index = table.index(index);
+                let (first, pointers) = match (values.point(), values) {
+                    (None, Values::Span(span)) => (None, Some(index.walk(table.view, span)?)),
+                    (point, _) => (index.get(table.view, point.flatten())?, None),
                 };
-                let nulls = nulls.then_some(Pointer::List(ListId::NULLS));
-                let (first, last) = if from == End::Front { (nulls, one) } else { (one, nulls) };
-                Way::Index(IndexWalk {
-                    rows: Vec::new(),
-                    chunks: None,
-                    first,
-                    pointers,
-                    last,
-                    spaces: index.spaces,
-                })
+                let (rows, chunks, spaces) = (Vec::new(), None, index.spaces);
+                Way::Index(IndexWalk { rows, chunks, first, pointers, after: range.after, spaces })
             }
         };
         Ok(Self { way, from })
@@ -140,36 +136,47 @@ impl Reader {
 
 impl IndexWalk {
     fn next(&mut self, view: View<'_>, from: End) -> Result<Option<RowId>> {
+        let after = self.after;
+        let is_ahead = |row: &RowId| {
+            after.is_none_or(|after| if from == End::Front { *row > after } else { *row < after })
+        };
         while self.rows.is_empty() {
             if let Some(chunks) = &mut self.chunks
                 && let Some(entry) = from.step(chunks, &view.tree(self.spaces.postings)?)?
             {
-                self.rows.extend(parse_chunk(&entry.value()?)?.iter().map(|row| RowId(row as u64)));
+                let chunk = entry.value()?;
+                let chunk = parse_chunk(&chunk)?;
+                self.rows.reserve(chunk.len());
+                self.rows.extend(chunk.iter().map(|row| RowId(row as u64)).filter(is_ahead));
                 if from == End::Front {
                     self.rows.reverse();
                 }
-                break;
+                continue;
             }
             self.chunks = None;
             match self.next_pointer(view, from)? {
                 None => break,
-                Some(Pointer::Row(row)) => return Ok(Some(row)),
-                Some(Pointer::List(list)) => {
-                    let tree = view.tree_if_any(Some(self.spaces.postings))?;
-                    self.chunks =
-                        tree.map(|tree| list.chunks(&tree, 0).map(Box::new)).transpose()?;
-                }
+                Some(Pointer::Row(row)) if is_ahead(&row) => return Ok(Some(row)),
+                Some(Pointer::Row(_)) => {}
+                Some(Pointer::List(list)) => self.chunks = self.open(view, list, from)?,
             }
         }
         Ok(self.rows.pop())
     }
 
+    fn open(&self, view: View<'_>, list: ListId, from: End) -> Result<Option<Box<BytesCursor>>> {
+        let Some(tree) = view.tree_if_any(Some(self.spaces.postings))? else { return Ok(None) };
+        let chunks = match (self.after, from) {
+            (Some(after), End::Back) => list.chunks_through(&tree, after),
+            (after, _) => list.chunks(&tree, after.map_or(0, |after| after.0)),
+        };
+        Ok(Some(Box::new(chunks?)))
+    }
+
     fn next_pointer(&mut self, view: View<'_>, from: End) -> Result<Option<Pointer>> {
-        if self.first.is_some() {
-            return Ok(self.first.take());
+        match &mut self.pointers {
+            Some(pointers) => pointers.step(view, self.spaces.values, from),
+            None => Ok(self.first.take()),
         }
-        let next =
-            self.pointers.as_mut().map(|pointers| pointers.step(view, self.spaces.values, from));
-        Ok(next.transpose()?.flatten().or_else(|| self.last.take()))
     }
 }
