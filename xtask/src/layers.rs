@@ -1,8 +1,35 @@
 //! The crate layers of the architecture: a crate depends only on layers below its own.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, ensure};
 
 use crate::workspace::Package;
+
+/// What `kistdb` depends on without features. Every program that uses it builds these.
+const FACADE_DEPENDENCIES: &[&str] = &[
+    "bitflags",
+    "dindex-heap",
+    "fastrand",
+    "fmt-btree-index",
+    "fmt-hashmap",
+    "fmt-list",
+    "fmt-space",
+    "foldhash",
+    "intset",
+    "kist-pager",
+    "parking_lot",
+    "postcard",
+    "rehash-dict",
+    "serde",
+    "serde_json",
+    "smallvec",
+    "snapshot-idset",
+    "tempfile",
+    "thiserror",
+    "zerocopy",
+    "ziplist",
+];
 
 /// From the bottom up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,6 +39,7 @@ pub(crate) enum Layer {
     FileFormats,
     Storage,
     Interchange,
+    Macros,
     Facade,
     Tabular,
     Commands,
@@ -29,6 +57,7 @@ impl Layer {
             "kist-commands" => Self::Commands,
             "kist-tabular" => Self::Tabular,
             "kistdb" => Self::Facade,
+            "kist-derive" => Self::Macros,
             "kist-rdb" => Self::Interchange,
             "kist-pager" => Self::Storage,
             "fmt-list" | "fmt-hashmap" | "fmt-btree-index" => Self::FileFormats,
@@ -43,12 +72,15 @@ impl Layer {
     /// The lower layers that this one must not depend on directly.
     fn hidden(self) -> &'static [Self] {
         match self {
-            Self::Program => &[Self::Storage, Self::FileFormats, Self::Ground],
+            Self::Program => &[Self::Macros, Self::Storage, Self::FileFormats, Self::Ground],
             Self::Server | Self::Scripts | Self::Commands => {
-                &[Self::Tabular, Self::Storage, Self::FileFormats, Self::Ground]
+                &[Self::Tabular, Self::Macros, Self::Storage, Self::FileFormats, Self::Ground]
             }
-            Self::Tabular => &[Self::Interchange, Self::Storage, Self::FileFormats, Self::Ground],
+            Self::Tabular => {
+                &[Self::Macros, Self::Interchange, Self::Storage, Self::FileFormats, Self::Ground]
+            }
             Self::Facade => &[Self::Interchange],
+            Self::Macros => &[Self::Interchange, Self::Storage, Self::FileFormats, Self::Ground],
             Self::Interchange => &[Self::Storage],
             Self::Storage => &[Self::FileFormats],
             Self::FileFormats | Self::Ground | Self::InMemory => &[],
@@ -59,7 +91,30 @@ impl Layer {
 pub(crate) fn check(packages: &[Package]) -> Result<()> {
     let breaches = breaches(packages);
     ensure!(breaches.is_empty(), "the crate layers are broken:\n  {}", breaches.join("\n  "));
+    let changes = facade_changes(packages);
+    ensure!(
+        changes.is_empty(),
+        "without features, kistdb must have just the dependencies of `FACADE_DEPENDENCIES`:\n  {}",
+        changes.join("\n  ")
+    );
     Ok(())
+}
+
+/// How the facade differs from [`FACADE_DEPENDENCIES`] for a program that asks for no feature.
+fn facade_changes(packages: &[Package]) -> Vec<String> {
+    let Some(facade) = packages.iter().find(|package| package.name == "kistdb") else {
+        return vec!["the workspace has no kistdb".into()];
+    };
+    let required = facade.needs().filter(|dependency| !dependency.is_optional);
+    let required: BTreeSet<_> = required.map(|dependency| dependency.name.as_str()).collect();
+    let listed: BTreeSet<_> = FACADE_DEPENDENCIES.iter().copied().collect();
+    let added = required.difference(&listed).map(|name| format!("{name} is not optional"));
+    let gone = listed.difference(&required).map(|name| format!("{name} is listed but not needed"));
+    let mut changes: Vec<_> = added.chain(gone).collect();
+    if facade.features.iter().any(|feature| feature == "default") {
+        changes.push("it has default features, which can turn on optional dependencies".into());
+    }
+    changes
 }
 
 /// Tests may use any crate, and so may the packages that are never published.
@@ -121,6 +176,8 @@ mod tests {
             ("kist-tabular", "fmt-list", true, "it must not know of"),
             ("kist-commands", "kist-tabular", true, "it must not know of"),
             ("kist-server", "kist-tabular", true, "it must not know of"),
+            ("kist-derive", "kistdb", true, "is not in a lower layer"),
+            ("kist-cli", "kist-derive", true, "it must not know of"),
             ("kist-rdb", "test-redis", true, "has no layer"),
             ("kist-rdb", "intset", false, "comes from a registry and not from this workspace"),
         ] {
@@ -128,6 +185,26 @@ mod tests {
                 format!("the crate layers are broken:\n  {from} depends on {to}, which {fault}");
             assert_eq!(with_dependency(from, to, is_local), expected);
         }
+    }
+
+    #[test]
+    fn the_facade_needs_only_the_listed_dependencies_without_features() {
+        assert!(with_dependency("kistdb", "itoa", false).ends_with(":\n  itoa is not optional"));
+
+        let mut packages = Workspace::load().unwrap().packages;
+        assert_eq!(facade_changes(&packages), [""; 0]);
+        let facade = packages.iter_mut().find(|package| package.name == "kistdb").unwrap();
+        facade.dependencies.retain(|dependency| dependency.name != "foldhash");
+        for dependency in &mut facade.dependencies {
+            dependency.is_optional &= dependency.name != "kist-derive";
+        }
+        facade.features.push("default".into());
+        let expected = [
+            "kist-derive is not optional",
+            "foldhash is listed but not needed",
+            "it has default features, which can turn on optional dependencies",
+        ];
+        assert_eq!(facade_changes(&packages), expected);
     }
 
     #[test]

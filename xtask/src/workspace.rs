@@ -44,6 +44,7 @@ pub(crate) struct Target {
 }
 
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent keys of a manifest")]
 pub(crate) struct Dependency {
     pub(crate) name: String,
     pub(crate) requirement: String,
@@ -52,6 +53,8 @@ pub(crate) struct Dependency {
     /// Whether it is named by path, and not left to a registry.
     pub(crate) is_local: bool,
     pub(crate) is_for_tests: bool,
+    /// Whether only a feature turns it on.
+    pub(crate) is_optional: bool,
 }
 
 impl Workspace {
@@ -93,7 +96,12 @@ impl Workspace {
 
 impl Package {
     pub(crate) fn is_published_library(&self) -> bool {
-        self.is_published && self.targets.iter().any(|target| target.kind == "lib")
+        let is_library = self.targets.iter().any(|target| target.kind == "lib");
+        self.is_published && (is_library || self.is_proc_macro())
+    }
+
+    pub(crate) fn is_proc_macro(&self) -> bool {
+        self.targets.iter().any(|target| target.kind == "proc-macro")
     }
 
     fn parse(package: &Value) -> Option<Self> {
@@ -140,6 +148,7 @@ impl Dependency {
             uses_default_features: dependency["uses_default_features"].as_bool()?,
             is_local: dependency["path"].is_string(),
             is_for_tests: dependency["kind"] == "dev",
+            is_optional: dependency["optional"].as_bool()?,
         })
     }
 }

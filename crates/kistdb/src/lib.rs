@@ -39,15 +39,19 @@ pub use api::table::{
 pub use api::transaction::Transaction;
 pub use api::transaction::nested::Nested;
 pub use api::untyped::{self, Untyped, UntypedHandle};
+pub use codec::custom::CustomKey;
 pub use codec::fields::Fields;
 pub use codec::number::Counter;
+pub use codec::part::{KeyPart, PartValue};
 pub use codec::range::KeyRange;
 pub use codec::serde::{Json, Postcard};
-pub use codec::tuple::{KeyPart, PartValue, Prefix};
+pub use codec::tuple::Prefix;
 pub use codec::{Codec, Key};
 pub use engine::commit::{CommitFuture, PendingCommit};
 pub use engine::merge::Merged;
 pub use fmt_hashmap::ScanCursor;
+#[cfg(feature = "derive")]
+pub use kist_derive::Key;
 #[cfg(feature = "simulate")]
 pub use kist_pager::simulate;
 pub use kist_pager::{Access, Durability, LiveReader};

@@ -1,104 +1,37 @@
-//! Tuple keys, which sort by their first part, then by their second, and so on.
+//! Tuple keys, which sort by their first part, then by their second, and so on; and prefixes of
+//! keys.
 //!
-//! The encoded parts are concatenated. A string part is [escaped](crate::model::order::escape) so
-//! that its end can be found.
+//! A tuple is its encoded [parts](super::part), concatenated.
 
 use std::borrow::Cow;
 
+use super::custom::CustomKey;
+use super::part::{self, KeyPart, PartValue, Write, malformed};
 use super::{Codec, Key};
-use crate::model::error::{Error, Result};
-use crate::model::order::{escape, unescape};
+use crate::model::error::Result;
 
-/// A type that can be part of a tuple key: a number, `bool`, `String` or `Vec<u8>`.
-///
-/// A key of type `(String, u64)` is passed as `&("ada", 7)` and returned as `(String, u64)`.
-pub trait KeyPart: sealed::Read + 'static {
-    /// The type in which this part is passed, such as `&str` for `String`.
-    type In<'a>: PartValue<Self>;
-}
-
-/// A value that can be passed for the [`KeyPart`] `P`.
-pub trait PartValue<P>: sealed::Write {}
-
-/// A prefix of keys of type `K`: the first bytes of a string, or the first parts of a tuple, such
-/// as `("ada",)`.
+/// A prefix of keys of type `K`: the first bytes of a string or a byte array, or the first parts of
+/// a tuple, such as `("ada",)`. A [`CustomKey`] has the prefixes of the type that it is stored as.
 pub trait Prefix<K: ?Sized> {
     /// Returns the bytes that every encoded key with this prefix starts with.
     fn encode_prefix(&self) -> Result<Vec<u8>>;
 }
 
-mod sealed {
-    use crate::model::error::Result;
-
-    pub trait Read: Sized {
-        const NAME: &str;
-
-        /// Decodes one part from the front of `bytes`, and advances `bytes` past it.
-        fn read(bytes: &mut &[u8]) -> Result<Self>;
-    }
-
-    pub trait Write {
-        fn write(&self, bytes: &mut Vec<u8>) -> Result<()>;
-    }
-}
-use sealed::{Read, Write};
-
-fn malformed() -> Error {
-    Error::codec("the stored bytes are not a tuple of this type")
-}
-
-macro_rules! fixed_parts {
-    ($($type:ty),*) => {$(
-        impl KeyPart for $type {
-            type In<'a> = Self;
-        }
-
-        impl PartValue<$type> for $type {}
-
-        impl Write for $type {
-            fn write(&self, bytes: &mut Vec<u8>) -> Result<()> {
-                Self::encode_key(self).map(|part| bytes.extend_from_slice(part.as_ref()))
-            }
-        }
-
-        impl Read for $type {
-            const NAME: &str = stringify!($type);
-
-            fn read(bytes: &mut &[u8]) -> Result<Self> {
-                Self::decode(bytes.split_off(..size_of::<Self>()).ok_or_else(malformed)?.into())
-            }
-        }
-    )*};
-}
-
-fixed_parts!(bool, u8, u16, u32, u64, u128, i8, i16, i32, i64, i128, f32, f64);
-
-macro_rules! string_parts {
+macro_rules! string_prefixes {
     ($($owned:ty, $borrowed:ty;)*) => {$(
-        impl KeyPart for $owned {
-            type In<'a> = &'a $borrowed;
-        }
+        string_prefixes!(@plain $borrowed: $owned, $borrowed);
 
-        impl PartValue<$owned> for &$borrowed {}
-
-        impl Write for &$borrowed {
-            fn write(&self, bytes: &mut Vec<u8>) -> Result<()> {
-                escape(self.as_ref(), bytes);
-                Ok(())
+        #[diagnostic::do_not_recommend]
+        impl<K: CustomKey> Prefix<K> for $borrowed
+        where
+            Self: Prefix<K::Stored>,
+        {
+            fn encode_prefix(&self) -> Result<Vec<u8>> {
+                Prefix::<K::Stored>::encode_prefix(self)
             }
         }
-
-        impl Read for $owned {
-            const NAME: &str = "bytes";
-
-            fn read(bytes: &mut &[u8]) -> Result<Self> {
-                Self::decode(unescape(bytes).ok_or_else(malformed)?.into()).map(Cow::into_owned)
-            }
-        }
-
-        string_parts!(@prefix $borrowed: $owned, $borrowed);
     )*};
-    (@prefix $borrowed:ty: $($key:ty),*) => {$(
+    (@plain $borrowed:ty: $($key:ty),*) => {$(
         impl Prefix<$key> for $borrowed {
             fn encode_prefix(&self) -> Result<Vec<u8>> {
                 Ok(self.into())
@@ -107,9 +40,15 @@ macro_rules! string_parts {
     )*};
 }
 
-string_parts! {
+string_prefixes! {
     String, str;
     Vec<u8>, [u8];
+}
+
+impl<const N: usize> Prefix<[u8; N]> for [u8] {
+    fn encode_prefix(&self) -> Result<Vec<u8>> {
+        Ok(self.into())
+    }
 }
 
 impl<K: Codec + ?Sized, const N: usize> Prefix<K> for [u8; N]
@@ -128,7 +67,7 @@ macro_rules! tuple {
             type Out<'a> = Self;
 
             fn type_name() -> Cow<'static, str> {
-                format!("({})", [$($part::NAME),*].join(", ")).into()
+                format!("({})", [$(part::name::<$part>()),*].join(", ")).into()
             }
 
             fn encode(value: &Self::In<'_>) -> Result<impl AsRef<[u8]>> {
@@ -139,7 +78,7 @@ macro_rules! tuple {
 
             fn decode(bytes: Cow<'_, [u8]>) -> Result<Self::Out<'_>> {
                 let mut rest = &*bytes;
-                let parts = ($($part::read(&mut rest)?,)*);
+                let parts = ($(part::read::<$part>(&mut rest)?,)*);
                 if rest.is_empty() { Ok(parts) } else { Err(malformed()) }
             }
         }

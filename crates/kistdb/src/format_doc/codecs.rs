@@ -1,6 +1,7 @@
 //! Generates the table that shows an example encoding for each codec.
 
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 use kist_spec::table;
 
@@ -48,8 +49,11 @@ pub(super) fn examples() -> Result<String> {
         f32: 1.5;
         f64: 1.5;
         f64: -1.5;
+        [u8; 3]: [0, 1, 255];
+        Uuid: Uuid::from_u128(258);
         (String, u16): ("a\0b", 7);
         (bool, Vec<u8>, i8): (true, &[1][..], 0);
+        ([u8; 2], Uuid): ([0, 1], Uuid::max());
         StreamId: StreamId::new(258, 1);
         Fields: [("to", "ada"), ("n", "")];
         Postcard<Point>: Point { x: -2 };

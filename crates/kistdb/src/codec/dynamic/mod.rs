@@ -1,6 +1,7 @@
 //! Decoding stored bytes by their type name and shape, without the Rust type that wrote them.
 
 mod json;
+mod ordered;
 mod shaped;
 
 use std::borrow::Cow;
@@ -8,8 +9,8 @@ use std::sync::Arc;
 
 use serde::de::IgnoredAny;
 
+use self::ordered::Scalar;
 use super::fields::{FIELDS_TYPE, split};
-use crate::model::order::{Ordered, unescape};
 use crate::model::shape::{Form, Shape};
 use crate::model::stream::StreamId;
 
@@ -34,9 +35,10 @@ pub enum Dynamic {
     /// An `f64`.
     Float64(f64),
     /// A string or a `char`. Strings and bytes are stored as one type, so bytes that are valid UTF-8
-    /// are text too.
+    /// are text too. So is a UUID, in its hyphenated form.
     Text(String),
-    /// Bytes that are not UTF-8, or the stored bytes of a value that could not be decoded.
+    /// Bytes that are not UTF-8, a `[u8; N]`, or the stored bytes of a value that could not be
+    /// decoded.
     Bytes(Vec<u8>),
     /// The text of a [`Json`](crate::Json) value, as it is stored.
     Json(String),
@@ -55,9 +57,9 @@ pub enum Dynamic {
 pub(crate) enum Decoder {
     /// The empty type name, of strings and bytes.
     Plain,
-    /// `()`, `bool` or a number.
-    Fixed(Form),
-    Tuple(Vec<Form>),
+    /// `()`, `bool`, a number, a byte array or a UUID.
+    Fixed(Scalar),
+    Tuple(Vec<Scalar>),
     Json,
     Fields,
     StreamId,
@@ -68,21 +70,19 @@ pub(crate) enum Decoder {
 
 impl Decoder {
     pub(crate) fn new(type_name: &str, shape: Option<Shape>) -> Self {
-        let form = |name: &str| {
-            let mut forms = (Form::ALL.iter().copied())
-                .filter(|form| (Form::Bool..=Form::F64).contains(form) || *form == Form::Bytes);
-            forms.find(|form| form.to_string() == name)
-        };
         let parts = type_name.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
         let known = match (type_name, parts) {
             ("", _) => Some(Self::Plain),
             ("json", _) => Some(Self::Json),
             (FIELDS_TYPE, _) => Some(Self::Fields),
             ("StreamId", _) => Some(Self::StreamId),
-            ("()", _) => Some(Self::Fixed(Form::Unit)),
-            (_, Some(parts)) => parts.split(", ").map(form).collect::<Option<_>>().map(Self::Tuple),
+            ("()", _) => Some(Self::Fixed(Scalar::Form(Form::Unit))),
+            (_, Some(parts)) => {
+                parts.split(", ").map(Scalar::named).collect::<Option<_>>().map(Self::Tuple)
+            }
             // Only a part of a tuple is called `bytes`.
-            (_, None) => form(type_name).filter(|&form| form != Form::Bytes).map(Self::Fixed),
+            ("bytes", _) => None,
+            (_, None) => Scalar::named(type_name).map(Self::Fixed),
         };
         shape.map(Self::Postcard).or(known).unwrap_or(Self::Unknown)
     }
@@ -93,9 +93,9 @@ impl Decoder {
         let mut rest = &*bytes;
         let decoded = match self {
             Self::Plain => return text_or_bytes(bytes.into_owned()),
-            Self::Fixed(form) => take_ordered(*form, &mut rest),
-            Self::Tuple(forms) => {
-                let parts = forms.iter().map(|&form| take_ordered(form, &mut rest));
+            Self::Fixed(scalar) => scalar.take(&mut rest),
+            Self::Tuple(scalars) => {
+                let parts = scalars.iter().map(|scalar| scalar.take(&mut rest));
                 parts.collect::<Option<_>>().map(Dynamic::List)
             }
             Self::Json => str::from_utf8(std::mem::take(&mut rest))
@@ -121,17 +121,6 @@ impl Decoder {
 
 fn text_or_bytes(bytes: Vec<u8>) -> Dynamic {
     String::from_utf8(bytes).map_or_else(|error| Dynamic::Bytes(error.into_bytes()), Dynamic::Text)
-}
-
-/// Decodes a value in its order-preserving encoding from the front of `bytes`.
-fn take_ordered(form: Form, bytes: &mut &[u8]) -> Option<Dynamic> {
-    fn take<T: Ordered>(bytes: &mut &[u8]) -> Option<T> {
-        T::from_slice(bytes.split_off(..size_of::<T>())?)
-    }
-    match form {
-        Form::Bytes => unescape(bytes).map(text_or_bytes),
-        _ => take_scalar!(form, take, bytes),
-    }
 }
 
 /// Decodes a unit, a `bool` or a number with `$take`, a function that is generic over its type.
