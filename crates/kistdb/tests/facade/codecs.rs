@@ -10,12 +10,12 @@ use crate::support::{TestDb, all, fails};
 
 type Strings = (Vec<u8>, String, i8);
 
-fn samples<T: Arbitrary>() -> Vec<T> {
+pub(crate) fn samples<T: Arbitrary>() -> Vec<T> {
     let mut random = Gen::from_size_and_seed(4, 1);
     (0..300).map(|_| T::arbitrary(&mut random)).collect()
 }
 
-fn keeps_order<K, T>(mut keys: Vec<T>, encode: impl Fn(&T) -> Vec<u8>)
+pub(crate) fn keeps_order<K, T>(mut keys: Vec<T>, encode: impl Fn(&T) -> Vec<u8>)
 where
     K: for<'a> Key<Out<'a> = T>,
     T: PartialOrd + std::fmt::Debug,
@@ -30,7 +30,7 @@ where
     }
 }
 
-fn bytes<K: Key + ?Sized>(key: &K::In<'_>) -> Vec<u8> {
+pub(crate) fn bytes<K: Key + ?Sized>(key: &K::In<'_>) -> Vec<u8> {
     K::encode_key(key).unwrap().as_ref().to_vec()
 }
 

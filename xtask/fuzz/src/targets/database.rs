@@ -10,6 +10,7 @@ use kistdb::{
     Database, Error, ErrorKind, KeyspaceId, Kind, List, Map, Options, Postcard, Result, ScanCursor,
     Set, Snapshot, SortedMap, SortedSet, Stream, Table, Transaction, Untyped, Value,
 };
+use uuid::Uuid;
 
 use super::{streams, tables};
 use crate::Verdict;
@@ -22,6 +23,8 @@ type Bytes = [u8];
 const SHAPED: List<Postcard<(u16, String)>> = List::new("shaped");
 /// The same list, with a type that changes its shape.
 const WIDENED: List<Postcard<(u64, String)>> = List::new("shaped");
+/// Its type names give the lengths by which `Untyped` splits its keys and values.
+const TYPED: SortedMap<([u8; 2], String, Uuid), [u8; 10]> = SortedMap::new("typed");
 
 /// A long value can be sparse, so its length says nothing of the file's.
 const MOST_VALUE_BYTES: u64 = 64 << 10;
@@ -71,6 +74,9 @@ fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
             }
             if kind == Kind::List {
                 tx.open(SHAPED)?.push_back(&(count.into(), "shaped".into()))?;
+            }
+            if kind == Kind::SortedMap {
+                tx.open(TYPED)?.insert(&([0, count], "typed", Uuid::max()), &[count; 10])?;
             }
             let deadline = (number % 3 == 1).then(|| at_second(u64::from(number) * 50));
             tx.keyspace(name.keyspace).set_deadline(&name.bytes, deadline)

@@ -1,0 +1,10 @@
+//! Each misuse of a derive fails to compile with the message in its `.stderr` file.
+//!
+//! After a change to a message, `TRYBUILD=overwrite cargo test -p kist-derive --test ui` writes
+//! those files again.
+
+#[test]
+fn misuse_is_explained() {
+    // With no case that must pass, trybuild only checks kistdb and generates no code for it.
+    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
+}

@@ -1,0 +1,4 @@
+#[derive(kistdb::Key)]
+struct Position(usize);
+
+fn main() {}
