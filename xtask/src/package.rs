@@ -171,7 +171,12 @@ fn dependency_table(library: &Package, readme: &str, git_url: &str) -> String {
         if readme.contains(&format!("{}::", crate_name(&dependency.name))) {
             let (version, features) = (json!(dependency.requirement), json!(dependency.features));
             let outside = format!("{{ version = {version}, features = {features} }}");
-            let source = if dependency.is_local { from_git.clone() } else { outside };
+            let source = match (dependency.is_local, library.is_proc_macro()) {
+                (false, _) => outside,
+                (true, false) => from_git.clone(),
+                // A macro is used through a feature of the crate that re-exports it.
+                (true, true) => format!("{{ git = {}, features = {features} }}", json!(git_url)),
+            };
             lines.insert(&dependency.name, source);
         }
     }
@@ -202,5 +207,15 @@ mod tests {
         let expected = "[dependencies]\nfmt-list = { git = \"file:///k\" }\n\
             fmt-space = { git = \"file:///k\" }\ntempfile = { version = \"^3\", features = [] }\n";
         assert_eq!(table, expected);
+    }
+
+    #[test]
+    fn a_macro_is_a_library_that_is_used_through_a_feature() {
+        let workspace = Workspace::load().unwrap();
+        let derive = workspace.package("kist-derive").unwrap();
+        assert!(derive.is_published_library());
+        let expected = "[dependencies]\nkist-derive = { git = \"file:///k\" }\n\
+            kistdb = { git = \"file:///k\", features = [\"derive\"] }\n";
+        assert_eq!(dependency_table(derive, "kistdb::Key", "file:///k"), expected);
     }
 }
