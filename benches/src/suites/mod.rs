@@ -4,6 +4,7 @@ mod applications;
 mod collections;
 mod entries;
 mod opening;
+mod orders;
 mod processes;
 mod queues;
 mod scale;
@@ -32,6 +33,7 @@ pub(crate) fn all() -> Vec<Suite> {
         processes::suites,
         applications::suites,
         tables::suites,
+        orders::suites,
         server::suites,
         scale::suites,
         opening::suites,

@@ -51,7 +51,7 @@ pub use engine::commit::{CommitFuture, PendingCommit};
 pub use engine::merge::Merged;
 pub use fmt_hashmap::ScanCursor;
 #[cfg(feature = "derive")]
-pub use kist_derive::Key;
+pub use kist_derive::{ColumnValue, Key, TableRow};
 #[cfg(feature = "simulate")]
 pub use kist_pager::simulate;
 pub use kist_pager::{Access, Durability, LiveReader};

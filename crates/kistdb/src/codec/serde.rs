@@ -88,9 +88,7 @@ impl<T: Serialize + DeserializeOwned + 'static> Codec for Json<T> {
 /// it cannot deserialize, and the user must find that out before the only copy is stored.
 fn readable<C: Codec>(encoded: Result<Vec<u8>, impl Display>) -> Result<Vec<u8>> {
     let bytes = encoded.map_err(|cause| failed::<C>("encode", cause))?;
-    C::decode(Cow::Borrowed(&bytes)).map_err(|cause| {
-        Error::codec(format_args!("the value could not be read back, so it is not stored: {cause}"))
-    })?;
+    C::decode(Cow::Borrowed(&bytes)).map_err(Error::not_read_back)?;
     Ok(bytes)
 }
 

@@ -71,6 +71,11 @@ impl Error {
         Self::new(ErrorKind::Codec, cause)
     }
 
+    /// The error for a value that is refused because decoding it failed with `cause`.
+    pub(crate) fn not_read_back(cause: impl fmt::Display) -> Self {
+        Self::codec(format_args!("the value could not be read back, so it is not stored: {cause}"))
+    }
+
     pub(crate) fn invalid(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::InvalidInput, message)
     }

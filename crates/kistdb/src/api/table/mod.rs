@@ -71,5 +71,6 @@ pub use crate::model::table::schema::{Column, Index, Schema};
 /// For the code that the derive macros write.
 #[doc(hidden)]
 pub mod derived {
-    pub use super::typed::declaration::*;
+    pub use super::typed::declaration::{Declaration, FieldCells, FieldInfo, IndexInfo, JsonValue};
+    pub use super::value::unreadable;
 }

@@ -4,6 +4,7 @@ use super::{Dynamic, take_scalar, text_or_bytes};
 use crate::codec::array::{UUID_TYPE, array_length};
 use crate::model::order::{Ordered, unescape};
 use crate::model::shape::Form;
+use crate::model::table::uuid::UuidBytes;
 
 /// A type without parts, whose encoding shows where it ends.
 #[derive(Clone, Copy, Debug)]
@@ -33,16 +34,14 @@ impl Scalar {
             Self::Form(Form::Bytes) => unescape(bytes).map(text_or_bytes),
             Self::Form(form) => take_scalar!(form, take_ordered, bytes),
             Self::Array(length) => Some(Dynamic::Bytes(bytes.split_off(..length)?.into())),
-            Self::Uuid => take_ordered(bytes).map(hyphenated).map(Dynamic::Text),
+            Self::Uuid => {
+                let uuid = UuidBytes(bytes.split_off(..16)?.try_into().ok()?);
+                Some(Dynamic::Text(uuid.to_string()))
+            }
         }
     }
 }
 
 fn take_ordered<T: Ordered>(bytes: &mut &[u8]) -> Option<T> {
     T::from_slice(bytes.split_off(..size_of::<T>())?)
-}
-
-fn hyphenated(uuid: u128) -> String {
-    let digits = format!("{uuid:032x}");
-    [0..8, 8..12, 12..16, 16..20, 20..32].map(|group| &digits[group]).join("-")
 }

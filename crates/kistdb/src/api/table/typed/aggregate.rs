@@ -48,17 +48,17 @@ impl<T, V> fmt::Debug for TypedAggregate<T, V> {
 
 impl<T, V: FieldValue> Field<T, V> {
     /// The [sum](Aggregate::Sum) of the field, which is 0 if there are no values.
-    pub fn sum(self) -> TypedAggregate<T, <V::Present as Summable>::Sum>
+    pub fn sum<N: Summable>(self) -> TypedAggregate<T, N::Sum>
     where
-        V::Present: Summable,
+        V: FieldValue<Present = N>,
     {
         TypedAggregate::new(Aggregate::Sum(self.column()))
     }
 
     /// The mean of the field, if there are any values.
-    pub fn average(self) -> TypedAggregate<T, Option<f64>>
+    pub fn average<N: Summable>(self) -> TypedAggregate<T, Option<f64>>
     where
-        V::Present: Summable,
+        V: FieldValue<Present = N>,
     {
         TypedAggregate::new(Aggregate::Average(self.column()))
     }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::api::table::serde::json::json_cell;
-use crate::api::table::value::{ColumnValue, FieldValue, unreadable};
+use crate::api::table::value::unreadable;
 use crate::model::error::{Error, Result};
 use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::{Column, Index, Schema};
@@ -24,19 +24,9 @@ pub struct Declaration {
 
 #[derive(Clone, Copy, Debug)]
 pub struct FieldInfo {
-    pub(super) column: &'static str,
-    pub(super) column_type: ColumnType,
-    pub(super) nullable: bool,
-}
-
-impl FieldInfo {
-    pub const fn of<V: FieldValue>(column: &'static str) -> Self {
-        Self { column, column_type: V::Present::COLUMN_TYPE, nullable: V::NULLABLE }
-    }
-
-    pub const fn json(column: &'static str, nullable: bool) -> Self {
-        Self { column, column_type: ColumnType::Json, nullable }
-    }
+    pub column: &'static str,
+    pub column_type: ColumnType,
+    pub nullable: bool,
 }
 
 #[derive(Debug)]
@@ -73,66 +63,37 @@ pub struct FieldCells<'r, 'a> {
 
 impl FieldCells<'_, '_> {
     #[inline]
-    fn read<V>(&mut self, field: usize, read: impl FnOnce(Cell<'_>) -> Result<V>) -> Result<V> {
+    pub fn take<V>(&mut self, field: usize, read: fn(Cell<'_>) -> Result<V>) -> Result<V> {
         read(std::mem::take(&mut self.cells[self.positions[field]]))
             .map_err(|error| error.in_column(self.fields[field].column))
     }
+}
 
-    #[inline]
-    pub fn take<V: FieldValue>(&mut self, field: usize) -> Result<V> {
-        self.read(field, V::from_field)
+/// A type that can be stored as JSON. It is to such a field what `FieldValue` is to any other.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be stored as JSON",
+    note = "put `#[derive(serde::Serialize, serde::Deserialize)]` on the type"
+)]
+pub trait JsonValue: Sized {
+    /// The cell to store, once it is known to read back.
+    fn to_field(&self, nullable: bool) -> Result<Cell<'static>>;
+
+    fn from_field(cell: Cell<'_>) -> Result<Self>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<V: Serialize + DeserializeOwned> JsonValue for V {
+    fn to_field(&self, nullable: bool) -> Result<Cell<'static>> {
+        let cell = json_cell(self, nullable)?;
+        Self::from_field((&cell).into()).map_err(Error::not_read_back)?;
+        Ok(cell)
     }
 
-    pub fn take_json<V: DeserializeOwned>(&mut self, field: usize) -> Result<V> {
-        self.read(field, |cell| from_json(&cell))
+    fn from_field(cell: Cell<'_>) -> Result<Self> {
+        match cell {
+            Cell::Null => serde_json::from_str("null").map_err(Error::codec),
+            Cell::Json(text) => serde_json::from_str(&text).map_err(Error::codec),
+            _ => Err(unreadable::<Self>(&cell)),
+        }
     }
-}
-
-/// The cell to store for a field, once it is known to read back.
-#[inline]
-pub fn field_cell<V: FieldValue>(field: &V) -> Result<Cell<'_>> {
-    let Some(value) = field.present() else { return Ok(Cell::Null) };
-    let cell = value.to_cell()?;
-    if !V::Present::ALWAYS_READS_BACK {
-        // What is read is the cell as its column stores it.
-        let stored = cell.convert(V::Present::COLUMN_TYPE).ok_or_else(|| {
-            Error::invalid(format_args!(
-                "{cell} is not a value of type {}",
-                V::Present::COLUMN_TYPE
-            ))
-        })?;
-        V::Present::from_cell(stored).map_err(lost)?;
-    }
-    Ok(cell)
-}
-
-/// Like [`field_cell`], for a field that is stored as JSON.
-pub fn json_field_cell<V: Serialize + DeserializeOwned>(
-    field: &V,
-    nullable: bool,
-) -> Result<Cell<'static>> {
-    let cell = json_cell(field, nullable)?;
-    from_json::<V>(&cell).map_err(lost)?;
-    Ok(cell)
-}
-
-fn lost(cause: Error) -> Error {
-    Error::codec(format_args!("the value could not be read back, so it is not stored: {cause}"))
-}
-
-pub fn to_json(value: &impl Serialize) -> Result<Cell<'static>> {
-    json_cell(value, false)
-}
-
-pub fn from_json<V: DeserializeOwned>(cell: &Cell<'_>) -> Result<V> {
-    match cell {
-        Cell::Null => serde_json::from_str("null").map_err(Error::codec),
-        Cell::Json(text) => serde_json::from_str(text).map_err(Error::codec),
-        _ => Err(unreadable::<V>(cell)),
-    }
-}
-
-/// The error for text that is not the name of a variant of the enum `V`.
-pub fn unknown_variant<V>(cell: &Cell<'_>) -> Error {
-    unreadable::<V>(cell)
 }

@@ -76,14 +76,14 @@ pub trait Summable: ColumnValue {
 }
 
 /// The type of a field of a typed table: a [`ColumnValue`], or an `Option` of one for a nullable
-/// column.
+/// column. It is not for other types to implement.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be stored in a column",
     label = "this is not a `ColumnValue` or an `Option` of one",
     note = "mark the field `#[kist(json)]` to store a nested value as JSON",
     note = "for a type of your own, use `#[derive(kistdb::ColumnValue)]`"
 )]
-pub trait FieldValue: Sized + sealed::Sealed {
+pub trait FieldValue: Sized {
     /// The type of a value that is not null.
     type Present: ColumnValue;
 
@@ -91,17 +91,30 @@ pub trait FieldValue: Sized + sealed::Sealed {
     const NULLABLE: bool;
 
     #[doc(hidden)]
+    const STORED_AS: ColumnType = Self::Present::COLUMN_TYPE;
+
+    #[doc(hidden)]
     fn present(&self) -> Option<&Self::Present>;
+
+    /// The cell to store, once it is known to read back.
+    #[doc(hidden)]
+    #[inline]
+    fn to_field(&self) -> Result<Cell<'_>> {
+        let Some(value) = self.present() else { return Ok(Cell::Null) };
+        let cell = value.to_cell()?;
+        if !Self::Present::ALWAYS_READS_BACK {
+            // What is read is the cell as its column stores it.
+            let stored = cell.convert(Self::STORED_AS).ok_or_else(|| {
+                Error::invalid(format_args!("{cell} is not a value of type {}", Self::STORED_AS))
+            })?;
+            Self::Present::from_cell(stored).map_err(Error::not_read_back)?;
+        }
+        Ok(cell)
+    }
 
     #[doc(hidden)]
     fn from_field(cell: Cell<'_>) -> Result<Self>;
 }
-
-mod sealed {
-    pub trait Sealed {}
-}
-
-impl<V: ColumnValue> sealed::Sealed for V {}
 
 #[diagnostic::do_not_recommend]
 impl<V: ColumnValue> FieldValue for V {
@@ -119,8 +132,6 @@ impl<V: ColumnValue> FieldValue for V {
         V::from_cell(cell)
     }
 }
-
-impl<V: ColumnValue> sealed::Sealed for Option<V> {}
 
 #[diagnostic::do_not_recommend]
 impl<V: ColumnValue> FieldValue for Option<V> {
@@ -141,6 +152,6 @@ impl<V: ColumnValue> FieldValue for Option<V> {
 
 /// The error for a cell that is not a value of `V`.
 #[cold]
-pub(super) fn unreadable<V>(cell: &Cell<'_>) -> Error {
+pub fn unreadable<V>(cell: &Cell<'_>) -> Error {
     Error::codec(format_args!("{cell} is not a value of {}", std::any::type_name::<V>()))
 }
