@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::time::Duration;
 
-use fmt_space::{Access, ErrorKind, Result};
+use fmt_space::{Access, Error, ErrorKind, Result};
 
 use crate::api::pager::Pager;
 use crate::api::patience::repeat;
 use crate::commit::commits::Durability;
 use crate::commit::limits::{Limits, MIB};
+use crate::disk::in_memory::MemoryDisk;
 use crate::disk::real::RealDisk;
 use crate::features::Features;
 
@@ -108,6 +109,21 @@ impl Options {
     /// [`Corrupt`](crate::ErrorKind::Corrupt), with the file left untouched.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Pager> {
         self.open_path(path.as_ref())
+    }
+
+    /// Opens a new, empty pager that keeps its pages in memory, and uses no file. They are gone once
+    /// it and its snapshots are dropped. No commit waits for a sync, whatever its [`Durability`].
+    ///
+    /// # Errors
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the [access](Self::access) is only for
+    /// reading, since nobody could ever write to it.
+    pub fn open_in_memory(&self) -> Result<Pager> {
+        if !self.access.writes() {
+            let message =
+                "a database in memory starts empty, so it cannot be opened only for reading";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        Pager::open_disk(Box::new(MemoryDisk::default()), self)
     }
 
     fn open_path(&self, path: &Path) -> Result<Pager> {

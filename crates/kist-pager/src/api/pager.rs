@@ -45,9 +45,14 @@ impl Pager {
         opening::open(disk, options).map(|shared| Self(Arc::new(shared)))
     }
 
-    /// The file's path.
+    /// The file's path. For a pager in memory it is `(in memory)`, which names no file.
     pub fn path(&self) -> &Path {
         self.0.store.file.path()
+    }
+
+    /// Whether it was [opened in memory](Options::open_in_memory).
+    pub fn is_in_memory(&self) -> bool {
+        self.0.store.file.is_in_memory
     }
 
     /// Takes a snapshot of the latest commit that is visible, in O(1).

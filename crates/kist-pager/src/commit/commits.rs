@@ -5,7 +5,7 @@
 //!
 //! A thread that waits for its commit while no sync is running does the next sync itself, for
 //! everybody, once its [`Group`] has gathered. Commits that do not wait are synced by a background
-//! thread, the flusher.
+//! thread, the flusher. In memory there is nothing to sync, so a commit counts as synced at once.
 //!
 //! Readers in other processes learn what is published from the [`Horizon`], which is moved before
 //! any commit returns.
@@ -141,6 +141,7 @@ impl Commits {
         let mut state = self.state.lock();
         state.latest = durability;
         match durability {
+            _ if self.store.file.is_in_memory => state.synced = version.commit,
             Durability::Synced => state.owed_sync = version.commit,
             Durability::EverySecond if state.flusher == Flusher::Idle => {
                 state.flusher = Flusher::Counting;

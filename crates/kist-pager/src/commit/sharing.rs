@@ -33,7 +33,8 @@ pub(crate) struct Sharing {
 impl Sharing {
     pub(crate) fn new(store: &Arc<Store>, anchor: &Arc<Mutex<Anchor>>, threads: bool) -> Self {
         let is_exposed = !store.file.disk().is_exclusive();
-        let watcher = (threads && !is_exposed).then(|| watch(store.clone(), anchor.clone()));
+        let may_be_joined = threads && !is_exposed && !store.file.is_in_memory;
+        let watcher = may_be_joined.then(|| watch(store.clone(), anchor.clone()));
         Self {
             store: store.clone(),
             anchor: anchor.clone(),

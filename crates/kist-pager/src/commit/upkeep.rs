@@ -120,7 +120,8 @@ fn finish_writing(writer: &Mutex<Writer>) -> Result<()> {
     const ANY_LENGTH: PageNumber = PageNumber(u64::MAX);
     let mut locked = writer.lock();
     locked.stop_threads();
-    if !locked.has_touched_file() {
+    // What is in memory will never be opened again, so storing and packing it would be wasted.
+    if !locked.has_touched_file() || locked.file().is_in_memory {
         return Ok(());
     }
     // The log is synced first, so that the commits are safe even if the checkpoint fails.

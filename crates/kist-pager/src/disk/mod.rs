@@ -2,8 +2,8 @@
 //!
 //! Opening, locking, reading, writing, syncing, mapping, preallocating and truncating the file all
 //! happen in this folder. No other code holds a `File` or makes a system call on one. That lets
-//! tests put a simulated disk under the pager, and it makes this the folder to change for another
-//! platform. It must not know what the bytes of the file mean.
+//! plain memory or a simulated disk stand in for the file, and it makes this the folder to change
+//! for another platform. It must not know what the bytes of the file mean.
 //!
 //! The pager assumes this of a disk:
 //! - A sync (`fdatasync`) that succeeds has made every earlier write durable.
@@ -11,11 +11,13 @@
 //! - A 512-byte sector is written whole or not at all.
 //! - A write never harms bytes outside its range.
 
+pub(crate) mod in_memory;
 pub(crate) mod locks;
 pub(crate) mod memory;
 #[cfg(feature = "simulate")]
 pub(crate) mod power_cuts;
 pub(crate) mod real;
+pub(crate) mod segments;
 #[cfg(feature = "simulate")]
 pub(crate) mod simulated;
 
@@ -44,8 +46,8 @@ pub(crate) trait Disk: Locks + Debug + Send + Sync {
     fn sync(&self) -> io::Result<()>;
     /// Makes the file's directory entry durable.
     fn sync_name(&self) -> io::Result<()>;
-    /// Maps `len` bytes from `offset` for reading. The range may reach past the end of the file,
-    /// and the mapping shows every later write at once.
+    /// Maps the `len` bytes from `offset`, which are one of the [`segments`], for reading. The range
+    /// may reach past the end of the file, and the mapping shows every later write at once.
     fn map(&self, offset: Offset, len: usize) -> io::Result<FileMap>;
     /// Replaces `range` of `memory` with a private mapping of the file from `offset`, at the same
     /// addresses, and says whether that worked. If it did not, the memory is unchanged.
@@ -56,6 +58,12 @@ pub(crate) trait Disk: Locks + Debug + Send + Sync {
     #[expect(unsafe_code, reason = "the caller vouches for the bytes")]
     unsafe fn map_over(&self, memory: &Memory, range: Range<usize>, offset: Offset) -> bool;
     fn path(&self) -> &Path;
+
+    /// Whether the bytes are only in this process's memory. Then no sync is worth waiting for, no
+    /// other process can read them, and moving a frame to the disk saves nothing.
+    fn is_in_memory(&self) -> bool {
+        false
+    }
 
     /// Asks for `range` to start on its way to the disk, and does not wait. It promises nothing.
     fn start_writeback(&self, _range: Range<Offset>) {}

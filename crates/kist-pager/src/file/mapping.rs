@@ -24,12 +24,8 @@ use fmt_space::PAGE_BYTES;
 
 use crate::disk::Disk;
 use crate::disk::memory::FileMap;
-use crate::ids::{PAGE_LEN, Page, PageNumber};
-
-/// The first segment has 2^14 pages: 64 MiB.
-const FIRST_SEGMENT_BITS: u32 = 14;
-/// This many segments cover 64 TiB.
-const SEGMENTS: usize = 20;
+use crate::disk::segments::{SEGMENTS, locate, pages_of};
+use crate::ids::{PAGE_LEN, Page, PageNumber, Run};
 
 #[derive(Debug, Default)]
 pub(crate) struct Mapping {
@@ -51,14 +47,6 @@ pub(crate) struct MappedPage<'a> {
     index: usize,
 }
 
-/// The segment of a page, and its index there.
-#[inline]
-fn locate(page: PageNumber) -> (usize, usize) {
-    let shifted = page.0.saturating_add(1 << FIRST_SEGMENT_BITS);
-    let top_bit = shifted.ilog2();
-    ((top_bit - FIRST_SEGMENT_BITS) as usize, (shifted ^ (1 << top_bit)) as usize)
-}
-
 impl Mapping {
     /// The page, if its segment is mapped.
     #[inline]
@@ -77,10 +65,9 @@ impl Mapping {
         }
         let (segment, index) = locate(page);
         let slot = self.segments.get(segment).ok_or(io::ErrorKind::FileTooLarge)?;
-        let pages = 1_u64 << (FIRST_SEGMENT_BITS + segment as u32);
+        let Run { first, pages } = pages_of(segment);
         let len = usize::try_from(pages * PAGE_LEN).map_err(|_| io::ErrorKind::FileTooLarge)?;
-        let start = PageNumber(pages - (1 << FIRST_SEGMENT_BITS)).offset();
-        let map = disk.map(start, len)?;
+        let map = disk.map(first.offset(), len)?;
         let verified = (0..pages / 64).map(|_| AtomicU64::new(0)).collect();
         Ok(MappedPage { segment: slot.get_or_init(|| Segment { map, verified }), index })
     }

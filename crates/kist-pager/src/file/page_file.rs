@@ -32,6 +32,8 @@ pub(crate) struct PageFile {
     mapping: Mapping,
     /// The process that opened the file, which tells a forked child from its parent.
     pub(crate) opener: Opener,
+    /// What the disk says of itself, which every commit asks.
+    pub(crate) is_in_memory: bool,
     disk: Box<dyn Disk>,
     pub(crate) length: Length,
     /// Syncs run one at a time, because the kernel reports a lost write to only one of them.
@@ -45,6 +47,7 @@ impl PageFile {
         Self {
             mapping: Mapping::default(),
             opener: Opener::default(),
+            is_in_memory: disk.is_in_memory(),
             disk,
             length,
             syncing: Mutex::new(()),
@@ -192,6 +195,9 @@ impl PageFile {
     pub(crate) fn sync(&self) -> Result<()> {
         let _alone = self.syncing.lock();
         self.ensure_running()?;
+        if self.is_in_memory {
+            return Ok(());
+        }
         self.counters.count(Counter::Sync);
         self.disk.sync().map_err(self.io("sync the file")).map_err(|error| self.stop(error))
     }

@@ -71,7 +71,11 @@ impl Writer {
         let Some(mut record) = record.filter(|_| route == Route::Log) else {
             return self.commit_as_checkpoint(version);
         };
-        if durability == Durability::EverySecond && self.threads && self.flusher.is_none() {
+        if durability == Durability::EverySecond
+            && self.threads
+            && self.flusher.is_none()
+            && !self.file().is_in_memory
+        {
             self.flusher = Some(self.commits.start_flusher()?);
         }
         let (file, synced) = (version.file(), self.commits.synced());

@@ -225,8 +225,11 @@ impl Writer {
     }
 
     /// Moves frames to the file for as long as old snapshots keep them above the budget. If the
-    /// file has no room, they stay in memory.
+    /// file has no room, or is in memory itself, they stay where they are.
     pub(crate) fn relieve_memory(&mut self) {
+        if self.file().is_in_memory {
+            return;
+        }
         let budget = self.limits.budget_pages();
         while self.store().frames(Owner::Writer).used() > budget && !self.store().is_short() {
             let applied = self.applied.clone();
