@@ -50,6 +50,24 @@ impl Database {
         Options::new().open(path)
     }
 
+    /// Opens a new, empty database that lives in memory and uses no file, with the default
+    /// [`Options`]. It behaves as one in a file does, but no commit waits for an fsync, and its data
+    /// is gone once its last clone and snapshot are dropped. Each call gives a separate database.
+    /// [`backup`](Self::backup) writes it to a file.
+    ///
+    /// ```
+    /// use kistdb::{Database, Value};
+    ///
+    /// const VISITS: Value<u64> = Value::new("visits");
+    /// let db = Database::in_memory()?;
+    /// assert_eq!(db.write(|tx| tx.open(VISITS)?.add(1))?, 1);
+    /// assert_eq!(Database::in_memory()?.snapshot().open(VISITS)?.get()?, None);
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    pub fn in_memory() -> Result<Self> {
+        Options::new().open_in_memory()
+    }
+
     pub(crate) fn new(pager: Pager, options: Options) -> Result<Self> {
         let (engine, (sweeper, waits)) =
             (Arc::new(Engine::new(pager, options.settings.clone())), Default::default());
@@ -68,9 +86,15 @@ impl Database {
         Ok(database)
     }
 
-    /// The file's path.
+    /// The file's path. For a database in memory it is `(in memory)`, which names no file, and which
+    /// errors show in place of a path.
     pub fn path(&self) -> &Path {
         self.engine().pager.path()
+    }
+
+    /// Whether the database is [in memory](Self::in_memory), and so has no file.
+    pub fn is_in_memory(&self) -> bool {
+        self.engine().pager.is_in_memory()
     }
 
     /// Takes a read-only snapshot of the latest committed state, in O(1). It never waits for a

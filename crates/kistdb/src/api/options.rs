@@ -132,6 +132,25 @@ impl Options {
         Database::new(self.pager.open(path)?, self.clone())
     }
 
+    /// Opens a new, empty database in memory, as [`Database::in_memory`] does with the defaults.
+    ///
+    /// [`max_size`](Self::max_size) limits the bytes that a file would have, and the
+    /// [`memory_budget`](Self::memory_budget) comes on top of that.
+    /// [`durability`](Self::durability) and [`lock_timeout`](Self::lock_timeout) have no effect.
+    ///
+    /// ```
+    /// let cache = kistdb::Options::new().max_size(64 << 20).memory_budget(8 << 20).open_in_memory()?;
+    /// assert_eq!(cache.stats().max_file_bytes, Some(64 << 20));
+    /// # Ok::<(), kistdb::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) with [`Access::Read`] or
+    /// [`Access::ReadLive`], since nobody could ever write to it.
+    pub fn open_in_memory(&self) -> Result<Database> {
+        Database::new(self.pager.open_in_memory()?, self.clone())
+    }
+
     /// Opens a database on a simulated disk, with no thread and no random seed, so that a run can
     /// be repeated exactly.
     #[cfg(feature = "simulate")]

@@ -14,16 +14,47 @@ use crate::model::name::KeyspaceId;
 use crate::store::view::View;
 use crate::tracking::read_set::SharedReadSet;
 
-/// Something to read from: a [`Snapshot`] or a [`&Transaction`](Transaction). Both also have these
-/// methods as inherent methods, so only code that is generic over the two needs the trait.
+/// Something to read from: a [`Snapshot`], a `&Snapshot` or a [`&Transaction`](Transaction). They
+/// also have these methods as inherent methods, so only code that is generic over them needs the
+/// trait.
+///
+/// Take it by value, as `impl Source`. Pass a [`Nested`](crate::Nested) transaction as `&*child`.
 ///
 /// ```
-/// use kistdb::{List, Result, Source};
+/// use kistdb::{Database, List, Result, Source};
 ///
-/// fn backlog(source: &impl Source) -> Result<u64> {
+/// fn backlog(source: impl Source) -> Result<u64> {
 ///     source.open(List::<str>::new("jobs"))?.len()
 /// }
+///
+/// let db = Database::in_memory()?;
+/// let snapshot = db.snapshot();
+/// assert_eq!(backlog(&snapshot)? + backlog(db.snapshot())?, 0);
+/// assert_eq!(db.write(|tx| backlog(tx))?, 0);
+///
+/// let mut tx = db.begin()?;
+/// let child = tx.begin_nested()?;
+/// child.open(List::<str>::new("jobs"))?.push_back("sweep")?;
+/// assert_eq!(backlog(&*child)?, 1);
+/// # Ok::<(), kistdb::Error>(())
 /// ```
+///
+/// A `Transaction` itself is not a source, so a parameter of type `&impl Source` needs `&tx` where
+/// `tx` is a reference already:
+///
+/// ```compile_fail,E0277
+/// fn backlog(source: &impl kistdb::Source) {}
+///
+/// fn work(tx: &kistdb::Transaction) {
+///     backlog(tx);
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `Source` to read from",
+    label = "expected a `Snapshot`, a `&Snapshot` or a `&Transaction`",
+    note = "declare the parameter as `source: impl Source`, not as `source: &impl Source`",
+    note = "pass a `Transaction` as `&tx`, a `Nested` as `&*child`, and a `Database` as `db.snapshot()`"
+)]
 pub trait Source: Clone + Sealed {
     /// Opens a collection: see [`Snapshot::open`].
     #[inline]
@@ -71,6 +102,17 @@ impl Sealed for Snapshot {
     }
 }
 
+impl Source for &Snapshot {}
+
+impl Sealed for &Snapshot {
+    #[inline]
+    fn origin(&self) -> Origin<'_> {
+        Origin::Snapshot(self)
+    }
+}
+
+// There is no such impl for `&Nested`. With the trait in scope, `child.open(..)` would then find this
+// trait's method before the transaction's, and return a handle that cannot write.
 impl Source for &Transaction {}
 
 impl Sealed for &Transaction {

@@ -34,8 +34,15 @@ fn step(random: &mut Rng, verbs: Verbs, keys: u64, long: bool, depth: u32) -> St
 }
 
 fn agrees_with_std(kind: Kind, encodings: &[Encoding]) {
+    agrees_in(TestDb::new(), kind, encodings);
+    // The small budget sends the pages through checkpoints, and so into the memory that stands in
+    // for the file.
+    agrees_in(TestDb::in_memory(|options| options.memory_budget(256 << 10)), kind, encodings);
+}
+
+fn agrees_in(mut db: TestDb, kind: Kind, encodings: &[Encoding]) {
     let verbs = KINDS.iter().find(|(other, _)| *other == kind).unwrap().1;
-    let (mut db, mut seen) = (TestDb::new(), BTreeSet::new());
+    let mut seen = BTreeSet::new();
     for (seed, (keys, long)) in (0..).zip([(9, false), (40, true), (900, false), (400, true)]) {
         let (mut random, mut model) = (Rng::with_seed(seed), Model::default());
         model.set_clock(START);
@@ -56,7 +63,11 @@ fn agrees_with_std(kind: Kind, encodings: &[Encoding]) {
             }
             if round % 40 == 39 {
                 crate::support::assert_sound(&db);
-                db.reopen();
+                if db.is_in_memory() {
+                    db.compact().unwrap();
+                } else {
+                    db.reopen();
+                }
             }
         }
         assert!(contents(&db.snapshot()) == model.names, "seed {seed}");

@@ -129,7 +129,16 @@ impl History<'_> {
 #[test]
 fn every_history_equals_its_commits_run_one_at_a_time() {
     let histories = std::env::var("KISTDB_HISTORIES").map_or(1900, |count| count.parse().unwrap());
-    let (db, mut counts) = (TestDb::new(), Counts::default());
+    println!("{:?}", run_histories(&TestDb::new(), histories));
+}
+
+#[test]
+fn so_does_every_history_in_memory() {
+    run_histories(&TestDb::in_memory(|options| options.memory_budget(256 << 10)), 400);
+}
+
+fn run_histories(db: &TestDb, histories: u64) -> Counts {
+    let mut counts = Counts::default();
     for seed in 0..histories {
         let mut random = Rng::with_seed(seed);
         let kinds = (0..random.u8(1..=3)).map(|_| KINDS[random.usize(..10).min(8)].1).collect();
@@ -137,11 +146,11 @@ fn every_history_equals_its_commits_run_one_at_a_time() {
         let (mut serial, order) = <(Model, _)>::default();
         serial.set_clock(START);
         db.set_clock(START);
-        History { db: &db, seed, random, kinds, keys, names_every, now: START, serial, order }
+        History { db, seed, random, kinds, keys, names_every, now: START, serial, order }
             .run(&mut counts);
         db.run(|tx| tx.keyspace(MAIN).clear().and(tx.keyspace(OTHER).clear()));
     }
-    println!("{counts:?}");
     assert!(u64::from(counts.side_by_side.min(counts.conflicts)) > 5 * histories, "{counts:?}");
     assert_eq!(db.stats().conflict_history, 0);
+    counts
 }

@@ -13,6 +13,7 @@ mod fork;
 mod frozen;
 mod full_disk;
 mod histories;
+mod in_memory;
 mod keys;
 mod keyspace;
 mod layout;

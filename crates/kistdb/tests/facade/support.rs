@@ -41,13 +41,24 @@ impl TestDb {
     }
 
     pub(crate) fn with(change: impl FnOnce(Options) -> Options) -> Self {
+        let mut db = Self::closed(change);
+        db.reopen();
+        db
+    }
+
+    /// A database in memory. Its folder is only for backups.
+    pub(crate) fn in_memory(change: impl FnOnce(Options) -> Options) -> Self {
+        let mut db = Self::closed(change);
+        db.db = Some(db.options.open_in_memory().unwrap());
+        db
+    }
+
+    fn closed(change: impl FnOnce(Options) -> Options) -> Self {
         let clock = Arc::new(AtomicU64::new(START));
         let time = clock.clone();
         let options = Options::new().durability(Durability::EverySecond).sweeper(false);
         let options = change(options.clock(move || at(time.load(Ordering::SeqCst))));
-        let mut db = Self { db: None, options, clock, folder: tempfile::tempdir().unwrap() };
-        db.reopen();
-        db
+        Self { db: None, options, clock, folder: tempfile::tempdir().unwrap() }
     }
 
     pub(crate) fn file(&self) -> PathBuf {

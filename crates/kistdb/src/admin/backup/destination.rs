@@ -4,9 +4,9 @@
 //! file, and those writes are lost. So a backup replaces only the file that it locked when it
 //! started, and it holds that lock until after the rename.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use fmt_space::LockedFile;
@@ -39,9 +39,10 @@ impl Destination {
     }
 
     /// Creates the temporary file that the backup is built in. Dropping the result removes the
-    /// file.
-    pub(super) fn create_partial(&self) -> Result<NamedTempFile> {
+    /// file. Only its owner can read it, unless it `has_usual_permissions`, as the umask gives them.
+    pub(super) fn create_partial(&self, has_usual_permissions: bool) -> Result<NamedTempFile> {
         let partial = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(if has_usual_permissions { 0o666 } else { 0o600 }))
             .prefix("backup-")
             .suffix(".partial")
             .tempfile_in(self.folder());
@@ -101,9 +102,6 @@ pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Err
 
 #[cfg(test)]
 mod tests {
-    use std::fs::Permissions;
-    use std::os::unix::fs::PermissionsExt;
-
     use super::*;
 
     /// Root can open any folder, so this test reaches the fallback only when run by another user.
@@ -113,7 +111,7 @@ mod tests {
         let path = folder.path().join("copy");
         fs::set_permissions(&folder, Permissions::from_mode(0o333)).unwrap();
         let destination = Destination::claim(&path, false).unwrap();
-        let partial = destination.create_partial().unwrap();
+        let partial = destination.create_partial(false).unwrap();
         fs::write(&partial, "whole").unwrap();
         destination.publish(partial).unwrap();
         fs::set_permissions(&folder, Permissions::from_mode(0o700)).unwrap();

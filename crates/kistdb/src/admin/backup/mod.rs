@@ -72,7 +72,8 @@ impl Database {
     ///
     /// The copy is built in the same folder as `path`, under a name that ends in `.partial`, and is
     /// renamed once it is complete and durable. If the process is killed before then, only the
-    /// `.partial` file is left behind.
+    /// `.partial` file is left behind. The copy gets the permissions of the database's file, or for
+    /// a database [in memory](Self::in_memory) those of any new file.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();
@@ -102,9 +103,11 @@ impl Database {
     ) -> Result<BackupReport> {
         let path = path.as_ref();
         let destination = Destination::claim(path, options.overwrite)?;
-        let partial = destination.create_partial()?;
+        let partial = destination.create_partial(self.is_in_memory())?;
         let mut report = self.copy_to(partial.path(), options)?;
-        if let Ok(original) = fs::metadata(self.path()) {
+        if !self.is_in_memory()
+            && let Ok(original) = fs::metadata(self.path())
+        {
             fs::set_permissions(&partial, original.permissions())
                 .map_err(failed("set the permissions", path))?;
         }
