@@ -28,6 +28,7 @@ pub use api::collections::sorted_set::{SortedSet, SortedSetHandle, SortedSetIter
 pub use api::collections::value::{Value, ValueHandle};
 pub use api::database::Database;
 pub use api::keyspace::{Keyspace, NameIter};
+pub use api::migrations::Migrations;
 pub use api::options::Options;
 pub use api::snapshot::Snapshot;
 pub use api::source::Source;

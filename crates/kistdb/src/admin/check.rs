@@ -14,6 +14,7 @@ use crate::api::database::Database;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{KeyspaceId, Name};
 use crate::model::shape::ShapeId;
+use crate::store::app_version::app_version_name;
 use crate::store::catalog::KeyspaceEntry;
 use crate::store::hashed::hashed_entries;
 use crate::store::kinds;
@@ -272,6 +273,9 @@ impl Checker<'_> {
         self.collections += u64::from(name.keyspace != KeyspaceId::SCRATCH);
         self.claim(record.body.all_spaces())?;
         kinds::check(self.view, &record)?;
+        if *name == app_version_name() {
+            self.view.app_version()?;
+        }
         // A shape that nothing uses is verified too, because a new collection may come to use it.
         let is_shape = name.keyspace == KeyspaceId::SCRATCH;
         if let Some(id) =

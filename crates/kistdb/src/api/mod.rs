@@ -8,6 +8,7 @@
 pub(crate) mod collections;
 pub(crate) mod database;
 pub(crate) mod keyspace;
+pub(crate) mod migrations;
 pub(crate) mod options;
 pub(crate) mod snapshot;
 pub(crate) mod source;

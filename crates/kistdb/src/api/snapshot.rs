@@ -7,6 +7,7 @@ use std::time::SystemTime;
 
 use super::collections::Collection;
 use super::keyspace::Keyspace;
+use super::source::Source;
 use crate::engine::snapshots::OpenSnapshot;
 use crate::model::error::Result;
 use crate::model::name::KeyspaceId;
@@ -61,6 +62,12 @@ impl Snapshot {
     /// compare deadlines (TTLs) with this time.
     pub fn now(&self) -> SystemTime {
         self.view().now.into()
+    }
+
+    /// The application's version, which is the number of the last
+    /// [migration step](crate::Database::migrate) that has run on the file, or 0 if none has.
+    pub fn app_version(&self) -> Result<u64> {
+        Source::app_version(self)
     }
 
     #[inline]

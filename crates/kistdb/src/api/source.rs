@@ -9,10 +9,11 @@ use super::keyspace::Keyspace;
 use super::snapshot::Snapshot;
 use super::transaction::Transaction;
 use crate::model::error::Result;
-use crate::model::lent::Lent;
+use crate::model::lent::{Lent, Plain};
 use crate::model::name::KeyspaceId;
+use crate::store::app_version::app_version_name;
 use crate::store::view::View;
-use crate::tracking::read_set::SharedReadSet;
+use crate::tracking::read_set::{Read, SharedReadSet};
 
 /// Something to read from: a [`Snapshot`], a `&Snapshot` or a [`&Transaction`](Transaction). They
 /// also have these methods as inherent methods, so only code that is generic over them needs the
@@ -73,6 +74,16 @@ pub trait Source: Clone + Sealed {
             Origin::Snapshot(snapshot) => snapshot.now(),
             Origin::Transaction(transaction) => transaction.now(),
         }
+    }
+
+    /// The application's version: see [`Snapshot::app_version`].
+    fn app_version(&self) -> Result<u64> {
+        let (origin, name) = (self.origin(), app_version_name());
+        if let Some(reads) = origin.reads() {
+            reads.note_name(&name, Read::Whole);
+        }
+        let version = origin.read::<Plain<u64>>(|view| view.app_version());
+        version.map_err(|error| error.located(origin.path(), Some(&name)))
     }
 }
 

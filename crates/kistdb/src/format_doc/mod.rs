@@ -19,8 +19,10 @@ use kist_spec::{Dump, Fields, constants, fields, table};
 use self::show::{contents, database, record, record_dump, tree_rows};
 use crate::api::collections::map::Map;
 use crate::api::database::Database;
+use crate::api::migrations::Migrations;
 use crate::model::error::{MAX_BYTES, Result};
 use crate::model::name::{KeyspaceId, Kind};
+use crate::store::app_version::{APP_VERSION_BIT, APP_VERSION_NAME, app_version_name};
 use crate::store::catalog::{Garbage, Header, KeyspaceEntry, MARK, VERSION};
 use crate::store::kinds::map::timed::ENTRY_DEADLINES_BIT;
 use crate::store::kinds::sorted_map::INLINE_SORTED_MAPS_BIT;
@@ -88,6 +90,17 @@ fn catalog_dump(view: View<'_>) -> Result<String> {
     Ok(dump.to_string())
 }
 
+fn app_version_dump() -> Result<String> {
+    let database = database()?;
+    database.migrate(&Migrations::new().step(3, |_| Ok(())))?;
+    let snapshot = database.snapshot();
+    let record = snapshot.view().stored(&app_version_name())?.unwrap();
+    let mut dump = Dump::new(&record);
+    dump.note(size_of::<RecordHead>(), format_args!("head: a value of bytes"));
+    dump.note(size_of::<u64>(), format_args!("version 3"));
+    Ok(dump.to_string())
+}
+
 #[test]
 fn the_page_is_current() -> Result<()> {
     let constants = constants! {
@@ -106,6 +119,8 @@ fn the_page_is_current() -> Result<()> {
         INLINE_VALUE_BYTES: "The same limit, for a value",
         INLINE_SORTED_MAPS_BIT: "The bit of `read_features` that allows a sorted map an `INLINE` body",
         ENTRY_DEADLINES_BIT: "The bit of `read_features` that allows a record `HAS_ENTRY_DEADLINES`",
+        APP_VERSION_BIT: "The bit of `read_features` that allows [the application's version](#the-applications-version)",
+        APP_VERSION_NAME = (format!("`{APP_VERSION_NAME}`")): "The name of that version in the scratch keyspace",
         MAX_BYTES: "The longest name, key, member, element or value",
         FLOAT_MARK = (format!("{FLOAT_MARK:#04x}")): "The first byte of a score that is no integer",
     };
@@ -129,6 +144,7 @@ fn the_page_is_current() -> Result<()> {
             ("deadlines", &deadlines),
             ("garbage", &garbage_fields()),
             ("garbage example", Dump::new(&garbage).fields("entry 0", &garbage_fields())),
+            ("app version", &app_version_dump()?),
             ("kinds", &kinds),
             ("small", &collections::small()?),
             ("large", &collections::large()?),

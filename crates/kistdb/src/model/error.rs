@@ -45,6 +45,8 @@ pub enum ErrorKind {
     NotFound,
     /// A table's name, a row's primary key or a value of a unique index is already in use.
     Duplicate,
+    /// A later version of the application has [migrated](crate::Database::migrate) the file.
+    NewerAppVersion,
 }
 
 /// A failure, with its cause and, where it matters, the file.
@@ -136,6 +138,11 @@ impl Error {
 
     pub(crate) fn within(mut self, name: &Name) -> Self {
         self.0.message = format!("{} (in {name})", self.0.message);
+        self
+    }
+
+    pub(crate) fn in_step(mut self, version: u64) -> Self {
+        self.0.message = format!("migration step {version}: {}", self.0.message);
         self
     }
 

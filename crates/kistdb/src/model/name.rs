@@ -19,7 +19,8 @@ pub struct KeyspaceId(i32);
 impl KeyspaceId {
     /// Keyspace 0, which holds every collection that does not name another keyspace.
     pub const DEFAULT: Self = Self(0);
-    /// The hidden keyspace, which holds the stored shapes and the copy that a compaction builds.
+    /// The hidden keyspace, which holds the stored shapes, the application's version, and the copy
+    /// that a compaction builds.
     pub(crate) const SCRATCH: Self = Self(-1);
 
     /// The keyspace with this number.

@@ -12,6 +12,7 @@
 //!
 //! This floor knows nothing of codecs, locks, threads or other transactions.
 
+pub(crate) mod app_version;
 pub(crate) mod catalog;
 pub(crate) mod copy;
 pub(crate) mod deadlines;

@@ -103,13 +103,13 @@ impl Editor {
         .map(drop)
     }
 
-    /// Frees any copy that a compaction has left in the scratch keyspace. Unless there are shapes,
-    /// that frees the keyspace's own hash map too.
+    /// Frees any copy that a compaction has left in the scratch keyspace. Unless there are shapes
+    /// or a version of the application, that frees the keyspace's own hash map too.
     pub(crate) fn discard_copy(&mut self) -> Result<()> {
         let (view, copy) = (self.view(), Name::of_copy());
         let names = view.names(copy.keyspace)?.map_or(0, |names| names.len());
-        let has_shapes = names > u64::from(view.stored(&copy)?.is_some());
-        let edit = if has_shapes { NameEdit::Remove(copy) } else { NameEdit::Clear(copy.keyspace) };
+        let has_others = names > u64::from(view.stored(&copy)?.is_some());
+        let edit = if has_others { NameEdit::Remove(copy) } else { NameEdit::Clear(copy.keyspace) };
         self.edit_names(&edit).map(drop)
     }
 }

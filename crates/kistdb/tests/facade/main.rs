@@ -19,6 +19,7 @@ mod keyspace;
 mod layout;
 mod live;
 mod merging;
+mod migrations;
 mod misuse;
 mod model;
 mod notifications;

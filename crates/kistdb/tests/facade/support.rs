@@ -135,7 +135,7 @@ impl Drop for TestDb {
 
 /// Opens a database's file a layer down, with the feature flags that the facade knows.
 pub(crate) fn open_pager(path: &Path) -> Pager {
-    let known = (0..5).map(Features::read).fold(Features::NONE, Features::union);
+    let known = (0..6).map(Features::read).fold(Features::NONE, Features::union);
     kist_pager::Options::new().known_features(known).open(path).unwrap()
 }
 

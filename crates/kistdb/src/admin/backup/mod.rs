@@ -15,6 +15,7 @@ use crate::engine::commit::Author;
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::name::{KeyspaceId, Name, Target};
 use crate::model::shape::ShapeId;
+use crate::store::app_version::{APP_VERSION, app_version_name};
 use crate::store::copy::Builder;
 use crate::store::edit::NameEdit;
 use crate::store::editor::Editor;
@@ -125,6 +126,10 @@ impl Database {
         let findings = Findings { path: self.path(), damage: Vec::new() };
         let (salvage, shapes) = (options.salvage, BTreeSet::new());
         let mut copier = Copier { view, editor, findings, salvage, shapes };
+        // Without the flag there is no version to lose, whatever is damaged in the scratch keyspace.
+        if snapshot.pages().features().contains(APP_VERSION) {
+            copier.copy_app_version()?;
+        }
         let mut collections = 0;
         for (id, _) in copier.tolerate(Location::File, view.keyspaces())?.unwrap_or_default() {
             if id != KeyspaceId::SCRATCH {
@@ -161,6 +166,15 @@ impl Copier<'_> {
             .first()
             .filter(|_| !self.salvage)
             .map_or(Ok(value), |first| Err(first.error.clone()))
+    }
+
+    fn copy_app_version(&mut self) -> Result<()> {
+        let name = app_version_name();
+        let version = self.view.app_version().map_err(|error| error.within(&name));
+        match self.tolerate(Location::File, version)? {
+            None | Some(0) => Ok(()),
+            Some(version) => self.editor.set_app_version(version),
+        }
     }
 
     fn copy_keyspace(&mut self, id: KeyspaceId) -> Result<()> {

@@ -21,6 +21,7 @@ use super::collections::Collection;
 use super::database::Database;
 use super::keyspace::Keyspace;
 use super::snapshot::Snapshot;
+use super::source::Source;
 use crate::engine::commit::{Author, PendingCommit};
 use crate::engine::merge::Merger;
 use crate::engine::optimistic::{Effect, OptimisticState};
@@ -103,6 +104,18 @@ impl Transaction {
     /// deadlines (TTLs) with this time.
     pub fn now(&self) -> SystemTime {
         self.now.into()
+    }
+
+    /// The application's version: see [`Snapshot::app_version`]. Inside a migration step, it is the
+    /// version that the step starts from.
+    pub fn app_version(&self) -> Result<u64> {
+        Source::app_version(&self)
+    }
+
+    /// Stores the application's version. An optimistic transaction could not replay that.
+    pub(super) fn set_app_version(&self, version: u64) -> Result<()> {
+        let effect = || unreachable!("a migration step has an exclusive transaction");
+        self.change(None, effect, |editor| editor.set_app_version(version))
     }
 
     #[inline]

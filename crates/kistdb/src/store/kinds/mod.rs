@@ -35,6 +35,7 @@ use self::table::edit::TableEdit;
 use self::table::layout::EXTENDED_TABLES;
 use self::value::Values;
 use self::value::edit::ValueEdit;
+use super::app_version::APP_VERSION;
 use super::copy::Parts;
 use super::edit::Summary;
 use super::editor::Editor;
@@ -206,7 +207,7 @@ pub(crate) trait KindEdit {
 /// The feature flags that this version of the facade understands.
 pub(crate) fn known_features() -> Features {
     let of_kinds = Kind::all().map(|kind| of(kind).properties().features);
-    let others = [INLINE_SORTED_MAPS, SHAPES, ENTRY_DEADLINES, EXTENDED_TABLES];
+    let others = [INLINE_SORTED_MAPS, SHAPES, ENTRY_DEADLINES, EXTENDED_TABLES, APP_VERSION];
     of_kinds.chain(others).fold(Features::NONE, Features::union)
 }
 
