@@ -36,10 +36,11 @@ impl Stats {
     pub(super) fn run(self) -> Result<()> {
         let database = database::read(&self.database)?;
         let spinner = progress::spinner("Counting");
-        let inventory = database.snapshot().inventory(self.largest)?;
-        drop(spinner);
+        let snapshot = database.snapshot();
+        let (inventory, app_version) = (snapshot.inventory(self.largest)?, snapshot.app_version()?);
+        drop((spinner, snapshot));
         let describe = if self.json { as_json } else { as_text };
-        Ok(terminal::print(describe(&database.stats(), &inventory))?)
+        Ok(terminal::print(describe(&database.stats(), &inventory, app_version))?)
     }
 }
 
@@ -47,15 +48,20 @@ fn collections(inventory: &Inventory) -> u64 {
     inventory.groups.iter().map(|group| group.collections).sum()
 }
 
-fn as_text(sizes: &Sizes, inventory: &Inventory) -> String {
+fn as_text(sizes: &Sizes, inventory: &Inventory, app_version: u64) -> String {
     let size = |bytes| HumanBytes(bytes).to_string();
     let log = if sizes.log_bytes > 0 {
         format!(", {} of log", size(sizes.log_bytes))
     } else {
         String::new()
     };
+    let version = if app_version > 0 {
+        format!("The application's version is {app_version}\n")
+    } else {
+        String::new()
+    };
     let summary = format!(
-        "{} in a file of {}: {} live, {} free{log}\n",
+        "{} in a file of {}: {} live, {} free{log}\n{version}",
         count(collections(inventory), "collection"),
         size(sizes.file_bytes),
         size(sizes.live_bytes),
@@ -97,7 +103,7 @@ fn as_line(reader: &LiveReader) -> String {
     format!("Process {} is reading it{held}\n", reader.process_id)
 }
 
-fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
+fn as_json(sizes: &Sizes, inventory: &Inventory, app_version: u64) -> String {
     let groups = inventory.groups.iter().map(|group| {
         json!({
             "kind": group.kind.to_string(),
@@ -119,7 +125,7 @@ fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
     let readers = sizes.live_readers.iter().map(
         |reader| json!({ "process_id": reader.process_id, "commits_behind": reader.commits_behind }),
     );
-    let all = json!({
+    let mut all = json!({
         "file_bytes": sizes.file_bytes,
         "live_bytes": sizes.live_bytes,
         "free_bytes": sizes.free_bytes,
@@ -130,5 +136,8 @@ fn as_json(sizes: &Sizes, inventory: &Inventory) -> String {
         "groups": groups.collect::<Vec<_>>(),
         "largest": largest.collect::<Vec<_>>(),
     });
+    if app_version > 0 {
+        all["app_version"] = app_version.into();
+    }
     format!("{}\n", escape_json(&all.to_string()))
 }

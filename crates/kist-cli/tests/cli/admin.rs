@@ -34,6 +34,21 @@ fn stats_count_kinds_and_bytes() {
 }
 
 #[test]
+fn stats_show_the_applications_version_which_flushing_keeps() {
+    let folder = filled();
+    assert!(!folder.run("stats db").ok().contains("version"));
+    assert!(!folder.run("stats db --json").ok().contains("version"));
+    let database = kistdb::Database::open(folder.path("db")).unwrap();
+    database.migrate(&kistdb::Migrations::new().step(12, |_| Ok(()))).unwrap();
+    database.close().unwrap();
+    folder.run("exec db FLUSHALL").ok();
+    let text = folder.run("stats db").ok();
+    assert!(text.starts_with("0 collections"), "{text}");
+    assert!(text.ends_with("\nThe application's version is 12\n"), "{text}");
+    assert!(folder.run("stats db --json").ok().contains(r#""app_version":12"#));
+}
+
+#[test]
 fn a_backup_holds_everything() {
     let folder = filled();
     assert!(folder.run("backup db copy").ok().starts_with("Copied 3 collections"));
