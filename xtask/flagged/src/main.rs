@@ -2,7 +2,8 @@
 //!
 //! `kist-flagged FOLDER` writes `{plain,write,read}-{closed,crashed}.kist`. All six hold the same
 //! data. They differ in the kind of feature that they require, and in whether their last commit is
-//! in a checkpoint or only in the write-ahead log.
+//! in a checkpoint or only in the write-ahead log. It also writes `app-version-{closed,crashed}.kist`,
+//! whose feature is a real one: they store the application's version.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -11,7 +12,7 @@ use anyhow::{Context, Result, bail, ensure};
 use fmt_space::{Offset, Space, SpaceRef};
 use kist_pager::{Features, Options, Pager, SpaceId};
 use kistdb::table::{Column, ColumnType, Index, Schema};
-use kistdb::{Database, Map, Table, Value};
+use kistdb::{Database, Map, Migrations, Table, Value};
 
 /// The highest bit that the pager leaves to its user. kistdb must never assign it, so that no
 /// release knows it.
@@ -33,7 +34,17 @@ fn main() -> Result<()> {
         create(&closed)?;
         change(&closed, features, &crashed)?;
     }
-    Ok(())
+    store_app_version(&folder)
+}
+
+/// Adds the application's version to a copy of the plain file.
+fn store_app_version(folder: &Path) -> Result<()> {
+    let closed = folder.join("app-version-closed.kist");
+    fs::copy(folder.join("plain-closed.kist"), &closed)?;
+    let database = Database::open(&closed)?;
+    database.migrate(&Migrations::new().step(1, |_| Ok(())))?;
+    fs::copy(&closed, folder.join("app-version-crashed.kist"))?;
+    Ok(database.close()?)
 }
 
 /// Makes an ordinary database with a value, a map and a table.

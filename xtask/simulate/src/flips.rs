@@ -33,7 +33,7 @@ impl Specimen {
     /// Builds it.
     pub fn new() -> Result<Self> {
         let mut run = Run::new(Start::empty(), 0)?;
-        run.steps(&[Step::Fill, Step::Close, Step::Fill, Step::Probe, Step::Close])?;
+        run.steps(&[Step::Fill, Step::Close, Step::Fill, Step::Migrate, Step::Probe, Step::Close])?;
         Ok(Self { image: run.disk.image()?, model: run.current(), now: run.now() })
     }
 
@@ -77,6 +77,8 @@ impl Specimen {
         };
         let names = read::names(&snapshot).map(|names| names.iter().eq(self.model.0.keys()));
         ensure!(right_or_corrupt(names)?, "the names are wrong");
+        let version = snapshot.app_version().map(|version| version == self.model.1);
+        ensure!(right_or_corrupt(version.map_err(Into::into))?, "the version is wrong");
         for (&name, expected) in &self.model.0 {
             let content = read::content(&snapshot, name).map(|found| found == **expected);
             ensure!(right_or_corrupt(content)?, "{name} is wrong");

@@ -105,9 +105,9 @@ pub(crate) struct Content {
     pub(crate) has_extra_index: bool,
 }
 
-/// Clones share what neither changes.
+/// The collections, and the application's version. Clones share what neither changes.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Model(pub(crate) BTreeMap<Name, Arc<Content>>);
+pub(crate) struct Model(pub(crate) BTreeMap<Name, Arc<Content>>, pub(crate) u64);
 
 impl Model {
     /// Without what has expired by `now`.
@@ -137,6 +137,7 @@ impl Model {
     pub(crate) fn differences(&self, other: &Self) -> String {
         let names = self.0.keys().chain(other.0.keys().filter(|name| !self.0.contains_key(name)));
         let differing = names.filter(|name| self.0.get(name) != other.0.get(name));
-        differing.map(Name::to_string).collect::<Vec<_>>().join(", ")
+        let version = (self.1 != other.1).then(|| "the application's version".to_owned());
+        differing.map(Name::to_string).chain(version).collect::<Vec<_>>().join(", ")
     }
 }

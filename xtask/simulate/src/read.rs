@@ -14,7 +14,8 @@ use crate::streams::Queue;
 
 pub(crate) fn model(snapshot: &Snapshot) -> Result<Model> {
     let read = |name| Ok((name, Arc::new(content(snapshot, name)?)));
-    names(snapshot)?.into_iter().map(read).collect::<Result<_>>().map(Model)
+    let collections = names(snapshot)?.into_iter().map(read).collect::<Result<_>>()?;
+    Ok(Model(collections, snapshot.app_version()?))
 }
 
 /// In order.

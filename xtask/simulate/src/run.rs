@@ -1,13 +1,15 @@
 //! One database on one simulated disk, with the record of what it promised.
 
 use std::sync::Arc;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
 use fastrand::Rng;
 use kistdb::simulate::{Fault, SimulatedDisk};
 use kistdb::{
-    Access, Database, Durability, ErrorKind, Options, PendingCommit, Snapshot, Transaction,
+    Access, Database, Durability, ErrorKind, Migrations, Options, PendingCommit, Snapshot,
+    Transaction,
 };
 
 use crate::edit::Editor;
@@ -252,6 +254,29 @@ impl Run {
         let tx = self.database()?.begin()?;
         let model = self.edit(&tx, self.current(), edits)?;
         self.commit(tx, model, durability)
+    }
+
+    /// Runs one migration step of random edits.
+    pub(crate) fn migrate(&mut self) -> Result<()> {
+        let (database, before, seed) = (self.database()?, self.current(), self.rng.u64(..));
+        let (version, edited) = (before.1 + 1, OnceLock::new());
+        let outcome = database.migrate(&Migrations::new().step(version, |tx| {
+            let mut model = Model(before.0.clone(), version);
+            tx.set_durability(Durability::Synced);
+            Editor { tx, model: &mut model, rng: &mut Rng::with_seed(seed) }.some_edits()?;
+            edited.set(model).expect("a step runs once");
+            Ok(())
+        }));
+        // A commit that stopped the file may have reached the disk.
+        if let Some(model) =
+            edited.into_inner().filter(|_| outcome.is_ok() || is_stopped(&database))
+        {
+            self.timeline.submit(model);
+        }
+        outcome?;
+        self.timeline.acknowledge_as_durable();
+        self.mark();
+        Ok(())
     }
 }
 

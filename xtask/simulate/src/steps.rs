@@ -26,6 +26,8 @@ pub(crate) enum Step {
     Conflict,
     /// One child that commits, and one that rolls back.
     Nested,
+    /// A migration step, which commits its edits together with the next version.
+    Migrate,
     /// Larger than the least budget.
     Bulk,
     BulkRollback,
@@ -51,7 +53,7 @@ impl Step {
     pub(crate) fn deck(rng: &mut Rng) -> Vec<Self> {
         let mut deck = vec![Self::Group, Self::Optimistic, Self::Conflict, Self::Nested];
         deck.extend([Self::Bulk, Self::BulkRollback, Self::Sweep, Self::Compact, Self::Sync]);
-        deck.extend([Self::Close, Self::Kill, Self::Tidy, Self::Churn]);
+        deck.extend([Self::Close, Self::Kill, Self::Tidy, Self::Churn, Self::Migrate]);
         deck.extend([Self::Exclusive, Self::Unsynced, Self::Hold].repeat(2));
         rng.shuffle(&mut deck);
         deck
@@ -90,6 +92,7 @@ impl Step {
             Self::Group => group(run)?,
             Self::Optimistic | Self::Conflict => optimistic(run, self == Self::Conflict)?,
             Self::Nested => nested(run)?,
+            Self::Migrate => run.migrate()?,
             Self::BulkRollback => {
                 let tx = database.begin()?;
                 run.edit(&tx, run.current(), |editor| editor.bulk())?;

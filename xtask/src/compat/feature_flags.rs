@@ -1,14 +1,14 @@
 //! A released `kist` meets files from the future.
 //!
 //! The `kist-flagged` program writes one database with a read feature, with a write feature and
-//! with neither, each both closed and as a crash leaves it. Every subcommand of the released `kist`
-//! then runs on a fresh copy of each of the six files:
+//! with neither, and one with the application's version, each both closed and as a crash leaves it.
+//! Every subcommand of the released `kist` then runs on a fresh copy of each file:
 //!
 //! | The file's feature | A command that reads | A command that writes |
 //! |---|---|---|
 //! | None (the control) | Works | Works |
 //! | Write | Works | Is refused |
-//! | Read | Is refused | Is refused |
+//! | Read, or the application's version | Is refused | Is refused |
 //!
 //! A refusal must blame a newer kistdb and not damage, or a user would salvage a sound file and
 //! lose the newer data. Only a write that works may change a byte of the file.
@@ -79,6 +79,8 @@ enum Feature {
     None,
     Write,
     Read,
+    /// Read bit 5, which none of the releases knows.
+    AppVersion,
 }
 
 impl Feature {
@@ -88,6 +90,7 @@ impl Feature {
             Self::None => "plain",
             Self::Write => "write",
             Self::Read => "read",
+            Self::AppVersion => "app-version",
         }
     }
 
@@ -95,7 +98,7 @@ impl Feature {
         match self {
             Self::None => true,
             Self::Write => access == Access::Read,
-            Self::Read => false,
+            Self::Read | Self::AppVersion => false,
         }
     }
 }
@@ -123,7 +126,7 @@ pub(super) fn check(workspace: &Workspace, kist: &Path) -> Result<()> {
     let url = format!("redis://{}", address.trim());
 
     let mut faults = Vec::new();
-    for feature in [Feature::None, Feature::Write, Feature::Read] {
+    for feature in [Feature::None, Feature::Write, Feature::Read, Feature::AppVersion] {
         for state in ["closed", "crashed"] {
             let name = format!("{}-{state}.kist", feature.name());
             let database = fs::read(files.path().join(&name)).context(name.clone())?;
