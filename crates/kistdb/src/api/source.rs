@@ -50,10 +50,10 @@ use crate::tracking::read_set::{Read, SharedReadSet};
 ///     backlog(tx);
 /// }
 /// ```
+// The fix is in the message, because the compiler leaves the notes out when it can suggest a `&`.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a `Source` to read from",
+    message = "`{Self}` is not a `Source`: take `impl Source`, not `&impl Source`, and pass a `&Transaction` or a snapshot",
     label = "expected a `Snapshot`, a `&Snapshot` or a `&Transaction`",
-    note = "declare the parameter as `source: impl Source`, not as `source: &impl Source`",
     note = "pass a `Transaction` as `&tx`, a `Nested` as `&*child`, and a `Database` as `db.snapshot()`"
 )]
 pub trait Source: Clone + Sealed {
