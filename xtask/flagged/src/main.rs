@@ -2,8 +2,8 @@
 //!
 //! `kist-flagged FOLDER` writes `{plain,write,read}-{closed,crashed}.kist`. All six hold the same
 //! data. They differ in the kind of feature that they require, and in whether their last commit is
-//! in a checkpoint or only in the write-ahead log. It also writes `app-version-{closed,crashed}.kist`,
-//! whose feature is a real one: they store the application's version.
+//! in a checkpoint or only in the write-ahead log. It also writes
+//! `{app-version,extended-table}-{closed,crashed}.kist`, whose features are real ones.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -34,16 +34,26 @@ fn main() -> Result<()> {
         create(&closed)?;
         change(&closed, features, &crashed)?;
     }
-    store_app_version(&folder)
+    use_feature(&folder, "app-version", |database| {
+        database.migrate(&Migrations::new().step(1, |_| Ok(())))
+    })?;
+    use_feature(&folder, "extended-table", |database| {
+        let index = Index::on("population").and("name");
+        database.write(|tx| tx.open(Table::new("cities"))?.create_index(index))
+    })
 }
 
-/// Adds the application's version to a copy of the plain file.
-fn store_app_version(folder: &Path) -> Result<()> {
-    let closed = folder.join("app-version-closed.kist");
+/// Changes a copy of the plain file in a way that needs a real feature.
+fn use_feature(
+    folder: &Path,
+    name: &str,
+    change: impl FnOnce(&Database) -> kistdb::Result<()>,
+) -> Result<()> {
+    let closed = folder.join(format!("{name}-closed.kist"));
     fs::copy(folder.join("plain-closed.kist"), &closed)?;
     let database = Database::open(&closed)?;
-    database.migrate(&Migrations::new().step(1, |_| Ok(())))?;
-    fs::copy(&closed, folder.join("app-version-crashed.kist"))?;
+    change(&database)?;
+    fs::copy(&closed, folder.join(format!("{name}-crashed.kist")))?;
     Ok(database.close()?)
 }
 

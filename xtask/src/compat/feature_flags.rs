@@ -1,14 +1,14 @@
 //! A released `kist` meets files from the future.
 //!
 //! The `kist-flagged` program writes one database with a read feature, with a write feature and
-//! with neither, and one with the application's version, each both closed and as a crash leaves it.
+//! with neither, and two with real read features, each both closed and as a crash leaves it.
 //! Every subcommand of the released `kist` then runs on a fresh copy of each file:
 //!
 //! | The file's feature | A command that reads | A command that writes |
 //! |---|---|---|
 //! | None (the control) | Works | Works |
 //! | Write | Works | Is refused |
-//! | Read, or the application's version | Is refused | Is refused |
+//! | Read | Is refused | Is refused |
 //!
 //! A refusal must blame a newer kistdb and not damage, or a user would salvage a sound file and
 //! lose the newer data. Only a write that works may change a byte of the file.
@@ -81,6 +81,8 @@ enum Feature {
     Read,
     /// Read bit 5, which none of the releases knows.
     AppVersion,
+    /// Read bit 4, which none of them knows either.
+    ExtendedTable,
 }
 
 impl Feature {
@@ -91,6 +93,7 @@ impl Feature {
             Self::Write => "write",
             Self::Read => "read",
             Self::AppVersion => "app-version",
+            Self::ExtendedTable => "extended-table",
         }
     }
 
@@ -98,7 +101,7 @@ impl Feature {
         match self {
             Self::None => true,
             Self::Write => access == Access::Read,
-            Self::Read | Self::AppVersion => false,
+            Self::Read | Self::AppVersion | Self::ExtendedTable => false,
         }
     }
 }
@@ -126,7 +129,9 @@ pub(super) fn check(workspace: &Workspace, kist: &Path) -> Result<()> {
     let url = format!("redis://{}", address.trim());
 
     let mut faults = Vec::new();
-    for feature in [Feature::None, Feature::Write, Feature::Read, Feature::AppVersion] {
+    for feature in
+        [Feature::None, Feature::Write, Feature::Read, Feature::AppVersion, Feature::ExtendedTable]
+    {
         for state in ["closed", "crashed"] {
             let name = format!("{}-{state}.kist", feature.name());
             let database = fs::read(files.path().join(&name)).context(name.clone())?;
