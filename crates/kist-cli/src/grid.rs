@@ -91,10 +91,13 @@ pub(crate) struct GridWriter<'a, W> {
 
 impl<'a, W: Write> GridWriter<'a, W> {
     pub(crate) fn new(out: W, columns: &'a [&'a Column]) -> Self {
-        use ColumnType::{Float32, Float64, Int8, Int16, Int32, Int64};
+        use ColumnType::{Float32, Float64, Int8, Int16, Int32, Int64, UInt64};
         let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
         let is_numeric = |&at: &usize| {
-            matches!(columns[at].column_type, Int8 | Int16 | Int32 | Int64 | Float32 | Float64)
+            matches!(
+                columns[at].column_type,
+                Int8 | Int16 | Int32 | Int64 | UInt64 | Float32 | Float64
+            )
         };
         let grid = Grid::new(&names).numeric((0..columns.len()).filter(is_numeric));
         Self { out, grid, columns, held_bytes: 0 }

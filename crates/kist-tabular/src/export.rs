@@ -17,7 +17,8 @@ const ROWS_PER_EVENT: u64 = 1024;
 /// How to write rows.
 ///
 /// Numbers get a decimal point and no separators, dates are ISO 8601, timestamps are in UTC, and
-/// bytes are `\x` and hexadecimal digits. Lines end in LF.
+/// bytes are `\x` and hexadecimal digits. A JSON cell is its text in CSV and TSV, and a nested value
+/// in JSON Lines. Lines end in LF.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ExportOptions {
@@ -64,10 +65,10 @@ impl ExportOptions {
 
     /// Writes all rows of `table` in the order in which they were inserted, and flushes `out`.
     ///
-    /// Unless text is escaped, a table with text columns is read twice. The first pass finds the
-    /// columns that an import would take for another type. CSV quotes their names and all their
-    /// cells, which makes an import keep them as text. Where that is not possible, as in a table of
-    /// one column, the report has a warning.
+    /// Unless text is escaped, a table with text or JSON columns is read twice. The first pass
+    /// finds the columns that an import would take for another type. CSV quotes their names and all
+    /// their cells, which makes an import keep them as text. Where that is not possible, as in a
+    /// table of one column, the report has a warning.
     pub fn export(
         &self,
         table: &TableHandle<impl Source>,
@@ -77,7 +78,9 @@ impl ExportOptions {
         let schema = table.schema()?;
         let columns: Vec<_> = schema.columns().iter().collect();
         let mut lookalikes = Lookalikes::new(columns.len(), self.style.format);
-        let has_text = columns.iter().any(|column| column.column_type == ColumnType::Text);
+        let has_text = columns
+            .iter()
+            .any(|column| matches!(column.column_type, ColumnType::Text | ColumnType::Json));
         if has_text && !self.style.escapes_text() {
             each_row(table, &reporter, Stage::Inspecting, |cells| {
                 lookalikes.observe(cells);

@@ -1,12 +1,14 @@
 //! Converts between cells and text. Whatever `write` produces, `parse` reads back as the same cell.
 
 mod amount;
+mod json;
 mod moment;
 mod number;
 mod parse;
 mod write;
 
 pub(crate) use amount::strip_symbols;
+pub(crate) use json::{is_json, without_layout};
 pub use moment::DateOrder;
 pub(crate) use moment::{Doubt, Moment};
 pub use number::DecimalMark;

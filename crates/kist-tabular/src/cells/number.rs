@@ -102,11 +102,11 @@ impl<'a> Number<'a> {
 
     /// Whether an integer is in range.
     pub(crate) fn fits_i64(&self) -> bool {
-        self.whole.len() <= SAFE_DIGITS || self.to_i64().is_some()
+        self.whole.len() <= SAFE_DIGITS || self.to_integer::<i64>().is_some()
     }
 
     /// The value, if it is whole and in range, however it is spelled.
-    pub(crate) fn to_i64(&self) -> Option<i64> {
+    pub(crate) fn to_integer<T: TryFrom<i128>>(&self) -> Option<T> {
         let magnitude = if self.is_integer() {
             self.whole.parse::<u64>().ok()?
         } else {
@@ -118,11 +118,8 @@ impl<'a> Number<'a> {
                 }
             }
         };
-        if self.is_negative {
-            0_i64.checked_sub_unsigned(magnitude)
-        } else {
-            magnitude.try_into().ok()
-        }
+        let magnitude = i128::from(magnitude);
+        T::try_from(if self.is_negative { -magnitude } else { magnitude }).ok()
     }
 
     /// Returns the number in a form that `str::parse` takes for a float.

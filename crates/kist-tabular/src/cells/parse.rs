@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::str::FromStr;
 
-use kistdb::table::{Cell, ColumnType, Date, Timestamp};
+use kistdb::table::{Cell, ColumnType, Date, Timestamp, TimestampNs};
 
-use super::{DateOrder, DecimalMark, Doubt, Moment, Number, is_infinity, strip_symbols};
+use super::{DateOrder, DecimalMark, Doubt, Moment, Number, is_infinity, is_json, strip_symbols};
 use crate::error::{Error, ErrorKind, Result};
 use crate::text::quote;
 
@@ -24,11 +24,14 @@ use crate::text::quote;
 /// ```
 pub fn parse_cell(text: &str, column_type: ColumnType) -> Result<Cell<'_>> {
     let read = |order| Parser { order, ..Parser::new(column_type) }.parse(text);
-    let is_inexact = |order| {
-        let doubt = Moment::parse(text.trim(), order).and_then(|moment| moment.doubt);
-        matches!(doubt, Some(Doubt::NoDay | Doubt::TooFine))
+    let is_inexact = |order| match Moment::parse(text.trim(), order).and_then(|moment| moment.doubt)
+    {
+        Some(Doubt::NoDay | Doubt::FinerThanNanos) => true,
+        Some(Doubt::FinerThanMicros) => column_type != ColumnType::TimestampNs,
+        Some(Doubt::ZoneName | Doubt::Version) | None => false,
     };
-    let is_moment = matches!(column_type, ColumnType::Date | ColumnType::Timestamp);
+    let is_moment =
+        matches!(column_type, ColumnType::Date | ColumnType::Timestamp | ColumnType::TimestampNs);
     let read = |order| read(order).filter(|_| !(is_moment && is_inexact(order)));
     match (read(DateOrder::Dmy), read(DateOrder::Mdy)) {
         (Some(one), Some(other)) if one != other => {
@@ -57,8 +60,8 @@ impl Parser {
         Self { column_type, decimal: DecimalMark::Point, order: DateOrder::Dmy }
     }
 
-    /// Returns `None` if `text` is not a value of the type. Only text and bytes keep the spaces
-    /// around them.
+    /// Returns `None` if `text` is not a value of the type. Only text, bytes and JSON keep the
+    /// spaces around them.
     pub(crate) fn parse(self, text: &str) -> Option<Cell<'_>> {
         let moment = || Moment::parse(text.trim(), self.order);
         Some(match self.column_type {
@@ -69,12 +72,18 @@ impl Parser {
             ColumnType::Int16 => Cell::Int16(self.integer(text)?),
             ColumnType::Int32 => Cell::Int32(self.integer(text)?),
             ColumnType::Int64 => Cell::Int64(self.integer(text)?),
+            ColumnType::UInt64 => Cell::UInt64(self.integer(text)?),
             ColumnType::Float32 => Cell::Float32(self.float(text)?),
             ColumnType::Float64 => Cell::Float64(self.float(text)?),
             ColumnType::Date => Cell::Date(Date::from_days(moment()?.to_date()?)),
             ColumnType::Timestamp => {
                 Cell::Timestamp(Timestamp::from_micros(moment()?.to_timestamp()?))
             }
+            ColumnType::TimestampNs => {
+                Cell::TimestampNs(TimestampNs::from_nanos(moment()?.nanos())?)
+            }
+            ColumnType::Uuid => Cell::Uuid(uuid(text.trim())?),
+            ColumnType::Json if is_json(text) => Cell::Json(Cow::Borrowed(text)),
             _ => return None,
         })
     }
@@ -86,9 +95,8 @@ impl Parser {
         }
     }
 
-    fn integer<T: TryFrom<i64>>(self, text: &str) -> Option<T> {
-        let spelled = || self.number(text.trim(), |number| number.to_i64());
-        text.parse().ok().or_else(spelled)?.try_into().ok()
+    fn integer<T: FromStr + TryFrom<i128>>(self, text: &str) -> Option<T> {
+        text.parse().ok().or_else(|| self.number(text.trim(), |number| number.to_integer()))
     }
 
     fn float<T: FromStr + Into<f64> + Copy>(self, text: &str) -> Option<T> {
@@ -117,6 +125,16 @@ fn answer(text: &str) -> Option<bool> {
         "0" | "f" | "n" | "no" | "off" => Some(false),
         _ => None,
     }
+}
+
+/// Parses 32 hexadecimal digits, with or without the usual hyphens, and in braces as Windows writes
+/// them.
+fn uuid(text: &str) -> Option<[u8; 16]> {
+    let text = text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).unwrap_or(text);
+    let lengths = || text.split('-').map(str::len);
+    (lengths().eq([8, 4, 4, 4, 12]) || lengths().eq([32])).then_some(())?;
+    let push = |value: u128, digit: char| Some(value << 4 | u128::from(digit.to_digit(16)?));
+    text.chars().filter(|&digit| digit != '-').try_fold(0, push).map(u128::to_be_bytes)
 }
 
 /// Returns the hexadecimal digits of `text`, if it is bytes written as `\x00ff`.

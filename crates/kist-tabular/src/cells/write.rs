@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Debug, Display, Write};
 
-use kistdb::table::{Cell, Column};
+use kistdb::table::{Cell, Column, TimestampNs};
 
 /// Returns the text that an export writes for a cell of `column`, before any quoting or escaping.
 /// A null is the empty string.
@@ -43,15 +43,17 @@ fn spell<'a>(out: &'a mut String, cell: &'a Cell<'_>, decimals: Option<u8>) -> &
     out.clear();
     let written = match cell {
         Cell::Null => Ok(()),
-        Cell::Text(text) => return text,
+        Cell::Text(text) | Cell::Json(text) => return text,
         Cell::Float32(value) => write_float(out, *value, decimals),
         Cell::Float64(value) => write_float(out, *value, decimals),
         Cell::Date(date) => write_moment(out, date),
         Cell::Timestamp(time) => write_moment(out, time),
+        Cell::TimestampNs(time) => write_nanos(out, *time),
         Cell::Bytes(bytes) => {
             out.push_str("\\x");
             bytes.iter().try_for_each(|byte| write!(out, "{byte:02x}"))
         }
+        // Booleans, integers and UUIDs display in their canonical form.
         plain => write!(out, "{plain}"),
     };
     written.expect("a string takes any text");
@@ -85,11 +87,18 @@ fn write_float<T: Debug + Display + Into<f64> + Copy>(
     Ok(())
 }
 
+/// Writes all nine decimals, so that the times of a column line up and sort as text.
+fn write_nanos(out: &mut String, time: TimestampNs) -> fmt::Result {
+    write_moment(out, time)?;
+    out.truncate(out.find(['.', 'Z']).unwrap_or(out.len()));
+    write!(out, ".{:09}Z", time.nanos().rem_euclid(1_000_000_000))
+}
+
 /// A year outside 0000 to 9999 gets ISO 8601's sign and six digits, so that it is read as a year.
 fn write_moment(out: &mut String, moment: impl Display) -> fmt::Result {
     write!(out, "{moment}")?;
     let end = out[1..].find('-').map_or(0, |at| at + 1);
-    if let Some(year) = out[..end].parse::<i32>().ok().filter(|year| !(0..=9999).contains(year)) {
+    if let Some(year) = out[..end].parse::<i64>().ok().filter(|year| !(0..=9999).contains(year)) {
         out.replace_range(..end, &format!("{year:+07}"));
     }
     Ok(())

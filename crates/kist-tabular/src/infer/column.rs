@@ -53,13 +53,20 @@ impl FileColumn {
         options: &CellOptions,
     ) -> Option<Cell<'a>> {
         let is_null = match (self.parser.column_type, field.form) {
-            (ColumnType::Text | ColumnType::Bytes, Form::String) => false,
+            (ColumnType::Text | ColumnType::Bytes | ColumnType::Json, Form::String) => false,
+            // Where a cell cannot be null, `null` is a JSON value like any other.
+            (ColumnType::Json, Form::Null) if !is_nullable => {
+                return Some(Cell::Json("null".into()));
+            }
             (ColumnType::Text, Form::Quoted) if self.keeps_empty => false,
             (ColumnType::Text, _) => field.text.is_empty(),
             _ => field.is_blank(),
         };
         if is_null || options.means_null(field) {
             return Some(Cell::Null);
+        }
+        if self.parser.column_type == ColumnType::Json && field.form == Form::String {
+            return Some(Cell::Json(serde_json::Value::from(field.text).to_string().into()));
         }
         let cell = self.parser.parse(field.text);
         cell.or_else(|| {

@@ -35,8 +35,16 @@ impl Evidence {
         let rivals = rivals.into_iter().flatten().collect();
         let readings = match given {
             None => vec![number, moment, Reading::Bool, Reading::Bytes],
-            Some(ColumnType::Text | ColumnType::Bytes | ColumnType::Bool) => Vec::new(),
-            Some(ColumnType::Date | ColumnType::Timestamp) => vec![moment],
+            Some(
+                ColumnType::Text
+                | ColumnType::Bytes
+                | ColumnType::Bool
+                | ColumnType::Uuid
+                | ColumnType::Json,
+            ) => Vec::new(),
+            Some(ColumnType::Date | ColumnType::Timestamp | ColumnType::TimestampNs) => {
+                vec![moment]
+            }
             Some(_) => vec![number],
         };
         let rigour = match (given, options.date_order) {

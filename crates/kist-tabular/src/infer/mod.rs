@@ -108,7 +108,9 @@ pub(crate) fn survey(
             name,
             parser,
             decimals: chosen.filter(|_| is_float).and_then(|chosen| chosen.numbers.decimals()),
-            assumptions: chosen.map(verdict::assumptions).unwrap_or_default(),
+            assumptions: chosen
+                .map(|it| verdict::assumptions(it, parser.column_type))
+                .unwrap_or_default(),
             keeps_empty,
             is_undecided: is_empty && !keeps_empty,
             missing: Vec::new(),

@@ -82,7 +82,9 @@ pub(super) struct TimeSpelling {
     has_zoned: bool,
     has_unzoned: bool,
     /// Some time has digits after the microseconds.
-    pub(super) is_rounded: bool,
+    exceeds_micros: bool,
+    /// Some time has digits after the nanoseconds.
+    exceeds_nanos: bool,
     /// Some date has no day.
     pub(super) has_months: bool,
 }
@@ -97,16 +99,24 @@ impl TimeSpelling {
         self.has_times && self.has_unzoned
     }
 
+    /// Whether a column of `column_type` drops the last digits of some time.
+    pub(super) fn is_rounded_in(&self, column_type: ColumnType) -> bool {
+        self.exceeds_nanos || self.exceeds_micros && column_type != ColumnType::TimestampNs
+    }
+
     pub(super) fn admit(&mut self, moment: Moment) -> Result<(), &'static str> {
         let is_zoned = moment.time.is_some_and(|time| time.offset_seconds.is_some());
         self.has_times |= moment.time.is_some();
         self.has_zoned |= is_zoned;
         self.has_unzoned |= !is_zoned;
-        self.is_rounded |= moment.doubt == Some(Doubt::TooFine);
+        self.exceeds_micros |= moment.doubt == Some(Doubt::FinerThanMicros);
+        self.exceeds_nanos |= moment.doubt == Some(Doubt::FinerThanNanos);
         self.has_months |= moment.doubt == Some(Doubt::NoDay);
         match moment.doubt {
             Some(Doubt::NoDay) => Err("is a month, and has no day"),
-            Some(Doubt::TooFine) => Err("is finer than a microsecond"),
+            Some(Doubt::FinerThanMicros | Doubt::FinerThanNanos) => {
+                Err("is finer than a microsecond")
+            }
             Some(Doubt::ZoneName) => Err("names its zone by letters that several zones may use"),
             Some(Doubt::Version) => Err(MAY_BE_VERSION),
             None if !(self.has_zoned && self.has_unzoned) => Ok(()),

@@ -141,7 +141,8 @@ pub enum Assumption {
     MonthFirst,
     /// Times that have no zone are in UTC.
     Utc,
-    /// Digits are dropped: decimals that a float cannot hold, or those after a time's microseconds.
+    /// Digits are dropped: decimals that a float cannot hold, or those of a time that are finer
+    /// than its type.
     Rounded,
     /// A month without a day is its first day.
     FirstOfMonth,
@@ -162,7 +163,7 @@ impl fmt::Display for Assumption {
 }
 
 /// Lists the conventions on which the values of a column depend, for the report.
-pub(super) fn assumptions(candidate: &Candidate) -> Vec<Assumption> {
+pub(super) fn assumptions(candidate: &Candidate, column_type: ColumnType) -> Vec<Assumption> {
     let convention = candidate.first_ambiguous.as_ref().and(match candidate.reading {
         COMMA => Some(Assumption::DecimalComma),
         POINT if candidate.has_comma => Some(Assumption::ThousandsComma),
@@ -173,7 +174,7 @@ pub(super) fn assumptions(candidate: &Candidate) -> Vec<Assumption> {
     let Candidate { numbers, times, .. } = candidate;
     let others = [
         times.assumes_utc().then_some(Assumption::Utc),
-        (numbers.is_rounded || times.is_rounded).then_some(Assumption::Rounded),
+        (numbers.is_rounded || times.is_rounded_in(column_type)).then_some(Assumption::Rounded),
         times.has_months.then_some(Assumption::FirstOfMonth),
     ];
     convention.into_iter().chain(others.into_iter().flatten()).collect()

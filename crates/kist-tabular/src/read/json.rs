@@ -13,6 +13,7 @@ use serde_json::value::RawValue;
 use super::record::{Form, Record};
 use super::window::Window;
 use super::{Heading, MAX_COLUMNS};
+use crate::cells::without_layout;
 use crate::error::{Error, ErrorKind, Result};
 use crate::text::quote;
 
@@ -108,11 +109,11 @@ impl JsonFile {
     ) -> Result<()> {
         let key = unescape(key.get())?;
         let column = self.column(position, key.trim())?;
-        if record.field(column).form != Form::Absent {
+        if !matches!(record.field(column).form, Form::Absent | Form::Null) {
             return Err(malformed(format!("the object has the key {} twice", quote(&key))));
         }
         match value.as_bytes() {
-            b"null" => record.set(column, "", Form::Absent),
+            b"null" => record.set(column, "", Form::Null),
             [b'"', ..] => record.set(column, &unescape(value)?, Form::String),
             [b'[' | b'{', ..] => record.set(column, &without_layout(value), Form::Json),
             _ => record.set(column, value, Form::Json),
@@ -155,18 +156,6 @@ fn fault<'a>(text: &'a str, error: &serde_json::Error) -> &'a str {
 fn cause(error: &serde_json::Error) -> String {
     let message = error.to_string();
     message.rsplit_once(" at line ").map_or(message.clone(), |(cause, _)| cause.to_owned())
-}
-
-/// Removes the whitespace outside strings, so that a nested value is stored as the same text
-/// however the file was indented.
-fn without_layout(json: &str) -> String {
-    let (mut in_string, mut is_escaped) = (false, false);
-    let is_kept = |&character: &char| {
-        in_string ^= character == '"' && !is_escaped;
-        is_escaped = character == '\\' && !is_escaped;
-        in_string || !character.is_ascii_whitespace()
-    };
-    json.chars().filter(is_kept).collect()
 }
 
 fn unescape(string: &str) -> Result<Cow<'_, str>> {

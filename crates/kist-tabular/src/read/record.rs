@@ -3,9 +3,11 @@
 /// How the file wrote a field, which limits what the field can mean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub(crate) enum Form {
-    /// The field is missing from the row, or is JSON's `null`.
+    /// The field is missing from the row.
     #[default]
     Absent,
+    /// JSON's `null`, whose text is empty.
+    Null,
     /// A CSV field without quotes.
     Bare,
     /// A CSV field in quotes.

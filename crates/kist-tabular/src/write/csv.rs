@@ -68,13 +68,15 @@ impl CsvWriter {
         let is_all_null = cells.iter().all(|cell| matches!(cell, Cell::Null));
         let quoted_null = self.marked.iter().position(|marked| !marked).filter(|_| is_all_null);
         for (column, cell) in cells.iter().enumerate() {
-            if let Cell::Text(text) = cell {
+            if let Cell::Text(text) | Cell::Json(text) = cell {
+                // An import could take a space before JSON for part of the delimiter.
+                let is_padded = matches!(cell, Cell::Json(_)) && text.starts_with(' ');
                 let text = self.fields.escaped(text);
                 self.fields.write(
                     out,
                     column,
                     &text,
-                    self.marked[column] || text.trim_start().is_empty(),
+                    self.marked[column] || is_padded || text.trim_start().is_empty(),
                 )?;
             } else {
                 self.fields.write(

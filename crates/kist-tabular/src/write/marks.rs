@@ -49,8 +49,10 @@ impl Lookalikes {
         for (column, cell) in self.columns.iter_mut().zip(cells) {
             if let Cell::Text(text) = cell {
                 column.has_empty |= text.is_empty() && self.form == Form::Bare;
-                column.has_lines |= could_be_rows(text, self.delimiter, cells.len());
                 column.evidence.observe(Field { text, form: self.form }, 0);
+            }
+            if let Cell::Text(text) | Cell::Json(text) = cell {
+                column.has_lines |= could_be_rows(text, self.delimiter, cells.len());
             }
         }
     }

@@ -68,7 +68,8 @@ impl<W: Write> RowWriter<W> {
     }
 
     /// Writes one row. Unless it has one cell for each column, nothing is written and the error is
-    /// [`InvalidInput`](ErrorKind::InvalidInput).
+    /// [`InvalidInput`](ErrorKind::InvalidInput). JSON Lines likewise refuses a [`Cell::Json`] that
+    /// is not valid JSON, with [`InvalidCell`](ErrorKind::InvalidCell).
     pub fn write_row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
         if cells.len() != self.width {
             let message =

@@ -79,3 +79,16 @@ fn a_failure_to_write_the_last_buffer_is_reported() {
     let error = ExportOptions::new(Format::Csv).export(&table, &mut [0; 3][..]).unwrap_err();
     assert_eq!(error.io_kind(), Some(io::ErrorKind::WriteZero));
 }
+
+#[test]
+fn damaged_json_is_an_error_and_no_part_of_its_row_is_written() {
+    let columns = [Column::new("n", ColumnType::Int8), Column::new("doc", ColumnType::Json)];
+    let mut writer = ExportOptions::new(Format::JsonLines).writer(&columns, Vec::new()).unwrap();
+    for damaged in ["", "{\"a\":", "1,\"b\":2", "\"\n\"", &"[".repeat(100_000)] {
+        let error = writer.write_row(&[Cell::Int8(1), Cell::Json(damaged.into())]).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::InvalidCell);
+        assert!(error.message().starts_with("column \"doc\" holds"), "{error}");
+    }
+    writer.write_row(&[Cell::Int8(2), Cell::Json("[\n1 ]".into())]).unwrap();
+    assert_eq!(writer.finish().unwrap(), b"{\"n\":2,\"doc\":[1]}\n");
+}

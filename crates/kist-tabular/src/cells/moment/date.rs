@@ -22,6 +22,9 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
+/// No column type reaches this far, and the days of such a year still fit an `i64`.
+const MAX_YEAR: u64 = 1_000_000_000_000;
+
 const ORDINALS: [&str; 4] = ["st", "nd", "rd", "th"];
 
 impl Scanner<'_> {
@@ -128,12 +131,12 @@ fn month_of(year: &str, month: i64) -> Option<Moment> {
 
 fn assemble(year: &str, month: i64, day: &str, needs_order: bool) -> Option<Moment> {
     let lacks_century = year.len() == 2;
-    let year = match year.parse::<i32>().ok()? {
+    let year = match year.parse::<i64>().ok().filter(|year| year.unsigned_abs() <= MAX_YEAR)? {
         number if lacks_century => number + if number < 69 { 2000 } else { 1900 },
         number if year.len() == 4 || year.starts_with(['+', '-']) => number,
         _ => return None,
     };
-    let days = days_from_date(year.into(), month as i8, small(day)? as i8)?;
+    let days = days_from_date(year, month as i8, small(day)? as i8)?;
     Some(Moment { days, time: None, needs_order, lacks_century, doubt: None })
 }
 

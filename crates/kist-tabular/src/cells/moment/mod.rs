@@ -7,7 +7,8 @@ mod time;
 
 use self::scanner::Scanner;
 
-const MICROS_PER_DAY: i64 = 86_400_000_000;
+const NANOS_PER_SECOND: i64 = 1_000_000_000;
+const NANOS_PER_DAY: i64 = 86_400 * NANOS_PER_SECOND;
 
 /// The order of the numbers in a date. A date that starts with a year of four digits is read as
 /// year, month and day whatever the order.
@@ -41,8 +42,10 @@ pub(crate) struct Moment {
 pub(crate) enum Doubt {
     /// `2024-01` is read as the first day of that month.
     NoDay,
-    /// The digits after the microseconds are cut off.
-    TooFine,
+    /// It has digits after the microseconds, which only a `timestamp_ns` keeps.
+    FinerThanMicros,
+    /// It has digits after the nanoseconds, which no type keeps.
+    FinerThanNanos,
     /// A name such as `CST` means different zones in different countries.
     ZoneName,
     /// `2024.1.3` may be a version number.
@@ -51,8 +54,8 @@ pub(crate) enum Doubt {
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Time {
-    /// Microseconds since midnight.
-    micros: i64,
+    /// Nanoseconds since midnight.
+    nanos: i64,
     /// Seconds east of UTC, if the text says.
     pub(crate) offset_seconds: Option<i64>,
 }
@@ -70,14 +73,25 @@ impl Moment {
 
     /// Returns days since 1970, or `None` if a date would lose a time of day or a zone offset.
     pub(crate) fn to_date(self) -> Option<i32> {
-        let is_midnight = |time: Time| time.micros == 0 && time.offset_seconds.unwrap_or(0) == 0;
+        let is_midnight = |time: Time| time.nanos < 1000 && time.offset_seconds.unwrap_or(0) == 0;
         self.days.try_into().ok().filter(|_| self.time.is_none_or(is_midnight))
     }
 
-    /// Microseconds since 1970. A time with no zone is in UTC.
+    /// Microseconds since 1970, rounded down.
     pub(crate) fn to_timestamp(self) -> Option<i64> {
-        let time =
-            self.time.map_or(0, |time| time.micros - time.offset_seconds.unwrap_or(0) * 1_000_000);
-        (i128::from(self.days) * i128::from(MICROS_PER_DAY) + i128::from(time)).try_into().ok()
+        let micros = self.nanos_into_day().div_euclid(1000);
+        (i128::from(self.days) * i128::from(NANOS_PER_DAY / 1000) + i128::from(micros))
+            .try_into()
+            .ok()
+    }
+
+    /// Nanoseconds since 1970.
+    pub(crate) fn nanos(self) -> i128 {
+        i128::from(self.days) * i128::from(NANOS_PER_DAY) + i128::from(self.nanos_into_day())
+    }
+
+    /// Nanoseconds since the date began in UTC. A time with no zone is in UTC.
+    fn nanos_into_day(self) -> i64 {
+        self.time.map_or(0, |time| time.nanos - time.offset_seconds.unwrap_or(0) * NANOS_PER_SECOND)
     }
 }

@@ -1,7 +1,7 @@
 //! The spellings of a time of day and its zone.
 
 use super::scanner::{Scanner, small};
-use super::{Doubt, Moment, Time};
+use super::{Doubt, Moment, NANOS_PER_SECOND, Time};
 
 /// Names of zones, and their hours east of UTC. The American ones are those of RFC 2822.
 const ZONES: [(&str, i64); 14] = [
@@ -35,14 +35,16 @@ impl Scanner<'_> {
     /// Consumes a time, and gives it to `moment`.
     pub(super) fn time(&mut self, moment: &mut Moment) -> Option<()> {
         let (mut hour, rest) = self.clock()?;
-        let mut micros = rest.unwrap_or(0) * 1_000_000;
+        let mut nanos = rest.unwrap_or(0) * NANOS_PER_SECOND;
         if rest.is_some() && self.eat_any(&[".", ","]) {
             let digits = self.digits();
-            let (kept, finer) = digits.split_at(digits.len().min(6));
-            if finer.bytes().any(|digit| digit != b'0') {
-                moment.doubt = Some(Doubt::TooFine);
+            match digits.trim_end_matches('0').len() {
+                0..=6 => {}
+                7..=9 => moment.doubt = Some(Doubt::FinerThanMicros),
+                _ => moment.doubt = Some(Doubt::FinerThanNanos),
             }
-            micros += kept.parse::<i64>().ok()? * 10_i64.pow(6 - kept.len() as u32);
+            let kept = &digits[..digits.len().min(9)];
+            nanos += kept.parse::<i64>().ok()? * 10_i64.pow(9 - kept.len() as u32);
         }
         self.spaces();
         let is_afternoon = self.eat_any(&["PM", "p.m."]);
@@ -55,8 +57,8 @@ impl Scanner<'_> {
         }
         let offset_seconds = self.zone(moment)?;
         // ISO 8601 lets a day end at 24:00.
-        (hour < 24 || hour == 24 && micros == 0).then_some(())?;
-        moment.time = Some(Time { micros: micros + hour * 3_600_000_000, offset_seconds });
+        (hour < 24 || hour == 24 && nanos < 1000).then_some(())?;
+        moment.time = Some(Time { nanos: nanos + hour * 3600 * NANOS_PER_SECOND, offset_seconds });
         Some(())
     }
 
