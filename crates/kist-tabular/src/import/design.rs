@@ -98,12 +98,19 @@ impl Design {
         Ok(())
     }
 
-    /// Returns the requested indexes with exact column names, merged into one for each column.
+    /// Returns the requested indexes with exact column names, merged into one for each list of
+    /// columns.
     pub(super) fn indexes(&self, columns: &[impl AsRef<str>]) -> Result<Vec<Index>> {
         let mut indexes: Vec<Index> = Vec::new();
-        for mut index in self.indexes.iter().flat_map(|deferred| deferred.get(columns)) {
-            index.column = exact_name(columns, &index.column)?;
-            if let Some(earlier) = indexes.iter_mut().find(|other| other.column == index.column) {
+        for asked in self.indexes.iter().flat_map(|deferred| deferred.get(columns)) {
+            let mut index = Index::on(exact_name(columns, &asked.column)?);
+            for name in asked.columns().skip(1) {
+                index = index.and(exact_name(columns, name)?);
+            }
+            (index.unique, index.ordered) = (asked.unique, asked.ordered);
+            if let Some(earlier) =
+                indexes.iter_mut().find(|other| other.columns().eq(index.columns()))
+            {
                 earlier.unique |= index.unique;
                 earlier.ordered |= index.ordered;
             } else {

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::event::{Reporter, Stage};
 use crate::infer::{CellOptions, FileColumn, is_undecided, survey};
 use crate::names::{self, find_column};
-use crate::read::{Heading, Record};
+use crate::read::{Form, Heading, Record};
 use crate::text::quote;
 
 type Handle<'t> = TableHandle<&'t Transaction>;
@@ -161,18 +161,20 @@ fn settled_type(table: &Handle<'_>, column: &Column) -> Result<Option<ColumnType
     Ok((!is_open).then_some(column.column_type))
 }
 
-/// Creates `indexes`. If a column has an index already, that stays unique or ordered as it was, and
-/// is rebuilt only if more is asked of it.
+/// Creates `indexes`. If the same columns have an index already, that stays unique or ordered as it
+/// was, and is rebuilt only if more is asked of it.
 fn add_indexes(table: &Handle<'_>, indexes: Vec<Index>, reporter: &Reporter) -> Result<()> {
     let _progress = reporter.start(Stage::Indexing, None);
     for mut index in indexes {
-        if let Some(old) = table.schema()?.indexes().iter().find(|old| old.column == index.column) {
+        if let Some(old) =
+            table.schema()?.indexes().iter().find(|old| old.columns().eq(index.columns()))
+        {
             if old.unique >= index.unique && old.ordered >= index.ordered {
                 continue;
             }
             index.unique |= old.unique;
             index.ordered |= old.ordered;
-            table.drop_index(&index.column)?;
+            table.drop_index_on(&index.columns().collect::<Vec<_>>())?;
         }
         table.create_index(index)?;
     }
@@ -181,11 +183,14 @@ fn add_indexes(table: &Handle<'_>, indexes: Vec<Index>, reporter: &Reporter) -> 
 
 fn cell<'r>(
     record: &'r Record,
-    column: &Column,
+    column: &'r Column,
     feed: Option<&mut FileColumn>,
     options: &CellOptions,
 ) -> Result<Cell<'r>> {
     let field = feed.as_ref().map(|feed| record.field(feed.position)).unwrap_or_default();
+    if field.form == Form::Absent && !column.default_value().is_null() {
+        return Ok(column.default_value().into());
+    }
     let error = match feed
         .map_or(Some(Cell::Null), |feed| feed.cell(field, column.nullable, options))
     {

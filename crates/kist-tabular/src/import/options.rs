@@ -21,6 +21,7 @@ pub enum IfExists {
     Fail,
     /// The rows are added to the table. Columns are matched by name, or by position if the file has
     /// no header. They keep their types, unless an import made them text for want of any values.
+    /// A column that a row leaves out gets its default.
     Append,
     /// The table is dropped, with its key and indexes, and a new one is created.
     Replace,
@@ -161,8 +162,9 @@ impl ImportOptions {
         self
     }
 
-    /// Adds an index. Several on one column are merged, with each other and with one that the table
-    /// has already, so the result is unique or ordered if any of them is.
+    /// Adds an index, which may be a compound one such as `Index::on("shop").and("day")`. Several on
+    /// the same columns are merged, with each other and with one that the table has already, so the
+    /// result is unique or ordered if any of them is.
     pub fn index(self, index: Index) -> Self {
         self.indexes_with(move |_| vec![index.clone()])
     }

@@ -23,7 +23,8 @@ pub struct ImportReport {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ColumnReport {
-    /// Whether the file has the column. If an appended file lacks it, the new rows hold nulls.
+    /// Whether the file has the column. If an appended file lacks it, the new rows hold its
+    /// default, or else nulls.
     pub is_in_file: bool,
     /// The conventions that the values depend on.
     pub assumptions: Vec<Assumption>,

@@ -123,3 +123,13 @@ fn each_guess_is_a_warning_with_its_position() {
         assert!(!warning.to_string().contains("--"), "{warning}");
     }
 }
+
+#[test]
+fn compound_indexes_are_merged_only_with_those_of_the_same_columns() {
+    let options = ImportOptions::new()
+        .index(Index::on("shop").and("sale_day"))
+        .index(Index::on("shop"))
+        .index(Index::on("SHOP").and("SaleDay").unique());
+    let schema = Fixture::new().import(&options, "Shop,Sale Day\na,1\na,2\n").unwrap().schema;
+    assert_eq!(schema.indexes(), [Index::on("Shop").and("Sale Day").unique(), Index::on("Shop")]);
+}

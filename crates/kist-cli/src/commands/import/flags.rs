@@ -15,14 +15,16 @@ pub(super) struct Design {
     /// The primary key [default: a row number that is not shown]
     #[arg(long, value_name = "COL[,COL]")]
     key: Vec<String>,
-    /// Index a column; `:ordered` lets text serve ranges, prefixes and sorting; repeatable
-    #[arg(long, value_name = "COL[:ordered]")]
+    /// Index a column, or several together; `:ordered` lets text serve ranges, prefixes and
+    /// sorting; repeatable
+    #[arg(long, value_name = "COL[+COL][:ordered]")]
     index: Vec<String>,
-    /// Index a column, and refuse a value twice in it; repeatable
-    #[arg(long, value_name = "COL")]
+    /// Index a column, or several together, and refuse the same values twice; repeatable
+    #[arg(long, value_name = "COL[+COL]")]
     unique: Vec<String>,
-    /// Set a column's type: bool, int8, int16, int32, int64, float32, float64, date, timestamp,
-    /// text or bytes; repeatable
+    /// Set a column's type: bool, int8, int16, int32, int64, uint64, float32, float64, date,
+    /// timestamp, timestamp_ns, text, bytes, uuid or json; repeatable
+    #[expect(clippy::doc_markdown, reason = "the help would show the backticks")]
     #[arg(long = "type", value_name = "COL=TYPE", value_parser = parse_typing, allow_hyphen_values = true)]
     types: Vec<(String, ColumnType)>,
     /// Add the rows to the table if it exists
@@ -42,8 +44,8 @@ impl Design {
         for (column, column_type) in &self.types {
             options = options.column_type(column, *column_type);
         }
-        // A column's name may hold a comma or end in `:ordered`, so the values of these flags can
-        // be split only once the names are known.
+        // A column's name may hold a comma or a plus, or end in `:ordered`, so the values of these
+        // flags can be split only once the names are known.
         let (key, plain, unique) = (self.key.clone(), self.index.clone(), self.unique.clone());
         options
             .key_with(move |columns| names::split_lists(columns, &key).map(String::from).collect())
@@ -55,12 +57,15 @@ impl Design {
     }
 }
 
-/// Reads `COL[:ordered]`.
+/// Reads `COL[+COL][:ordered]`.
 fn parse_index(columns: &[&str], value: &str) -> Index {
-    match value.strip_suffix(":ordered") {
-        Some(column) if !names::is_column(columns, value) => Index::on(column).ordered(),
-        _ => Index::on(value),
-    }
+    let is_column = |name: &str| names::is_column(columns, name);
+    let stripped = value.strip_suffix(":ordered").filter(|_| !is_column(value));
+    let parts = names::split(stripped.unwrap_or(value), '+', is_column);
+    let mut index = parts[1..].iter().copied().fold(Index::on(parts[0]), Index::and);
+    // A compound index is sorted anyway.
+    index.ordered = stripped.is_some() && parts.len() == 1;
+    index
 }
 
 #[derive(Debug, Default, PartialEq, clap::Args)]

@@ -21,6 +21,7 @@ use crate::terminal::{self, is_dash};
 const EXAMPLES: &str = "\
 Examples:
   kist import app.kist cities.csv --key name --index population --index country:ordered
+  kist import app.kist orders.csv --unique shop+number --type id=uuid --type items=json
   kist import app.kist more.csv --table cities --append
   zcat events.jsonl.gz | kist import app.kist - --table events --type zip=text
   kist import app.kist dump.rdb --skip-unsupported";

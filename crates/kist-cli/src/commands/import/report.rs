@@ -1,6 +1,7 @@
 //! The summary that is printed after a table has been imported.
 
 use kist_tabular::ImportReport;
+use kistdb::table::Index;
 
 use crate::grid::Grid;
 use crate::text::{count, escape, quote};
@@ -9,17 +10,15 @@ pub(super) fn describe(table: &str, report: &ImportReport) -> String {
     let schema = &report.schema;
     let mut grid = Grid::new(&["column", "type", "notes"]);
     for (column, filled) in schema.columns().iter().zip(&report.columns) {
-        let key = schema.key().contains(&column.name).then_some("key");
-        let index = schema.indexes().iter().find(|index| index.column == column.name);
-        let index = index.map(|index| match (index.unique, index.ordered) {
-            (true, true) => "unique ordered index",
-            (true, false) => "unique index",
-            (false, true) => "ordered index",
-            (false, false) => "index",
-        });
-        let absent = (!filled.is_in_file).then_some("not in the file");
-        let mut notes: Vec<_> =
-            [key, index, absent].into_iter().flatten().map(String::from).collect();
+        let mut notes = Vec::new();
+        notes.extend(schema.key().contains(&column.name).then(|| "key".to_owned()));
+        let indexes = schema.indexes().iter().filter(|index| index.column == column.name);
+        notes.extend(indexes.map(describe_index));
+        if !filled.is_in_file {
+            notes.push("not in the file".to_owned());
+            let default = column.default_value();
+            notes.extend((!default.is_null()).then(|| format!("default {default}")));
+        }
         notes.extend(filled.assumptions.iter().map(ToString::to_string));
         let nulls = |(what, cells): (String, u64)| format!("{} for {what}", count(cells, "null"));
         let missing = filled.missing.iter().map(|(text, cells)| (quote(text), *cells));
@@ -28,4 +27,14 @@ pub(super) fn describe(table: &str, report: &ImportReport) -> String {
         grid.push([column.name.clone(), column.column_type.to_string(), notes.join(", ")]);
     }
     format!("Imported {} into table {}\n{grid}", count(report.rows, "row"), escape(table))
+}
+
+/// The note beside the first column of `index`.
+fn describe_index(index: &Index) -> String {
+    let unique = if index.unique { "unique " } else { "" };
+    match &index.columns().collect::<Vec<_>>()[..] {
+        [_] if index.ordered => format!("{unique}ordered index"),
+        [_] => format!("{unique}index"),
+        columns => format!("{unique}index on {}", columns.join("+")),
+    }
 }
