@@ -1,28 +1,35 @@
 //! `kist query`.
 
 mod condition;
+mod field;
+mod groups;
 mod numbers;
 
 use std::path::PathBuf;
 
 use anyhow::Result;
-use kist_tabular::{ExportOptions, Format, find_column};
+use kist_tabular::Format;
 use kistdb::Table;
-use kistdb::table::{self, Cell, RowIter, Schema};
+use kistdb::table::{self, Cell, Column, Row, Schema, TableHandle};
 
 use self::condition::Condition;
-use crate::grid::GridWriter;
+use self::field::Shape;
+use self::groups::Groups;
+use crate::rows::RowPrinter;
 use crate::text::escape;
-use crate::{database, names, terminal};
+use crate::{database, terminal};
 
 const EXAMPLES: &str = "\
 Examples:
   kist query app.kist cities --where 'country = NO' --where 'population >= 50000'
   kist query app.kist cities --select name,population --order population --desc --limit 10
+  kist query app.kist cities --where 'country in NO,SE' --order country,population:desc
+  kist query app.kist cities --group-by country --select 'country,count(*),sum(population)'
+  kist query app.kist cities --group-by country --order 'max(population):desc' --limit 3
   kist query app.kist cities --where 'name ^= San' --count
   kist query app.kist cities --where 'founded =' --format jsonl    # rows where it is null";
 
-/// Find rows of a table
+/// Find rows of a table, or count and sum them in groups
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Query {
@@ -31,22 +38,27 @@ pub(crate) struct Query {
     database: PathBuf,
     /// The table
     table: String,
-    /// A condition with = != < <= > >= or ^= (starts with); repeatable, and all must hold
+    /// A condition with = != < <= > >= or ^= (starts with), or COL in A,B; repeatable, and all
+    /// must hold
     #[arg(long = "where", value_name = "COL OP VALUE")]
     conditions: Vec<Condition>,
-    /// The columns to show [default: all]
+    /// The columns to show, or count(*), sum(COL), min(COL), max(COL) and avg(COL) [default: all
+    /// columns, or those of --group-by and count(*)]
     #[arg(long, value_name = "COL[,COL]")]
     select: Vec<String>,
-    /// Sort by this column, nulls first
-    #[arg(long, value_name = "COL")]
-    order: Option<String>,
-    /// Sort from the highest value down
+    /// Show one row for each group of rows that are equal in these columns
+    #[arg(long, value_name = "COL[,COL]")]
+    group_by: Vec<String>,
+    /// Sort by these columns or aggregates, each with an optional :asc or :desc; nulls are lowest
+    #[arg(long, value_name = "COL[:desc][,COL]")]
+    order: Vec<String>,
+    /// Sort from the highest value down, wherever --order gives no direction
     #[arg(long, requires = "order")]
     desc: bool,
-    /// Stop after this many rows
+    /// Stop after this many rows or groups
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
-    /// Print only how many rows there are
+    /// Print only how many rows or groups there are
     #[arg(long)]
     count: bool,
     /// Print only how the rows would be found
@@ -69,74 +81,93 @@ impl Query {
     pub(super) fn run(self) -> Result<()> {
         let table = database::read(&self.database)?.snapshot().open(Table::new(&self.table))?;
         let schema = table.schema()?;
-        let query = self.query(&schema)?;
-        let names = names::of(&schema);
-        let mut selected = names::split_lists(&names, &self.select)
-            .map(|name| find_column(&names, name))
-            .collect::<Result<Vec<_>, _>>()?;
-        if selected.is_empty() {
-            selected.extend(0..schema.columns().len());
+        let mut matching = table::Query::new();
+        for condition in &self.conditions {
+            matching = condition.add_to(matching, &schema)?;
         }
-        if let Some(order) = &self.order {
-            numbers::check_order(&table, &schema.columns()[find_column(&names, order)?])?;
+        let shape = Shape {
+            select: field::parse_select(&schema, &self.select)?,
+            group_by: field::parse_columns(&schema, &self.group_by)?,
+            order: field::parse_order(&schema, &self.order, self.desc)?,
+            limit: self.limit,
+        };
+        numbers::check(&table, &schema, &shape)?;
+        if shape.is_grouped() {
+            let groups = Groups::new(&schema, shape)?;
+            self.show_groups(&table, matching, &groups)
+        } else {
+            self.show_rows(&table, &schema, matching, &shape)
         }
+    }
+
+    fn show_rows<'q>(
+        &self,
+        table: &TableHandle,
+        schema: &Schema,
+        matching: table::Query<'q>,
+        shape: &'q Shape<'_>,
+    ) -> Result<()> {
+        let query = shape.sort_and_limit(matching);
         if self.explain {
-            let plan = table.explain(&query)?.to_string();
-            return Ok(plan
-                .lines()
-                .try_for_each(|line| terminal::print(format_args!("{}\n", escape(line))))?);
+            return print_steps(table.explain(&query)?.to_string().lines());
         }
         if self.count {
             return Ok(terminal::print(format_args!("{}\n", table.count(&query)?))?);
         }
-        self.print(table.query(&query)?, &schema, &selected)
-    }
-
-    fn query<'a>(&'a self, schema: &'a Schema) -> Result<table::Query<'a>> {
-        let mut query = table::Query::new();
-        for condition in &self.conditions {
-            query = condition.add_to(query, schema)?;
+        let selected = shape.select.iter().map(|field| schema.position(&field.name));
+        let mut selected = selected.collect::<Result<Vec<_>, _>>()?;
+        if selected.is_empty() {
+            selected.extend(0..schema.columns().len());
         }
-        if let Some(order) = &self.order {
-            let names = names::of(schema);
-            let name = names[find_column(&names, order)?];
-            query = if self.desc { query.order_by_descending(name) } else { query.order_by(name) };
-        }
-        Ok(if let Some(rows) = self.limit { query.limit(rows) } else { query })
-    }
-
-    fn print(&self, rows: RowIter<'_>, schema: &Schema, selected: &[usize]) -> Result<()> {
         let columns: Vec<_> = selected.iter().map(|&at| &schema.columns()[at]).collect();
-        let (out, is_terminal) = (terminal::stdout(), terminal::stdout_is_terminal());
-        let format =
-            match self.format.unwrap_or(if is_terminal { Style::Table } else { Style::Csv }) {
-                Style::Csv => Format::Csv,
-                Style::Tsv => Format::Tsv,
-                Style::Jsonl => Format::JsonLines,
-                Style::Table => {
-                    let mut grid = GridWriter::new(out, &columns);
-                    each_row(rows, selected, |cells| Ok(grid.write_row(cells)?))?;
-                    return Ok(grid.flush()?);
-                }
-            };
-        let mut writer =
-            ExportOptions::new(format).escape_controls(is_terminal).writer(columns, out)?;
-        each_row(rows, selected, |cells| Ok(writer.write_row(cells)?))?;
-        writer.finish()?;
-        Ok(())
+        self.print(&columns, table.query(&query)?, |row| {
+            selected.iter().map(|&at| (&row.cells()[at]).into()).collect()
+        })
+    }
+
+    fn show_groups<'q>(
+        &self,
+        table: &TableHandle,
+        matching: table::Query<'q>,
+        groups: &'q Groups<'_>,
+    ) -> Result<()> {
+        // This reads no row yet, and finds mistakes such as the sum of text.
+        let mut rows = groups.rows(table, matching.clone())?;
+        if self.explain {
+            return print_steps(groups.explain(table, matching)?);
+        }
+        if self.count {
+            let count = rows.try_fold(0_u64, |count, row| row.map(|_| count + 1))?;
+            return Ok(terminal::print(format_args!("{count}\n"))?);
+        }
+        let first = rows.next().transpose()?;
+        let columns = groups.columns(first.as_ref());
+        let rows = first.map(Ok).into_iter().chain(rows);
+        self.print(&columns.iter().collect::<Vec<_>>(), rows, |row| groups.cells(row))
+    }
+
+    /// Prints the `cells` of each row.
+    fn print<'a>(
+        &self,
+        columns: &[&Column],
+        mut rows: impl Iterator<Item = kistdb::Result<Row<'a>>>,
+        cells: impl for<'r> Fn(&'r Row<'a>) -> Vec<Cell<'r>>,
+    ) -> Result<()> {
+        let format = match self.format {
+            Some(Style::Table) => None,
+            None if terminal::stdout_is_terminal() => None,
+            Some(Style::Csv) | None => Some(Format::Csv),
+            Some(Style::Tsv) => Some(Format::Tsv),
+            Some(Style::Jsonl) => Some(Format::JsonLines),
+        };
+        let mut printer = RowPrinter::new(columns, format)?;
+        let outcome = rows.try_for_each(|row| printer.print(&cells(&row?)));
+        // What was read before a failure is still printed.
+        outcome.and(printer.finish())
     }
 }
 
-/// Visits the `selected` cells of each row.
-fn each_row(
-    rows: RowIter<'_>,
-    selected: &[usize],
-    mut visit: impl FnMut(&[Cell<'_>]) -> Result<()>,
-) -> Result<()> {
-    for row in rows {
-        let row = row?;
-        let cells: Vec<Cell<'_>> = selected.iter().map(|&at| (&row.cells()[at]).into()).collect();
-        visit(&cells)?;
-    }
-    Ok(())
+fn print_steps(steps: impl IntoIterator<Item: AsRef<str>>) -> Result<()> {
+    let print = |step: &str| terminal::print(format_args!("{}\n", escape(step)));
+    Ok(steps.into_iter().try_for_each(|step| print(step.as_ref()))?)
 }

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 use kist_tabular::look_like_numbers;
-use kistdb::table::{Cell, Column, ColumnType, Query, TableHandle};
+use kistdb::table::{Aggregate, Cell, Column, ColumnType, Query, Schema, TableHandle};
 
+use super::field::{Field, Shape};
 use crate::advice::type_flag;
 use crate::terminal;
 use crate::text::quote;
@@ -20,8 +21,21 @@ pub(super) fn warn(column: &Column, how: &str) {
     ));
 }
 
-/// Warns if the column to sort by is text that looks like numbers.
-pub(super) fn check_order(table: &TableHandle, column: &Column) -> Result<()> {
+/// Checks each column that the query sorts by, or takes the least or the greatest value of.
+pub(super) fn check(table: &TableHandle, schema: &Schema, shape: &Shape<'_>) -> Result<()> {
+    for column in schema.columns() {
+        let is_extreme = |field: &Field<'_>| matches!(field.aggregate, Some(Aggregate::Min(of) | Aggregate::Max(of)) if of == column.name);
+        if shape.order.iter().any(|term| term.field == Field::column(&column.name)) {
+            check_column(table, column, "sorted")?;
+        } else if shape.fields().any(is_extreme) {
+            check_column(table, column, "compared")?;
+        }
+    }
+    Ok(())
+}
+
+/// Warns if `column` is text that looks like numbers. `how` says what the query does with it.
+fn check_column(table: &TableHandle, column: &Column, how: &str) -> Result<()> {
     if column.column_type != ColumnType::Text {
         return Ok(());
     }
@@ -32,7 +46,7 @@ pub(super) fn check_order(table: &TableHandle, column: &Column) -> Result<()> {
         texts.extend(row?.get(&column.name)?.as_str().map(start));
     }
     if look_like_numbers(texts) {
-        warn(column, "sorted");
+        warn(column, how);
     }
     Ok(())
 }
