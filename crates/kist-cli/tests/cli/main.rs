@@ -8,15 +8,18 @@ mod carrying;
 #[cfg(feature = "tls")]
 mod certificates;
 mod cluster;
+mod compound;
 mod counting;
 mod crash;
 mod dumps;
 mod exec;
 mod frame;
+mod groups;
 mod inference;
 mod migrate;
 #[cfg(feature = "tls")]
 mod migrate_tls;
+mod program_tables;
 mod published;
 mod query;
 mod refusals;

@@ -1,6 +1,5 @@
 //! A plain export imports back to the same table.
 
-use kistdb::Table;
 use kistdb::table::{Cell, Column, ColumnType, Date, Schema, Timestamp};
 
 use crate::support::Folder;
@@ -32,11 +31,7 @@ fn create(folder: &Folder, columns: &[(&str, ColumnType)], rows: &[Vec<Cell<'_>>
     let schema = Schema::new(
         columns.iter().map(|&(name, column_type)| Column::new(name, column_type).nullable()),
     );
-    let filled = folder.open("db").write(|transaction| {
-        let table = transaction.create_table(Table::new("t"), &schema)?;
-        rows.iter().try_for_each(|row| table.insert(row))
-    });
-    filled.unwrap();
+    folder.create("t", &schema, rows);
 }
 
 #[track_caller]

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
-use kistdb::table::Cell;
+use kistdb::table::{Cell, Schema};
 use kistdb::{Database, Table};
 use tempfile::TempDir;
 
@@ -22,6 +22,15 @@ impl Folder {
         let folder = Self::new();
         folder.import(content, flags).ok();
         folder
+    }
+
+    /// Creates a table of `db`, as a program would.
+    pub(crate) fn create(&self, name: &str, schema: &Schema, rows: &[Vec<Cell<'_>>]) {
+        let filled = self.open("db").write(|transaction| {
+            let table = transaction.create_table(Table::new(name), schema)?;
+            rows.iter().try_for_each(|row| table.insert(row))
+        });
+        filled.unwrap();
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

@@ -52,7 +52,13 @@ fn control_characters_are_escaped() {
     let folder = Folder::with_table("a\u{7}\n\"\u{1b}]0;x\u{9b}\u{202e}\n\"\nend\n", "");
     folder.run("exec db SET k `\u{1b}]0;x end`").ok();
     folder.run("exec db SET `\u{9b}\u{1b}]0;x end` 1").ok();
+    let json = "{\"a\":[\"\\u001b]0;x\u{9b}\u{202e}\",\"end\"]}";
+    folder.pipe("import db - --table j --type a=json", json).ok();
     for line in [
+        "query db j --format csv",
+        "query db j --format jsonl",
+        "query db j --group-by a --format tsv",
+        "export db - --table j --format jsonl",
         "query db t",
         "query db t --format csv",
         "query db t --format jsonl",
