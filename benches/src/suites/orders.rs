@@ -115,7 +115,7 @@ fn run(harness: &Harness, shop: &dyn Shop) -> Result<[f64; 5]> {
     })?;
     let keys = &keys[..keys.len() / 4];
     let earlier = |&(_, time): &(i64, i64)| {
-        (0..time - customers as i64 + 1).rev().step_by(customers as usize).take(5)
+        (0..=time - customers as i64).rev().step_by(customers as usize).take(5)
     };
     let latest = summed(keys.len() as u64, keys.iter().flat_map(earlier).sum(), &|visit| {
         shop.latest(keys, visit)

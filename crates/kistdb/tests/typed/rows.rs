@@ -99,6 +99,7 @@ fn a_table_without_a_key_has_row_numbers() -> Result<()> {
 
 #[test]
 fn optimistic_transactions_that_create_the_table_both_succeed() -> Result<()> {
+    #[expect(clippy::needless_pass_by_value, reason = "a reference could not be `tx`")]
     fn taken(source: impl Source) -> Result<u64> {
         source.open(SEATS)?.count(&Seat::query().is_not_null(Seat::HOLDER))
     }

@@ -2,11 +2,11 @@
 
 use anyhow::{Result, bail};
 use kistdb::table::{
-    Aggregate, Cell, Column, ColumnType, Query, Row, RowIter, Schema, TableHandle,
+    Aggregate, Cell, Column, ColumnType, Plan, Query, Row, RowIter, Schema, TableHandle,
 };
 
-use super::field::{Field, Shape, Term};
-use crate::text::{count, quote};
+use super::field::{Field, Shape};
+use crate::text::quote;
 
 /// The library returns each group as its `group_by` columns and then its `aggregates`. All positions
 /// here are in that row.
@@ -107,34 +107,9 @@ impl<'a> Groups<'a> {
     }
 
     /// Describes how the rows are found, and what is then done with them.
-    pub(super) fn explain<'q>(
-        &'q self,
-        table: &TableHandle,
-        matching: Query<'q>,
-    ) -> Result<Vec<String>> {
-        let Shape { group_by, order, limit, .. } = &self.shape;
-        // The library looks for an index in the order of the groups only if it can then stop early.
-        let mut reading = matching;
-        if limit.is_some() && order.iter().all(|term| term.field.aggregate.is_none()) {
-            reading = order.iter().fold(reading, |query, term| term.add_to(query));
-            reading = group_by.iter().fold(reading, |query, name| query.then_by(name));
-        }
-        let plan = table.explain(&reading)?.to_string();
-        // It is the groups that are sorted, and never the rows.
-        let steps = plan.lines().filter(|step| !step.starts_with("sort "));
-        let mut steps: Vec<_> = steps.map(String::from).collect();
-        let sorted = |Term { field, is_descending }: &Term<'_>| {
-            format!("{}{}", quote(&field.name), if *is_descending { " descending" } else { "" })
-        };
-        let lists: [(_, Vec<_>); 3] = [
-            ("group by", group_by.iter().map(|name| quote(name)).collect()),
-            ("compute", self.aggregates.iter().map(ToString::to_string).collect()),
-            ("sort the groups by", order.iter().map(sorted).collect()),
-        ];
-        let lists = lists.iter().filter(|(_, items)| !items.is_empty());
-        steps.extend(lists.map(|(step, items)| format!("{step} {}", items.join(", "))));
-        steps.extend(limit.map(|limit| format!("stop after {}", count(limit, "group"))));
-        Ok(steps)
+    pub(super) fn explain<'q>(&'q self, table: &TableHandle, matching: Query<'q>) -> Result<Plan> {
+        let query = self.shape.sort_and_limit(matching);
+        Ok(table.explain_groups(&query, &self.shape.group_by, &self.aggregates)?)
     }
 }
 

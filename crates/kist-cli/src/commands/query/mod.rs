@@ -109,7 +109,7 @@ impl Query {
     ) -> Result<()> {
         let query = shape.sort_and_limit(matching);
         if self.explain {
-            return print_steps(table.explain(&query)?.to_string().lines());
+            return print_steps(&table.explain(&query)?);
         }
         if self.count {
             return Ok(terminal::print(format_args!("{}\n", table.count(&query)?))?);
@@ -131,11 +131,10 @@ impl Query {
         matching: table::Query<'q>,
         groups: &'q Groups<'_>,
     ) -> Result<()> {
-        // This reads no row yet, and finds mistakes such as the sum of text.
-        let mut rows = groups.rows(table, matching.clone())?;
         if self.explain {
-            return print_steps(groups.explain(table, matching)?);
+            return print_steps(&groups.explain(table, matching)?);
         }
+        let mut rows = groups.rows(table, matching)?;
         if self.count {
             let count = rows.try_fold(0_u64, |count, row| row.map(|_| count + 1))?;
             return Ok(terminal::print(format_args!("{count}\n"))?);
@@ -167,7 +166,7 @@ impl Query {
     }
 }
 
-fn print_steps(steps: impl IntoIterator<Item: AsRef<str>>) -> Result<()> {
-    let print = |step: &str| terminal::print(format_args!("{}\n", escape(step)));
-    Ok(steps.into_iter().try_for_each(|step| print(step.as_ref()))?)
+fn print_steps(plan: &table::Plan) -> Result<()> {
+    let print = |step| terminal::print(format_args!("{}\n", escape(step)));
+    Ok(plan.to_string().lines().try_for_each(print)?)
 }

@@ -10,7 +10,7 @@ use smallvec::{SmallVec, smallvec};
 use super::query::{Comparison, Query};
 use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::range::{KeyBuf, SpanBuf};
-use crate::model::table::cell::Cell;
+use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::Column;
 use crate::store::kinds::table::key::OrderKey;
 use crate::store::kinds::table::layout::Layout;
@@ -64,7 +64,9 @@ impl Filter {
             Comparison::LessOrEqual => smallvec![span(Unbounded, Included(key()?))],
             Comparison::Greater => smallvec![span(Excluded(key()?), Unbounded)],
             Comparison::GreaterOrEqual => smallvec![span(Included(key()?), Unbounded)],
-            Comparison::StartsWith if column.column_type.is_string() => {
+            Comparison::StartsWith
+                if matches!(column.column_type, ColumnType::Text | ColumnType::Bytes) =>
+            {
                 smallvec![Values::Span(SpanBuf::starting_with(&key()?))]
             }
             Comparison::StartsWith => {

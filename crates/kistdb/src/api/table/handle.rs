@@ -280,7 +280,20 @@ impl<S: Source> TableHandle<S> {
                 Some(lookup) => lookup.to_walk(),
                 None => plan(table, query)?,
             };
-            Ok(Plan::new(&table.layout, &walk, query.limit.filter(|&limit| limit < u64::MAX)))
+            Ok(Plan::of_rows(&table.layout, &walk, query.limit.filter(|&limit| limit < u64::MAX)))
+        })
+    }
+
+    /// Returns the plan that [`aggregate_by`](Self::aggregate_by) would start with.
+    pub fn explain_groups(
+        &self,
+        query: &Query<'_>,
+        by: &[&str],
+        aggregates: &[Aggregate<'_>],
+    ) -> Result<Plan> {
+        self.read::<Plain<Plan>>(Read::Whole, |table| {
+            let groups = GroupWalk::new(table, query, by, aggregates)?;
+            Ok(Plan::of_groups(&table.layout, groups.plan(), (query, by, aggregates)))
         })
     }
 

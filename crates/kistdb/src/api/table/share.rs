@@ -78,7 +78,9 @@ impl Budget {
             window.cutoff = Some(std::mem::take(&mut first_left.0));
             items.truncate(kept);
             self.bytes = 0;
-            items.iter().for_each(|(key, item)| self.add(key, item));
+            for (key, item) in &*items {
+                self.add(key, item);
+            }
         }
     }
 }

@@ -71,7 +71,9 @@ impl Candidate {
         builder.build();
         let mut runs = builder.runs;
         if let Some(after) = goal.after {
-            runs.iter_mut().for_each(|run| run.seek(layout, after));
+            for run in &mut runs {
+                run.seek(layout, after);
+            }
         }
         let serves = SmallVec::from_slice(&columns[..filters.len()]);
         Some(Self { runs, serves, steps, is_selective, choice: None })

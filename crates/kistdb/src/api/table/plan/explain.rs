@@ -4,7 +4,9 @@ use std::fmt;
 
 use super::WalkPlan;
 use super::run::Run;
+use crate::api::table::aggregate::Aggregate;
 use crate::api::table::order::Term;
+use crate::api::table::query::Query;
 use crate::model::range::End;
 use crate::model::table::schema::Listed;
 use crate::store::kinds::table::layout::Layout;
@@ -19,7 +21,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub(in crate::api::table) fn new(layout: &Layout, walk: &WalkPlan, limit: Option<u64>) -> Self {
+    /// The steps that find the matching rows, in any order.
+    fn finding(layout: &Layout, walk: &WalkPlan) -> Self {
         let name = |column: usize| &layout.schema.columns[column].name;
         let mut steps = Vec::new();
         for run in &walk.runs {
@@ -35,6 +38,17 @@ impl Plan {
         steps.extend(filters.map(|filter| format!("filter on {:?}", name(filter.column))));
         let choices = walk.predicate.choices.iter();
         steps.extend(choices.map(|choice| format!("filter on {} alternatives", choice.len())));
+        let first = walk.runs.first().and_then(|run| run.path.columns(layout).first());
+        Self { index: first.map(|&column| name(column).clone()), steps }
+    }
+
+    pub(in crate::api::table) fn of_rows(
+        layout: &Layout,
+        walk: &WalkPlan,
+        limit: Option<u64>,
+    ) -> Self {
+        let name = |column: usize| &layout.schema.columns[column].name;
+        let Self { index, mut steps } = Self::finding(layout, walk);
         let given = walk.runs.iter().map(|run| run.steps).min().unwrap_or(0);
         let names = |terms: &[Term]| Listed(terms.iter().map(|term| name(term.column))).to_string();
         if !walk.is_sorted() {
@@ -47,8 +61,31 @@ impl Plan {
             steps.push(format!("merge {} ranges by {}", walk.runs.len(), names(&walk.order.terms)));
         }
         steps.extend(limit.map(|limit| format!("stop after {limit} rows")));
-        let first = walk.runs.first().and_then(|run| run.path.columns(layout).first());
-        Self { index: first.map(|&column| name(column).clone()), steps }
+        Self { index, steps }
+    }
+
+    pub(in crate::api::table) fn of_groups(
+        layout: &Layout,
+        walk: &WalkPlan,
+        (query, by, aggregates): (&Query<'_>, &[&str], &[Aggregate<'_>]),
+    ) -> Self {
+        let Self { index, mut steps } = Self::finding(layout, walk);
+        let sorted = |(name, from): &(_, End)| {
+            format!("{name:?}{}", if *from == End::Back { " descending" } else { "" })
+        };
+        let lists: [(_, Vec<_>); 3] = [
+            ("group by", by.iter().map(|name| format!("{name:?}")).collect()),
+            ("compute", aggregates.iter().map(ToString::to_string).collect()),
+            ("sort the groups by", query.order.iter().map(sorted).collect()),
+        ];
+        let lists = lists.iter().filter(|(_, items)| !items.is_empty());
+        steps.extend(lists.map(|(step, items)| format!("{step} {}", items.join(", "))));
+        steps.extend(
+            query.limit.map(|limit| {
+                format!("stop after {limit} group{}", if limit == 1 { "" } else { "s" })
+            }),
+        );
+        Self { index, steps }
     }
 
     /// The column whose index the plan uses. For the primary key or a compound index, this is its

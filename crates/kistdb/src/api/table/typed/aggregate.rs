@@ -98,7 +98,7 @@ pub trait Aggregates<T> {
     type Output;
 
     #[doc(hidden)]
-    fn list(&self, list: &mut Vec<Aggregate<'static>>);
+    fn list(self, list: &mut Vec<Aggregate<'static>>);
 
     #[doc(hidden)]
     fn read(cells: &mut Cells<'_>) -> Result<Self::Output>;
@@ -111,7 +111,7 @@ pub trait GroupBy<T> {
     type Output;
 
     #[doc(hidden)]
-    fn list(&self, list: &mut Vec<&'static str>);
+    fn list(self, list: &mut Vec<&'static str>);
 
     #[doc(hidden)]
     fn read(cells: &mut Cells<'_>) -> Result<Self::Output>;
@@ -127,7 +127,7 @@ fn read_result<V: FieldValue>(cells: &mut Cells<'_>) -> Result<V> {
 impl<T> Aggregates<T> for Count {
     type Output = u64;
 
-    fn list(&self, list: &mut Vec<Aggregate<'static>>) {
+    fn list(self, list: &mut Vec<Aggregate<'static>>) {
         list.push(Aggregate::Count);
     }
 
@@ -140,7 +140,7 @@ impl<T> Aggregates<T> for Count {
 impl<T, V: FieldValue> Aggregates<T> for TypedAggregate<T, V> {
     type Output = V;
 
-    fn list(&self, list: &mut Vec<Aggregate<'static>>) {
+    fn list(self, list: &mut Vec<Aggregate<'static>>) {
         list.push(self.aggregate);
     }
 
@@ -153,7 +153,7 @@ impl<T, V: FieldValue> Aggregates<T> for TypedAggregate<T, V> {
 impl<T, V: FieldValue> GroupBy<T> for Field<T, V> {
     type Output = V;
 
-    fn list(&self, list: &mut Vec<&'static str>) {
+    fn list(self, list: &mut Vec<&'static str>) {
         list.push(self.column());
     }
 
@@ -170,7 +170,7 @@ macro_rules! tuples {
         impl<T, $first_type: $trait<T>, $($type: $trait<T>),*> $trait<T> for ($first_type, $($type),*) {
             type Output = ($first_type::Output, $($type::Output),*);
 
-            fn list(&self, list: &mut Vec<$item>) {
+            fn list(self, list: &mut Vec<$item>) {
                 let ($first, $($value),*) = self;
                 $first.list(list);
                 $($value.list(list);)*

@@ -126,7 +126,7 @@ impl<T: TableRow, S: Source> TypedTableHandle<T, S> {
         };
         handle.read::<PageOf<Plain<T>>>(Read::Type, |table| {
             read_page(table, (query, cursor), &self.decoder(&table.layout)?, |plan| {
-                handle.note_plan(plan)
+                handle.note_plan(plan);
             })
         })
     }

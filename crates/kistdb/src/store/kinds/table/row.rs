@@ -231,7 +231,7 @@ fn read_key<'a>(
         take(Some(OrderKey::String(next(input)?)));
     } else {
         read_cell(Slot { nullable: false, ..slot }, input, |cell| {
-            take(OrderKey::of_scalar(&cell))
+            take(OrderKey::of_scalar(&cell));
         })?;
     }
     Some(())
