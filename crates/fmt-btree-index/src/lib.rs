@@ -13,7 +13,7 @@ mod paged;
 #[cfg(test)]
 mod format_doc;
 
-pub use bytes::{BytesCursor, BytesIter, BytesTree, BytesTreeRef, Entry};
+pub use bytes::{BytesCursor, BytesIter, BytesTree, BytesTreeRef, Entry, Located};
 pub use fmt_space::{Error, ErrorKind, Result};
 pub use index::{Index, IndexCursor, IndexIter, IndexRef, Key, OrderedKey};
 pub use paged::MAX_BYTES;

@@ -17,7 +17,7 @@ const MARGIN: usize = 4;
 /// How many bytes on either side of a guessed cell's end are asked for.
 const CELL_MARGIN: usize = 112;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Guess {
     /// How far through the node's keys it lies, from 0 to 1.
     part: f32,

@@ -29,4 +29,4 @@ mod format_doc;
 pub use cursor::{BytesCursor, BytesIter};
 pub use entry::Entry;
 pub use tree::BytesTree;
-pub use tree_ref::BytesTreeRef;
+pub use tree_ref::{BytesTreeRef, Located};

@@ -45,6 +45,13 @@ pub struct BytesTreeRef<'a, R> {
     bytes: PhantomData<&'a [u8]>,
 }
 
+/// Where [`BytesTreeRef::locate`] has found that a key would be. It borrows nothing.
+#[derive(Clone, Copy, Debug)]
+pub struct Located {
+    leaf: PageId,
+    guess: Option<Guess>,
+}
+
 impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
     /// Opens the tree in `view`, in O(1) and without allocating.
     ///
@@ -92,6 +99,41 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         }
         let (leaf, result) = self.find(key, |_, _| ())?;
         result.found.then(|| self.entry_in(&leaf, result.index)).transpose()
+    }
+
+    /// Does the first half of a [`get`](Self::get): it finds the leaf that would have `key`, and starts
+    /// loading it into the cache. Locating several keys before fetching any lets those loads overlap.
+    ///
+    /// ```
+    /// # use fmt_btree_index::BytesTree;
+    /// # let mut tree = BytesTree::create(Vec::new())?;
+    /// # tree.insert(b"ada", b"1815")?;
+    /// let years = tree.view();
+    /// let (ada, bo) = (years.locate(b"ada")?, years.locate(b"bo")?);
+    /// assert_eq!(years.get_located(b"ada", ada)?.as_deref(), Some(&b"1815"[..]));
+    /// assert_eq!(years.get_located(b"bo", bo)?, None);
+    /// # Ok::<(), fmt_btree_index::Error>(())
+    /// ```
+    #[inline]
+    pub fn locate(&self, key: &[u8]) -> Result<Located> {
+        let mut guess = None;
+        if self.is_empty() {
+            return Ok(Located { leaf: PageId::NONE, guess });
+        }
+        let child = self.child_by(|node| node.route(self.view, key, &mut guess))?;
+        self.start_loading(child, guess).map(|_| Located { leaf: child.page, guess })
+    }
+
+    /// The value of `key`, given what [`locate`](Self::locate) returned for that key in this tree as it
+    /// is now. With anything else the result is unspecified, and may report damage.
+    #[inline]
+    pub fn get_located(&self, key: &[u8], located: Located) -> Result<Option<Cow<'a, [u8]>>> {
+        if self.is_empty() {
+            return Ok(None);
+        }
+        let leaf = Leaf::read(self.view, located.leaf, 0)?;
+        let result = leaf.search(self.view, key, located.guess)?;
+        result.found.then(|| self.entry_in(&leaf, result.index)?.value()).transpose()
     }
 
     /// The entry with the lowest key, in O(log n).
@@ -243,6 +285,11 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
 
     #[inline]
     fn leaf(&self, child: Child, guess: Option<Guess>) -> Result<Leaf<'a>> {
+        Leaf::parse(self.start_loading(child, guess)?, child.page, 0)
+    }
+
+    #[inline]
+    fn start_loading(&self, child: Child, guess: Option<Guess>) -> Result<&'a [u8; PAGE_BYTES]> {
         // The parent's count tells how many slots the leaf has, so they can all be asked for at
         // once instead of after the header has arrived.
         let bytes = self.view.page(child.page.start())?;
@@ -252,7 +299,7 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         if let Some(guess) = guess {
             guess.prefetch_cell(cells);
         }
-        Leaf::parse(bytes, child.page, 0)
+        Ok(bytes)
     }
 
     /// Starts loading the header and first slots of a leaf that a walk may reach.

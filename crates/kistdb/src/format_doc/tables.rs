@@ -11,6 +11,7 @@ use crate::model::error::Result;
 use crate::model::table::calendar::{Date, Timestamp, TimestampNs};
 use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::{Column, Index, Schema};
+use crate::store::kinds::table::compound::{NULL_TAG, VALUE_TAG, ZERO_TAG};
 use crate::store::kinds::table::key::OrderKey;
 use crate::store::kinds::table::layout::{EXTENDED_TABLES_BIT, IndexKind, Layout};
 use crate::store::kinds::table::postings::{CHUNK_ROWS, ListId};
@@ -186,6 +187,9 @@ fn the_page_is_current() -> Result<()> {
         MAX_DEFAULT_BYTES = (Schema::MAX_DEFAULT_BYTES): "The longest default of a column",
         EXTENDED_MARK: "The first byte of an extended schema",
         EXTENDED_TABLES_BIT: "The bit of `read_features` that allows an extended schema",
+        NULL_TAG: "The part of a compound value that is null",
+        VALUE_TAG: "The first byte of a part that is not an integer",
+        ZERO_TAG: "The part that is the integer 0",
         NULLS = (ListId::NULLS.0): "The id of the posting list of the rows whose cell is null",
         CHUNK_ROWS: "The most row ids in a chunk of a posting list",
     };

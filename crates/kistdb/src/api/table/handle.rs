@@ -30,7 +30,7 @@ use crate::model::table::cell::Cell;
 use crate::model::table::schema::{Listed, Schema};
 use crate::store::kinds::table::layout::Layout;
 use crate::store::kinds::table::path::{Path, Values, index_places};
-use crate::store::kinds::table::read::{Opened, TableRef, absent};
+use crate::store::kinds::table::read::{Found, Opened, TableRef, absent};
 use crate::store::walk::{Run, RunOf, Walk};
 use crate::tracking::read_set::Read;
 
@@ -306,14 +306,17 @@ impl<S: Source> TableHandle<S> {
         decoder: D,
         wrap: impl FnOnce(Box<Decoded<D>>) -> W,
     ) -> Result<Run<'a, W>> {
-        if let Some(lookup) = Lookup::new(&table.layout, query) {
-            if self.raw.notes_reads() {
-                self.note_plan(&lookup.to_walk());
+        let plan = if let Some(lookup) = Lookup::new(&table.layout, query) {
+            if let Found::One(row) = lookup.find(table)? {
+                if self.raw.notes_reads() {
+                    self.note_plan(&lookup.to_walk());
+                }
+                return row.map(|row| decoder.decode(&table.layout, row)).transpose().map(Run::One);
             }
-            let row = lookup.find(table)?.map(|row| decoder.decode(&table.layout, row));
-            return row.transpose().map(Run::One);
-        }
-        let plan = plan(table, query)?;
+            lookup.to_walk()
+        } else {
+            plan(table, query)?
+        };
         self.note_plan(&plan);
         let walk = QueryWalk::new(table, plan, None, query.limit.unwrap_or(u64::MAX));
         Ok(Run::Many(wrap(Box::new(Decoded { walk, decoder }))))

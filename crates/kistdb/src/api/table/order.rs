@@ -10,7 +10,7 @@ use super::query::Query;
 use crate::model::error::Result;
 use crate::model::range::End;
 use crate::model::table::cell::Cell;
-use crate::store::kinds::table::key::{push_nullable_part, take_nullable_part};
+use crate::store::kinds::table::compound::{push_nullable_part, take_nullable_part};
 use crate::store::kinds::table::layout::Layout;
 use crate::store::kinds::table::read::RowId;
 use crate::store::kinds::table::row::RowKeys;

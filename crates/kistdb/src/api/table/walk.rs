@@ -24,13 +24,15 @@ pub(super) struct Matches {
     pub(super) plan: WalkPlan,
     /// How many of a row's leading columns are decoded to check it.
     columns: usize,
+    /// How many rows of a run are worth loading ahead.
+    batch: u64,
 }
 
 impl Matches {
     /// The closures that see a row's keys get at least its first `columns` columns.
     pub(super) fn new(table: &TableRef<'_>, plan: WalkPlan, columns: usize) -> Self {
         let columns = columns.max(plan.columns()).max(plan.order.columns());
-        Self { table: table.to_opened(), plan, columns }
+        Self { table: table.to_opened(), plan, columns, batch: u64::MAX }
     }
 
     /// Reads on until `is_wanted` holds for a matching row, and returns that row.
@@ -42,7 +44,7 @@ impl Matches {
         reader: &mut RunsReader,
         mut is_wanted: impl FnMut(RowId, &RowKeys<'_>) -> Result<bool>,
     ) -> Result<Option<StoredRow<'a>>> {
-        while let Some((id, row)) = reader.next_row(&self.table, view, runs)? {
+        while let Some((id, row)) = reader.next_row(&self.table, view, runs, self.batch)? {
             let mut keys = RowKeys::new();
             decode_keys(&self.table.layout, &row, self.columns, &mut keys)?;
             if self.plan.accepts(reader.current(runs), &keys) && is_wanted(id, &keys)? {
@@ -155,7 +157,9 @@ impl QueryWalk {
         } else {
             Method::Chain(RunsReader::new(), after)
         };
-        Self { matches: Matches::new(table, plan, 0), limit, method }
+        // A merge may need only the first row of most runs.
+        let batch = if let Method::Merge(_) = method { limit / runs as u64 } else { u64::MAX };
+        Self { matches: Matches { batch, ..Matches::new(table, plan, 0) }, limit, method }
     }
 
     #[inline]
@@ -167,7 +171,7 @@ impl QueryWalk {
         let runs = &matches.plan.runs;
         let id = match method {
             Method::Chain(reader, None) if matches.plan.accepts_all() => {
-                return reader.next_row(&matches.table, view, runs);
+                return reader.next_row(&matches.table, view, runs, wanted);
             }
             Method::Chain(reader, None) => {
                 return matches.find(view, runs, reader, |_, _| Ok(true));

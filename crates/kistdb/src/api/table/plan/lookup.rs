@@ -1,7 +1,5 @@
-//! A query for one value of the primary key or of a unique index. It is so common and so cheap that
-//! building filters and a reader for it would take as long as answering it.
-
-use std::borrow::Cow;
+//! A query for one value of the primary key or of an index. It mostly finds one row at most, and is
+//! then so cheap that building filters and a reader for it would take as long as answering it.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -14,7 +12,7 @@ use crate::model::table::cell::Cell;
 use crate::store::kinds::table::key::OrderKey;
 use crate::store::kinds::table::layout::Layout;
 use crate::store::kinds::table::path::{Path, Values};
-use crate::store::kinds::table::read::{RowId, TableRef};
+use crate::store::kinds::table::read::{Found, TableRef};
 
 pub(crate) struct Lookup<'q> {
     path: Path,
@@ -41,9 +39,7 @@ impl<'q> Lookup<'q> {
         let path = if !given.is_empty() && is_given(&layout.key) {
             Path::Key
         } else {
-            Path::Index(
-                layout.indexes.iter().position(|spec| spec.unique && is_given(&spec.columns))?,
-            )
+            Path::Index(layout.indexes.iter().position(|spec| is_given(&spec.columns))?)
         };
         let value = |column: usize| {
             let at = given.iter().position(|&known| known == column)?;
@@ -60,15 +56,15 @@ impl<'q> Lookup<'q> {
     }
 
     #[inline]
-    pub(crate) fn find<'a>(&self, table: &TableRef<'a>) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
-        let Some(key) = OrderKey::of(&self.key) else { return Ok(None) };
+    pub(crate) fn find<'a>(&self, table: &TableRef<'a>) -> Result<Found<'a>> {
+        let Some(key) = OrderKey::of(&self.key) else { return Ok(Found::One(None)) };
         match self.path {
-            Path::Index(index) => table.find_unique(index, &key),
-            Path::Key | Path::Rows => table.find(&key),
+            Path::Index(index) => table.find_in_index(index, &key),
+            Path::Key | Path::Rows => table.find(&key).map(Found::One),
         }
     }
 
-    /// The same search as a walk, for a caller that explains it or records what it reads.
+    /// The same search as a walk, for when there are several rows, or to explain or record it.
     pub(in crate::api::table) fn to_walk(&self) -> WalkPlan {
         let key = SpanBuf::only(OrderKey::of(&self.key).as_deref().unwrap_or(&[]));
         let mut run = Run::new(self.path, End::Front);

@@ -1,6 +1,6 @@
 //! The query planner, which chooses how to answer a query.
 //!
-//! A query for one value of the primary key or of a unique index is recognised first, as a
+//! A query for one value of the primary key or of an index is recognised first, as a
 //! [`Lookup`](lookup::Lookup). For any other query, each path that can serve a filter or the order is
 //! a [candidate](candidate). So is the union of one path for each alternative of an `OR`.
 //!

@@ -112,8 +112,8 @@ pub(crate) struct RunsReader {
 }
 
 impl RunsReader {
-    pub(crate) const fn new() -> Self {
-        Self { run: 0, opened: 0, reader: Reader::EMPTY }
+    pub(crate) fn new() -> Self {
+        Self { run: 0, opened: 0, reader: Reader::empty() }
     }
 
     /// Opens the next range, and returns whether there was one.
@@ -130,16 +130,17 @@ impl RunsReader {
         Ok(false)
     }
 
-    /// Returns the next row and its id.
+    /// Returns the next row and its id. `wanted` is how many more the caller is likely to take.
     #[inline]
     pub(crate) fn next_row<'a>(
         &mut self,
         table: &Opened,
         view: View<'a>,
         runs: &[Run],
+        wanted: u64,
     ) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
         loop {
-            if let Some(row) = self.reader.next_row(view, table.spaces.rows)? {
+            if let Some(row) = self.reader.next_row(view, table.spaces.rows, wanted)? {
                 return Ok(Some(row));
             }
             if !self.advance(&table.within(view), runs)? {

@@ -88,14 +88,13 @@ impl Binding {
 
     #[inline]
     pub(super) fn decode<T: TableRow>(&self, row: &[u8]) -> Result<T> {
-        let mut cells = SmallVec::<[Cell<'_>; 16]>::new();
-        cells.resize_with(T::DECLARATION.fields.len(), || Cell::Null);
+        let fields = T::DECLARATION.fields;
+        let mut cells = match fields.len() {
+            len @ ..=16 => SmallVec::from_buf_and_len([const { Cell::Null }; 16], len),
+            len => SmallVec::from_elem(Cell::Null, len),
+        };
         decode_into(&self.layout, row, &mut cells)?;
-        T::from_cells(&mut FieldCells {
-            cells: &mut cells,
-            positions: &self.positions,
-            fields: T::DECLARATION.fields,
-        })
+        T::from_cells(&mut FieldCells { cells: &mut cells, positions: &self.positions, fields })
     }
 }
 

@@ -23,7 +23,7 @@ impl TableRef<'_> {
 
         let mut listed = vec![0; self.layout.indexes.len()];
         let (mut reader, mut cells) = (Reader::all(self)?, Vec::new());
-        while let Some((id, row)) = reader.next_row(self.view, self.spaces.rows)? {
+        while let Some((id, row)) = reader.next_row(self.view, self.spaces.rows, rows)? {
             decode_row(&self.layout, row, &mut cells)?;
             if id >= self.next_row()?
                 || (keyed && self.id_of(&self.layout.key_of(&cells))? != Some(id))

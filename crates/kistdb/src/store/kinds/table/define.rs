@@ -1,7 +1,5 @@
 //! Creating a table, and changing its schema.
 
-use std::sync::Arc;
-
 use fmt_space::{Offset, Space};
 use smallvec::SmallVec;
 use zerocopy::little_endian::U64;
@@ -21,7 +19,7 @@ use crate::tracking::write_set::Marks;
 /// Creates a table, or gives it a schema that its rows still fit. Building a unique
 /// index can meet a duplicate halfway, and the caller must then roll the edit back.
 pub(super) fn define(editor: &mut Editor, slot: &Slot<'_>, schema: &[u8]) -> Result<()> {
-    let layout = Arc::new(Layout::parse(schema)?);
+    let layout = Layout::parse(schema)?;
     let (spaces, old) = match open(editor, slot)? {
         Some(Opened { spaces, layout }) => (spaces, Some(layout)),
         None => (create(editor)?, None),
@@ -31,7 +29,7 @@ pub(super) fn define(editor: &mut Editor, slot: &Slot<'_>, schema: &[u8]) -> Res
 
 /// Removes every row of a table, and gives it any other schema. It keeps the id of its next row.
 pub(super) fn reset(editor: &mut Editor, slot: &Slot<'_>, schema: &[u8]) -> Result<()> {
-    let layout = Arc::new(Layout::parse(schema)?);
+    let layout = Layout::parse(schema)?;
     let spaces = open(editor, slot)?.ok_or_else(|| absent(&slot.target.name))?.spaces;
     editor.pages.drop_space(spaces.keys)?;
     editor.pages.drop_space(spaces.rows)?;

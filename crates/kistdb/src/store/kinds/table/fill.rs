@@ -92,7 +92,7 @@ pub(super) fn fill(
     for number in 0_u64.. {
         let mut batch = Batch::default();
         while batch.bytes() < BATCH_BYTES
-            && let Some((row, stored)) = reader.next_row(view, table.spaces.rows)?
+            && let Some((row, stored)) = reader.next_row(view, table.spaces.rows, u64::MAX)?
         {
             decode_row(&table.layout, stored, &mut cells)?;
             match (spec.value_of(&table.layout, &cells), &hashed) {

@@ -1,15 +1,16 @@
 //! Order keys, which are cells encoded so that their bytes sort as their values do, and the primary
-//! keys and compound index values that are built by concatenating them.
+//! keys that are built by concatenating them.
 //!
 //! An order key and a primary key have the same bytes that the codecs produce for the corresponding
-//! Rust values and tuples. A compound value also has a byte before each part that is 0 for null.
+//! Rust values and tuples. Compound values are in the module `compound`.
 
 use std::ops::Deref;
 
+use super::compound::push_nullable_part;
 use super::layout::{IndexSpec, Layout};
 use super::read::RowId;
 use crate::model::error::{Error, Result};
-use crate::model::order::{Ordered, escape, unescape};
+use crate::model::order::{Ordered, escape};
 use crate::model::table::calendar::{Date, Timestamp, TimestampNs};
 use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::Column;
@@ -100,40 +101,6 @@ pub(super) fn push_part(column_type: ColumnType, part: &[u8], key: &mut Vec<u8>)
     } else {
         key.extend_from_slice(part);
     }
-}
-
-/// Appends an order key, or null, as one part of a compound value.
-#[inline]
-pub(crate) fn push_nullable_part(column_type: ColumnType, part: Option<&[u8]>, key: &mut Vec<u8>) {
-    key.push(part.is_some().into());
-    if let Some(part) = part {
-        push_part(column_type, part, key);
-    }
-}
-
-/// Decodes what [`push_nullable_part`] wrote at the start of `key`, and advances `key` past it.
-/// Returns `None` if it is malformed.
-pub(crate) fn take_nullable_part(
-    column_type: ColumnType,
-    key: &mut &[u8],
-) -> Option<Cell<'static>> {
-    let width = match (key.split_off_first()?, column_type) {
-        (0, _) => return Some(Cell::Null),
-        (2.., _) => return None,
-        (_, ColumnType::Text | ColumnType::Bytes | ColumnType::Json) => {
-            return cell_of(column_type, &unescape(key)?).map(Cell::into_owned);
-        }
-        (_, ColumnType::Bool | ColumnType::Int8) => 1,
-        (_, ColumnType::Int16) => 2,
-        (_, ColumnType::Int32 | ColumnType::Float32 | ColumnType::Date) => 4,
-        (
-            _,
-            ColumnType::Int64 | ColumnType::UInt64 | ColumnType::Float64 | ColumnType::Timestamp,
-        ) => 8,
-        (_, ColumnType::TimestampNs) => 12,
-        (_, ColumnType::Uuid) => 16,
-    };
-    cell_of(column_type, key.split_off(..width)?).map(Cell::into_owned)
 }
 
 /// What an index lists a row under.

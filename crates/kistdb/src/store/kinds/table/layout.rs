@@ -4,7 +4,10 @@
 //! A row is a sequence of *slots*. Each column has one, and so has each column that was dropped,
 //! because dropping a column does not rewrite the rows.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::fmt;
+use std::sync::Arc;
 
 use kist_pager::Features;
 use smallvec::SmallVec;
@@ -18,6 +21,16 @@ use crate::model::table::schema::{Column, Schema, check_count};
 /// The flag of a file in which a table may have an extended schema. Format 1 takes one for damage.
 pub(crate) const EXTENDED_TABLES: Features = Features::read(EXTENDED_TABLES_BIT);
 pub(crate) const EXTENDED_TABLES_BIT: u8 = 4;
+
+const RECENT_LAYOUTS: usize = 16;
+/// A longer schema is parsed every time, so that the cache stays small.
+const MAX_RECENT_BYTES: usize = 2048;
+
+thread_local! {
+    /// The layouts that were parsed last. A program opens its tables in every snapshot and every
+    /// transaction, and parsing a schema takes longer than finding a row.
+    static RECENT: RefCell<VecDeque<Arc<Layout>>> = const { RefCell::new(VecDeque::new()) };
+}
 
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -191,12 +204,28 @@ impl Layout {
         Self { schema: Schema::new(columns), key, indexes, slots, encoded }
     }
 
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
+    /// Parses a stored schema, unless this thread has done so lately.
+    pub(super) fn parse(bytes: &[u8]) -> Result<Arc<Self>> {
+        let find = |recent: &RefCell<VecDeque<Arc<Self>>>| {
+            recent.borrow().iter().find(|layout| layout.encoded == bytes).cloned()
+        };
+        // The cache is gone if the thread is ending.
+        if let Ok(Some(layout)) = RECENT.try_with(find) {
+            return Ok(layout);
+        }
         let layout = stored_schema::parse(bytes)
-            .and_then(|(schema, slots)| Self::with_slots(schema, slots).ok());
-        layout
+            .and_then(|(schema, slots)| Self::with_slots(schema, slots).ok())
             .filter(|layout| layout.encoded == bytes)
-            .ok_or_else(|| Error::corrupt("the schema of a table"))
+            .map(Arc::new)
+            .ok_or_else(|| Error::corrupt("the schema of a table"))?;
+        if bytes.len() <= MAX_RECENT_BYTES {
+            _ = RECENT.try_with(|recent| {
+                let mut recent = recent.borrow_mut();
+                recent.truncate(RECENT_LAYOUTS - 1);
+                recent.push_front(Arc::clone(&layout));
+            });
+        }
+        Ok(layout)
     }
 
     #[inline]

@@ -8,6 +8,7 @@
 //! [`postings`].
 
 mod check;
+pub(crate) mod compound;
 mod define;
 pub(crate) mod edit;
 mod fill;

@@ -3,7 +3,8 @@
 
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
-use super::key::{push_nullable_part, push_part};
+use super::compound::{VALUE_TAG, push_nullable_part};
+use super::key::push_part;
 use super::layout::Layout;
 use super::read::RowId;
 use crate::model::range::{KeyBuf, SpanBuf};
@@ -122,18 +123,19 @@ impl Path {
         };
         let mut keys_at = |bound: Bound<&[u8]>| bound.map(|part| keys_with(Some(part), false));
         let (start, end) = (keys_at(start), keys_at(end));
-        prefix.extend((self != Self::Key).then_some(1));
-        let not_null = SpanBuf::starting_with(prefix);
-        prefix.truncate(len);
         let start = match start {
-            Unbounded => not_null.0,
+            Unbounded => {
+                let mut not_null = KeyBuf::from_slice(prefix);
+                not_null.extend((self != Self::Key).then_some(VALUE_TAG));
+                Included(not_null)
+            }
             Included(SpanBuf(first, _)) => first,
             Excluded(SpanBuf(_, Excluded(after))) => Included(after),
             // No key sorts after a prefix whose bytes are all `FF`, so the range is empty.
             Excluded(_) => return Values::Span(SpanBuf(Unbounded, Excluded(KeyBuf::new()))),
         };
         let end = match end {
-            Unbounded => not_null.1,
+            Unbounded => SpanBuf::starting_with(prefix).1,
             Excluded(SpanBuf(Included(first), _)) => Excluded(first),
             Included(SpanBuf(_, after)) | Excluded(SpanBuf(_, after)) => after,
         };

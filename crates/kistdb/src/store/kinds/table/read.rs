@@ -1,4 +1,4 @@
-//! Opening a table, and finding a row by its key or by a unique value.
+//! Opening a table, and finding a row by its key or by an indexed value.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -100,6 +100,13 @@ pub(crate) struct TableRef<'a> {
     pub(crate) layout: Cow<'a, Arc<Layout>>,
 }
 
+/// The rows that have one value.
+pub(crate) enum Found<'a> {
+    /// There is at most one, which has been read.
+    One(Option<(RowId, Cow<'a, [u8]>)>),
+    Several,
+}
+
 pub(crate) fn absent(name: &Name) -> Error {
     Error::new(ErrorKind::NotFound, format_args!("no table {name}"))
 }
@@ -118,7 +125,7 @@ impl<'a> TableRef<'a> {
             header.len().saturating_sub(SCHEMA_AT.get()).min(stored_schema::MAX_BYTES) as usize;
         let layout = match known {
             Some(layout) if header.compare(SCHEMA_AT, len, &layout.encoded)?.is_eq() => layout,
-            _ => known.insert(Arc::new(Layout::parse(&header.read(SCHEMA_AT, len)?)?)),
+            _ => known.insert(Layout::parse(&header.read(SCHEMA_AT, len)?)?),
         };
         if layout.indexes.len() != spaces.indexes.len() {
             return Err(Error::corrupt("two spaces for each index"));
@@ -156,18 +163,16 @@ impl<'a> TableRef<'a> {
             .transpose()
     }
 
-    /// The row that has `value` in a unique index.
+    /// The rows that have `value` in an index.
     #[inline]
-    pub(crate) fn find_unique(
-        &self,
-        index: usize,
-        value: &[u8],
-    ) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
-        match self.index(index).get(self.view, Some(value))? {
-            Some(Pointer::Row(id)) => Ok(Some((id, stored_row(self.view, self.spaces.rows, id)?))),
-            Some(Pointer::List(_)) => Err(Error::corrupt("one row for a value of a unique index")),
-            None => Ok(None),
-        }
+    pub(crate) fn find_in_index(&self, index: usize, value: &[u8]) -> Result<Found<'a>> {
+        Ok(match self.index(index).get(self.view, Some(value))? {
+            Some(Pointer::Row(id)) => {
+                Found::One(Some((id, stored_row(self.view, self.spaces.rows, id)?)))
+            }
+            Some(Pointer::List(_)) => Found::Several,
+            None => Found::One(None),
+        })
     }
 
     #[inline]
@@ -187,5 +192,10 @@ impl<'a> TableRef<'a> {
 /// Reads a row that the primary key or an index points to. A missing row is corruption.
 #[inline]
 pub(crate) fn stored_row(view: View<'_>, rows: SpaceId, id: RowId) -> Result<Cow<'_, [u8]>> {
-    view.tree(rows)?.get(&id.key())?.ok_or_else(|| Error::corrupt("the row that an index leads to"))
+    view.tree(rows)?.get(&id.key())?.ok_or_else(lost_row)
+}
+
+#[cold]
+pub(super) fn lost_row() -> Error {
+    Error::corrupt("the row that an index leads to")
 }

@@ -3,22 +3,29 @@
 use std::borrow::Cow;
 use std::ops::Bound::{Excluded, Unbounded};
 
-use fmt_btree_index::BytesCursor;
+use fmt_btree_index::{BytesCursor, Located};
 use kist_pager::SpaceId;
+use smallvec::SmallVec;
 
 use super::index::{IndexSpaces, Pointer, Pointers};
 use super::path::{Path, RowRange, Values};
 use super::postings::{ListId, parse_chunk};
-use super::read::{RowId, TableRef, stored_row};
+use super::read::{RowId, TableRef, lost_row};
 use crate::model::error::Result;
 use crate::model::range::{End, Span};
 use crate::store::view::View;
+
+/// The most rows that are being loaded at once. The rows that a key or an index leads to lie anywhere,
+/// so fetching them one by one would wait for one cache miss after another.
+const BATCH_ROWS: usize = 8;
 
 /// A cursor over rows. It borrows nothing, and is given the view again at each step.
 #[derive(Clone)]
 pub(crate) struct Reader {
     way: Way,
     from: End,
+    /// The rows that are being loaded, in reverse, so that `pop` gives the next one.
+    batch: SmallVec<[(RowId, Located); BATCH_ROWS]>,
 }
 
 #[derive(Clone)]
@@ -52,7 +59,10 @@ struct IndexWalk {
 
 impl Reader {
     /// A cursor that yields nothing.
-    pub(crate) const EMPTY: Self = Self { way: Way::Nothing, from: End::Front };
+    #[inline]
+    pub(crate) fn empty() -> Self {
+        Self { way: Way::Nothing, from: End::Front, batch: SmallVec::new() }
+    }
 
     /// A cursor over every row, in order of id.
     pub(crate) fn all(table: &TableRef<'_>) -> Result<Self> {
@@ -91,15 +101,17 @@ impl Reader {
                 Way::Index(IndexWalk { rows, chunks, first, pointers, after: range.after, spaces })
             }
         };
-        Ok(Self { way, from })
+        Ok(Self { way, from, batch: SmallVec::new() })
     }
 
-    /// Returns the next row and its id. `rows` is the space that holds the table's rows.
+    /// Returns the next row and its id. `rows` is the space that holds the table's rows, and `wanted`
+    /// is how many more of them the caller is likely to take.
     #[inline]
     pub(crate) fn next_row<'a>(
         &mut self,
         view: View<'a>,
         rows: SpaceId,
+        wanted: u64,
     ) -> Result<Option<(RowId, Cow<'a, [u8]>)>> {
         if let Way::Rows(range) = &mut self.way {
             let entry = self.from.step(&mut range.cursor, &view.tree(range.space)?)?;
@@ -107,12 +119,30 @@ impl Reader {
                 .map(|entry| Ok((RowId::parse(&entry.key()?)?, entry.value()?)))
                 .transpose();
         }
-        self.next_id(view)?.map(|id| Ok((id, stored_row(view, rows, id)?))).transpose()
+        if self.batch.is_empty() {
+            self.start_batch(view, rows, wanted)?;
+        }
+        let Some((id, located)) = self.batch.pop() else { return Ok(None) };
+        Ok(Some((id, view.tree(rows)?.get_located(&id.key(), located)?.ok_or_else(lost_row)?)))
+    }
+
+    fn start_batch(&mut self, view: View<'_>, rows: SpaceId, wanted: u64) -> Result<()> {
+        let Some(first) = self.next_id(view)? else { return Ok(()) };
+        let tree = view.tree(rows)?;
+        self.batch.push((first, tree.locate(&first.key())?));
+        while (self.batch.len() as u64) < wanted.min(BATCH_ROWS as u64)
+            && let Some(id) = self.next_id(view)?
+        {
+            self.batch.push((id, tree.locate(&id.key())?));
+        }
+        self.batch.reverse();
+        Ok(())
     }
 
     /// Skips up to `most` rows without reading them, and returns how many it skipped.
     pub(crate) fn skip(&mut self, view: View<'_>, most: u64) -> Result<u64> {
         let mut count = 0;
+        debug_assert!(self.batch.is_empty(), "a reader either reads or skips");
         while count < most && self.next_id(view)?.is_some() {
             count += 1;
         }
