@@ -72,7 +72,10 @@ impl Unit {
 
 impl Results {
     pub(crate) fn add(&mut self, suite: &Suite, engine: Engine, values: &[f64]) {
-        assert_eq!(values.len(), suite.rows.len());
+        assert!(
+            values.len() == suite.rows.len()
+                || (engine != Engine::Kistdb && values.len() < suite.rows.len())
+        );
         for (row, &value) in suite.rows.iter().zip(values) {
             let at =
                 self.0.iter().position(|known| known.row.name == row.name).unwrap_or(self.0.len());

@@ -35,7 +35,7 @@ pub(crate) struct Suite {
     pub(crate) table: &'static str,
     pub(crate) engines: &'static [Engine],
     pub(crate) rows: Vec<Row>,
-    /// Gives a value for each row.
+    /// Gives a value for each row. A peer leaves out the last rows if they are only for kistdb.
     pub(crate) run: Run,
 }
 

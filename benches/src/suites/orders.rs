@@ -13,7 +13,7 @@ use kistdb::{Database, Snapshot, TableRow, Transaction, TypedTable};
 use rusqlite::{Connection, Params, Statement};
 use serde::{Deserialize, Serialize};
 
-use crate::harness::{Harness, rate};
+use crate::harness::{Harness, rate, seconds};
 use crate::stores::sqlite::{checkpoint, connect, transact};
 use crate::stores::{Syncing, kistdb::database};
 use crate::suite::{Base, Engine, Row, Suite};
@@ -22,6 +22,7 @@ const ORDERS_EACH: u64 = 10;
 const ORDERS_A_DAY: u64 = 1000;
 const PAGE_ROWS: u64 = 50;
 const REGIONS: i32 = 1000;
+const ROUNDS: usize = 4;
 
 #[derive(Debug, Serialize, Deserialize, TableRow)]
 #[kist(index(customer, placed))]
@@ -41,30 +42,22 @@ const ORDERS: TypedTable<Order> = TypedTable::new("orders");
 
 type Visit<'a> = &'a mut dyn FnMut(Order);
 
+/// The rows that are measured a second time in kistdb, through the typed table.
+const TYPED_ROWS: [&str; 4] = ["orders-insert", "orders-lookup", "orders-latest", "orders-pages"];
+
 pub(super) fn suites() -> Vec<Suite> {
     let sqlite = Base::Peer(Engine::Sqlite);
-    let peers = [
+    let mut rows = vec![
         Row::rate("orders-insert"),
         Row::rate("orders-lookup").must(1.5, sqlite),
         Row::rate("orders-latest").must(1.5, sqlite),
         Row::rate("orders-pages").must(1.5, sqlite),
         Row::rate("orders-sums").must(1.0, sqlite),
     ];
-    let typed = ["orders-insert", "orders-lookup", "orders-latest", "orders-pages"]
-        .map(|name| Row::rate(format!("{name}-typed")).must(1.0, Base::Own(name)));
-    vec![
-        Suite::new("Tables", &[Engine::Kistdb, Engine::Sqlite], peers, |harness, engine| {
-            let folder = harness.folder()?;
-            match engine {
-                Engine::Sqlite => run(harness, &connect(folder.path(), Syncing::EachCommit)?),
-                _ => run(harness, &Dynamic(database(folder.path(), Syncing::EachCommit)?)),
-            }
-        }),
-        Suite::new("Tables", &[Engine::Kistdb], typed, |harness, _| {
-            let folder = harness.folder()?;
-            Ok(run(harness, &Typed(database(folder.path(), Syncing::EachCommit)?))?[..4].to_vec())
-        }),
-    ]
+    rows.extend(
+        TYPED_ROWS.map(|name| Row::rate(format!("{name}-typed")).must(1.0, Base::Own(name))),
+    );
+    vec![Suite::new("Tables", &[Engine::Kistdb, Engine::Sqlite], rows, run)]
 }
 
 trait Shop {
@@ -80,58 +73,102 @@ trait Shop {
     fn sums(&self) -> Result<Vec<(i32, i64)>>;
 }
 
-fn run(harness: &Harness, shop: &dyn Shop) -> Result<[f64; 5]> {
-    let (count, mut random) = (harness.entries, fastrand::Rng::with_seed(1));
+fn run(harness: &Harness, engine: Engine) -> Result<Vec<f64>> {
+    let (folder, other_folder, orders) =
+        (harness.folder()?, harness.folder()?, orders(harness.entries));
+    let insert = |shop: &dyn Shop| rate(harness.entries, || shop.insert(&orders));
+    if engine == Engine::Sqlite {
+        let shop = connect(folder.path(), Syncing::EachCommit)?;
+        let inserted = insert(&shop)?;
+        let [rates] = read([&shop], &orders)?;
+        return Ok([&[inserted][..], &rates].concat());
+    }
+    let typed_insert = insert(&Typed(database(other_folder.path(), Syncing::EachCommit)?))?;
+    drop(other_folder);
+    let dynamic = Dynamic(database(folder.path(), Syncing::EachCommit)?);
+    let inserted = insert(&dynamic)?;
+    let [rates, typed_rates] = read([&dynamic, &Typed(dynamic.0.clone())], &orders)?;
+    Ok([&[inserted][..], &rates, &[typed_insert], &typed_rates[..TYPED_ROWS.len() - 1]].concat())
+}
+
+/// A customer's orders are those whose times are equal modulo this.
+fn customers(orders: u64) -> u64 {
+    (orders / ORDERS_EACH).max(1)
+}
+
+fn orders(count: u64) -> Vec<Order> {
+    let mut random = fastrand::Rng::with_seed(1);
     let mut times: Vec<_> = (0..count).collect();
     random.shuffle(&mut times);
-    // A customer's orders are those whose times are equal modulo the number of customers.
-    let customers = (count / ORDERS_EACH).max(1);
     let order = |(id, time): (i64, u64)| Order {
         id,
-        customer: (time % customers) as i64,
+        customer: (time % customers(count)) as i64,
         placed: time as i64,
         day: (time / ORDERS_A_DAY) as i32,
         region: random.i32(0..REGIONS),
         total: random.i64(1..100_000),
         note: format!("the note of order {id}"),
     };
-    let orders: Vec<_> = (1..).zip(times).map(order).collect();
-    let insert = rate(count, || shop.insert(&orders))?;
+    (1..).zip(times).map(order).collect()
+}
 
-    let picks = (0..count / 2).map(|_| &orders[random.usize(..orders.len())]);
-    let keys: Vec<_> = picks.map(|order| (order.customer, order.placed)).collect();
-    // The first pass warms the caches.
-    let twice = |count, pass: &dyn Fn() -> Result<()>| pass().and_then(|()| rate(count, pass));
-    let summed = |count, expected: i64, read: &dyn Fn(Visit<'_>) -> Result<()>| {
-        twice(count, &|| {
-            let mut sum = 0;
-            read(&mut |order| sum += black_box(order).placed)?;
-            ensure!(sum == expected, "the wrong rows");
-            Ok(())
-        })
-    };
-    let lookup = summed(keys.len() as u64, keys.iter().map(|key| key.1).sum(), &|visit| {
-        shop.look_up(&keys, visit)
-    })?;
-    let keys = &keys[..keys.len() / 4];
-    let earlier = |&(_, time): &(i64, i64)| {
-        (0..=time - customers as i64).rev().step_by(customers as usize).take(5)
-    };
-    let latest = summed(keys.len() as u64, keys.iter().flat_map(earlier).sum(), &|visit| {
-        shop.latest(keys, visit)
-    })?;
-    let pages = summed(count / PAGE_ROWS, (0..count as i64).sum(), &|visit| shop.pages(visit))?;
-
-    let mut expected = BTreeMap::new();
-    for order in &orders {
-        *expected.entry(order.region).or_default() += order.total;
+/// The rate of each shop, if a call of `pass` is `count` operations. The first pass warms the caches.
+/// The shops then take turns, so that a change in the machine's speed affects them alike.
+fn rates<const N: usize>(
+    shops: [&dyn Shop; N],
+    count: usize,
+    pass: impl Fn(&dyn Shop, usize) -> Result<()>,
+) -> Result<[f64; N]> {
+    pass(shops[0], 0)?;
+    let mut totals = [0.0; N];
+    for round in 1..=ROUNDS {
+        for turn in 0..N {
+            let at = (round + turn) % N;
+            totals[at] += seconds(|| pass(shops[at], (round - 1) * N + turn + 1))?;
+        }
     }
-    let expected = Vec::from_iter(expected);
-    let sums = twice(count, &|| {
-        ensure!(shop.sums()? == expected, "the wrong sums");
-        Ok(())
-    })?;
-    Ok([insert, lookup, latest, pages, sums])
+    Ok(totals.map(|total| (count * ROUNDS) as f64 / total))
+}
+
+/// Checks that `read` finds orders whose times add up to `expected`.
+fn expect(expected: i64, read: impl FnOnce(Visit<'_>) -> Result<()>) -> Result<()> {
+    let mut sum = 0;
+    read(&mut |order| sum += black_box(order).placed)?;
+    ensure!(sum == expected, "the wrong rows");
+    Ok(())
+}
+
+fn read<const N: usize>(shops: [&dyn Shop; N], orders: &[Order]) -> Result<[[f64; 4]; N]> {
+    let (count, mut random) = (orders.len(), fastrand::Rng::with_seed(2));
+    let (step, each) = (customers(count as u64) as i64, count.div_ceil(10));
+    // Each pass has keys of its own, so that none finds its rows in the processor's cache.
+    let mut pick = || orders.get(random.usize(..count)).map(|order| (order.customer, order.placed));
+    let keys: Vec<Vec<_>> =
+        (0..=ROUNDS * N).map(|_| (0..each).filter_map(|_| pick()).collect()).collect();
+    let earlier = |&(_, time): &(i64, i64)| (0..=time - step).rev().step_by(step as usize).take(5);
+    let found: Vec<i64> = keys.iter().map(|keys| keys.iter().map(|key| key.1).sum()).collect();
+    let found_earlier: Vec<i64> =
+        keys.iter().map(|keys| keys.iter().flat_map(earlier).sum()).collect();
+    let mut totals = BTreeMap::new();
+    for order in orders {
+        *totals.entry(order.region).or_default() += order.total;
+    }
+    let (totals, all_times) = (Vec::from_iter(totals), (0..count as i64).sum());
+
+    let workloads = [
+        rates(shops, each, |shop, at| expect(found[at], |visit| shop.look_up(&keys[at], visit)))?,
+        rates(shops, each, |shop, at| {
+            expect(found_earlier[at], |visit| shop.latest(&keys[at], visit))
+        })?,
+        rates(shops, count / PAGE_ROWS as usize, |shop, _| {
+            expect(all_times, |visit| shop.pages(visit))
+        })?,
+        rates(shops, count, |shop, _| {
+            ensure!(shop.sums()? == totals, "the wrong sums");
+            Ok(())
+        })?,
+    ];
+    Ok(std::array::from_fn(|shop| workloads.map(|rates| rates[shop])))
 }
 
 fn write(db: &Database, work: impl FnOnce(&Transaction) -> kistdb::Result<()>) -> Result<()> {

@@ -52,6 +52,20 @@ pub struct Located {
     guess: Option<Guess>,
 }
 
+impl Located {
+    /// The value of `key`, which must be the key that was located, in the space of the tree as it was
+    /// then. With any other the result is unspecified, and may report damage.
+    #[inline]
+    pub fn get<'a>(self, view: impl SpaceRef<'a>, key: &[u8]) -> Result<Option<Cow<'a, [u8]>>> {
+        if self.leaf.is_none() {
+            return Ok(None);
+        }
+        let leaf = Leaf::read(view, self.leaf, 0)?;
+        let result = leaf.search(view, key, self.guess)?;
+        result.found.then(|| leaf.cell(result.index)?.value.read(view)).transpose()
+    }
+}
+
 impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
     /// Opens the tree in `view`, in O(1) and without allocating.
     ///
@@ -105,13 +119,14 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
     /// loading it into the cache. Locating several keys before fetching any lets those loads overlap.
     ///
     /// ```
-    /// # use fmt_btree_index::BytesTree;
+    /// # use fmt_btree_index::{BytesTree, BytesTreeRef};
     /// # let mut tree = BytesTree::create(Vec::new())?;
     /// # tree.insert(b"ada", b"1815")?;
-    /// let years = tree.view();
+    /// let bytes = tree.into_space();
+    /// let years = BytesTreeRef::open(&bytes[..])?;
     /// let (ada, bo) = (years.locate(b"ada")?, years.locate(b"bo")?);
-    /// assert_eq!(years.get_located(b"ada", ada)?.as_deref(), Some(&b"1815"[..]));
-    /// assert_eq!(years.get_located(b"bo", bo)?, None);
+    /// assert_eq!(ada.get(&bytes[..], b"ada")?.as_deref(), Some(&b"1815"[..]));
+    /// assert_eq!(bo.get(&bytes[..], b"bo")?, None);
     /// # Ok::<(), fmt_btree_index::Error>(())
     /// ```
     #[inline]
@@ -122,18 +137,6 @@ impl<'a, R: SpaceRef<'a>> BytesTreeRef<'a, R> {
         }
         let child = self.child_by(|node| node.route(self.view, key, &mut guess))?;
         self.start_loading(child, guess).map(|_| Located { leaf: child.page, guess })
-    }
-
-    /// The value of `key`, given what [`locate`](Self::locate) returned for that key in this tree as it
-    /// is now. With anything else the result is unspecified, and may report damage.
-    #[inline]
-    pub fn get_located(&self, key: &[u8], located: Located) -> Result<Option<Cow<'a, [u8]>>> {
-        if self.is_empty() {
-            return Ok(None);
-        }
-        let leaf = Leaf::read(self.view, located.leaf, 0)?;
-        let result = leaf.search(self.view, key, located.guess)?;
-        result.found.then(|| self.entry_in(&leaf, result.index)?.value()).transpose()
     }
 
     /// The entry with the lowest key, in O(log n).

@@ -120,6 +120,7 @@ pub(super) struct QueryWalk {
     method: Method,
 }
 
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one, in a boxed walk")]
 enum Method {
     /// The runs are read one after another, since there is only one or no order is wanted. Rows are
     /// skipped until one is above the sort key.

@@ -62,7 +62,8 @@ pub struct FieldCells<'r, 'a> {
 }
 
 impl FieldCells<'_, '_> {
-    #[inline]
+    #[expect(clippy::inline_always, reason = "only then is `read` a direct call, and inlined")]
+    #[inline(always)]
     pub fn take<V>(&mut self, field: usize, read: fn(Cell<'_>) -> Result<V>) -> Result<V> {
         read(std::mem::take(&mut self.cells[self.positions[field]]))
             .map_err(|error| error.in_column(self.fields[field].column))

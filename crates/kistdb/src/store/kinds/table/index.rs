@@ -262,9 +262,32 @@ pub(super) fn missing_row() -> Error {
     Error::corrupt("each row in each index")
 }
 
+type Take<'a> = &'a mut dyn FnMut(RowId) -> bool;
+
+#[inline]
+fn step_while(
+    take: Take<'_>,
+    mut step: impl FnMut() -> Result<Option<Pointer>>,
+) -> Result<Option<Pointer>> {
+    loop {
+        match step()? {
+            Some(Pointer::Row(row)) if take(row) => {}
+            other => return Ok(other),
+        }
+    }
+}
+
 /// A cursor over the pointers of an index of any kind.
 pub(super) trait Pointers: Send + Sync {
-    fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>>;
+    /// Steps on as long as it meets single rows and `take` accepts them. Returns the pointer that it
+    /// has stopped at, or `None` at the end.
+    fn step_while(
+        &mut self,
+        view: View<'_>,
+        values: SpaceId,
+        end: End,
+        take: Take<'_>,
+    ) -> Result<Option<Pointer>>;
 
     fn boxed(&self) -> Box<dyn Pointers>;
 }
@@ -279,10 +302,19 @@ impl Clone for Box<dyn Pointers> {
 struct Numbers<K: IndexKey>(IndexCursor<K>);
 
 impl<K: OrderedKey> Pointers for Numbers<K> {
-    fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>> {
+    fn step_while(
+        &mut self,
+        view: View<'_>,
+        values: SpaceId,
+        end: End,
+        take: Take<'_>,
+    ) -> Result<Option<Pointer>> {
         let index = IndexRef::open(view.space(values)?)?;
-        let entry = if end == End::Front { self.0.next(&index) } else { self.0.next_back(&index) };
-        entry?.map(|(_, pointer)| Pointer::decode(pointer)).transpose()
+        step_while(take, || {
+            let entry =
+                if end == End::Front { self.0.next(&index) } else { self.0.next_back(&index) };
+            entry?.map(|(_, pointer)| Pointer::decode(pointer)).transpose()
+        })
     }
 
     fn boxed(&self) -> Box<dyn Pointers> {
@@ -291,10 +323,17 @@ impl<K: OrderedKey> Pointers for Numbers<K> {
 }
 
 impl Pointers for IndexCursor<[u8]> {
-    fn step(&mut self, view: View<'_>, values: SpaceId, _: End) -> Result<Option<Pointer>> {
-        self.next(&IndexRef::open(view.space(values)?)?)?
-            .map(|(_, pointer)| Pointer::decode(pointer))
-            .transpose()
+    fn step_while(
+        &mut self,
+        view: View<'_>,
+        values: SpaceId,
+        _: End,
+        take: Take<'_>,
+    ) -> Result<Option<Pointer>> {
+        let index = IndexRef::open(view.space(values)?)?;
+        step_while(take, || {
+            self.next(&index)?.map(|(_, pointer)| Pointer::decode(pointer)).transpose()
+        })
     }
 
     fn boxed(&self) -> Box<dyn Pointers> {
@@ -303,10 +342,17 @@ impl Pointers for IndexCursor<[u8]> {
 }
 
 impl Pointers for BytesCursor {
-    fn step(&mut self, view: View<'_>, values: SpaceId, end: End) -> Result<Option<Pointer>> {
-        end.step(self, &view.tree(values)?)?
-            .map(|entry| Pointer::parse(&entry.value()?))
-            .transpose()
+    fn step_while(
+        &mut self,
+        view: View<'_>,
+        values: SpaceId,
+        end: End,
+        take: Take<'_>,
+    ) -> Result<Option<Pointer>> {
+        let tree = view.tree(values)?;
+        step_while(take, || {
+            end.step(self, &tree)?.map(|entry| Pointer::parse(&entry.value()?)).transpose()
+        })
     }
 
     fn boxed(&self) -> Box<dyn Pointers> {

@@ -19,6 +19,8 @@ use crate::store::view::View;
 /// so fetching them one by one would wait for one cache miss after another.
 const BATCH_ROWS: usize = 8;
 
+type Ids = SmallVec<[RowId; BATCH_ROWS]>;
+
 /// A cursor over rows. It borrows nothing, and is given the view again at each step.
 #[derive(Clone)]
 pub(crate) struct Reader {
@@ -123,54 +125,67 @@ impl Reader {
             self.start_batch(view, rows, wanted)?;
         }
         let Some((id, located)) = self.batch.pop() else { return Ok(None) };
-        Ok(Some((id, view.tree(rows)?.get_located(&id.key(), located)?.ok_or_else(lost_row)?)))
+        Ok(Some((id, located.get(view.space(rows)?, &id.key())?.ok_or_else(lost_row)?)))
     }
 
     fn start_batch(&mut self, view: View<'_>, rows: SpaceId, wanted: u64) -> Result<()> {
-        let Some(first) = self.next_id(view)? else { return Ok(()) };
-        let tree = view.tree(rows)?;
-        self.batch.push((first, tree.locate(&first.key())?));
-        while (self.batch.len() as u64) < wanted.min(BATCH_ROWS as u64)
-            && let Some(id) = self.next_id(view)?
-        {
-            self.batch.push((id, tree.locate(&id.key())?));
+        let mut ids = Ids::new();
+        self.next_ids(view, wanted.clamp(1, BATCH_ROWS as u64) as usize, &mut ids)?;
+        if !ids.is_empty() {
+            let tree = view.tree(rows)?;
+            for id in ids {
+                self.batch.push((id, tree.locate(&id.key())?));
+            }
+            self.batch.reverse();
         }
-        self.batch.reverse();
         Ok(())
     }
 
     /// Skips up to `most` rows without reading them, and returns how many it skipped.
     pub(crate) fn skip(&mut self, view: View<'_>, most: u64) -> Result<u64> {
-        let mut count = 0;
         debug_assert!(self.batch.is_empty(), "a reader either reads or skips");
-        while count < most && self.next_id(view)?.is_some() {
-            count += 1;
+        let (mut count, mut ids) = (0, Ids::new());
+        while count < most {
+            self.next_ids(view, (most - count).min(BATCH_ROWS as u64) as usize, &mut ids)?;
+            if ids.is_empty() {
+                break;
+            }
+            count += ids.len() as u64;
+            ids.clear();
         }
         Ok(count)
     }
 
+    /// Fills `ids` with the next `most` ids, or with all that are left.
     #[inline]
-    fn next_id(&mut self, view: View<'_>) -> Result<Option<RowId>> {
+    fn next_ids(&mut self, view: View<'_>, most: usize, ids: &mut Ids) -> Result<()> {
         let (range, id_is_key) = match &mut self.way {
-            Way::Nothing => return Ok(None),
-            Way::Index(walk) => return walk.next(view, self.from),
+            Way::Nothing => return Ok(()),
+            Way::Index(walk) => return walk.next_ids(view, self.from, most, ids),
             Way::Rows(range) => (range, true),
             Way::Keys(range) => (range, false),
         };
-        let entry = self.from.step(&mut range.cursor, &view.tree(range.space)?)?;
-        entry
-            .map(|entry| RowId::parse(&if id_is_key { entry.key()? } else { entry.value()? }))
-            .transpose()
+        let tree = view.tree(range.space)?;
+        while ids.len() < most
+            && let Some(entry) = self.from.step(&mut range.cursor, &tree)?
+        {
+            ids.push(RowId::parse(&if id_is_key { entry.key()? } else { entry.value()? })?);
+        }
+        Ok(())
     }
 }
 
 impl IndexWalk {
-    fn next(&mut self, view: View<'_>, from: End) -> Result<Option<RowId>> {
+    fn next_ids(&mut self, view: View<'_>, from: End, most: usize, ids: &mut Ids) -> Result<()> {
         let after = self.after;
         let is_ahead = |row: &RowId| {
             after.is_none_or(|after| if from == End::Front { *row > after } else { *row < after })
         };
-        while self.rows.is_empty() {
+        while ids.len() < most {
+            if let Some(row) = self.rows.pop() {
+                ids.push(row);
+                continue;
+            }
             if let Some(chunks) = &mut self.chunks
                 && let Some(entry) = from.step(chunks, &view.tree(self.spaces.postings)?)?
             {
@@ -184,14 +199,23 @@ impl IndexWalk {
                 continue;
             }
             self.chunks = None;
-            match self.next_pointer(view, from)? {
-                None => break,
-                Some(Pointer::Row(row)) if is_ahead(&row) => return Ok(Some(row)),
-                Some(Pointer::Row(_)) => {}
+            // The pointers to single rows are taken at once, up to the next list.
+            let mut stop = self.first.take();
+            if let Some(pointers) = &mut self.pointers {
+                stop = pointers.step_while(view, self.spaces.values, from, &mut |row| {
+                    (ids.len() + 1 < most).then(|| ids.push(row)).is_some()
+                })?;
+            }
+            match stop {
+                None => {
+                    self.pointers = None;
+                    break;
+                }
+                Some(Pointer::Row(row)) => ids.extend(Some(row).filter(is_ahead)),
                 Some(Pointer::List(list)) => self.chunks = self.open(view, list, from)?,
             }
         }
-        Ok(self.rows.pop())
+        Ok(())
     }
 
     fn open(&self, view: View<'_>, list: ListId, from: End) -> Result<Option<Box<BytesCursor>>> {
@@ -201,12 +225,5 @@ impl IndexWalk {
             (after, _) => list.chunks(&tree, after.map_or(0, |after| after.0)),
         };
         Ok(Some(Box::new(chunks?)))
-    }
-
-    fn next_pointer(&mut self, view: View<'_>, from: End) -> Result<Option<Pointer>> {
-        match &mut self.pointers {
-            Some(pointers) => pointers.step(view, self.spaces.values, from),
-            None => Ok(self.first.take()),
-        }
     }
 }
