@@ -15,6 +15,14 @@ mod notify;
 mod store;
 mod tracking;
 
+// Sorts, groups and index builds have only a few KiB of memory in unit tests, so the model of queries
+// runs here too. It stands above every floor, and uses only the public API.
+#[cfg(test)]
+#[path = "../tests/queries/model/mod.rs"]
+mod query_model;
+#[cfg(test)]
+use crate as facade;
+
 pub use admin::backup::{BackupOptions, BackupReport};
 pub use admin::check::{CheckReport, Damage};
 pub use admin::compact::CompactReport;

@@ -24,7 +24,6 @@ mod misuse;
 mod model;
 mod notifications;
 mod properties;
-mod queries;
 mod shapes;
 mod small;
 mod space;

@@ -1,0 +1,5 @@
+//! Queries on tables, and changes to their schemas, through `TableHandle`.
+
+mod model;
+
+use kistdb as facade;
