@@ -1,13 +1,16 @@
 //! Changes to a schema, as compaction, backups, the check and subscribers see them.
 
 use std::fs;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use fmt_space::{Offset, Space, SpaceRef};
+use kist_pager::SpaceId;
 use kistdb::table::{Cell, Column, ColumnType, Index, Query, Schema};
 use kistdb::{Access, BackupOptions, Database, ErrorKind, Notice, Options, Result, Topic};
 use tempfile::TempDir;
 
-use crate::support::{SALES, Writer, contents, fails, open, sales, with_table, write};
+use crate::support::{SALES, Writer, contents, fails, open, open_pager, sales, with_table, write};
 
 /// One of a cycle of changes to the table of sales, which ends with the columns that it began with.
 fn change_schema(sales: &Writer<'_>, step: i32) -> Result<()> {
@@ -151,4 +154,29 @@ fn a_salvage_keeps_most_rows_of_a_table_with_a_dropped_column() {
     assert!(
         (800..1000).contains(&saved_rows.len()) && saved_rows.iter().all(|row| rows.contains(row))
     );
+}
+
+/// Overwrites `old` wherever a closed file's spaces have it, and keeps the checksums right.
+fn overwrite(path: &Path, old: &str, new: &str) {
+    let pager = open_pager(path, 5).unwrap();
+    let (snapshot, mut tx) = (pager.snapshot(), pager.begin().unwrap());
+    for id in (1..20).map(SpaceId::new) {
+        let Ok(space) = snapshot.space(id) else { continue };
+        for at in positions(&space.read(Offset::ZERO, space.len() as usize).unwrap(), old) {
+            tx.space_mut(id).unwrap().write(Offset::new(at as u64), new.as_bytes()).unwrap();
+        }
+    }
+    tx.commit().unwrap();
+    drop(snapshot);
+    pager.close().unwrap();
+}
+
+#[test]
+fn the_check_finds_a_json_cell_that_is_not_json() {
+    let (folder, db) = with_table(&Schema::new([Column::new("tags", ColumnType::Json)]));
+    write(&db, |table| table.insert(&([12345],)));
+    db.close().unwrap();
+    overwrite(&folder.path().join("db"), "[12345]", "[12345[");
+    let damage = open(folder.path().join("db")).check().unwrap().damage;
+    assert!(matches!(&damage[..], [only] if only.error.to_string().contains("JSON")), "{damage:?}");
 }

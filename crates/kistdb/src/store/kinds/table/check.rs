@@ -10,6 +10,7 @@ use super::reader::Reader;
 use super::row::decode_row;
 use crate::model::error::{Error, Result};
 use crate::model::range::End;
+use crate::model::table::cell::{Cell, ColumnType};
 
 impl TableRef<'_> {
     pub(crate) fn check(&self) -> Result<()> {
@@ -25,6 +26,12 @@ impl TableRef<'_> {
         let (mut reader, mut cells) = (Reader::all(self)?, Vec::new());
         while let Some((id, row)) = reader.next_row(self.view, self.spaces.rows, rows)? {
             decode_row(&self.layout, row, &mut cells)?;
+            // Reading a row does not parse its JSON, but writing it again does.
+            if cells.iter().any(|cell| {
+                matches!(cell, Cell::Json(_)) && cell.convert(ColumnType::Json).is_none()
+            }) {
+                return Err(Error::corrupt("valid JSON in a JSON cell"));
+            }
             if id >= self.next_row()?
                 || (keyed && self.id_of(&self.layout.key_of(&cells))? != Some(id))
             {
