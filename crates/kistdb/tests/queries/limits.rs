@@ -141,3 +141,13 @@ fn a_sum_of_floats_makes_up_for_rounding() {
     assert_eq!(sum([1.0, f64::INFINITY, 1.0]).unwrap(), f64::INFINITY.into());
     fails(sum([f64::NEG_INFINITY, 1.0, f64::INFINITY]), ErrorKind::InvalidInput, "infinities");
 }
+
+#[test]
+fn a_column_is_redefined_with_the_default_that_it_was_declared_with() {
+    let column = Column::new("price", ColumnType::Int64).with_default(0);
+    let (_folder, db) = with_table(&Schema::new([column.clone()]));
+    let other = write(&db, |table| Ok(table.redefine_column(column.clone().with_default(1))));
+    fails(other, ErrorKind::InvalidInput, "default");
+    write(&db, |table| table.redefine_column(column.with_decimals(2)));
+    assert_eq!(db.snapshot().open(SALES).unwrap().schema().unwrap().columns()[0].decimals, Some(2));
+}

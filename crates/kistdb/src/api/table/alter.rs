@@ -175,7 +175,10 @@ impl TableHandle<&Transaction> {
                 "column {name:?} must stay as nullable as it is"
             )));
         }
-        if schema.columns[position].default != column.default {
+        // The stored default has its column's type, which the one in `column` need not have yet.
+        let (old, new) = (schema.columns[position].default_value(), column.default_value());
+        let to = column.column_type;
+        if old.is_null() != new.is_null() || old.convert(to) != new.convert(to) {
             return Err(Error::invalid(format_args!("column {name:?} must keep its default")));
         }
         // A null is stored in the same way for every type, so no row has to be rewritten.
