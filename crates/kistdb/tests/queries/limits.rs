@@ -151,3 +151,17 @@ fn a_column_is_redefined_with_the_default_that_it_was_declared_with() {
     write(&db, |table| table.redefine_column(column.with_decimals(2)));
     assert_eq!(db.snapshot().open(SALES).unwrap().schema().unwrap().columns()[0].decimals, Some(2));
 }
+
+#[test]
+fn a_long_chain_of_inequalities_leaves_out_each_of_its_values() {
+    let (_folder, db) = sales(100);
+    let sales = db.snapshot().open(SALES).unwrap();
+    let mut even: Vec<_> = (-10_000..10_000).map(|half| half * 2).collect();
+    fastrand::Rng::with_seed(1).shuffle(&mut even);
+    for (start, ids) in [(Query::new(), 1..100), (Query::new().ge("id", 10).le("id", 20), 11..20)] {
+        let query = even.iter().fold(start, |query, &id| query.ne("id", id)).order_by("id");
+        let found =
+            sales.query(&query).unwrap().map(|row| row.unwrap().value::<i32>("id").unwrap());
+        assert!(found.eq(ids.step_by(2)));
+    }
+}

@@ -95,6 +95,21 @@ impl Filter {
             self.values = other.values;
             return;
         }
+        // A long chain of `!=` is how a query says `NOT IN`, and each of them splits one range at most.
+        if let [
+            Values::Span(SpanBuf(Unbounded, Excluded(key))),
+            Values::Span(SpanBuf(Excluded(same), Unbounded)),
+        ] = &other.values[..]
+            && key == same
+            && self.values.len() > 1
+            && !self.accepts(None)
+        {
+            let is_below = |values: &_| matches!(values, Values::Span(span) if span.is_below(key));
+            let at = self.values.partition_point(is_below).min(self.values.len() - 1);
+            let mut split = Self { column: self.column, values: smallvec![self.values.remove(at)] };
+            split.narrow(other);
+            return self.values.insert_many(at, split.values);
+        }
         for values in std::mem::take(&mut self.values) {
             self.values.extend(other.values.iter().filter_map(|other| match (&values, other) {
                 (Values::Null, Values::Null) => Some(Values::Null),
