@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 
 use super::key::OrderKey;
 use super::stored_schema;
-use crate::model::error::{Error, Result};
+use crate::model::error::{Error, ErrorKind, Result};
 use crate::model::table::cell::ColumnType;
 use crate::model::table::schema::{Column, Schema, check_count};
 
@@ -76,7 +76,9 @@ impl Slots {
 
     fn take_id(&mut self) -> Result<ColumnId> {
         let next =
-            self.next_id.0.checked_add(1).ok_or_else(|| Error::corrupt("an unused column id"));
+            self.next_id.0.checked_add(1).ok_or_else(|| {
+                Error::new(ErrorKind::TooLarge, "the table has used every column id")
+            });
         Ok(std::mem::replace(&mut self.next_id, ColumnId(next?)))
     }
 
@@ -248,5 +250,18 @@ impl Layout {
         };
         (index.kind, index.unique) == (other_index.kind, other_index.unique)
             && ids(self, index) == ids(other, other_index)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Column, ColumnId, ColumnType, ErrorKind, Layout, Schema, Slots};
+
+    #[test]
+    fn running_out_of_column_ids_is_not_damage() {
+        let schema = Schema::new([Column::new("last", ColumnType::Bool)]);
+        let slots = Slots { list: Vec::new(), next_id: ColumnId(u32::MAX - 1) };
+        let layout = Layout::parse(&Layout::with_slots(schema, slots).unwrap().encoded).unwrap();
+        assert_eq!(layout.slots.rewritten(0).unwrap_err().kind(), ErrorKind::TooLarge);
     }
 }
