@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use kistdb::table::{Cell, Index};
+use kistdb::table::Cell;
 use kistdb::{
     KeyspaceId, Kind, List, Map, Postcard, Result, Set, SortedMap, SortedSet, Table, Transaction,
     Value,
@@ -11,7 +11,7 @@ use kistdb::{
 
 use crate::model::{Bytes, KINDS, Model, Name, Size, open};
 use crate::read::score_bytes;
-use crate::rows;
+use crate::rows::{self, Stage};
 
 const KEYSPACES: [KeyspaceId; 2] = [KeyspaceId::DEFAULT, KeyspaceId::new(1)];
 
@@ -102,7 +102,7 @@ impl Editor<'_> {
                 self.tx.keyspace(name.keyspace).remove(name.bytes()).map(drop)
             }
             34..37 => self.transfer(name),
-            37 => self.toggle_index(Name { kind: Kind::Table, ..name }),
+            37 => self.change_schema(Name { kind: Kind::Table, ..name }),
             38 => self.swap_keyspaces(),
             _ => {
                 self.model.0.retain(|name, _| name.keyspace != KEYSPACES[1]);
@@ -164,7 +164,7 @@ impl Editor<'_> {
     fn add(&mut self, name: Name) -> Result<()> {
         let is_new = !self.model.0.contains_key(&name);
         if is_new && name.kind == Kind::Table {
-            let schema = rows::schema(name.size == Size::Large);
+            let schema = rows::schema(name.size == Size::Large, Stage::Plain);
             let bytes = name.bytes();
             self.tx.create_table(Table::from_bytes(&bytes).in_keyspace(name.keyspace), &schema)?;
         }
@@ -228,7 +228,7 @@ impl Editor<'_> {
                 value = score_bytes(score);
                 open!(tx, SortedSet<[u8]>, name).insert(&key, score)?
             }
-            _ => open!(tx, Table, name).upsert(&rows::cells(&key, &value)[..])?,
+            _ => open!(tx, Table, name).upsert(&rows::cells(&key, &value, content.stage))?,
         };
         content.entries.insert(key, value);
         Ok(())
@@ -304,17 +304,16 @@ impl Editor<'_> {
         self.tx.keyspace(KEYSPACES[0]).swap(KEYSPACES[1])
     }
 
-    fn toggle_index(&mut self, name: Name) -> Result<()> {
+    fn change_schema(&mut self, name: Name) -> Result<()> {
         if !self.model.0.contains_key(&name) {
             return Ok(());
         }
         let (table, content) = (open!(self.tx, Table, name), self.model.content_mut(name));
-        content.has_extra_index ^= true;
-        if content.has_extra_index {
-            table.create_index(Index::on(rows::EXTRA))
-        } else {
-            table.drop_index(rows::EXTRA).map(drop)
+        // Few tables live through many edits, so one edit can go round the whole cycle.
+        for _ in 0..self.rng.usize(1..=Stage::ALL.len() + 1) {
+            content.stage = content.stage.advance(&table)?;
         }
+        Ok(())
     }
 }
 

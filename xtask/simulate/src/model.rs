@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use kistdb::{KeyspaceId, Kind};
 
+use crate::rows::Stage;
 use crate::streams::Queue;
 
 pub(crate) type Bytes = Vec<u8>;
@@ -101,8 +102,8 @@ pub(crate) struct Content {
     /// The deadline of each entry of a map that has one.
     pub(crate) entry_deadlines: BTreeMap<Bytes, SystemTime>,
     pub(crate) queue: Queue,
-    /// Whether a table has the index that comes and goes.
-    pub(crate) has_extra_index: bool,
+    /// Which schema a table has.
+    pub(crate) stage: Stage,
 }
 
 /// The collections, and the application's version. Clones share what neither changes.

@@ -8,8 +8,8 @@ use kistdb::table::Query;
 use kistdb::untyped::Element;
 use kistdb::{Kind, List, Map, Set, Snapshot, SortedMap, SortedSet, Table, Untyped, Value};
 
-use crate::model::{Bytes, Content, Model, Name, open};
-use crate::rows;
+use crate::model::{Bytes, Content, Model, Name, Size, open};
+use crate::rows::{self, Stage};
 use crate::streams::Queue;
 
 pub(crate) fn model(snapshot: &Snapshot) -> Result<Model> {
@@ -73,14 +73,18 @@ pub(crate) fn content(snapshot: &Snapshot, name: Name) -> Result<Content> {
             .try_for_each(|entry| entry.map(|(key, score)| add(key, score_bytes(score)))?)?,
         _ => {
             let table = open!(snapshot, Table, name);
+            let (schema, is_large) = (table.schema()?, name.size == Size::Large);
+            let stage = Stage::ALL.into_iter().find(|&it| rows::schema(is_large, it) == schema);
+            content.stage = stage.with_context(|| format!("a wrong schema in {name}"))?;
             for row in table.iter()? {
                 let row = row?;
                 let [key, note] = [0, 1].map(|at| row.cells()[at].as_bytes().unwrap_or_default());
-                ensure!(row.cells() == rows::cells(key, note), "a wrong cell in {name}");
+                ensure!(
+                    row.cells() == rows::cells(key, note, content.stage),
+                    "a wrong cell in {name}"
+                );
                 add(key.into(), note.into())?;
             }
-            content.has_extra_index =
-                table.schema()?.indexes().iter().any(|index| index.column == rows::EXTRA);
         }
     }
     Ok(content)
@@ -116,7 +120,8 @@ pub(crate) fn look_up(snapshot: &Snapshot, name: Name, expected: &Content) -> Re
 
 fn query_each_column(snapshot: &Snapshot, name: Name, expected: &Content) -> Result<()> {
     let table = open!(snapshot, Table, name);
-    let all: Vec<_> = expected.entries.iter().map(|(key, note)| rows::cells(key, note)).collect();
+    let all: Vec<_> =
+        expected.entries.iter().map(|(key, note)| rows::cells(key, note, expected.stage)).collect();
     for (at, column) in table.schema()?.columns().iter().enumerate() {
         let cell = &all[0][at];
         let found = table.count(&Query::new().eq(&column.name, cell))?;
