@@ -52,7 +52,8 @@ pub(super) fn open_at(disk: &SimulatedDisk, second: u64) -> Result<Database> {
     Options::new().memory_budget(512 << 10).clock(move || at_second(second)).open_simulated(disk)
 }
 
-/// A closed file with a collection of each of `kinds`, of `count` members of `len` bytes or more.
+/// A closed file with a collection of each of `kinds`, of `count` members of `len` bytes or more. A
+/// table with an odd `count` gets an extended schema after half of its rows.
 fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
     let disk = SimulatedDisk::new(Vec::new())?;
     let database = open_at(&disk, 0)?;
@@ -66,6 +67,9 @@ fn sample(kinds: &[Kind], count: u8, len: usize) -> Result<Vec<u8>> {
             for member in 0..count {
                 let (is_timed, key) =
                     (kind == Kind::Map && kinds.contains(&Kind::Stream), format!("{member:0len$}"));
+                if kind == Kind::Table && count % 2 == 1 && member == count / 2 {
+                    tables::extend(&open!(tx, Table, name))?;
+                }
                 add(tx, &name, key.as_bytes(), member)?;
                 if is_timed {
                     let deadline = Some(at_second(3 * u64::from(member) + 1));
@@ -93,7 +97,8 @@ pub(super) fn samples() -> Vec<Vec<u8>> {
     // Inline, with the set once as an intset and once as a ziplist, and then each in its spaces.
     let small = [1, 3].map(|len| sample(&kinds, 4, len));
     let large = kinds.map(|kind| sample(&[kind], 24, 400));
-    let tables = [(6, 1), (40, 100)].map(|(count, len)| sample(&[Kind::Table], count, len));
+    let tables = [(6, 1), (40, 100), (7, 1), (25, 20)]
+        .map(|(count, len)| sample(&[Kind::Table], count, len));
     // A map beside a stream gets deadlines for its entries.
     let timed =
         [(6, 1), (24, 400)].map(|(count, len)| sample(&[Kind::Stream, Kind::Map], count, len));
@@ -120,6 +125,11 @@ pub(super) fn run(script: &mut Script<'_>, bytes: &[u8]) -> Verdict {
         finds_no_damage(match operation {
             0 => database.sweep(),
             1 => database.write_optimistic(|tx| edit(tx, name, script.byte() % 12, script)),
+            2 | 10 if name.kind == Kind::Table && script.flag() => {
+                let table = Table::from_bytes(&name.bytes).in_keyspace(name.keyspace);
+                let table = database.snapshot().open(table);
+                table.and_then(|table| tables::read_forged_page(&table, script))
+            }
             12 if script.flag() => database.compact().map(drop),
             12 => database.snapshot().inventory(3).map(drop),
             _ => database.write(|tx| edit(tx, name, operation, script)),
