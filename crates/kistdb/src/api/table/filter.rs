@@ -224,11 +224,9 @@ impl Predicate {
     #[inline]
     pub(super) fn accepts(&self, row: &RowKeys<'_>) -> bool {
         self.filters.iter().all(|filter| filter.accepts(row[filter.column].as_deref()))
-            && self.choices.iter().all(|alternatives| first_match(alternatives, row).is_some())
+            && self
+                .choices
+                .iter()
+                .all(|choice| choice.iter().any(|alternative| alternative.accepts(row)))
     }
-}
-
-/// The position of the first of `alternatives` that accepts `row`.
-pub(super) fn first_match(alternatives: &[Predicate], row: &RowKeys<'_>) -> Option<usize> {
-    alternatives.iter().position(|alternative| alternative.accepts(row))
 }

@@ -155,7 +155,8 @@ impl<S: Source> TableHandle<S> {
     ///
     /// A page takes O(log n) for each of its rows, wherever it starts, if the primary key or an index
     /// serves the conditions and has exactly the sort columns after them. If it has further columns,
-    /// the rows that are equal in the sort columns are read together, and sorted.
+    /// the rows that are equal in the sort columns are read together, and sorted. The same goes for an
+    /// index when all sort columns are in the primary key, which then orders the equal rows.
     ///
     /// ```
     /// # let folder = tempfile::tempdir().unwrap();

@@ -89,7 +89,8 @@ impl<'a> Query<'a> {
     }
 
     /// Adds the condition that a row matches at least one of `alternatives`, like SQL's `OR`. They
-    /// can be nested up to 32 deep, and cannot have an order or a limit of their own.
+    /// can be nested up to 32 deep, and cannot have an order or a limit of their own. A row is
+    /// checked against them in turn, unless they are separate ranges of one index or of the key.
     ///
     /// ```
     /// use kistdb::table::Query;

@@ -196,6 +196,20 @@ impl<'a> Cell<'a> {
     /// value that the type cannot hold.
     #[inline]
     pub(crate) fn convert(&'a self, to: ColumnType) -> Option<Self> {
+        // Most cells have their column's type already.
+        match (to, self) {
+            (ColumnType::Int32, &Self::Int32(value)) => Some(Self::Int32(value)),
+            (ColumnType::Int64, &Self::Int64(value)) => Some(Self::Int64(value)),
+            (ColumnType::UInt64, &Self::UInt64(value)) => Some(Self::UInt64(value)),
+            (ColumnType::Float64, &Self::Float64(value)) if !value.is_nan() => {
+                Some(Self::Float64(value))
+            }
+            (ColumnType::Text, Self::Text(text)) => Some(Self::Text(Cow::Borrowed(text))),
+            _ => self.convert_any(to),
+        }
+    }
+
+    fn convert_any(&'a self, to: ColumnType) -> Option<Self> {
         let (integer, float) = (self.as_i128(), self.as_f64().filter(|float| !float.is_nan()));
         let exact = |float: f64| integer.is_some_and(|integer| float as i128 == integer);
         Some(match (to, self) {

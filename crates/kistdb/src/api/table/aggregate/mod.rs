@@ -16,7 +16,7 @@ pub enum Aggregate<'a> {
     /// The number of rows, as a `uint64`.
     Count,
     /// The sum of a numeric column. That of floats is a `float64`, with the rounding errors of its
-    /// additions compensated. That of integers is exact, and is an `int64`, or a `uint64` for a
+    /// additions compensated, and can overflow to infinity. That of integers is exact, and is an `int64`, or a `uint64` for a
     /// column of that type. If the sum does not fit, or there are both infinities, reading it fails
     /// with [`InvalidInput`](crate::ErrorKind::InvalidInput).
     Sum(&'a str),

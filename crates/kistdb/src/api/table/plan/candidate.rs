@@ -165,7 +165,12 @@ impl Builder<'_> {
             self.runs.push(self.model.clone());
         }
         if !self.filters.is_empty() {
-            return self.add_ranges(0, &mut Vec::with_capacity(32));
+            self.add_ranges(0, &mut Vec::with_capacity(32));
+            // Conditions that no row can meet still name their path, in a run without ranges.
+            if self.runs.is_empty() {
+                self.runs.push(self.model.clone());
+            }
+            return;
         }
         self.runs[0].ranges = smallvec![Values::ALL.into()];
         if path.is_bare(layout) && layout.schema.columns[path.columns(layout)[0]].nullable {

@@ -70,6 +70,6 @@ impl<'q> Lookup<'q> {
         let mut run = Run::new(self.path, End::Front);
         run.ranges = smallvec![Values::Span(key).into()];
         let (predicate, alternatives, order) = Default::default();
-        WalkPlan { runs: vec![run], predicate, alternatives, order }
+        WalkPlan { runs: vec![run], predicate, alternatives, overlaps: false, order }
     }
 }

@@ -14,14 +14,17 @@ pub(super) mod explain;
 pub(super) mod lookup;
 pub(super) mod run;
 
+use std::ops::Bound;
+
 use smallvec::SmallVec;
 
 use self::candidate::Candidate;
 use self::run::{Run, RunsReader};
-use super::filter::{Predicate, first_match};
+use super::filter::Predicate;
 use super::order::{Order, Position};
 use crate::model::error::Result;
-use crate::store::kinds::table::path::Path;
+use crate::model::range::SpanBuf;
+use crate::store::kinds::table::path::{Path, Values};
 use crate::store::kinds::table::read::TableRef;
 use crate::store::kinds::table::row::RowKeys;
 
@@ -38,6 +41,8 @@ pub(super) struct WalkPlan {
     pub(super) predicate: Predicate,
     /// If the runs are a union: the alternatives that they were made for.
     pub(super) alternatives: Vec<Predicate>,
+    /// Whether a row can be in the runs of several alternatives.
+    pub(super) overlaps: bool,
     pub(super) order: Order,
 }
 
@@ -73,7 +78,8 @@ impl WalkPlan {
         let Candidate { runs, serves, choice, .. } = choose(table, candidates, goal)?;
         predicate.filters.retain(|filter| !serves.contains(&filter.column));
         let alternatives = choice.map_or_else(Vec::new, |choice| predicate.choices.remove(choice));
-        Ok(Self { runs, predicate, alternatives, order })
+        let overlaps = choice.is_some() && !are_disjoint(&runs);
+        Ok(Self { runs, predicate, alternatives, overlaps, order })
     }
 
     /// Whether each run yields its rows in the whole order, so that no sort is needed.
@@ -97,9 +103,35 @@ impl WalkPlan {
     #[inline]
     pub(super) fn accepts(&self, run: &Run, row: &RowKeys<'_>) -> bool {
         self.predicate.accepts(row)
-            && (run.alternative.is_none()
-                || first_match(&self.alternatives, row) == run.alternative)
+            && run.alternative.is_none_or(|own| {
+                let earlier = if self.overlaps { &self.alternatives[..own] } else { &[] };
+                self.alternatives[own].accepts(row)
+                    && !earlier.iter().any(|other| other.accepts(row))
+            })
     }
+}
+
+/// Whether the runs are all of one path, and no two of their ranges overlap. That is so for a list of
+/// compound keys, which can be long.
+fn are_disjoint(runs: &[Run]) -> bool {
+    let (mut spans, mut nulls) = (Vec::new(), 0);
+    for range in runs.iter().flat_map(|run| &run.ranges) {
+        match &range.values {
+            Values::Null => nulls += 1,
+            Values::Span(span) => spans.push(span),
+        }
+    }
+    spans.retain(|span| !span.is_backward());
+    spans.sort_unstable_by_key(|span| match span.span().0 {
+        Bound::Unbounded => None,
+        Bound::Included(start) => Some((start, false)),
+        Bound::Excluded(start) => Some((start, true)),
+    });
+    let are_apart =
+        |one: &&SpanBuf, next: &&SpanBuf| SpanBuf(next.0.clone(), one.1.clone()).is_backward();
+    nulls < 2
+        && runs.is_sorted_by(|one, next| one.path == next.path)
+        && spans.is_sorted_by(are_apart)
 }
 
 /// The primary key and the indexes that narrow down the rows or help with the order, in that order.

@@ -11,7 +11,7 @@ use super::layout::{IndexKind, IndexSpec};
 use super::postings::ListId;
 use super::read::{Opened, RowId, stored_row};
 use super::reader::Reader;
-use super::row::decode_row;
+use super::row::{RowKeys, decode_keys, decode_row};
 use crate::model::error::Result;
 use crate::store::editor::Editor;
 use crate::store::view::{Pages, View};
@@ -89,13 +89,15 @@ pub(super) fn fill(
         .map(IndexRef::<[u8], _>::open)
         .transpose()?;
     let (mut reader, mut cells) = (Reader::all(&table)?, Vec::new());
+    let columns = spec.columns.iter().max().map_or(0, |last| last + 1);
     for number in 0_u64.. {
         let mut batch = Batch::default();
         while batch.bytes() < BATCH_BYTES
             && let Some((row, stored)) = reader.next_row(view, table.spaces.rows, u64::MAX)?
         {
-            decode_row(&table.layout, stored, &mut cells)?;
-            match (spec.value_of(&table.layout, &cells), &hashed) {
+            let mut keys = RowKeys::new();
+            decode_keys(&table.layout, &stored, columns, &mut keys)?;
+            match (spec.value_with(&table.layout, |column| keys[column]), &hashed) {
                 (None, _) => batch.nulls.push(row),
                 (Some(value), None) => batch.push(first_bytes(&value), row, &value),
                 (Some(value), Some(hashed)) => batch.push(hashed.hash_of(&value), row, &value),

@@ -129,13 +129,22 @@ impl IndexSpec {
         layout: &Layout,
         row: &'a [Cell<'_>],
     ) -> Option<IndexValue<'a>> {
+        self.value_with(layout, |column| OrderKey::of(&row[column]))
+    }
+
+    /// The same for a row whose order keys `key_of` gives.
+    #[inline]
+    pub(super) fn value_with<'a>(
+        &self,
+        layout: &Layout,
+        key_of: impl Fn(usize) -> Option<OrderKey<'a>>,
+    ) -> Option<IndexValue<'a>> {
         if let [column] = self.columns[..] {
-            return OrderKey::of(&row[column]).map(IndexValue::One);
+            return key_of(column).map(IndexValue::One);
         }
         let mut value = Vec::with_capacity(32);
         for &column in &self.columns {
-            let part = OrderKey::of(&row[column]);
-            push_nullable_part(layout.column_type(column), part.as_deref(), &mut value);
+            push_nullable_part(layout.column_type(column), key_of(column).as_deref(), &mut value);
         }
         Some(IndexValue::Compound(value))
     }
