@@ -1,9 +1,10 @@
 //! One Lua state, with the scripts that it has compiled.
 
-use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 
+use foldhash::HashMap;
 use kist_commands::{Protocol, Reply};
-use mlua::{Function, Lua, RegistryKey, Table, Value};
+use mlua::{Function, Lua, RegistryKey, Value};
 
 use crate::Limits;
 use crate::catch::{self, error_text};
@@ -41,7 +42,7 @@ pub(crate) struct Interpreter {
 impl Interpreter {
     pub(crate) fn new() -> mlua::Result<Self> {
         let (lua, sandbox) = sandbox::build()?;
-        Ok(Self { compiled: HashMap::new(), sandbox, lua })
+        Ok(Self { compiled: HashMap::default(), sandbox, lua })
     }
 
     pub(crate) fn compile(
@@ -56,9 +57,10 @@ impl Interpreter {
     pub(crate) fn run(&mut self, shared: &Shared, kills: u64, job: &Job<'_>) -> Result<Reply, End> {
         self.within_run(shared, kills, job, |run, compiled| {
             let function = function(run, compiled)?;
-            let Sandbox { globals, xpcall, report, .. } = run.sandbox;
-            globals.raw_set("KEYS", list(run, job.keys)?)?;
-            globals.raw_set("ARGV", list(run, job.arguments)?)?;
+            let Sandbox { globals, xpcall, report, list_names: [keys, arguments], .. } =
+                run.sandbox;
+            globals.raw_set(keys, run.strings(job.keys)?)?;
+            globals.raw_set(arguments, run.strings(job.arguments)?)?;
             let (has_returned, value): (bool, Value) =
                 run.in_lua(|| xpcall.call((function, report)))?;
             if has_returned {
@@ -79,7 +81,11 @@ impl Interpreter {
         if self.lua.used_memory() <= most_bytes {
             return true;
         }
-        let cleared = ["KEYS", "ARGV"].map(|name| self.sandbox.globals.raw_set(name, false));
+        let cleared = self
+            .sandbox
+            .list_names
+            .each_ref()
+            .map(|name| self.sandbox.globals.raw_set(name, false));
         cleared.iter().all(Result::is_ok)
             && self.lua.gc_collect().is_ok()
             && self.lua.used_memory() <= most_bytes / 2
@@ -105,25 +111,17 @@ impl Interpreter {
 }
 
 /// The job's script as a function, which is compiled if this interpreter has not seen it before.
-fn function(run: &Run<'_>, compiled: &mut Compiled) -> Outcome<Function> {
+fn function<'c>(run: &Run<'_>, compiled: &'c mut Compiled) -> Outcome<&'c RegistryKey> {
     let script = run.job.script;
-    if let Some(key) = compiled.get(&script.sha) {
-        return Ok(run.lua.registry_value(key)?);
-    }
+    let place = match compiled.entry(script.sha) {
+        Entry::Occupied(known) => return Ok(known.into_mut()),
+        Entry::Vacant(place) => place,
+    };
     let code = run.string(&script.code)?;
     let (function, message): (Option<Function>, Value) = run.invoke(&run.sandbox.compile, code)?;
     let Some(function) = function else {
         let message = run.text(&message)?.map(|text| text.as_bytes().to_vec()).unwrap_or_default();
         return Err(run.throw([b"Error compiling script (new function): ", &message[..]].concat()));
     };
-    compiled.insert(script.sha, run.lua.create_registry_value(&function)?);
-    Ok(function)
-}
-
-fn list(run: &Run<'_>, words: &[&[u8]]) -> Outcome<Table> {
-    let table = run.array(words.len())?;
-    for (index, word) in (1..).zip(words) {
-        table.raw_seti(index, run.string(word)?)?;
-    }
-    Ok(table)
+    Ok(place.insert(run.lua.create_registry_value(&function)?))
 }

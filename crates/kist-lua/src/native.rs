@@ -5,7 +5,8 @@ use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use mlua::{
-    FromLuaMulti, Function, IntoLua, IntoLuaMulti, Lua, LuaString, MultiValue, Table, Value,
+    BString, Either, FromLuaMulti, Function, IntoLua, IntoLuaMulti, Lua, LuaString, MultiValue,
+    Table, Value,
 };
 
 use crate::catch;
@@ -59,6 +60,17 @@ impl Run<'_> {
     pub(crate) fn array(&self, len: usize) -> Outcome<Table> {
         self.spend(OBJECT_BYTES + len * SLOT_BYTES)?;
         Ok(self.lua.create_table_with_capacity(len, 0)?)
+    }
+
+    /// A table of `words` in order.
+    pub(crate) fn strings(&self, words: &[&[u8]]) -> Outcome<Table> {
+        let bytes = words.iter().map(|word| OBJECT_BYTES + SLOT_BYTES + word.len());
+        self.spend(bytes.fold(OBJECT_BYTES, usize::saturating_add))?;
+        // `mlua` puts text straight on Lua's stack, but makes a handle for other bytes first.
+        let words = words.iter().map(|&word| {
+            str::from_utf8(word).map_or_else(|_| Either::Right(BString::from(word)), Either::Left)
+        });
+        Ok(self.lua.create_sequence_from(words)?)
     }
 
     /// A table with one field.

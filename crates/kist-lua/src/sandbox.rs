@@ -27,6 +27,8 @@ const READ_ONLY: &str = "Attempt to modify a readonly table";
 pub(crate) struct Sandbox {
     /// The contents of `_G`.
     pub(crate) globals: Table,
+    /// The names `KEYS` and `ARGV`, which every run sets.
+    pub(crate) list_names: [LuaString; 2],
     /// The contents of each proxy.
     contents: Table,
     /// These five are Lua's own functions.
@@ -87,6 +89,7 @@ pub(crate) fn build() -> mlua::Result<(Lua, Sandbox)> {
     install_hook(&lua);
     let sandbox = Sandbox {
         globals,
+        list_names: [lua.create_string("KEYS")?, lua.create_string("ARGV")?],
         contents,
         pcall,
         xpcall,
