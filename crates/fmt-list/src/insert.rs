@@ -73,8 +73,12 @@ impl<S: Space> List<S> {
         }
         self.write_block(header.data_at(start), BlockHead::of(value), value)?;
         self.shift(entry_at(0), entry_at(1), self.len() as u64 * ENTRY_BYTES)?;
-        self.space.write_as(entry_at(0), &U32::new(start as u32))?;
-        self.set_header(header.with_one_more()).map(|()| true)
+        // The first entry follows the header, so one write does for both.
+        let header = header.with_one_more();
+        self.space
+            .write_as(Offset::ZERO, &[header.capacity, header.len, U32::new(start as u32)])?;
+        self.header = header;
+        Ok(true)
     }
 
     /// Puts `value` at `position`, which may be the length, and moves the later elements back.

@@ -30,7 +30,8 @@ pub(crate) struct CommandList {
     word_ends: Vec<usize>,
     /// Where each command ends in `word_ends`.
     command_ends: Vec<usize>,
-    /// Which words are the first key of their command.
+    /// Which words are where nearly every command has its first key. They are only prefetched, so a
+    /// wrong guess does no harm.
     first_keys: Vec<usize>,
 }
 
@@ -38,11 +39,12 @@ impl CommandList {
     /// Adds a command, and gives its index.
     #[inline]
     pub(crate) fn push(&mut self, request: Request<'_>) -> usize {
-        if let Some(key) = request.keys().next() {
-            let at = request.words().iter().position(|word| std::ptr::eq(*word, key));
-            self.first_keys.extend(at.map(|at| self.word_ends.len() + at));
+        let words = request.words();
+        let at = if request.command().support() == Support::Script { 3 } else { 1 };
+        if at < words.len() {
+            self.first_keys.push(self.word_ends.len() + at);
         }
-        self.push_words(request.words().iter().copied())
+        self.push_words(words.iter().copied())
     }
 
     /// Like [`push`](Self::push), for `words` that are known to make a request.
@@ -71,7 +73,7 @@ impl CommandList {
         self.size().max(self.bytes.capacity().min(KEPT_BYTES))
     }
 
-    /// The first key of each command that has one, without immediate repeats.
+    /// The likely first key of each command, without immediate repeats.
     #[inline]
     pub(crate) fn first_keys(&self) -> impl Iterator<Item = &[u8]> {
         let keys = self
