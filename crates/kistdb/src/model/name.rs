@@ -88,10 +88,18 @@ impl fmt::Display for Kind {
 }
 
 /// The full name of a collection: its keyspace, and its name within that keyspace.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Name {
     pub(crate) keyspace: KeyspaceId,
     pub(crate) bytes: SmallVec<[u8; 32]>,
+}
+
+impl Clone for Name {
+    // A `SmallVec` clones its items one by one.
+    #[inline]
+    fn clone(&self) -> Self {
+        Self::new(self.keyspace, &self.bytes)
+    }
 }
 
 impl Name {

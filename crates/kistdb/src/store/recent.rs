@@ -10,6 +10,9 @@
 //!
 //! For example, adding 200 members to a new set holds 200 records in turn, and the commit writes the
 //! last. If the set outgrows its record meanwhile, no inline form of it is ever written.
+//!
+//! A second entry has the record of the name that was *opened* last. Opening a collection, reading it
+//! and editing it each need its record, and so search the keyspace once between them.
 
 use fmt_space::{Offset, Space};
 use kist_pager::{Features, SpaceId};
@@ -28,6 +31,15 @@ pub(crate) struct Recent {
     held: Option<Held>,
     /// The buffer for the next record.
     next: Vec<u8>,
+    opened: Opened,
+}
+
+/// What the keyspace has for a name, until any record changes.
+#[derive(Debug, Default)]
+struct Opened {
+    name: Option<Name>,
+    /// It is empty if the name is absent.
+    record: Vec<u8>,
 }
 
 /// What it takes to write back a record that its keyspace does not have yet.
@@ -46,6 +58,18 @@ impl Recent {
         self.name.as_ref().filter(|known| *known == name).map(|_| &self.record[..])
     }
 
+    /// The record of `name` from either entry. The inner `None` means that it is known to be absent.
+    #[inline]
+    #[expect(clippy::option_option, reason = "it is a cache of an optional value")]
+    pub(super) fn known(&self, name: &Name) -> Option<Option<&[u8]>> {
+        let Opened { name: opened, record } = &self.opened;
+        let as_opened = || {
+            (opened.as_ref() == Some(name))
+                .then(|| Some(&record[..]).filter(|record| !record.is_empty()))
+        };
+        self.of(name).map(Some).or_else(as_opened)
+    }
+
     /// Whether there is a record to write back.
     #[inline]
     pub(crate) fn is_held(&self) -> bool {
@@ -54,7 +78,7 @@ impl Recent {
 
     /// Empties the cache without writing back, as a rollback must.
     pub(crate) fn discard(&mut self) {
-        (self.name, self.held) = (None, None);
+        (self.name, self.held, self.opened.name) = (None, None, None);
     }
 }
 
@@ -69,7 +93,8 @@ impl Editor {
             self.write_back()?;
             self.names_space(name.keyspace)?
         };
-        let Recent { record: bytes, next, held, .. } = &mut self.recent;
+        let Recent { record: bytes, next, held, opened, .. } = &mut self.recent;
+        opened.name = None;
         record.encode(next);
         let has_changed = held.as_ref().is_some_and(|held| held.has_changed || next != bytes);
         std::mem::swap(bytes, next);
@@ -96,17 +121,33 @@ impl Editor {
         if held.has_changed {
             self.pages.space_mut(held.names)?.discard(Offset::ZERO, 0)?;
         }
-        let recent = std::mem::take(&mut self.recent);
-        let name = recent.name.as_ref().expect("a held record has a name");
-        self.hashed(held.names)?.insert(&name.bytes, &recent.record)?;
-        self.recent = recent;
+        let name = self.recent.name.take().expect("a held record has a name");
+        let record = std::mem::take(&mut self.recent.record);
+        self.hashed(held.names)?.insert(&name.bytes, &record)?;
+        (self.recent.name, self.recent.record) = (Some(name), record);
         Ok(())
+    }
+
+    /// Looks up `name`, which is being opened. A failure is left for the next lookup to report.
+    #[inline]
+    pub(crate) fn look_up(&mut self, name: &Name) {
+        if self.recent.known(name).is_some() {
+            return;
+        }
+        let Opened { mut record, .. } = std::mem::take(&mut self.recent.opened);
+        record.clear();
+        match self.view().stored(name) {
+            Ok(None) => {}
+            Ok(Some(found)) if !found.is_empty() => record.extend_from_slice(&found),
+            _ => return,
+        }
+        self.recent.opened = Opened { name: Some(name.clone()), record };
     }
 
     /// Caches `record`, which the keyspace has for `name`.
     pub(super) fn remember(&mut self, name: &Name, record: Vec<u8>) -> Result<()> {
         self.write_back()?;
-        self.recent = Recent { name: Some(name.clone()), record, ..Recent::default() };
+        (self.recent.name, self.recent.record) = (Some(name.clone()), record);
         Ok(())
     }
 

@@ -144,12 +144,14 @@ pub(crate) struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    #[inline]
+    #[expect(clippy::inline_always, reason = "a record is large, and callers need only parts")]
+    #[inline(always)]
     pub(crate) fn parse(bytes: &'a [u8]) -> Result<Self> {
         Self::try_parse(bytes).ok_or_else(|| Error::corrupt("a keyspace record"))
     }
 
-    #[inline]
+    #[expect(clippy::inline_always, reason = "as for `parse`")]
+    #[inline(always)]
     fn try_parse(bytes: &'a [u8]) -> Option<Self> {
         let (head, mut rest) = RecordHead::read_from_prefix(bytes).ok()?;
         let kind = Kind::from_tag(head.kind)?;

@@ -74,9 +74,9 @@ impl<'a> View<'a> {
     #[inline]
     pub(crate) fn stored(self, name: &Name) -> Result<Option<Cow<'a, [u8]>>> {
         if let Pages::Transaction(editor) = self.pages
-            && let Some(record) = editor.recent.of(name)
+            && let Some(record) = editor.recent.known(name)
         {
-            return Ok(Some(Cow::Borrowed(record)));
+            return Ok(record.map(Cow::Borrowed));
         }
         self.names(name.keyspace)?.map_or(Ok(None), |names| Ok(names.get(&name.bytes)?))
     }
@@ -111,7 +111,8 @@ impl<'a> View<'a> {
         }
     }
 
-    #[inline]
+    #[expect(clippy::inline_always, reason = "as for `Record::parse`")]
+    #[inline(always)]
     fn contents(self, target: &Target, record: &'a [u8]) -> Result<Contents<'a>> {
         let record = Record::parse(record)?;
         if !record.is_live(self.now) {

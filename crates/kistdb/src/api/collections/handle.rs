@@ -32,6 +32,9 @@ impl<S: Source> Handle<S> {
     pub(crate) fn open(source: S, target: Target) -> Result<Self> {
         check_type_names(&target.opened_as)?;
         let mut handle = Self { source, target, found: None };
+        if let Origin::Transaction(transaction) = handle.source.origin() {
+            transaction.look_up(&handle.target.name);
+        }
         let lasts = matches!(handle.source.origin(), Origin::Snapshot(_));
         handle.found = handle.get(Read::Type, |Contents { body, .. }| {
             Ok((lasts && matches!(body, Body::Absent | Body::Spaces(_)))

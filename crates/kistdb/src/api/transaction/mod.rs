@@ -262,6 +262,15 @@ impl Transaction {
         read(state.editor.view())
     }
 
+    /// Looks up a name that is about to be read and edited.
+    #[inline]
+    pub(crate) fn look_up(&self, name: &Name) {
+        if let Some(mut state) = self.state.try_borrow_mut().filter(|state| state.failure.is_none())
+        {
+            state.editor.look_up(name);
+        }
+    }
+
     /// Brings the pages up to date with every edit so far.
     pub(crate) fn write_back(&self) -> Result<()> {
         self.state.borrow().ensure_sound().map_err(|error| error.located(self.path(), None))

@@ -73,6 +73,12 @@ impl StateCell {
         self.0.borrow_mut()
     }
 
+    /// Returns `None` during a read, whose callback can open another collection.
+    #[inline]
+    pub(super) fn try_borrow_mut(&self) -> Option<RefMut<'_, State>> {
+        self.0.try_borrow_mut().ok()
+    }
+
     pub(super) fn into_inner(self) -> State {
         self.0.into_inner()
     }

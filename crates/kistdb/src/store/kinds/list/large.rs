@@ -69,7 +69,8 @@ pub(super) fn damaged(at: Offset, expected: &str) -> Error {
 }
 
 impl<'a> LargeRef<'a> {
-    #[inline]
+    #[expect(clippy::inline_always, reason = "it is large, and most callers need only parts")]
+    #[inline(always)]
     pub(super) fn open(view: View<'a>, ids: ListSpaces) -> Result<Self> {
         let pages = view.space(ids.pages)?;
         let root: NodeHead = pages.read_as(Offset::ZERO)?;

@@ -18,7 +18,8 @@ pub(crate) enum ListRef<'a> {
 }
 
 impl<'a> ListRef<'a> {
-    #[inline]
+    #[expect(clippy::inline_always, reason = "as for `LargeRef::open`")]
+    #[inline(always)]
     pub(crate) fn open(Contents { view, body }: Contents<'a>) -> Result<Self> {
         match body.spaces()? {
             Some(ids) => LargeRef::open(view, ids.into()).map(Self::Large),
