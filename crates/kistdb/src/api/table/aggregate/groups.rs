@@ -28,12 +28,20 @@ use crate::store::kinds::table::layout::Layout;
 use crate::store::kinds::table::read::TableRef;
 use crate::store::view::View;
 
+/// About what the allocator adds to each allocation.
+const ALLOCATION_BYTES: usize = 16;
+
 type Totals = Box<[Total]>;
 type Cells = Vec<Cell<'static>>;
 
 impl Payload for Totals {
     fn heap_bytes(&self) -> usize {
-        size_of_val(&**self) + self.iter().map(Total::heap_bytes).sum::<usize>()
+        // Trimming or sorting the hash table moves its entries to a vector, beside the table.
+        let copy = size_of::<(KeyBuf, Self)>();
+        ALLOCATION_BYTES
+            + copy
+            + size_of_val(&**self)
+            + self.iter().map(Total::heap_bytes).sum::<usize>()
     }
 }
 

@@ -28,6 +28,15 @@ impl<'q> Lookup<'q> {
         if !lists.is_empty() || !choices.is_empty() || !order.is_empty() || *limit == Some(0) {
             return None;
         }
+        // One column is by far the most common case, and needs no list of them.
+        if let [(name, Comparison::Equal, value)] = &conditions[..] {
+            let column = layout.schema.position(name).ok()?;
+            if layout.key[..] != [column] {
+                let index = layout.indexes.iter().position(|spec| spec.columns[..] == [column])?;
+                let key = value.convert(layout.column_type(column))?;
+                return Some(Self { path: Path::Index(index), key });
+            }
+        }
         let mut given = SmallVec::<[usize; 4]>::new();
         for (name, comparison, _) in conditions {
             (*comparison == Comparison::Equal).then_some(())?;
@@ -45,9 +54,6 @@ impl<'q> Lookup<'q> {
             let at = given.iter().position(|&known| known == column)?;
             conditions[at].2.convert(layout.column_type(column))
         };
-        if path.is_bare(layout) {
-            return Some(Self { path, key: value(given[0])? });
-        }
         let mut key = Vec::with_capacity(32);
         for &column in path.columns(layout) {
             path.push(layout, column, OrderKey::of(&value(column)?).as_deref(), &mut key);
