@@ -144,14 +144,13 @@ pub(crate) struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    #[expect(clippy::inline_always, reason = "a record is large, and callers need only parts")]
-    #[inline(always)]
+    // A record is large, and most callers need only parts of it. Tests build faster without this.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn parse(bytes: &'a [u8]) -> Result<Self> {
         Self::try_parse(bytes).ok_or_else(|| Error::corrupt("a keyspace record"))
     }
 
-    #[expect(clippy::inline_always, reason = "as for `parse`")]
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn try_parse(bytes: &'a [u8]) -> Option<Self> {
         let (head, mut rest) = RecordHead::read_from_prefix(bytes).ok()?;
         let kind = Kind::from_tag(head.kind)?;

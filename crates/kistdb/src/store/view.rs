@@ -111,8 +111,7 @@ impl<'a> View<'a> {
         }
     }
 
-    #[expect(clippy::inline_always, reason = "as for `Record::parse`")]
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn contents(self, target: &Target, record: &'a [u8]) -> Result<Contents<'a>> {
         let record = Record::parse(record)?;
         if !record.is_live(self.now) {

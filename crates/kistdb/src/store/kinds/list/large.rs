@@ -69,8 +69,7 @@ pub(super) fn damaged(at: Offset, expected: &str) -> Error {
 }
 
 impl<'a> LargeRef<'a> {
-    #[expect(clippy::inline_always, reason = "it is large, and most callers need only parts")]
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn open(view: View<'a>, ids: ListSpaces) -> Result<Self> {
         let pages = view.space(ids.pages)?;
         let root: NodeHead = pages.read_as(Offset::ZERO)?;

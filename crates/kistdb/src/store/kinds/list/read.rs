@@ -18,8 +18,7 @@ pub(crate) enum ListRef<'a> {
 }
 
 impl<'a> ListRef<'a> {
-    #[expect(clippy::inline_always, reason = "as for `LargeRef::open`")]
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn open(Contents { view, body }: Contents<'a>) -> Result<Self> {
         match body.spaces()? {
             Some(ids) => LargeRef::open(view, ids.into()).map(Self::Large),
