@@ -237,7 +237,7 @@ impl<S: Source> TableHandle<S> {
     /// `GROUP BY`. It returns a row for each group, with those columns and then the `aggregates`.
     ///
     /// The query's order and limit apply to the groups, and the order can name an aggregate. Groups
-    /// are otherwise sorted by their columns. They are collected in up to 64 MiB of memory, and
+    /// are otherwise sorted by their columns. They are collected in about 64 MiB of memory, and
     /// sorted by an aggregate in as much again. If they need more, the rows are read several times.
     ///
     /// ```
