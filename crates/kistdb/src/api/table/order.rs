@@ -22,6 +22,16 @@ pub(super) struct Term {
     pub(super) from: End,
 }
 
+impl Term {
+    /// Appends this term's part of a sort key, given its column's order key or null.
+    #[inline]
+    pub(super) fn push(self, layout: &Layout, value: Option<&[u8]>, key: &mut Vec<u8>) {
+        let start = key.len();
+        push_nullable_part(layout.column_type(self.column), value, key);
+        orient(&mut key[start..], self.from);
+    }
+}
+
 /// The *steps* of an order are its terms, and then the row id if it has that.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Order {
@@ -111,10 +121,8 @@ impl Order {
     ) -> usize {
         key.clear();
         let mut leading = 0;
-        for (at, &Term { column, from }) in self.terms.iter().enumerate() {
-            let start = key.len();
-            push_nullable_part(layout.column_type(column), row[column].as_deref(), key);
-            orient(&mut key[start..], from);
+        for (at, term) in self.terms.iter().enumerate() {
+            term.push(layout, row[term.column].as_deref(), key);
             if at < steps {
                 leading = key.len();
             }
@@ -153,7 +161,7 @@ impl Order {
 /// Flips every bit of a part that sorts in descending order. No part is a prefix of another, so that
 /// reverses their order.
 #[inline]
-pub(super) fn orient(part: &mut [u8], from: End) {
+fn orient(part: &mut [u8], from: End) {
     if from == End::Back {
         for byte in part {
             *byte = !*byte;

@@ -8,10 +8,10 @@ use std::slice;
 use super::plan::WalkPlan;
 use super::plan::run::{Run, RunsReader};
 use super::share::{Share, Shares, Window};
-use crate::model::error::{Error, Result};
+use crate::model::error::Result;
 use crate::model::range::KeyBuf;
 use crate::store::kinds::table::read::{Opened, RowId, TableRef, stored_row};
-use crate::store::kinds::table::row::{RowKeys, decode_keys};
+use crate::store::kinds::table::row::{RowKeys, decode_keys, invalid_cell};
 use crate::store::view::View;
 
 /// A row that is not decoded yet, with its id.
@@ -92,9 +92,10 @@ impl Matches {
         mut visit: impl FnMut(&[u8], RowId, &RowKeys<'_>, &mut Window) -> Result<()>,
     ) -> Result<()> {
         let (layout, order, mut key) = (&*self.table.layout, &self.plan.order, Vec::new());
-        let start = window.after.as_ref().map(|after| {
-            order.parse_key(layout, after).ok_or_else(|| Error::corrupt("valid cells in a row"))
-        });
+        let start = window
+            .after
+            .as_ref()
+            .map(|after| order.parse_key(layout, after).ok_or_else(invalid_cell));
         let start = start.transpose()?;
         for run in &self.plan.runs {
             let mut run = Cow::Borrowed(run);

@@ -143,6 +143,11 @@ impl<'a> Cell<'a> {
         }
     }
 
+    /// The cell of `integer`, if an `i64` or else a `u64` can hold it.
+    pub(crate) fn from_i128(integer: i128) -> Option<Self> {
+        i64::try_from(integer).map(Self::from).or(u64::try_from(integer).map(Self::from)).ok()
+    }
+
     /// The value, if the cell is a float of either width.
     pub fn as_f64(&self) -> Option<f64> {
         match *self {

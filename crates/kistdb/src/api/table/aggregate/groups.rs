@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use super::Aggregate;
 use super::total::{Measure, Total};
 use crate::api::table::filter::Predicate;
-use crate::api::table::order::{Order, Term, orient};
+use crate::api::table::order::{Order, Term};
 use crate::api::table::plan::WalkPlan;
 use crate::api::table::query::Query;
 use crate::api::table::row::Row;
@@ -22,10 +22,10 @@ use crate::model::error::{Error, Result};
 use crate::model::range::{End, KeyBuf};
 use crate::model::table::cell::Cell;
 use crate::model::table::schema::Column;
-use crate::store::kinds::table::compound::push_nullable_part;
 use crate::store::kinds::table::key::OrderKey;
 use crate::store::kinds::table::layout::Layout;
 use crate::store::kinds::table::read::TableRef;
+use crate::store::kinds::table::row::invalid_cell;
 use crate::store::view::View;
 
 /// About what the allocator adds to each allocation.
@@ -158,14 +158,8 @@ fn columns_of(measures: &[Measure]) -> usize {
 /// Replaces `key` with the sort key of a group's row.
 fn write_key(layout: &Layout, terms: &[Term], cells: &Cells, key: &mut Vec<u8>) {
     key.clear();
-    for &Term { column, from } in terms {
-        let start = key.len();
-        push_nullable_part(
-            layout.column_type(column),
-            OrderKey::of(&cells[column]).as_deref(),
-            key,
-        );
-        orient(&mut key[start..], from);
+    for term in terms {
+        term.push(layout, OrderKey::of(&cells[term.column]).as_deref(), key);
     }
 }
 
@@ -185,7 +179,7 @@ impl Groups {
         })?;
         let Some((key, totals)) = group else { return Ok(None) };
         let position = matches.plan.order.parse_key(&matches.table.layout, &key);
-        let values = position.ok_or_else(|| Error::corrupt("valid cells in a row"))?.cells;
+        let values = position.ok_or_else(invalid_cell)?.cells;
         let values = terms.iter().map(|&term| Ok(values[term].clone()));
         let results = measures.iter().zip(&totals).map(|(measure, total)| measure.result(total));
         Ok(Some((key, values.chain(results).collect::<Result<_>>()?)))

@@ -10,7 +10,7 @@ use crate::model::table::cell::{Cell, ColumnType};
 use crate::model::table::schema::Column;
 use crate::store::kinds::table::key::cell_of;
 use crate::store::kinds::table::layout::Layout;
-use crate::store::kinds::table::row::RowKeys;
+use crate::store::kinds::table::row::{RowKeys, invalid_cell};
 
 /// An aggregate, resolved against a table.
 #[derive(Clone, Debug)]
@@ -148,9 +148,9 @@ impl Measure {
                 let sum = if lost.is_finite() { sum + lost } else { sum };
                 Ok(if self.is_average { sum / count as f64 } else { sum }.into())
             }
-            Total::Extreme { best: Some(ref key), .. } => cell_of(*column_type, key)
-                .map(Cell::into_owned)
-                .ok_or_else(|| Error::corrupt("valid cells in a row")),
+            Total::Extreme { best: Some(ref key), .. } => {
+                cell_of(*column_type, key).map(Cell::into_owned).ok_or_else(invalid_cell)
+            }
         }
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn second_reading<'r>(cell: &'r Cell<'r>) -> Option<Cell<'r>> {
         Cell::Bytes(bytes) => str::from_utf8(bytes).ok().map(Cell::from),
         _ => {
             let whole = cell.as_f64().filter(|float| float.fract() == 0.0)? as i128;
-            i64::try_from(whole).map(Cell::from).or(u64::try_from(whole).map(Cell::from)).ok()
+            Cell::from_i128(whole)
         }
     }
 }

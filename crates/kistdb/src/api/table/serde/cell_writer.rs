@@ -92,7 +92,7 @@ impl<'c, F: FnOnce(Cell<'_>) -> Result<()>> Serializer for CellWriter<'c, F> {
         let cell = if self.counts == Some(ColumnType::TimestampNs) {
             TimestampNs::from_nanos(value).map(Cell::from)
         } else {
-            i64::try_from(value).map(Cell::from).or(u64::try_from(value).map(Cell::from)).ok()
+            Cell::from_i128(value)
         };
         let cell = cell.ok_or_else(|| self.cannot_hold(value))?;
         self.give(cell)

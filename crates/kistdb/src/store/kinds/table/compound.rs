@@ -122,11 +122,8 @@ mod tests {
         for column_type in [Int8, Int16, Int32, Int64, UInt64] {
             let mut before = vec![NULL_TAG];
             for &integer in &integers {
-                let wide = i64::try_from(integer)
-                    .map(Cell::from)
-                    .or(u64::try_from(integer).map(Cell::from));
-                let Some(cell) = wide.as_ref().ok().and_then(|wide| wide.convert(column_type))
-                else {
+                let wide = Cell::from_i128(integer);
+                let Some(cell) = wide.as_ref().and_then(|wide| wide.convert(column_type)) else {
                     continue;
                 };
                 let mut part = Vec::new();

@@ -7,8 +7,7 @@ use smallvec::SmallVec;
 use zerocopy::little_endian::U64;
 
 use super::define::{define, reset};
-use super::index::{Pointer, TableIndex};
-use super::layout::{IndexSpec, Layout};
+use super::layout::Layout;
 use super::path::index_place;
 use super::read::{Opened, RowId, TableRef, absent};
 use super::row::decode_row;
@@ -170,28 +169,30 @@ impl Opened {
         {
             return Err(duplicate(layout, &layout.key, &new.cells, "key"));
         }
-        // For each index whose value changes, this holds the index, its definition, and the rows
-        // that already have the new value.
-        let mut moves = SmallVec::<[(TableIndex, &IndexSpec, Option<Pointer>); 4]>::new();
+        // For each index whose value changes, this holds the index, its definition, and for a row
+        // that stays its new value with the rows that already have that.
+        let mut moves = SmallVec::<[_; 4]>::new();
         for (position, spec) in layout.indexes.iter().enumerate() {
             if let (Some(old), Some(new)) = (&old, &new)
                 && spec.columns.iter().all(|&column| old.cells[column] == new.cells[column])
             {
                 continue;
             }
-            let (index, mut found) = (table.index(position), None);
+            let (index, mut added) = (table.index(position), None);
             if let Some(Version { cells, .. }) = &new {
-                found = index.get(table.view, spec.value_of(layout, cells).as_deref())?;
+                let value = spec.value_of(layout, cells);
+                let found = index.get(table.view, value.as_deref())?;
                 if found.is_some() && spec.is_exclusive_to(cells) {
                     return Err(duplicate(layout, &spec.columns, cells, "value of a unique index"));
                 }
+                added = Some((value, found));
             }
-            moves.push((index, spec, found));
+            moves.push((index, spec, added));
         }
 
-        for (index, spec, found) in moves {
-            if let Some(new) = &new {
-                index.add(editor, spec.value_of(layout, &new.cells).as_deref(), found, id)?;
+        for (index, spec, added) in moves {
+            if let Some((value, found)) = added {
+                index.add(editor, value.as_deref(), found, id)?;
             }
             if let Some(old) = &old {
                 index.remove(editor, spec.value_of(layout, &old.cells).as_deref(), id)?;

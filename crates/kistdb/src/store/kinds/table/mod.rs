@@ -31,10 +31,10 @@ use kist_pager::Features;
 use self::edit::TableEdit;
 use self::layout::Layout;
 use self::read::{RowId, TableRef};
-use self::row::{decode_row, encode_cells};
+use self::row::{decode_row, encode_cells, invalid_cell};
 use super::{CollectionKind, Edit, HashMapUse, Properties};
 use crate::model::description::Encoding;
-use crate::model::error::{Error, Result};
+use crate::model::error::Result;
 use crate::model::name::Type;
 use crate::store::copy::Parts;
 use crate::store::tree::tree_parts;
@@ -112,6 +112,6 @@ fn without_dropped<'a>(layout: &Layout, row: Cow<'a, [u8]>) -> Result<Cow<'a, [u
     let mut cells = Vec::new();
     decode_row(layout, row, &mut cells)?;
     // The cells were read from the file, so one that cannot be written again is damaged.
-    let row = encode_cells(layout, &cells).map_err(|_| Error::corrupt("valid cells in a row"));
+    let row = encode_cells(layout, &cells).map_err(|_| invalid_cell());
     row.map(Cow::Owned)
 }

@@ -93,6 +93,12 @@ pub(crate) fn encode_cells(layout: &Layout, cells: &[Cell<'_>]) -> Result<Vec<u8
     assemble_row(layout, |column, position, row| encode_cell(column, &cells[position], row))
 }
 
+/// The error for a stored cell that is well formed, but is not a value of its type.
+#[cold]
+pub(crate) fn invalid_cell() -> Error {
+    Error::corrupt("valid cells in a row")
+}
+
 #[cold]
 fn malformed() -> Error {
     Error::corrupt("a row of the table's schema")
